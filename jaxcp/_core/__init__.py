@@ -1,0 +1,1 @@
+"""Ranks, pair counts, selection and smoothing: plain JAX on one padded series."""
