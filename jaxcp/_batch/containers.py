@@ -1,0 +1,177 @@
+"""Reading lists, arrays, tables and labelled arrays as a batch of series with time last."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._batch.extras import is_instance
+from jaxcp._batch.labels import Labels, check_time_order
+from jaxcp._batch.numbers import real_array
+from jaxcp._core.options import check_integer
+
+
+@dataclasses.dataclass(frozen=True)
+class Input:
+    """One argument. `values` has batch axes, then time, then `features` more axes (0 or 1)."""
+
+    name: str
+    values: Any
+    labels: Labels = dataclasses.field(default_factory=Labels)
+    axis: int = -1  # Where time was, counted from the end.
+    lengths: np.ndarray | None = None  # Of series that were padded to one length.
+    features: int = 0
+    # Puts values of the argument's own shape into its kind of container, from a time onwards.
+    rewrap: Callable[[Any, int], Any] = lambda values, start: values
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        return self.values.shape[: -1 - self.features]
+
+    @property
+    def length(self) -> int:
+        return self.values.shape[-1 - self.features]
+
+    def restore_axis(self, values: Any) -> Any:
+        return values.__array_namespace__().moveaxis(values, -1, self.axis)
+
+    def restore(self, values: Any, start: int = 0) -> Any:
+        """Series with time last, in the layout and container that the user gave."""
+        return self.rewrap(self.restore_axis(values), start)
+
+
+def _column(name: str, column: Any) -> np.ndarray:
+    """One pandas or Polars column. Going through objects keeps their missing values."""
+    plain = isinstance(column.dtype, np.dtype) or getattr(column.dtype, "is_float", bool)()
+    return real_array(name, column.to_numpy() if plain else _objects(column.to_list()))
+
+
+def _objects(items: Any) -> np.ndarray:
+    return np.fromiter(items, object, len(items))
+
+
+def _table(name: str, table: Any, columns: list[Any]) -> np.ndarray:
+    arrays = [
+        _column(f"Column {label!r} of {name}", column)
+        for label, column in zip(table.columns, columns, strict=True)
+    ]
+    return np.stack(arrays, axis=1) if arrays else np.empty(table.shape)
+
+
+def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None) -> int:
+    """The time axis, counted from the end."""
+    if not shape:
+        raise ValueError(f"{name} is a single value; pass a series.")
+    if axis is None and default is None and len(shape) > 1 and shape[-1] == 1:
+        raise ValueError(
+            f"{name} has shape {shape}, so its last axis holds one value; pass axis=0 if time "
+            f"runs down the first axis, or {name}[..., 0]."
+        )
+    axis = (-1 if default is None else default) if axis is None else axis
+    if not -len(shape) <= check_integer("axis", axis, -np.iinfo(int).max) < len(shape):
+        raise ValueError(f"axis={axis} is out of range for {name} of shape {shape}.")
+    if shape[axis] == 0:
+        raise ValueError(f"{name} is empty along its time axis: its shape is {shape}.")
+    return axis % len(shape) - len(shape)
+
+
+def _from_array(name: str, array: Any, axis: Any, default: int | None = None) -> Input:
+    axis = _time_axis(name, array.shape, axis, default)
+    return Input(name, array.__array_namespace__().moveaxis(array, axis, -1), axis=axis)
+
+
+def _from_pandas(name: str, data: Any, axis: Any) -> Input:
+    is_table = data.ndim == 2
+    values = _table(name, data, [c for _, c in data.items()]) if is_table else _column(name, data)
+    series = _from_array(name, values, axis, default=0)
+    time = data.axes[series.axis]
+    check_time_order(name, time)
+
+    def rewrap(values: Any, start: int) -> Any:
+        if isinstance(values, jax.core.Tracer):
+            return values
+        if not is_table:
+            return type(data)(values, index=time[start:], name=data.name)
+        index, columns = (each[start:] if each is time else each for each in data.axes)
+        return type(data)(values, index=index, columns=columns)
+
+    labels = Labels(time, data.axes[-3 - series.axis] if is_table else None)
+    return dataclasses.replace(series, labels=labels, rewrap=rewrap)
+
+
+def _from_xarray(name: str, data: Any, axis: Any) -> Input:
+    dated = [d for d in data.dims if d == "time" or data[d].dtype.kind == "M"]
+    if axis is None and data.ndim > 1 and len(dated) != 1:
+        raise ValueError(
+            f"It is not clear which of {name}'s dimensions {data.dims} is time; pass axis, or "
+            "use jaxcp.apply_along with dim."
+        )
+    default = data.get_axis_num(dated[0]) if dated else -1
+    series = _from_array(name, real_array(name, data.values), axis, default)
+    dim = data.dims[series.axis]
+    time = data.indexes.get(dim)
+    if time is not None:
+        check_time_order(name, time)
+    return dataclasses.replace(
+        series,
+        labels=Labels(time),
+        rewrap=lambda values, start: data.isel({dim: slice(start, None)}).copy(data=values),
+    )
+
+
+def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Input:
+    nested = [hasattr(item, "__len__") and not isinstance(item, str | bytes) for item in items[:1]]
+    if not (nested and nested[0] and getattr(items[0], "ndim", 1)):
+        if any(isinstance(item, jax.Array) for item in items):
+            return _from_array(name, real_array(name, jnp.asarray(items)), axis)
+        plain = all(isinstance(item, float) for item in items)
+        return _from_array(name, real_array(name, items if plain else _objects(items)), axis)
+
+    parts = [_read_part(f"{name}[{i}]", item) for i, item in enumerate(items)]
+    arrays = [part.values for part in parts]
+    xp = jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+    times = tuple(part.labels.time for part in parts)
+    labelled = any(time is not None for time in times)
+    if not labelled and all(p.lengths is None and p.values.shape == arrays[0].shape for p in parts):
+        return _from_array(name, xp.stack([part.restore_axis(part.values) for part in parts]), axis)
+    if any(array.ndim != 1 for array in arrays) or axis not in (None, 1, -1):
+        raise ValueError(
+            f"{name} is a list of unlike or labelled parts, so each must be one series, and axis "
+            "must be left out."
+        )
+    lengths = np.array([len(array) for array in arrays])
+    padded = xp.stack([xp.pad(array, (0, lengths.max() - len(array))) for array in arrays])
+
+    def rewrap(values: Any, start: int) -> list[Any]:
+        rows = zip(parts, values, lengths, strict=True)
+        return [part.rewrap(row[: max(n - start, 0)], start) for part, row, n in rows]
+
+    return Input(name, padded, Labels(times if labelled else None), lengths=lengths, rewrap=rewrap)
+
+
+def _read_part(name: str, item: Any) -> Input:
+    """An empty series among others is too short, not an error."""
+    if hasattr(item, "__len__") and getattr(item, "ndim", 1) == 1 and len(item) == 0:
+        return Input(name, np.empty(0))
+    return read(name, item, -1)
+
+
+def read(name: str, data: Any, axis: int | None) -> Input:
+    if isinstance(data, list | tuple):
+        return _from_list(name, data, axis)
+    if is_instance(data, "pandas", "Series", "DataFrame"):
+        return _from_pandas(name, data, axis)
+    if is_instance(data, "xarray", "DataArray"):
+        return _from_xarray(name, data, axis)
+    if is_instance(data, "polars", "DataFrame"):
+        series = _from_array(name, _table(name, data, data.get_columns()), axis, default=0)
+        names = tuple(data.columns) if series.axis == -2 else None
+        return dataclasses.replace(series, labels=Labels(series=names))
+    if is_instance(data, "polars", "Series"):
+        return _from_array(name, _column(name, data), axis)
+    if is_instance(data, "xarray", "Dataset") or isinstance(data, dict | set):
+        raise TypeError(f"{name} is a {type(data).__name__}; pass one series, or a list of them.")
+    return _from_array(name, real_array(name, data), axis)

@@ -1,0 +1,121 @@
+"""Index labels: checked on the way in, looked up on the way out."""
+
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+
+from jaxcp._batch.extras import require
+
+_ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}")
+_OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return first.equals(second) if hasattr(first, "equals") else bool(np.all(first == second))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Labels:
+    """The time index, or a tuple with one for each series, and the names of the series."""
+
+    time: Any = None
+    series: Any = None
+
+    # JAX compares and hashes what a pytree carries beside its leaves.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Labels) and _same(
+            (self.time, self.series), (other.time, other.series)
+        )
+
+    def __hash__(self) -> int:
+        return 0
+
+    def at(self, positions: Any) -> Any:
+        """The labels at these positions, missing at -1. Without an index, the positions."""
+        positions = np.asarray(positions)
+        if self.time is None:
+            return positions[()]
+        if isinstance(self.time, tuple):
+            return np.array(
+                [Labels(time).at(row) for time, row in zip(self.time, positions, strict=True)],
+                dtype=object,
+            )
+        index = self.time.to_flat_index()
+        flat = positions.ravel()
+        if (flat < 0).any() and index.dtype.kind in "iub":
+            index = index.astype(object)
+        found = index.take(flat, allow_fill=True, fill_value=np.nan) if (flat < 0).any() else None
+        found = index[flat] if found is None else found
+        return found[0] if positions.ndim == 0 else found.to_numpy().reshape(positions.shape)
+
+    def check_evenly_spaced(self, name: str) -> None:
+        """Refuse dates with absent rows, where counting rows would lose track of the season."""
+        for index in self.time if isinstance(self.time, tuple) else (self.time,):
+            dates = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+            if dates is None or dates.dtype.kind != "M" or len(dates) < 3:
+                continue
+            steps = (dates[1:] - dates[:-1]).total_seconds()
+            # Months differ in length, and a weekly pattern of working days is regular too.
+            if steps.max() > 1.5 * steps.min() and dates.inferred_freq is None:
+                raise ValueError(
+                    f"The index of {name} skips times after {index[steps.argmax()]}; put the absent "
+                    "rows back as NaN with .asfreq() or .resample(), or pass .to_numpy()."
+                )
+
+
+def _as_times(name: str, index: Any) -> Any:
+    """The index if its order must be that of time, or None if it only numbers or names rows."""
+    pandas = require("pandas", "labelled")
+    if isinstance(index, pandas.MultiIndex):
+        dated = (_as_times(name, level) for level in index.levels if level.dtype.kind not in "iuf")
+        for level in dated:
+            if level is not None:
+                return _as_times(name, index.get_level_values(level.name))
+        return index if all(level.dtype.kind in "iuf" for level in index.levels) else None
+    if index.dtype.kind in "iuf":
+        # Sorting or joining tables shuffles row numbers, which are unnamed and start low.
+        return index if index.name is not None or index.min() >= max(len(index), 1000) else None
+    first = index[0]
+    if isinstance(first, str):
+        if _OTHER_DATE.match(first):
+            raise ValueError(
+                f"The index of {name} holds dates as text, such as {first!r}, so their order is "
+                "unknown; parse them with pandas.to_datetime and its format argument."
+            )
+        if not _ISO_DATE.match(first):
+            return None
+        dates = pandas.to_datetime(index, format="mixed", yearfirst=True, errors="coerce", utc=True)
+        return None if dates.isna().all() else dates
+    dated = index.dtype.kind in "mM" or any(hasattr(first, a) for a in ("year", "total_seconds"))
+    return index if dated else None
+
+
+def check_time_order(name: str, index: Any) -> None:
+    times = _as_times(name, index) if len(index) else None
+    if times is None or (times.is_monotonic_increasing and times.is_unique):
+        return
+    if times.to_flat_index().hasnans:
+        problem, fix = "has missing times", "drop those rows"
+    elif not times.is_unique:
+        problem = f"repeats {index[times.duplicated()][0]}"
+        fix = "average or drop the duplicates, or give each series its own column"
+    else:
+        problem = "runs newest first" if times.is_monotonic_decreasing else "is not in time order"
+        fix = "sort it with .sort_index() or .sortby()"
+    raise ValueError(
+        f"The index of {name} {problem}; {fix}. To take the rows as they are, pass .to_numpy()."
+    )
+
+
+def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
+    """Refuse to pair up by position what the user has labelled differently."""
+    given = [index for index in indexes if index is not None]
+    if not all(_same(given[0], index) for index in given[1:]):
+        raise ValueError(
+            f"{' and '.join(names)} do not share their {what}; align them first, for example "
+            'with .align(other, join="inner"), or pass .to_numpy() to pair them by position.'
+        )

@@ -1,0 +1,65 @@
+"""Flags that say why a series was not tested, or what to keep in mind about its result."""
+
+import enum
+import operator
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Status(enum.IntFlag):
+    """The bits of a result's `status`. The first four void the result; the rest are advice.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.wilcoxon_test([0.0] * 20 + [1.0] * 20)
+    >>> jaxcp.Status(result.status)
+    <Status.SEPARATED: 32>
+    """
+
+    OK = 0
+    MISSING = 1
+    TOO_SHORT = 2
+    CONSTANT = 4
+    BAD_VARIANCE = 8
+    HEAVY_TIES = 16
+    SEPARATED = 32
+    PERSISTENT = 64
+    MAX_CHANGES = 128
+
+    @classmethod
+    def _missing_(cls, value: Any) -> Any:
+        # Results hold NumPy and JAX integers, which the base class refuses.
+        return super()._missing_(operator.index(value))
+
+
+VOIDING = int(Status.MISSING | Status.TOO_SHORT | Status.CONSTANT | Status.BAD_VARIANCE)
+
+EXPLANATIONS = {
+    Status.MISSING: 'NaN, infinite or masked values; pass nan_policy="omit" to skip them',
+    Status.TOO_SHORT: "too few values",
+    Status.CONSTANT: "all values are equal",
+    Status.BAD_VARIANCE: "the variance estimate is not a positive number",
+    Status.HEAVY_TIES: 'ties distort this recipe; variance="auto" allows for them',
+    Status.SEPARATED: "the parts do not overlap",
+    Status.PERSISTENT: "too dependent for a reliable p-value at this length",
+    Status.MAX_CHANGES: "the search stopped at max_changes; there may be more",
+}
+
+
+def flags(**conditions: ArrayLike) -> Array:
+    """The status with each named flag set where its condition holds."""
+    bits = (jnp.where(holds, Status[name.upper()].value, 0) for name, holds in conditions.items())
+    return sum(bits, jnp.zeros((), jnp.int32))
+
+
+def first_cause(status: Array) -> Array:
+    """Keep only the lowest voiding flag: a series with gaps is not also 'constant'."""
+    voiding = status & VOIDING
+    cause = voiding & -voiding
+    # Separation explains a vanishing variance; other advice means nothing without a result.
+    explained = jnp.where(cause == Status.BAD_VARIANCE.value, status & Status.SEPARATED.value, 0)
+    return jnp.where(voiding == 0, status, cause | explained)

@@ -1,0 +1,89 @@
+"""What happens to one row of a batch, on the host's schedule and the device's alike."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._batch.result import Result
+from jaxcp._core.options import Option
+from jaxcp._core.series import Series
+
+
+class Row(NamedTuple):
+    """The padded values of each input with their lengths, and other arguments of this row."""
+
+    values: Sequence[Array]
+    lengths: Sequence[Array]
+    arguments: dict[str, Array]
+
+
+class Settings(Option):
+    """A kernel's keyword arguments."""
+
+    def __init__(self, **settings: Any) -> None:
+        vars(self).update(settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A kernel, called as `kernel(*series, **settings)`, and how its series are prepared.
+
+    nan_policy: a public one, or "keep" to hand missing values to the kernel as they are.
+    paired: the inputs share their time points, so one that is missing in any is missing in all.
+    relative: only differences between values matter.
+    width: the memory that the kernel needs, in multiples of a simple one's.
+    """
+
+    kernel: Callable[..., Any]
+    nan_policy: str = "propagate"
+    paired: bool = False
+    relative: bool = True
+    width: int = 1
+
+    def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
+        # A GPU's default precision for matrix products keeps three digits.
+        with (
+            jax.default_matmul_precision("highest"),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+        ):
+            series, missing, times = self._prepare(row, epsilon)
+            output = self.kernel(*series, **row.arguments, **vars(settings))
+            if isinstance(output, Result):
+                return output._settle(missing, times)
+            return jax.tree.map(lambda values: jnp.where(missing, jnp.nan, values), output)
+
+    def _prepare(self, row: Row, epsilon: Array) -> tuple[list[Series], Array, Array | None]:
+        """Clean series, whether gaps void the row, and the input's index of each kept value."""
+        given = [Series(v, n, epsilon) for v, n in zip(row.values, row.lengths, strict=True)]
+        if self.nan_policy == "keep":
+            return given, jnp.array(False), None
+        present = [
+            s.observed & jnp.isfinite(s.values).reshape(len(s.values), -1).all(axis=1) for s in given
+        ]
+        if self.paired:
+            present = [functools.reduce(jnp.logical_and, present)] * len(given)
+        if self.nan_policy == "omit":
+            series = [
+                Series(_close_gaps(s.values, keep), keep.sum(), epsilon)
+                for s, keep in zip(given, present, strict=True)
+            ]
+            return series, jnp.array(False), _close_gaps(jnp.arange(len(present[0])), present[0])
+        gaps = (keep.sum() < s.length for s, keep in zip(given, present, strict=True))
+        missing = functools.reduce(jnp.logical_or, gaps)
+        # With a length of zero, a void row costs next to nothing.
+        series = [
+            Series(jnp.where(keep & ~missing, s.values.T, 0).T, s.length * ~missing, epsilon)
+            for s, keep in zip(given, present, strict=True)
+        ]
+        return series, missing, None
+
+
+def _close_gaps(values: Array, keep: Array) -> Array:
+    place = jnp.where(keep, jnp.cumsum(keep) - 1, len(keep))
+    return jnp.zeros_like(values).at[place].set(values, mode="drop")
