@@ -131,25 +131,31 @@ def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Inpu
         return _from_array(name, real_array(name, items if plain else _objects(items)), axis)
 
     parts = [_read_part(f"{name}[{i}]", item) for i, item in enumerate(items)]
-    arrays = [part.values for part in parts]
-    xp = jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+    plain = all(part.lengths is None and part.labels.time is None for part in parts)
+    if plain and len({part.values.shape for part in parts}) == 1:
+        xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+        return _from_array(name, xp.stack([part.values for part in parts]), axis)
+    if axis not in (None, 1, -1):
+        raise ValueError(f"{name} is a list of unequal or labelled series; leave axis out.")
+    return stack_unequal(name, parts)
+
+
+def stack_unequal(name: str, parts: list[Input]) -> Input:
+    """Single series of any lengths as one padded batch."""
+    if any(part.batch_shape or part.values.shape[1:] != parts[0].values.shape[1:] for part in parts):
+        raise ValueError(f"The parts of {name} differ in shape, so each must be one series.")
+    xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+    lengths, features = np.array([part.length for part in parts]), parts[0].features
+    gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
+    padded = xp.stack([xp.pad(part.values, gap) for part, gap in zip(parts, gaps, strict=True)])
     times = tuple(part.labels.time for part in parts)
-    labelled = any(time is not None for time in times)
-    if not labelled and all(p.lengths is None and p.values.shape == arrays[0].shape for p in parts):
-        return _from_array(name, xp.stack([part.restore_axis(part.values) for part in parts]), axis)
-    if any(array.ndim != 1 for array in arrays) or axis not in (None, 1, -1):
-        raise ValueError(
-            f"{name} is a list of unlike or labelled parts, so each must be one series, and axis "
-            "must be left out."
-        )
-    lengths = np.array([len(array) for array in arrays])
-    padded = xp.stack([xp.pad(array, (0, lengths.max() - len(array))) for array in arrays])
+    labels = Labels(times if any(time is not None for time in times) else None)
 
     def rewrap(values: Any, start: int) -> list[Any]:
         rows = zip(parts, values, lengths, strict=True)
         return [part.rewrap(row[: max(n - start, 0)], start) for part, row, n in rows]
 
-    return Input(name, padded, Labels(times if labelled else None), lengths=lengths, rewrap=rewrap)
+    return Input(name, padded, labels, lengths=lengths, features=features, rewrap=rewrap)
 
 
 def _read_part(name: str, item: Any) -> Input:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._batch.containers import Input
-from jaxcp._batch.schedule import accelerator_lanes, cpu_count, drive, map_leading
+from jaxcp._batch.schedule import accelerator_lanes, cpu_count, default_device, drive, map_leading
 from jaxcp._batch.task import Row, Settings, Task
 
 # One call on a CPU carries at most this many values, and all threads together this many.
@@ -48,11 +48,6 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
     return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
 
 
-def _default_device() -> Any:
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
-
-
 def _to_host(leaf: Any) -> Any:
     is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
     return leaf if is_key else np.asarray(leaf, float)
@@ -68,7 +63,7 @@ def run_on_host(
     device: Any = None,
 ) -> Any:
     """The task's output as NumPy arrays of the batch's shape."""
-    device = device or _default_device()
+    device = device or default_device()
     total, grid = math.prod(batch_shape), batch_shape or (1,)
     shapes = [(padded_length(i.length), *i.values.shape[i.values.ndim - i.features :]) for i in inputs]
     row_size = sum(map(math.prod, shapes))

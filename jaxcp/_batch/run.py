@@ -1,9 +1,12 @@
 """The entry to the input path: check a call, choose where it runs, and label its result."""
 
+import contextlib
+import contextvars
 import dataclasses
 import inspect
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import jax
@@ -25,6 +28,19 @@ NanPolicy = Literal["propagate", "omit", "raise"]
 
 class UntestedWarning(RuntimeWarning):
     """Some series could not be tested; their `status` says why."""
+
+
+_quiet = contextvars.ContextVar("quiet", default=False)
+
+
+@contextlib.contextmanager
+def quietly(quiet: bool = True) -> Iterator[None]:
+    """Skip the warning. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    token = _quiet.set(quiet)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def check_nan_policy(nan_policy: str) -> str:
@@ -86,7 +102,7 @@ def _refuse_gaps(inputs: list[Input], traced: bool) -> None:
 
 def _warn(result: Result) -> None:
     void = result.status & VOIDING
-    if not void.any():
+    if _quiet.get() or not void.any():
         return
     causes = (f"{n:,} {flag.name} ({EXPLANATIONS[flag]})" for flag, n in count_flags(void).items())
     # Point at the user's call, however deep in the package this is.

@@ -22,6 +22,11 @@ def accelerator_lanes(row_size: int) -> int:
     return max(1, _ACCELERATOR_VALUES // row_size)
 
 
+def default_device() -> Any:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
 def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -9,6 +9,7 @@ from jaxcp._calibration.variance import Dependence, fit_dependence
 from jaxcp._core.series import Series, rounding_error
 from jaxcp._core.splits import remove_shift
 
+SHORTEST = 10
 # Removing a shift at the best of all splits takes out about as much slow variation as fitting
 # six levels at fixed places.
 _SPLIT_BIAS = 6.0

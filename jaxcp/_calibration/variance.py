@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._core.options import Option, check_choice, check_integer, check_number
+from jaxcp._core.options import Option, check_choice, check_flag, check_integer, check_number
 from jaxcp._core.series import take
 
 _MAX_ORDER = 12
@@ -35,6 +35,25 @@ def truncated_variance(scores: Array, length: Array, lags: int) -> Array:
     return jnp.where(jnp.abs(total) > noise, total, 0)
 
 
+def _partial_autocorrelations(gamma: Array) -> Array:
+    def schur_step(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
+        forward, backward = state
+        partial = jnp.where(backward[0] > 0, forward[0] / backward[0], 0)
+        return (jnp.roll(forward - partial * backward, -1), backward - partial * forward), partial
+
+    return lax.scan(schur_step, (gamma[1:], gamma[:-1]), length=len(gamma) - 1)[1]
+
+
+def autoregressive_deviance(scores: Array, length: Array) -> Array:
+    """Akaike's criterion for the best autoregression of order 1 to 4, of scores of order one."""
+    gamma = autocovariances(scores, length, 4)
+    steps = length * jnp.log1p(-(_partial_autocorrelations(gamma) ** 2)) + 2
+    floor = jnp.finfo(float).eps
+    fitted = length * jnp.log(gamma[0]) + jnp.cumsum(steps).min()
+    # The rounding error of a perfect fit must not be modelled.
+    return jnp.where(gamma[0] > floor, fitted, 2 * length * jnp.log(floor))
+
+
 class Dependence(NamedTuple):
     variance: Array
     inflation: Array  # The long-run variance over the variance.
@@ -56,13 +75,7 @@ def fit_dependence(scores: Array, length: Array, *, bias: float) -> Dependence:
     orders = min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1)
     gamma = autocovariances(scores, length, orders)
     n = length.astype(float)
-
-    def schur_step(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        forward, backward = state
-        partial = jnp.where(backward[0] > 0, forward[0] / backward[0], 0)
-        return (jnp.roll(forward - partial * backward, -1), backward - partial * forward), partial
-
-    partials = lax.scan(schur_step, (gamma[1:], gamma[:-1]), length=orders)[1]
+    partials = _partial_autocorrelations(gamma)
     corrected = jnp.minimum(partials + bias * (1 + partials) / n, 1 - 1 / n)
     # Each order is weighted by its likelihood, less half a unit of log-likelihood a parameter.
     steps = [jnp.log((1 + corrected) / (1 - corrected)), -(n * jnp.log1p(-(partials**2)) + 1) / 2]
@@ -116,8 +129,7 @@ class Subsampling(Option):
             check_choice("block", self.block, ("fixed", "adaptive"), or_else="an integer")
         else:
             check_integer("block", self.block, 1)
-        if not isinstance(self.overlap, bool):
-            raise TypeError(f"overlap={self.overlap!r} must be True or False.")
+        object.__setattr__(self, "overlap", check_flag("overlap", self.overlap))
 
 
 @dataclasses.dataclass(frozen=True)

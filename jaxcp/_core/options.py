@@ -44,6 +44,12 @@ def check_choice(name: str, value: Any, choices: Collection[Any], *, or_else: st
         raise ValueError(f"{name}={value!r} is not known; use one of {listed}.")
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name}={value!r} must be True or False.")
+    return bool(value)
+
+
 def check_integer(name: str, value: Any, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         fix = "a Python integer, static under jit" if is_traced(value) else "an integer"

@@ -50,7 +50,7 @@ def standardise(series: Series) -> tuple[Array, Array]:
 
 
 def is_constant(series: Series) -> Array:
-    return jnp.all((series.values == series.values[0]) | ~series.observed)
+    return jnp.all((series.values == series.values[0]).T | ~series.observed)
 
 
 def rounding_error(value: Array) -> Array:

@@ -11,7 +11,7 @@ from jaxcp._batch.status import flags
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.bootstrap import automatic_block_length, block_resamples
 from jaxcp._calibration.density import gaussian_density, triangular_density
-from jaxcp._calibration.shift import Noise, fit_noise, reconcile_with_ranks, tie_step
+from jaxcp._calibration.shift import SHORTEST, Noise, fit_noise, reconcile_with_ranks, tie_step
 from jaxcp._calibration.variance import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._core.hodges_lehmann import hodges_lehmann_peak
 from jaxcp._core.location import least_squares_split, locate
@@ -21,7 +21,6 @@ from jaxcp._core.series import Series, is_constant, standardise, take
 from jaxcp._core.splits import allowed_splits, bridge, first_maximum, part_means
 from jaxcp._methods.resampling import ResampledResult
 
-SHORTEST_FOR_AUTO = 10
 # Steps of this many standard deviations begin to raise a named recipe's false alarms.
 _HEAVY_TIE_STEP = 0.25
 _TITLES = {"hodges_lehmann": "Hodges-Lehmann", "wilcoxon": "Wilcoxon", "cusum": "CUSUM"}
@@ -145,7 +144,7 @@ def shift_test(series: Series, *, test: str, variance: Any, min_size: int) -> Sh
 
     statistic, scale = calibrated / deviation, deviation * unit
     log_pvalue = kolmogorov.log_sf(statistic)
-    shortest = SHORTEST_FOR_AUTO if automatic else 2
+    shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
     return ShiftResult(

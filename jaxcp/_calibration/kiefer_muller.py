@@ -1,0 +1,57 @@
+"""Limit laws of the regression statistics, from the table that `benchmarks.tables` makes."""
+
+import functools
+from collections.abc import Callable
+from importlib import resources
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import optimize
+
+
+class _Tail(NamedTuple):
+    """Far out, P(X^exponent > y) is proportional to y^power exp(-rate y)."""
+
+    exponent: int
+    rate: float
+    power: float
+
+
+# Each rate is half the reciprocal of the largest variance in one direction of the process.
+_TAILS = {
+    "sup": _Tail(2, 2.0, 0.0),
+    "cvm_time": _Tail(1, np.pi**2 / 2, -0.5),
+    "cvm_covariate": _Tail(1, np.pi**2 / 2, 0.0),
+    "cvm": _Tail(1, np.pi**4 / 8, -0.5),
+    "unmarked_cvm": _Tail(1, np.pi**2 / 2, -0.5),
+}
+
+
+@functools.cache
+def _table(law: str) -> tuple[np.ndarray, np.ndarray]:
+    """Increasing values of y, from zero, and the log of the probability of exceeding each."""
+    text = resources.files(__package__).joinpath("kiefer_muller.csv").read_text(encoding="utf-8")
+    table = np.genfromtxt(text.splitlines(), delimiter=",", names=True)
+    return np.append(0, table[law] ** _TAILS[law].exponent), np.append(0, np.log(table["sf"]))
+
+
+def _beyond_table(law: str, y: Array | float, log: Callable[[Any], Any]) -> Any:
+    (nodes, logs), tail = _table(law), _TAILS[law]
+    return logs[-1] - tail.rate * (y - nodes[-1]) + tail.power * log(y / nodes[-1])
+
+
+def log_sf(law: str, x: Array) -> Array:
+    nodes, logs = _table(law)
+    y = x ** _TAILS[law].exponent
+    return jnp.where(y <= nodes[-1], jnp.interp(y, nodes, logs), _beyond_table(law, y, jnp.log))
+
+
+def isf(law: str, alpha: float) -> float:
+    (nodes, logs), target = _table(law), np.log(alpha)
+    if target >= logs[-1]:
+        y = np.interp(-target, -logs, nodes)
+    else:
+        y = optimize.brentq(lambda y: _beyond_table(law, y, np.log) - target, nodes[-1], 1e3)
+    return float(y ** (1 / _TAILS[law].exponent))

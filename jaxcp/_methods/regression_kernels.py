@@ -1,0 +1,216 @@
+"""The marked residual CUSUM test on one padded series, and its result."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcp._batch.result import Values, position, result_class, static
+from jaxcp._batch.status import flags
+from jaxcp._calibration import kiefer_muller, kolmogorov
+from jaxcp._calibration.bootstrap import wild_multipliers
+from jaxcp._core.marked import MarkedProcess, largest_over_time, mean_square_over_time, over_marks
+from jaxcp._core.ordering import quantile, sort
+from jaxcp._core.series import Series, is_constant
+from jaxcp._core.smoothing import LocalLinear, Smoother, central_box, choose_bandwidth, inside, smooth
+from jaxcp._core.splits import allowed_splits, first_maximum
+from jaxcp._methods.resampling import ResampledResult
+
+
+@result_class
+class RegressionResult(ResampledResult):
+    """The result of `regression_change_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue
+        The statistic is normalised as in section 3 of the paper.
+    location
+        The estimated number of values of y before the change, or -1 if not `valid`.
+    label
+        The index label of the first value after the change; `location` without an index.
+    bandwidth
+        One for each covariate, in its unit, along a last axis.
+    scale
+        The root mean square of the weighted residuals. The "sup" statistic is the largest
+        value of the process over `scale`.
+    null_distribution
+        A bootstrap's draws of the statistic along a last axis, else None.
+    valid, status
+        See `Status`.
+    """
+
+    location: Values = position()
+    bandwidth: Values
+    scale: Values
+    _law: str = static("")
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *ResampledResult._columns,
+        *("location", "label", "bandwidth", "scale"),
+    )
+
+    @property
+    def label(self) -> Any:
+        return self._labels.at(self.location)
+
+    def critical_value(self, alpha: float = 0.05) -> Values:
+        """Where the p-value would be `alpha`.
+
+        For "sup" this is a height of `regression_process`. The other statistics are not
+        heights, and for them it is a value of `statistic`.
+        """
+        return self._critical_statistic(alpha) * self.scale ** int(self._law.endswith("sup"))
+
+    def _limit_quantile(self, alpha: float) -> float:
+        if self._law == "unmarked_sup":
+            return kolmogorov.isf(alpha)
+        return kiefer_muller.isf(self._law, alpha)
+
+    def _title(self) -> str:
+        kind = "Residual" if self._law.startswith("unmarked") else "Marked residual"
+        return f"{kind} CUSUM test for a change in a regression function"
+
+    def _details(self) -> list[tuple[str, str]]:
+        bandwidth = ", ".join(f"{each:.3g}" for each in np.ravel(self.bandwidth))
+        return [*super()._details(), ("location", self._at(self.location)), ("bandwidth", bandwidth)]
+
+
+class _Fit(NamedTuple):
+    x: Series
+    smoother: Smoother
+    bandwidth: Array
+    y: Array  # Less its median, in `unit`, as a column; and so are the fitted values.
+    fitted: Array
+    unit: Array
+    in_support: Array
+
+    def smooth(self, responses: Array) -> Array:
+        return smooth(self.smoother, self.x, self.bandwidth, responses)
+
+    def weigh(self, values: Array) -> Array:
+        return jnp.where(self.in_support[:, None], values, 0)
+
+    def root_mean_square(self, values: Array) -> Array:
+        return jnp.sqrt((self.weigh(values) ** 2).sum() / self.x.length)
+
+    @property
+    def residuals(self) -> Array:
+        return self.y - self.fitted
+
+
+def _fit(y: Series, x: Series, smoother: Smoother, support: Any, bandwidth: Array | None) -> _Fit:
+    if support is None:
+        in_support = x.observed
+    elif isinstance(support, str):
+        in_support = inside(x, central_box(x))
+    else:
+        corners = [jnp.broadcast_to(jnp.asarray(end), x.values.shape[1]) for end in support]
+        in_support = inside(x, jnp.stack(corners))
+    median = quantile(sort(y.values, y.observed), y.length, 0.5)
+    offsets = jnp.where(y.observed, y.values - median, 0)
+    unit = jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(float).tiny)
+    scaled = offsets[:, None] / unit
+    if bandwidth is None:
+        bandwidth = choose_bandwidth(smoother, x, scaled[:, 0])
+    fitted = smooth(smoother, x, bandwidth, scaled)
+    return _Fit(x, smoother, bandwidth, scaled, fitted, unit, in_support)
+
+
+def _variance_weights(fit: _Fit) -> Array:
+    """σ̂²(z) / n at each mark, in the unit of the residuals' mean square."""
+    if isinstance(fit.smoother, LocalLinear):
+        variance = fit.smooth(fit.residuals**2)
+    else:
+        variance = fit.smooth(fit.y**2) - fit.fitted**2
+    variance = fit.weigh(jnp.maximum(variance, 0)) / fit.root_mean_square(fit.residuals) ** 2
+    return jnp.append(variance[:, 0], 0) / fit.x.length
+
+
+def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: bool) -> Array:
+    """The statistic of each column of residuals, all normalised as the observed one is."""
+    scaled = fit.weigh(residuals) / fit.root_mean_square(fit.residuals)
+    process = MarkedProcess(fit.x, scaled, marked, centered)
+    if name == "sup":
+        return largest_over_time(process).max(axis=1)
+    if name == "cvm_time":
+        return mean_square_over_time(process).max(axis=1)
+    weights = _variance_weights(fit)
+    if name == "cvm":
+        return mean_square_over_time(process) @ weights
+    return over_marks(process, lambda path: path**2 @ weights).max(axis=0)
+
+
+def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
+    process = MarkedProcess(fit.x, fit.weigh(fit.residuals), marked, centered)
+    return over_marks(process, lambda path: jnp.abs(path).max(axis=1))[:, 0]
+
+
+def regression_heights(
+    y: Series, x: Series, *, smoother: Smoother, support: Any, marked: bool, centered: bool
+) -> Array:
+    fit = _fit(y, x, smoother, support, None)
+    return _heights(fit, marked, centered) * fit.unit
+
+
+def regression_test(
+    y: Series,
+    x: Series,
+    *,
+    smoother: Smoother,
+    support: Any,
+    marked: bool,
+    centered: bool,
+    name: str,
+) -> RegressionResult:
+    """The result with an asymptotic p-value, which a bootstrap then replaces."""
+    fit = _fit(y, x, smoother, support, None)
+    statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
+    law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
+    log_pvalue = (
+        kolmogorov.log_sf(statistic) if law == "unmarked_sup" else kiefer_muller.log_sf(law, statistic)
+    )
+    scale = fit.root_mean_square(fit.residuals)
+    as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
+    rounding = 8 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
+    heights = _heights(fit, marked, centered)
+    return RegressionResult(
+        statistic=statistic,
+        pvalue=jnp.exp(log_pvalue),
+        log_pvalue=log_pvalue,
+        location=first_maximum(heights, allowed_splits(y, 1), 8 * as_given),
+        bandwidth=fit.bandwidth,
+        scale=scale * fit.unit,
+        status=flags(
+            too_short=y.length < 5 * (x.values.shape[1] + 1),
+            constant=is_constant(y) | is_constant(x),
+            bad_variance=~((scale > rounding) & jnp.isfinite(statistic)),
+        ),
+        _law=law,
+    )
+
+
+def statistics_from_multipliers(
+    y: Series,
+    x: Series,
+    multipliers: Array,
+    *,
+    bandwidth: Array,
+    smoother: Smoother,
+    support: Any,
+    marked: bool,
+    centered: bool,
+    name: str,
+) -> Array:
+    """Section 4 of the paper: one refit and one statistic for each column of multipliers."""
+    fit = _fit(y, x, smoother, support, bandwidth)
+    resampled = fit.fitted + fit.residuals * multipliers
+    return _statistics(fit, resampled - fit.smooth(resampled), name, marked, centered)
+
+
+def regression_draws(
+    y: Series, x: Series, *, block: Array, key: Array, multipliers: str, **settings: Any
+) -> Array:
+    factors = wild_multipliers(multipliers, key, block[0], len(y.values))
+    return statistics_from_multipliers(y, x, factors, **settings)

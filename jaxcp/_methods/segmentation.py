@@ -1,0 +1,210 @@
+"""Several level shifts in one series."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxcp._batch.containers import read
+from jaxcp._batch.result import Result, Values, position, result_class
+from jaxcp._batch.run import NanPolicy, check_nan_policy, run
+from jaxcp._batch.status import flags
+from jaxcp._batch.task import Task
+from jaxcp._calibration import kolmogorov
+from jaxcp._calibration.shift import SHORTEST, fit_noise
+from jaxcp._calibration.variance import autoregressive_deviance, fit_dependence
+from jaxcp._core.location import locate
+from jaxcp._core.options import check_integer, check_number
+from jaxcp._core.partitions import add_split, count_splits, drop_split, remove_levels
+from jaxcp._core.ranks import rank
+from jaxcp._core.selection import median_across
+from jaxcp._core.series import Series, centre, is_constant, require_countable, take
+from jaxcp._core.splits import standardised_bridge
+
+
+@result_class
+class Segmentation(Result):
+    """The result of `segment`.
+
+    Attributes
+    ----------
+    count
+        The number of changes; 0 if not `valid`.
+    locations, labels, shifts, pvalues
+        The changes in time order, along a last axis of length `max_changes`. Past `count`,
+        locations are -1 and the others are missing. Each shift is the Hodges-Lehmann estimate
+        from the two adjacent parts. Each p-value is that of one change between its neighbours,
+        as if those were known: it ranks the changes, and only `alpha` bounds an error rate.
+    valid, status
+        See `Status`.
+    """
+
+    count: Values
+    locations: Values = position()
+    shifts: Values
+    pvalues: Values
+
+    _columns: ClassVar[tuple[str, ...]] = ("count", "locations", "labels", "shifts", "pvalues")
+
+    @property
+    def labels(self) -> Any:
+        return self._labels.at(self.locations)
+
+    def _cells(self, rows: np.ndarray) -> list[Any]:
+        return [list(row[:count]) for row, count in zip(rows, np.ravel(self.count), strict=True)]
+
+    def _title(self) -> str:
+        return "Segmentation by level shifts"
+
+    def _details(self) -> list[tuple[str, str]]:
+        changes = list(zip(self.locations, self.shifts, self.pvalues, strict=True))[: self.count]
+        lines = [(f"at {self._at(k)}", f"shift {s:+.4g}, p-value {p:.2g}") for k, s, p in changes]
+        return [("changes", str(self.count)), *lines]
+
+    def _summary(self) -> list[tuple[str, str]]:
+        counts = enumerate(np.bincount(self.count[self.valid]))
+        return [(f"count = {count}", f"{series:,}") for count, series in counts if series]
+
+
+def _propose(scores: Array, series: Series, alpha: Array, min_size: int, depth: int) -> Array:
+    """The best of a growing family of partitions, by penalised autoregressive likelihood.
+
+    Judging levels and dependence together is what finds shifts that cancel, which to a test
+    for one shift look like strong dependence.
+    """
+    n = series.length
+    # One change must beat the search over all splits. Half of alpha is left for the rest,
+    # whose penalty allows for the n² places of a short excursion.
+    first = kolmogorov.standardised_isf(alpha / 2, n, min_size) ** 2
+    further = jnp.maximum(first, 2 * jnp.log(n.astype(float))) + 2
+
+    def grow(bounds: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        count = count_splits(bounds)
+        penalty = jnp.where(count > 0, first + (count - 1) * further, 0)
+        cost = autoregressive_deviance(remove_levels(scores, series, bounds), n) + penalty
+        return add_split(scores, series, bounds, min_size), (bounds, cost)
+
+    start = jnp.full(depth + 3, n, int).at[0].set(0)
+    partitions, costs = lax.scan(grow, start, length=depth + 1)[1]
+    return partitions[jnp.argmin(costs)]
+
+
+class _Changes(NamedTuple):
+    bounds: Array
+    shifts: Array  # Like the p-values, one for each bound.
+    log_pvalues: Array
+
+
+def _examine(series: Series, bounds: Array, min_size: int) -> _Changes:
+    """Place each change between its neighbours, then measure and test it there."""
+    count = count_splits(bounds)
+
+    def visit(step: Array, changes: _Changes) -> _Changes:
+        index, bounds = step % count + 1, changes.bounds
+        stretch = series.stretch(bounds[index - 1], bounds[index + 1])
+        ranks = rank(stretch)
+        # The second round measures what the first has placed.
+        placed = bounds[index] - bounds[index - 1]
+        split = jnp.where(step < count, locate(ranks, min_size).split, placed)
+        variance = fit_noise(ranks.scores, stretch, split).dependence.long_run_variance
+        height = jnp.abs(take(standardised_bridge(ranks.scores, stretch), split - 1))
+        score = jnp.where(variance > 0, height / jnp.sqrt(variance), 0)
+        log_pvalue = kolmogorov.standardised_log_sf(score, stretch.length, min_size)
+        return _Changes(
+            bounds.at[index].set(bounds[index - 1] + split),
+            changes.shifts.at[index].set(median_across(ranks, split)),
+            changes.log_pvalues.at[index].set(log_pvalue),
+        )
+
+    blank = _Changes(bounds, jnp.zeros(len(bounds)), jnp.full(len(bounds), -jnp.inf, float))
+    return lax.fori_loop(0, 2 * count, visit, blank)
+
+
+def _prune(series: Series, bounds: Array, alpha: Array, min_size: int, most: int) -> _Changes:
+    """Drop the weakest change until all stand on their own ranks, and at most `most` are left."""
+
+    def prune(state: tuple[_Changes, Array]) -> tuple[_Changes, Array]:
+        changes = _examine(series, state[0].bounds, min_size)
+        count, weakest = count_splits(changes.bounds), jnp.argmax(changes.log_pvalues)
+        is_weak = changes.log_pvalues[weakest] > jnp.log(alpha / jnp.maximum(count, 1))
+        drops = is_weak | (count > most)
+        # The first bound is not a change, even if every p-value underflows.
+        fewer = drop_split(changes.bounds, jnp.maximum(weakest, 1))
+        return changes._replace(bounds=jnp.where(drops, fewer, changes.bounds)), drops
+
+    start = _Changes(bounds, jnp.zeros(len(bounds)), jnp.zeros(len(bounds)))
+    return lax.while_loop(lambda state: state[1], prune, (start, jnp.array(True)))[0]
+
+
+def _segment(series: Series, *, alpha: Array, min_size: int, max_changes: int) -> Segmentation:
+    require_countable(len(series.values) ** 2 // 4)
+    n = series.length
+    scores = centre(ndtri(rank(series).scores + 0.5), series.observed)
+    # Changes left out of a partition pass for dependence, so the search goes past max_changes.
+    depth = min(max_changes + 10, len(series.values) // min_size)
+    bounds = _propose(scores, series, alpha, min_size, depth)
+    noise = fit_dependence(remove_levels(scores, series, bounds), n, bias=1.0)
+    changes = _prune(series, bounds, alpha, min_size, max_changes)
+
+    count, slot = count_splits(changes.bounds), jnp.arange(1, max_changes + 1)
+    is_clean = noise.variance <= jnp.finfo(float).eps
+    return Segmentation(
+        count=count,
+        locations=jnp.where(slot <= count, take(changes.bounds, slot), -1),
+        shifts=jnp.where(slot <= count, take(changes.shifts, slot), jnp.nan),
+        pvalues=jnp.where(slot <= count, jnp.exp(take(changes.log_pvalues, slot)), jnp.nan),
+        status=flags(
+            too_short=n < max(2 * min_size, SHORTEST),
+            constant=is_constant(series),
+            bad_variance=~((alpha > 0) & (alpha < 1)),
+            separated=is_clean,
+            persistent=noise.is_persistent(n) & ~is_clean,
+            max_changes=count == max_changes,
+        ),
+    )
+
+
+def segment(
+    x: Any,
+    *,
+    alpha: float = 0.05,
+    min_size: int = 10,
+    max_changes: int = 10,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> Segmentation:
+    """Find the number, places and sizes of the level shifts in a dependent series.
+
+    Between the shifts, the noise must be stationary with short memory. It may be heavy-tailed.
+
+    Parameters
+    ----------
+    x, axis, nan_policy
+        As in `hodges_lehmann_test`.
+    alpha : float
+        Bounds the chance of reporting any change in a series that has none.
+    min_size : int
+        The fewest observations in a part.
+    max_changes : int
+        The most changes to report. A series that reaches it is flagged `MAX_CHANGES`.
+
+    Returns
+    -------
+    Segmentation
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> found = jaxcp.segment(jaxcp.datasets.nile().values)
+    >>> found.locations[: found.count]
+    array([28])
+    """
+    return run(
+        Task(_segment, check_nan_policy(nan_policy), width=8),
+        [read("x", x, axis)],
+        alpha=check_number("alpha", alpha, 0, 1),
+        min_size=check_integer("min_size", min_size, 1),
+        max_changes=check_integer("max_changes", max_changes, 1),
+    )

@@ -1,0 +1,58 @@
+"""Three small public-domain series, as distributed with statsmodels."""
+
+import dataclasses
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from jaxcp._batch.extras import require
+
+__all__ = ["Dataset", "el_nino", "nile", "us_inflation"]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Dataset:
+    """A series with its times and source. It can be passed wherever an array can."""
+
+    values: np.ndarray
+    times: np.ndarray
+    name: str
+    source: str
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.values[index]
+
+    def to_series(self) -> Any:
+        """The values as a pandas Series, indexed by time."""
+        return require("pandas", "labelled").Series(self.values, self.times, name=self.name)
+
+
+def _load(file: str, time_type: str, name: str, source: str) -> Dataset:
+    lines = resources.files(__name__).joinpath(file).read_text(encoding="utf-8").splitlines()
+    times, values = np.loadtxt(lines[1:], dtype=str, delimiter=",", unpack=True)
+    return Dataset(values.astype(float), times.astype(time_type), name, source)
+
+
+def nile() -> Dataset:
+    """The annual flow of the Nile at Aswan, 1871 to 1970."""
+    source = "Cobb (1978), The problem of the Nile, Biometrika 65, 243-251"
+    return _load("nile.csv", "int64", "Nile flow (10⁸ m³)", source)
+
+
+def us_inflation() -> Dataset:
+    """Quarterly US consumer price inflation at an annual rate, 1959 Q2 to 2009 Q3."""
+    source = "Federal Reserve Bank of St. Louis (FRED), compiled by Skipper Seabold"
+    return _load("us_inflation.csv", "datetime64[s]", "US inflation (%)", source)
+
+
+def el_nino() -> Dataset:
+    """Monthly sea surface temperature in the Niño 1+2 region, 1950 to 2010."""
+    source = "NOAA National Weather Service, ERSST v3b"
+    return _load("el_nino.csv", "datetime64[s]", "Sea surface temperature (°C)", source)

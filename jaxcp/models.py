@@ -1,0 +1,240 @@
+"""Models to simulate from: those of the three papers, ARMA and GARCH.
+
+Each is a JAX function of a key, in the precision that JAX is set to. Lengths are static and
+parameters may be traced; a traced parameter that is out of range gives NaN.
+
+Examples
+--------
+>>> import jax, jaxcp
+>>> noise = jaxcp.models.ar1(jax.random.key(0), 200, phi=0.4, df=3)
+>>> jaxcp.models.level_shift(noise, height=1.0, location=150).shape
+(200,)
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from scipy import special
+
+from jaxcp._core.options import check_integer, is_traced
+
+__all__ = [
+    "ar1",
+    "ar2_arch",
+    "arma",
+    "bernoulli_ar",
+    "bump_regression",
+    "garch",
+    "intermittent_map",
+    "level_shift",
+    "switching_ar",
+    "variance_jump_ar",
+]
+
+_BURN_IN = 200
+
+
+def _require(holds: Any, message: str) -> Array:
+    """Raise if the condition is known to fail. Returns 1, or NaN where a traced one fails."""
+    if not is_traced(holds) and not np.all(holds):
+        raise ValueError(message)
+    return jnp.where(holds, 1.0, jnp.nan)
+
+
+@functools.cache
+def _t_scale_coefficients() -> np.ndarray:
+    """A polynomial in 2/df - 1 for Student's quantile at Φ(1), good to 1e-9 for df >= 1."""
+
+    def quantile(u: np.ndarray) -> np.ndarray:
+        return special.stdtrit(2 / (u + 1), special.ndtr(1))
+
+    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(quantile, 12))
+
+
+def _innovations(key: Array, size: int, df: Any) -> Array:
+    """Student's t, scaled to have P(e <= 1) = Φ(1), as Dehling, Fried and Wendler do."""
+    valid = _require(df >= 1, f"df={df} is out of range; use df >= 1, or math.inf for normal.")
+    if not is_traced(df) and df == math.inf:
+        return jax.random.normal(key, (size,))
+    # Bailey's polar formula needs no rejection loop, and has the normal law as its limit.
+    u, v = jax.random.uniform(key, (2, size))
+    normal_square, inverse = -2 * jnp.log1p(-u), jnp.maximum(1 / jnp.asarray(df, float), 1e-20)
+    t = jnp.sqrt(jnp.expm1(inverse * normal_square) / inverse) * jnp.cos(2 * np.pi * v)
+    return valid * t / jnp.polyval(jnp.asarray(_t_scale_coefficients()[::-1]), 2 * inverse - 1)
+
+
+def _iterate(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
+    """The states that follow `start`."""
+    return lax.scan(lambda state, each: (step(state, each),) * 2, start, inputs)[1]
+
+
+def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
+    """X_t = φ X_{t-1} + e_t, with normal or scaled t innovations, from a stationary start."""
+    valid = _require(abs(phi) < 1, f"phi={phi} is not stationary; use -1 < phi < 1.")
+    e = _innovations(key, check_integer("n", n, 1) + _BURN_IN + 1, df)
+    # This start has the stationary variance whatever φ; the burn-in settles the shape.
+    start = valid * e[0] / jnp.sqrt(1 - phi**2)
+    return _iterate(lambda x, e: phi * x + e, start, e[1:])[-n:]
+
+
+def arma(
+    key: Array,
+    n: int,
+    ar: Sequence[Any] | Array = (),
+    ma: Sequence[Any] | Array = (),
+    df: Any = math.inf,
+    *,
+    burn_in: int = 1000,
+) -> Array:
+    """X_t = Σ ar_j X_{t-j} + e_t + Σ ma_j e_{t-j}, with the innovations of `ar1`.
+
+    The first `burn_in` values are dropped; raise it for a root within 0.005 of the unit circle.
+    """
+    # The process is stationary if all its partial autocorrelations lie inside (-1, 1).
+    stationary, rest = True, list(ar)
+    while rest and (is_traced(stationary) or stationary):
+        last = rest.pop()
+        stationary &= abs(last) < 1
+        scale = 1 - last**2 + (last**2 == 1)
+        rest = [(a + last * b) / scale for a, b in zip(rest, rest[::-1], strict=True)]
+    valid = _require(stationary, f"ar={ar} is not stationary.")
+    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+    e = _innovations(key, size + len(ma), df)
+    averaged = sum(c * e[len(ma) - j : len(e) - j] for j, c in enumerate([valid, *ma]))
+
+    def step(past: tuple[Array, ...], e: Array) -> tuple[Array, ...]:
+        return (sum((a * x for a, x in zip(ar, past, strict=False)), e), *past[:-1])
+
+    return _iterate(step, (jnp.zeros(()),) * max(len(ar), 1), averaged)[0][-n:]
+
+
+def garch(
+    key: Array, n: int, omega: Any = 0.1, alpha: Any = 0.1, beta: Any = 0.8, *, burn_in: int = 1000
+) -> Array:
+    """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}² and normal e_t."""
+    valid = _require(
+        (omega > 0) & (alpha >= 0) & (beta >= 0) & (alpha + beta < 1),
+        f"omega={omega}, alpha={alpha}, beta={beta} have no stationary variance; use omega > 0, "
+        "alpha >= 0, beta >= 0 and alpha + beta < 1.",
+    )
+    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+    e = jax.random.normal(key, (size + 1,))
+    start = valid * omega / (1 - alpha - beta) * jnp.ones(())
+    variance = _iterate(lambda v, e: omega + (alpha * e**2 + beta) * v, start, e[:-1])
+    return (jnp.sqrt(variance) * e[1:])[-n:]
+
+
+def level_shift(x: ArrayLike, height: ArrayLike, location: ArrayLike) -> Array:
+    """`x` with `height` added after its first `location` values, along the last axis."""
+    x, location = jnp.asarray(x), location if is_traced(location) else np.asarray(location)
+    valid = _require(
+        (location >= 0) & (location <= x.shape[-1]) & (location % 1 == 0),
+        f"location={location} must be a whole number of values, from 0 to {x.shape[-1]}.",
+    )
+    return x + valid * jnp.where(jnp.arange(x.shape[-1]) >= location, height, 0)
+
+
+def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
+    """Normal quantiles of Z_t = (Z_{t-1} + coin) / 2, which is stationary but not mixing.
+
+    This is example 1 of Dedecker and Saulière, who take ``std=2``.
+    """
+    first, second = jax.random.split(key)
+    z = jax.random.uniform(first)
+    coins = jax.random.bernoulli(second, shape=(check_integer("n", n, 1),)).astype(float)
+    # Z rounds to 1 after a run of heads, so 1 - Z is carried too.
+    pairs = _iterate(lambda pair, c: ((pair[0] + c) / 2, (pair[1] + (1 - c)) / 2), (z, 1 - z), coins)
+    return mean + std * (1 - 2 * coins) * ndtri(jnp.minimum(*pairs))
+
+
+def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0) -> Array:
+    """An orbit of the Liverani-Saussol-Vaienti map, which has short memory for γ < 1/2.
+
+    As in Dedecker and Saulière, it starts uniformly on [0, 0.05], which is not stationary; pass
+    `burn_in` to drop its first values. It needs 64-bit floats.
+    """
+    if jax.dtypes.canonicalize_dtype(float) != np.float64:
+        raise ValueError(
+            "In float32 the intermittent map's orbit repeats itself. Turn 64 bits on with "
+            'jax.config.update("jax_enable_x64", True), or `with jax.enable_x64():`.'
+        )
+    valid = _require((gamma > 0) & (gamma < 1), f"gamma={gamma} must lie between 0 and 1.")
+    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+
+    def step(x: Array, _: None) -> tuple[Array, Array]:
+        return jnp.where(x < 0.5, x * (1 + (2 * x) ** gamma), 2 * x - 1), x
+
+    return lax.scan(step, valid * jax.random.uniform(key, maxval=0.05), length=size)[1][-n:]
+
+
+def bump_regression(key: Array, n: int, change: Any = 0.0) -> tuple[Array, Array]:
+    """(y, x) of Mohr and Neumeyer's model 1.
+
+    y = x/2 + √(1 + x²/2) e, where x is AR(1) with φ = 0.4. The second half adds
+    ``change`` · x exp(-0.8 x²), which averages to zero, so a plain CUSUM cannot see it.
+    """
+    first, second = jax.random.split(key)
+    x, e = ar1(first, n, 0.4), jax.random.normal(second, (n,))
+    slope = 0.5 + jnp.where(jnp.arange(n) >= n // 2, change * jnp.exp(-0.8 * x**2), 0)
+    return slope * x + jnp.sqrt(1 + 0.5 * x**2) * e, x
+
+
+def _autoregression(key: Array, n: int, step: Callable[..., Array]) -> tuple[Array, Array]:
+    """y, and its two lags as columns, from `step(t, lag 1, lag 2, e)` at times 1..n."""
+    times = jnp.arange(1 - _BURN_IN, check_integer("n", n, 1) + 1)
+    inputs, zero = (times, jax.random.normal(key, times.shape)), jnp.zeros(())
+    y = _iterate(lambda past, now: (step(now[0], *past, now[1]), past[0]), (zero, zero), inputs)[0]
+    return y[-n:], jnp.stack([y[-n - 1 : -1], y[-n - 2 : -2]], axis=1)
+
+
+def switching_ar(key: Array, n: int, change: Any = 0.0, arch: Any = 0.0) -> tuple[Array, Array]:
+    """(y, x) of Mohr and Neumeyer's model 2, where x is the previous y.
+
+    y = -0.9 x + √(1 + ``arch`` x²) e, and the slope rises by `change` in the second half. The
+    paper takes `arch` 0 and 0.1.
+    """
+
+    def step(t: Array, x: Array, _: Array, e: Array) -> Array:
+        return (-0.9 + change * (t > n // 2)) * x + jnp.sqrt(1 + arch * x**2) * e
+
+    y, lags = _autoregression(key, n, step)
+    return y, lags[:, 0]
+
+
+def variance_jump_ar(key: Array, n: int, change: Any = 0.0, jump_at: Any = 0.5) -> tuple[Array, Array]:
+    """(y, x) of Mohr and Neumeyer's model 3, where x is the previous y.
+
+    y = 0.9 x + √(1 + a x²) e, and the slope falls by `change` in the second half. After the
+    share `jump_at` of the series (the paper's t0), a jumps from 0.1 to 0.8.
+    """
+
+    def step(t: Array, x: Array, _: Array, e: Array) -> Array:
+        deviation = jnp.hypot(1, jnp.sqrt(jnp.where(t > n * jump_at, 0.8, 0.1)) * x)
+        return (0.9 - change * (t > n // 2)) * x + deviation * e
+
+    y, lags = _autoregression(key, n, step)
+    return y, lags[:, 0]
+
+
+def ar2_arch(
+    key: Array, n: int, change: Any = 0.0, arch: Sequence[Any] | Array = (0.0, 0.0)
+) -> tuple[Array, Array]:
+    """(y, x) of Mohr and Neumeyer's model 4, where x holds two lags of y.
+
+    y = 0.9 x₁ - 0.4 x₂ + √(1 + a₁ x₁² + a₂ x₂²) e, and the first slope falls by `change` in the
+    second half. The paper takes `arch` = (a₁, a₂) as (0, 0), (0.4, 0) and (0.2, 0.2).
+    """
+
+    def step(t: Array, x1: Array, x2: Array, e: Array) -> Array:
+        deviation = jnp.sqrt(1 + arch[0] * x1**2 + arch[1] * x2**2)
+        return (0.9 - change * (t > n // 2)) * x1 - 0.4 * x2 + deviation * e
+
+    return _autoregression(key, n, step)

@@ -1,0 +1,158 @@
+"""Monte Carlo studies: one replicate as a function of a key, many times over."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxcp._batch.run import under_trace
+from jaxcp._batch.schedule import cpu_count, default_device, drive, map_leading, map_rows
+from jaxcp._core.options import check_choice, check_integer, check_key
+
+__all__ = ["simulate"]
+
+Experiment = Callable[..., Any]
+
+_CPU_CAPACITY = 2048
+_CPU_OUTPUT_BYTES = 2**24
+_ACCELERATOR_BYTES = 2**30
+_TRACED_LANES = 256
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _replicate(experiment: Experiment, key: Array, index: Array, args: tuple[Any, ...]) -> Any:
+    return experiment(jax.random.fold_in(key, index), *args)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _chunk(
+    experiment: Experiment,
+    capacity: int,
+    lanes: int,
+    mesh: Mesh | None,
+    key: Array,
+    start: Array,
+    count: Array,
+    args: tuple[Any, ...],
+) -> Any:
+    """On each device, `count` consecutive replicates in `capacity` rows."""
+
+    def local(key: Array, start: Array, count: Array, args: tuple[Any, ...]) -> Any:
+        first = start if mesh is None else start + jax.lax.axis_index("replicates") * count
+        return map_leading(lambda i: _replicate(experiment, key, first + i, args), capacity, count, lanes)
+
+    if mesh is not None:
+        specs = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec("replicates")}
+        return jax.shard_map(local, mesh=mesh, check_vma=False, **specs)(key, start, count, args)
+    return local(key, start, count, args)
+
+
+def _automatic_capacity(one: Any, on_cpu: bool, replicates: int) -> int:
+    """Replicates in one call on one device: all are live at once, except on a CPU."""
+    leaves = jax.tree.leaves(one.out_info)
+    output = 1 + sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
+    if on_cpu:
+        return max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // output))
+    working = one.lower().compile().memory_analysis().temp_size_in_bytes + output
+    return max(1, min(_ACCELERATOR_BYTES // working, 1 << replicates.bit_length()))
+
+
+def simulate(
+    experiment: Experiment,
+    key: Array,
+    replicates: int,
+    *,
+    args: tuple[Any, ...] = (),
+    batch_size: int | Literal["auto"] = "auto",
+    mesh: Mesh | None = None,
+    progress: bool | Literal["auto"] = "auto",
+) -> Any:
+    """Run ``experiment(jax.random.fold_in(key, i), *args)`` for each i below `replicates`.
+
+    Replicate i depends on the key and on i alone, so a longer run begins with a shorter one.
+    The work is done in the precision that JAX is set to.
+
+    Parameters
+    ----------
+    experiment : callable
+        A JAX function that returns any pytree of arrays. Each new function compiles.
+    key : random key
+    replicates : int
+    args : tuple
+        Further arguments. They are traced, so new values do not recompile.
+    batch_size : int or "auto"
+        The most replicates in one call on one device.
+    mesh : jax.sharding.Mesh, optional
+        The devices to share the work. Under `jax.distributed`, every process makes the same
+        call and gets all the results.
+    progress : bool or "auto"
+        Whether to show a progress bar; by default, for long runs on a terminal.
+
+    Returns
+    -------
+    pytree
+        The experiment's outputs, stacked along a new first axis.
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> def experiment(key, phi):
+    ...     return jaxcp.wilcoxon_test(jaxcp.models.ar1(key, 200, phi)).pvalue
+    >>> pvalues = jaxcp.simulate(experiment, jax.random.key(0), 2000, args=(0.4,))
+    >>> bool(0.03 < jaxcp.rejection_rate(pvalues).rate < 0.07)
+    True
+    """
+    replicates, root = check_integer("replicates", replicates, 1), check_key(key)
+    if root is None or not callable(experiment) or not isinstance(args, tuple | list):
+        raise TypeError("simulate takes a function, jax.random.key(seed), and args as a tuple.")
+    if isinstance(batch_size, str):
+        check_choice("batch_size", batch_size, ("auto",), or_else="an integer")
+    else:
+        check_integer("batch_size", batch_size, 1)
+    check_choice("progress", progress, ("auto", True, False))
+    if under_trace(root, args):
+        if mesh is not None:
+            raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")
+        lanes = _TRACED_LANES if batch_size == "auto" else batch_size
+        return map_rows(lambda i: _replicate(experiment, root, i, tuple(args)), replicates, lanes)
+
+    devices = [default_device()] if mesh is None else list(mesh.devices.flat)
+    flat = None if mesh is None else Mesh(devices, ("replicates",))
+    on_cpu = devices[0].platform == "cpu"
+    shared = len({device.process_index for device in devices}) > 1
+    one = _replicate.trace(experiment, root, 0, tuple(args))
+    capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
+    lanes = 1 if on_cpu else capacity
+    program = _chunk.lower(experiment, capacity, lanes, flat, root, 0, 0, tuple(args)).compile()
+    results = jax.tree.map(lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info)
+
+    def work(start: int, stop: int) -> None:
+        count = -(-(stop - start) // len(devices))
+        chunk = program(root, start, count, tuple(args))
+        if shared:
+            chunk = multihost_utils.process_allgather(chunk, tiled=True)
+        for target, rows in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
+            rows = np.asarray(rows).reshape(len(devices), capacity, *rows.shape[1:])[:, :count]
+            target[start:stop] = np.concatenate(rows)[: stop - start]
+
+    def agree(size: int) -> int:
+        return int(multihost_utils.broadcast_one_to_all(np.int32(size))) if shared else size
+
+    drive(
+        work,
+        replicates,
+        capacity * len(devices),
+        workers=cpu_count() if on_cpu and mesh is None else 1,
+        unit="replicates",
+        adaptive=on_cpu,
+        progress=None if progress == "auto" else progress,
+        agree=agree,
+    )
+    return jax.device_put(results)
