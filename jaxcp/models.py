@@ -151,7 +151,9 @@ def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
     z = jax.random.uniform(first)
     coins = jax.random.bernoulli(second, shape=(check_integer("n", n, 1),)).astype(float)
     # Z rounds to 1 after a run of heads, so 1 - Z is carried too.
-    pairs = _iterate(lambda pair, c: ((pair[0] + c) / 2, (pair[1] + (1 - c)) / 2), (z, 1 - z), coins)
+    pairs = _iterate(
+        lambda pair, c: ((pair[0] + c) / 2, (pair[1] + (1 - c)) / 2), (z, 1 - z), coins
+    )
     return mean + std * (1 - 2 * coins) * ndtri(jnp.minimum(*pairs))
 
 
@@ -209,7 +211,9 @@ def switching_ar(key: Array, n: int, change: Any = 0.0, arch: Any = 0.0) -> tupl
     return y, lags[:, 0]
 
 
-def variance_jump_ar(key: Array, n: int, change: Any = 0.0, jump_at: Any = 0.5) -> tuple[Array, Array]:
+def variance_jump_ar(
+    key: Array, n: int, change: Any = 0.0, jump_at: Any = 0.5
+) -> tuple[Array, Array]:
     """(y, x) of Mohr and Neumeyer's model 3, where x is the previous y.
 
     y = 0.9 x + √(1 + a x²) e, and the slope falls by `change` in the second half. After the

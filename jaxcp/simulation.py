@@ -46,7 +46,9 @@ def _chunk(
 
     def local(key: Array, start: Array, count: Array, args: tuple[Any, ...]) -> Any:
         first = start if mesh is None else start + jax.lax.axis_index("replicates") * count
-        return map_leading(lambda i: _replicate(experiment, key, first + i, args), capacity, count, lanes)
+        return map_leading(
+            lambda i: _replicate(experiment, key, first + i, args), capacity, count, lanes
+        )
 
     if mesh is not None:
         specs = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec("replicates")}
@@ -131,7 +133,9 @@ def simulate(
     capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
     lanes = 1 if on_cpu else capacity
     program = _chunk.lower(experiment, capacity, lanes, flat, root, 0, 0, tuple(args)).compile()
-    results = jax.tree.map(lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info)
+    results = jax.tree.map(
+        lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info
+    )
 
     def work(start: int, stop: int) -> None:
         count = -(-(stop - start) // len(devices))

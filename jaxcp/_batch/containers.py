@@ -43,6 +43,14 @@ class Input:
         return self.rewrap(self.restore_axis(values), start)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class TimedSeries:
+    """Values with their times in increasing order: labels without pandas."""
+
+    values: np.ndarray
+    times: np.ndarray
+
+
 def _column(name: str, column: Any) -> np.ndarray:
     """One pandas or Polars column. Going through objects keeps their missing values."""
     plain = isinstance(column.dtype, np.dtype) or getattr(column.dtype, "is_float", bool)()
@@ -142,7 +150,9 @@ def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Inpu
 
 def stack_unequal(name: str, parts: list[Input]) -> Input:
     """Single series of any lengths as one padded batch."""
-    if any(part.batch_shape or part.values.shape[1:] != parts[0].values.shape[1:] for part in parts):
+    if any(
+        part.batch_shape or part.values.shape[1:] != parts[0].values.shape[1:] for part in parts
+    ):
         raise ValueError(f"The parts of {name} differ in shape, so each must be one series.")
     xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
     lengths, features = np.array([part.length for part in parts]), parts[0].features
@@ -170,6 +180,12 @@ def read(name: str, data: Any, axis: int | None) -> Input:
         return _from_list(name, data, axis)
     if is_instance(data, "pandas", "Series", "DataFrame"):
         return _from_pandas(name, data, axis)
+    if isinstance(data, TimedSeries):
+        return dataclasses.replace(
+            _from_array(name, real_array(name, data.values), axis),
+            labels=Labels(data.times),
+            rewrap=lambda v, start: dataclasses.replace(data, values=v, times=data.times[start:]),
+        )
     if is_instance(data, "xarray", "DataArray"):
         return _from_xarray(name, data, axis)
     if is_instance(data, "polars", "DataFrame"):

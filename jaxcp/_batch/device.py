@@ -68,7 +68,9 @@ def _run(
     mesh, spec = sharding.mesh, sharding.spec
 
     def spec_of(array: jax.Array) -> PartitionSpec:
-        return PartitionSpec(*(s if n > 1 else None for s, n in zip(spec, array.shape, strict=False)))
+        return PartitionSpec(
+            *(s if n > 1 else None for s, n in zip(spec, array.shape, strict=False))
+        )
 
     def place(array: jax.Array) -> jax.Array:
         return jax.sharding.reshard(array, NamedSharding(mesh, spec_of(array)))

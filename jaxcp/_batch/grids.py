@@ -52,7 +52,7 @@ class _BlockTest:
         for name, values in table.items():
             if values.dtype == object:
                 width = max(map(len, self.times))
-                values = np.where(values == values, values, "").astype(f"U{width}")
+                values = np.where(values.astype(bool), values, "").astype(f"U{width}")
             table[name] = values.squeeze(extra)
         return table
 

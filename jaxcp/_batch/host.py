@@ -65,7 +65,9 @@ def run_on_host(
     """The task's output as NumPy arrays of the batch's shape."""
     device = device or default_device()
     total, grid = math.prod(batch_shape), batch_shape or (1,)
-    shapes = [(padded_length(i.length), *i.values.shape[i.values.ndim - i.features :]) for i in inputs]
+    shapes = [
+        (padded_length(i.length), *i.values.shape[i.values.ndim - i.features :]) for i in inputs
+    ]
     row_size = sum(map(math.prod, shapes))
     if device.platform == "cpu":
         capacity, lanes = max(1, _CHUNK_VALUES // row_size), 1

@@ -15,7 +15,7 @@ _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) == len(second) and all(map(_same, first, second))
-    return first.equals(second) if hasattr(first, "equals") else bool(np.all(first == second))
+    return first.equals(second) if hasattr(first, "equals") else np.array_equal(first, second)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,19 +44,21 @@ class Labels:
                 [Labels(time).at(row) for time, row in zip(self.time, positions, strict=True)],
                 dtype=object,
             )
-        index = self.time.to_flat_index()
-        flat = positions.ravel()
-        if (flat < 0).any() and index.dtype.kind in "iub":
-            index = index.astype(object)
-        found = index.take(flat, allow_fill=True, fill_value=np.nan) if (flat < 0).any() else None
-        found = index[flat] if found is None else found
-        return found[0] if positions.ndim == 0 else found.to_numpy().reshape(positions.shape)
+        if positions.ndim == 0 and positions >= 0:
+            return self.time[int(positions)]
+        found = np.asarray(self.time[positions.ravel()]).reshape(positions.shape)
+        if (positions >= 0).all():
+            return found
+        blank: Any = None if found.dtype.kind == "O" else np.nan
+        if found.dtype.kind in "mM":
+            blank = np.array("NaT", found.dtype)
+        return np.where(positions >= 0, found, blank)[()]
 
     def check_evenly_spaced(self, name: str) -> None:
         """Refuse dates with absent rows, where counting rows would lose track of the season."""
         for index in self.time if isinstance(self.time, tuple) else (self.time,):
             dates = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-            if dates is None or dates.dtype.kind != "M" or len(dates) < 3:
+            if not hasattr(dates, "inferred_freq") or dates.dtype.kind != "M" or len(dates) < 3:
                 continue
             steps = (dates[1:] - dates[:-1]).total_seconds()
             # Months differ in length, and a weekly pattern of working days is regular too.
@@ -67,14 +69,14 @@ class Labels:
                 )
 
 
-def _as_times(name: str, index: Any) -> Any:
+def as_times(name: str, index: Any) -> Any:
     """The index if its order must be that of time, or None if it only numbers or names rows."""
     pandas = require("pandas", "labelled")
     if isinstance(index, pandas.MultiIndex):
-        dated = (_as_times(name, level) for level in index.levels if level.dtype.kind not in "iuf")
+        dated = (as_times(name, level) for level in index.levels if level.dtype.kind not in "iuf")
         for level in dated:
             if level is not None:
-                return _as_times(name, index.get_level_values(level.name))
+                return as_times(name, index.get_level_values(level.name))
         return index if all(level.dtype.kind in "iuf" for level in index.levels) else None
     if index.dtype.kind in "iuf":
         # Sorting or joining tables shuffles row numbers, which are unnamed and start low.
@@ -95,7 +97,7 @@ def _as_times(name: str, index: Any) -> Any:
 
 
 def check_time_order(name: str, index: Any) -> None:
-    times = _as_times(name, index) if len(index) else None
+    times = as_times(name, index) if len(index) else None
     if times is None or (times.is_monotonic_increasing and times.is_unique):
         return
     if times.to_flat_index().hasnans:

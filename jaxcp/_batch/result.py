@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
@@ -102,7 +103,7 @@ class Result:
 
     def _at(self, location: Any) -> str:
         label = "" if self._labels.time is None else f" ({self._labels.at(location)})"
-        return f"{location}{label.replace(' 00:00:00)', ')')}"
+        return f"{location}{re.sub('[ T]00:00:00[)]', ')', label)}"
 
     def __repr__(self) -> str:
         dtype = getattr(self.status, "dtype", None)

@@ -53,7 +53,9 @@ def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, l
     stacked = lax.fori_loop(jnp.zeros((), int), -(-count.astype(int) // lanes), fill, empty)
     if lanes == 1:
         return stacked
-    return jax.tree.map(lambda rows: rows.reshape(blocks * lanes, *rows.shape[2:])[:capacity], stacked)
+    return jax.tree.map(
+        lambda rows: rows.reshape(blocks * lanes, *rows.shape[2:])[:capacity], stacked
+    )
 
 
 def map_rows(function: Callable[[Array], Any], count: int, lanes: int) -> Any:

@@ -46,7 +46,7 @@ EXPLANATIONS = {
     Status.HEAVY_TIES: 'ties distort this recipe; variance="auto" allows for them',
     Status.SEPARATED: "the parts do not overlap",
     Status.PERSISTENT: "too dependent for a reliable p-value at this length",
-    Status.MAX_CHANGES: "the search stopped at max_changes; there may be more",
+    Status.MAX_CHANGES: "max_changes was reached; there may be more",
 }
 
 

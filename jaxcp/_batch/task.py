@@ -64,7 +64,8 @@ class Task:
         if self.nan_policy == "keep":
             return given, jnp.array(False), None
         present = [
-            s.observed & jnp.isfinite(s.values).reshape(len(s.values), -1).all(axis=1) for s in given
+            s.observed & jnp.isfinite(s.values).reshape(len(s.values), -1).all(axis=1)
+            for s in given
         ]
         if self.paired:
             present = [functools.reduce(jnp.logical_and, present)] * len(given)

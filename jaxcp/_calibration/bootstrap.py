@@ -7,9 +7,10 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcp._calibration.variance import Dependence, carlstein_block
+from jaxcp._calibration.shift import SPLIT_BIAS, Noise
+from jaxcp._calibration.variance import carlstein_block, lag_one_correlation
 from jaxcp._core.options import Option, check_choice, check_integer, check_key
 from jaxcp._core.series import Series, centre, take
 
@@ -19,7 +20,7 @@ BLOCK_DRAWS = 100
 
 @dataclasses.dataclass(frozen=True)
 class DependentBootstrap(Option):
-    """P-values of a shift test from a studentised circular block bootstrap.
+    """P-values of a shift test from a studentised, prewhitened circular block bootstrap.
 
     Parameters
     ----------
@@ -93,18 +94,31 @@ def wild_multipliers(law: str, key: Array, block: Array, size: int) -> Array:
     return jnp.where(uniform < golden / np.sqrt(5), 1 - golden, golden)
 
 
-def automatic_block_length(dependence: Dependence, length: Array) -> Array:
-    """Twice Carlstein's rule, for the AR(1) process that inflates the variance as much."""
-    rho = (dependence.inflation - 1) / (dependence.inflation + 1)
-    return jnp.maximum(jnp.minimum(2 * carlstein_block(rho, length), length // 4), 1)
-
-
-def block_resamples(
-    scores: Array, series: Series, block_length: Array, key: Array, block: Array
+def noise_resamples(
+    noise: Noise, series: Series, block_length: int | str, key: Array, block: Array
 ) -> Array:
-    """Centred circular block resamples of the scores, of shape (BLOCK_DRAWS, size)."""
-    time, n = jnp.arange(len(scores)), jnp.maximum(series.length, 1)
+    """Centred resamples of the noise, of shape (BLOCK_DRAWS, size).
+
+    Joining blocks cuts the dependence at every joint. So the blocks are drawn from what an AR(1)
+    filter leaves, and the filter is then undone.
+    """
+    scores, n = noise.residuals, jnp.maximum(series.length, 1)
+    time = jnp.arange(len(scores))
+    rho = lag_one_correlation(scores, n)
+    rho = jnp.where(noise.is_absent, 0, jnp.clip(rho + SPLIT_BIAS * (1 + rho) / n, -0.97, 0.97))
+    start_scale = jnp.sqrt(1 - rho**2)
+    innovations = jnp.where(time == 0, start_scale * scores, scores - rho * jnp.roll(scores, 1))
+
+    if isinstance(block_length, str):
+        length = jnp.maximum(carlstein_block(rho, n), jnp.round(jnp.cbrt(n)).astype(int))
+    else:
+        # Gaps can shorten a series below what the caller's block was checked against.
+        length = jnp.clip(n // 2, 1, block_length)
+    length = jnp.where(noise.is_absent, 1, length)
     starts = (_random_block(jax.random.uniform, key, block, len(scores)) * n).astype(int)
-    source = take(starts, time // block_length).T + time % block_length
-    resamples = take(scores, jnp.where(source < n, source, source - n))
-    return jax.vmap(centre, (0, None))(resamples, series.observed)
+    source = take(starts, time // length) + (time % length)[:, None]
+    drawn = take(innovations, jnp.where(source < n, source, source - n))
+
+    drawn = drawn.at[0].divide(start_scale)
+    resamples = lax.scan(lambda x, e: (rho * x + e,) * 2, jnp.zeros(BLOCK_DRAWS), drawn)[1]
+    return centre(resamples, series.observed[:, None]).T

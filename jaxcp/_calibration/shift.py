@@ -12,7 +12,7 @@ from jaxcp._core.splits import remove_shift
 SHORTEST = 10
 # Removing a shift at the best of all splits takes out about as much slow variation as fitting
 # six levels at fixed places.
-_SPLIT_BIAS = 6.0
+SPLIT_BIAS = 6.0
 
 
 class Noise(NamedTuple):
@@ -29,7 +29,7 @@ def fit_noise(scores: Array, series: Series, split: Array) -> Noise:
     residuals = remove_shift(scores, series, split)
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals = jnp.where(is_absent, scores, residuals)
-    variance, inflation = fit_dependence(residuals, series.length, bias=_SPLIT_BIAS)
+    variance, inflation = fit_dependence(residuals, series.length, bias=SPLIT_BIAS)
     return Noise(residuals, Dependence(variance, jnp.where(is_absent, 1, inflation)), is_absent)
 
 

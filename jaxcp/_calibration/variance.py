@@ -63,7 +63,7 @@ class Dependence(NamedTuple):
         return self.variance * self.inflation
 
     def is_persistent(self, length: Array) -> Array:
-        return self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 2)
+        return self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 3)
 
 
 def fit_dependence(scores: Array, length: Array, *, bias: float) -> Dependence:
@@ -95,7 +95,7 @@ def carlstein_block(correlation: Array, length: Array) -> Array:
     return jnp.maximum(jnp.where(block < length // 4, block, length // 4), 1).astype(int)
 
 
-def _lag_one_correlation(scores: Array, length: Array) -> Array:
+def lag_one_correlation(scores: Array, length: Array) -> Array:
     gamma = autocovariances(scores, length, 1)
     return gamma[1] / gamma[0]
 
@@ -157,7 +157,7 @@ class Kernel(Option):
 
 def _block_length(recipe: Subsampling, scores: Array, length: Array) -> Array:
     if recipe.block == "adaptive":
-        return carlstein_block(_lag_one_correlation(scores, length), length)
+        return carlstein_block(lag_one_correlation(scores, length), length)
     if recipe.block == "fixed":
         # A float's cube root of a perfect cube can fall just short.
         root = jnp.round(jnp.cbrt(3.0 * length)).astype(int)

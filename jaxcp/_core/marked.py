@@ -54,7 +54,9 @@ def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
         return paths[1:]
 
     if process.centered:
-        total, _ = lax.scan(lambda s, x: (partial_sums(s, *x)[-1], None), zeros, (points, residuals))
+        total, _ = lax.scan(
+            lambda s, x: (partial_sums(s, *x)[-1], None), zeros, (points, residuals)
+        )
 
     def advance(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[Any, Any]:
         (sums, carried), (points, residuals, k, shares) = state, step

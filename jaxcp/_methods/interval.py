@@ -11,12 +11,7 @@ from jaxcp._batch.result import Result, Values, position, result_class
 from jaxcp._batch.run import NanPolicy, check_nan_policy, run
 from jaxcp._batch.status import flags
 from jaxcp._batch.task import Task
-from jaxcp._calibration.bootstrap import (
-    BLOCK_DRAWS,
-    automatic_block_length,
-    block_resamples,
-    key_or_default,
-)
+from jaxcp._calibration.bootstrap import BLOCK_DRAWS, key_or_default, noise_resamples
 from jaxcp._calibration.shift import SHORTEST, fit_noise
 from jaxcp._core.location import locate
 from jaxcp._core.options import check_integer, check_key, check_number
@@ -75,7 +70,6 @@ def _interval(series: Series, *, level: Array, key: Array, min_size: int) -> Loc
     n, allowed = series.length, allowed_splits(series, min_size)
     location, scores = locate(rank(series), min_size)
     noise = fit_noise(scores, series, location)
-    block_length = automatic_block_length(noise.dependence, n)
 
     def shortfall(scores: Array) -> Array:
         """How much worse than the best split each one fits: a likelihood ratio."""
@@ -83,11 +77,15 @@ def _interval(series: Series, *, level: Array, key: Array, min_size: int) -> Loc
         return gain.max() - gain
 
     def shortfalls_at_truth(block: Array) -> Array:
-        resamples = block_resamples(noise.residuals, series, block_length, key, block)
+        resamples = noise_resamples(noise, series, "auto", key, block)
         return jax.vmap(shortfall)(scores - noise.residuals + resamples)[:, location - 1]
 
     draws = jnp.sort(lax.map(shortfalls_at_truth, jnp.arange(_BLOCKS)).ravel())
-    cutoff = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
+    resampled = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
+    # The limit law allows for slow dependence that resampling loses, and resampling for an
+    # outlier beside the change, which the limit ignores.
+    limit = -2 * jnp.log(1 - jnp.sqrt(level)) * noise.dependence.long_run_variance
+    cutoff = jnp.maximum(resampled, limit)
     k = splits(series)
     kept = (allowed & (shortfall(scores) <= cutoff) & ~noise.is_absent) | (k == location)
     return LocationInterval(

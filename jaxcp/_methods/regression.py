@@ -57,7 +57,9 @@ def _check_support(support: Any, d: int) -> Any:
         check_choice("support", support, ("auto",), or_else="(low, high), None")
         return support
     ends = (end if isinstance(end, tuple | list) or np.ndim(end) else [end] for end in support)
-    box = tuple(tuple(check_number("support", v, -np.inf, closed=True) for v in end) for end in ends)
+    box = tuple(
+        tuple(check_number("support", v, -np.inf, closed=True) for v in end) for end in ends
+    )
     for end in box:
         _check_count("An end of support", end, d)
     if not is_traced(box) and not np.less(*box).all():

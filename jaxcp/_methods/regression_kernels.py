@@ -13,7 +13,14 @@ from jaxcp._calibration.bootstrap import wild_multipliers
 from jaxcp._core.marked import MarkedProcess, largest_over_time, mean_square_over_time, over_marks
 from jaxcp._core.ordering import quantile, sort
 from jaxcp._core.series import Series, is_constant
-from jaxcp._core.smoothing import LocalLinear, Smoother, central_box, choose_bandwidth, inside, smooth
+from jaxcp._core.smoothing import (
+    LocalLinear,
+    Smoother,
+    central_box,
+    choose_bandwidth,
+    inside,
+    smooth,
+)
 from jaxcp._core.splits import allowed_splits, first_maximum
 from jaxcp._methods.resampling import ResampledResult
 
@@ -74,7 +81,11 @@ class RegressionResult(ResampledResult):
 
     def _details(self) -> list[tuple[str, str]]:
         bandwidth = ", ".join(f"{each:.3g}" for each in np.ravel(self.bandwidth))
-        return [*super()._details(), ("location", self._at(self.location)), ("bandwidth", bandwidth)]
+        return [
+            *super()._details(),
+            ("location", self._at(self.location)),
+            ("bandwidth", bandwidth),
+        ]
 
 
 class _Fit(NamedTuple):
@@ -169,7 +180,9 @@ def regression_test(
     statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
     law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
     log_pvalue = (
-        kolmogorov.log_sf(statistic) if law == "unmarked_sup" else kiefer_muller.log_sf(law, statistic)
+        kolmogorov.log_sf(statistic)
+        if law == "unmarked_sup"
+        else kiefer_muller.log_sf(law, statistic)
     )
     scale = fit.root_mean_square(fit.residuals)
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)

@@ -18,10 +18,12 @@ from jaxcp._calibration.variance import autoregressive_deviance, fit_dependence
 from jaxcp._core.location import locate
 from jaxcp._core.options import check_integer, check_number
 from jaxcp._core.partitions import add_split, count_splits, drop_split, remove_levels
-from jaxcp._core.ranks import rank
+from jaxcp._core.ranks import Ranks, rank
 from jaxcp._core.selection import median_across
-from jaxcp._core.series import Series, centre, is_constant, require_countable, take
-from jaxcp._core.splits import standardised_bridge
+from jaxcp._core.series import Series, centre, is_constant, require_countable, standardise, take
+from jaxcp._core.splits import part_means, standardised_bridge
+
+_LEAST_DEPTH = 30
 
 
 @result_class
@@ -53,7 +55,8 @@ class Segmentation(Result):
         return self._labels.at(self.locations)
 
     def _cells(self, rows: np.ndarray) -> list[Any]:
-        return [list(row[:count]) for row, count in zip(rows, np.ravel(self.count), strict=True)]
+        rows = rows.astype("datetime64[us]") if rows.dtype.kind == "M" else rows
+        return [row[:n].tolist() for row, n in zip(rows, np.ravel(self.count), strict=True)]
 
     def _title(self) -> str:
         return "Segmentation by level shifts"
@@ -68,11 +71,22 @@ class Segmentation(Result):
         return [(f"count = {count}", f"{series:,}") for count, series in counts if series]
 
 
-def _propose(scores: Array, series: Series, alpha: Array, min_size: int, depth: int) -> Array:
-    """The best of a growing family of partitions, by penalised autoregressive likelihood.
+def _score_kinds(ranks: Ranks) -> Array:
+    """Normal scores, which suit heavy tails, and clipped values, which keep large shifts large."""
+    series, trimmed = ranks.series, ranks.series.length // 20
+    low, high = take(ranks.ordered, jnp.stack([trimmed, series.length - 1 - trimmed]))
+    clipped = standardise(series._replace(values=jnp.clip(series.values, low, high)))[0]
+    normal = centre(ndtri(ranks.scores + 0.5), series.observed)
+    return jnp.stack([normal, jnp.where(high > low, clipped, normal)])
 
-    Judging levels and dependence together is what finds shifts that cancel, which to a test
-    for one shift look like strong dependence.
+
+def _propose(
+    scores: Array, series: Series, alpha: Array, min_size: int, depth: int
+) -> tuple[Array, Array]:
+    """The best of a growing family of partitions, and how much better it is than none.
+
+    The judge is a penalised autoregressive likelihood. Fitting levels and dependence together
+    finds shifts that cancel, which to a test for one shift look like strong dependence.
     """
     n = series.length
     # One change must beat the search over all splits. Half of alpha is left for the rest,
@@ -88,7 +102,7 @@ def _propose(scores: Array, series: Series, alpha: Array, min_size: int, depth: 
 
     start = jnp.full(depth + 3, n, int).at[0].set(0)
     partitions, costs = lax.scan(grow, start, length=depth + 1)[1]
-    return partitions[jnp.argmin(costs)]
+    return partitions[jnp.argmin(costs)], costs[0] - costs.min()
 
 
 class _Changes(NamedTuple):
@@ -108,7 +122,12 @@ def _examine(series: Series, bounds: Array, min_size: int) -> _Changes:
         # The second round measures what the first has placed.
         placed = bounds[index] - bounds[index - 1]
         split = jnp.where(step < count, locate(ranks, min_size).split, placed)
-        variance = fit_noise(ranks.scores, stretch, split).dependence.long_run_variance
+        noise = fit_noise(ranks.scores, stretch, split)
+        # As in Welch's test: a short, volatile part must not borrow a calm one's variance.
+        before, after = part_means(noise.residuals**2, stretch, split)
+        unpooled = before + (after - before) * split / stretch.length
+        variance = jnp.maximum(noise.dependence.variance, unpooled * ~noise.is_absent)
+        variance *= noise.dependence.inflation
         height = jnp.abs(take(standardised_bridge(ranks.scores, stretch), split - 1))
         score = jnp.where(variance > 0, height / jnp.sqrt(variance), 0)
         log_pvalue = kolmogorov.standardised_log_sf(score, stretch.length, min_size)
@@ -122,17 +141,15 @@ def _examine(series: Series, bounds: Array, min_size: int) -> _Changes:
     return lax.fori_loop(0, 2 * count, visit, blank)
 
 
-def _prune(series: Series, bounds: Array, alpha: Array, min_size: int, most: int) -> _Changes:
-    """Drop the weakest change until all stand on their own ranks, and at most `most` are left."""
+def _prune(series: Series, bounds: Array, alpha: Array, min_size: int) -> _Changes:
+    """Drop the weakest change until each stands on the ranks between its neighbours."""
 
     def prune(state: tuple[_Changes, Array]) -> tuple[_Changes, Array]:
         changes = _examine(series, state[0].bounds, min_size)
         count, weakest = count_splits(changes.bounds), jnp.argmax(changes.log_pvalues)
-        is_weak = changes.log_pvalues[weakest] > jnp.log(alpha / jnp.maximum(count, 1))
-        drops = is_weak | (count > most)
-        # The first bound is not a change, even if every p-value underflows.
-        fewer = drop_split(changes.bounds, jnp.maximum(weakest, 1))
-        return changes._replace(bounds=jnp.where(drops, fewer, changes.bounds)), drops
+        drops = changes.log_pvalues[weakest] > jnp.log(alpha / (2 * jnp.maximum(count, 1)))
+        bounds = jnp.where(drops, drop_split(changes.bounds, weakest), changes.bounds)
+        return changes._replace(bounds=bounds), drops
 
     start = _Changes(bounds, jnp.zeros(len(bounds)), jnp.zeros(len(bounds)))
     return lax.while_loop(lambda state: state[1], prune, (start, jnp.array(True)))[0]
@@ -141,27 +158,31 @@ def _prune(series: Series, bounds: Array, alpha: Array, min_size: int, most: int
 def _segment(series: Series, *, alpha: Array, min_size: int, max_changes: int) -> Segmentation:
     require_countable(len(series.values) ** 2 // 4)
     n = series.length
-    scores = centre(ndtri(rank(series).scores + 0.5), series.observed)
+    kinds = _score_kinds(rank(series))
     # Changes left out of a partition pass for dependence, so the search goes past max_changes.
-    depth = min(max_changes + 10, len(series.values) // min_size)
-    bounds = _propose(scores, series, alpha, min_size, depth)
-    noise = fit_dependence(remove_levels(scores, series, bounds), n, bias=1.0)
-    changes = _prune(series, bounds, alpha, min_size, max_changes)
+    depth = min(max(2 * max_changes, _LEAST_DEPTH), len(series.values) // min_size)
+    proposals, gains = lax.map(lambda z: _propose(z, series, alpha, min_size, depth), kinds)
+    bounds = proposals[jnp.argmax(gains)]
+    changes = _prune(series, bounds, alpha, min_size)
+    noise = fit_dependence(remove_levels(kinds[0], series, changes.bounds), n, bias=1.0)
 
-    count, slot = count_splits(changes.bounds), jnp.arange(1, max_changes + 1)
+    found, index = count_splits(changes.bounds), jnp.arange(depth + 3 + max_changes)
+    is_change = (index >= 1) & (index <= found)
+    strongest = jnp.argsort(jnp.where(is_change, take(changes.log_pvalues, index), jnp.inf))
+    kept = jnp.sort(jnp.where(index < found, strongest, len(index))[:max_changes])
     is_clean = noise.variance <= jnp.finfo(float).eps
     return Segmentation(
-        count=count,
-        locations=jnp.where(slot <= count, take(changes.bounds, slot), -1),
-        shifts=jnp.where(slot <= count, take(changes.shifts, slot), jnp.nan),
-        pvalues=jnp.where(slot <= count, jnp.exp(take(changes.log_pvalues, slot)), jnp.nan),
+        count=jnp.minimum(found, max_changes),
+        locations=jnp.where(kept <= found, take(changes.bounds, kept), -1),
+        shifts=jnp.where(kept <= found, take(changes.shifts, kept), jnp.nan),
+        pvalues=jnp.where(kept <= found, jnp.exp(take(changes.log_pvalues, kept)), jnp.nan),
         status=flags(
             too_short=n < max(2 * min_size, SHORTEST),
             constant=is_constant(series),
             bad_variance=~((alpha > 0) & (alpha < 1)),
             separated=is_clean,
             persistent=noise.is_persistent(n) & ~is_clean,
-            max_changes=count == max_changes,
+            max_changes=found >= max_changes,
         ),
     )
 
@@ -188,7 +209,8 @@ def segment(
     min_size : int
         The fewest observations in a part.
     max_changes : int
-        The most changes to report. A series that reaches it is flagged `MAX_CHANGES`.
+        The most changes to report. A series that reaches it keeps its strongest, and is flagged
+        `MAX_CHANGES`.
 
     Returns
     -------

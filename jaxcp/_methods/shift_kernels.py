@@ -9,7 +9,7 @@ from jax import Array
 from jaxcp._batch.result import Values, position, result_class, static
 from jaxcp._batch.status import flags
 from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.bootstrap import automatic_block_length, block_resamples
+from jaxcp._calibration.bootstrap import noise_resamples
 from jaxcp._calibration.density import gaussian_density, triangular_density
 from jaxcp._calibration.shift import SHORTEST, Noise, fit_noise, reconcile_with_ranks, tie_step
 from jaxcp._calibration.variance import Estimate, Kernel, Subsampling, named_variance
@@ -184,11 +184,6 @@ def shift_draws(
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
     n, allowed = series.length, allowed_splits(series, min_size)
     fit = _fit(series, test, min_size)
-    length = automatic_block_length(fit.noise.dependence, n)
-    if not isinstance(block_length, str):
-        # Gaps can shorten a series below what the caller's block was checked against.
-        length = jnp.clip(n // 2, 1, block_length)
-    length = jnp.where(fit.noise.is_absent, 1, length)
 
     def statistic(scores: Array) -> Array:
         noise = fit_noise(scores, series, least_squares_split(scores, series, min_size))
@@ -196,4 +191,4 @@ def shift_draws(
         height = jnp.where(allowed, jnp.abs(bridge(scores, n)), 0).max()
         return jnp.where(height > 0, height / jnp.sqrt(estimate.long_run_variance), 0)
 
-    return jax.vmap(statistic)(block_resamples(fit.noise.residuals, series, length, key, block[0]))
+    return jax.vmap(statistic)(noise_resamples(fit.noise, series, block_length, key, block[0]))

@@ -19,7 +19,7 @@ from jaxcp._core.series import Series, centre, is_constant, rounding_error
 
 _SHORTEST_FOR_AUTO = 5
 # One unit is the bias from fitting the mean. The rest stands in for Student's heavier tails.
-_BIAS = 2.5
+_BIAS = 3.0
 
 
 class Interval(NamedTuple):

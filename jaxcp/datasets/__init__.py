@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._batch.containers import TimedSeries
 from jaxcp._batch.extras import require
 
 __all__ = ["Dataset", "el_nino", "nile", "us_inflation"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Dataset:
-    """A series with its times and source. It can be passed wherever an array can."""
+class Dataset(TimedSeries):
+    """`values` with their `times`, a name and a source. Results on it are labelled by time."""
 
-    values: np.ndarray
-    times: np.ndarray
     name: str
     source: str
 

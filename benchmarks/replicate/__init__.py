@@ -1,0 +1,1 @@
+"""The simulations and data analyses of the three papers, beside their published figures."""

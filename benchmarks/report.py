@@ -1,0 +1,77 @@
+"""Printing a study as Markdown, and keeping its page in the docs up to date."""
+
+import argparse
+import contextlib
+import csv
+import importlib.metadata
+import os
+import platform
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import jax
+
+START, END = "<!-- output -->", "<!-- end of output -->"
+
+
+def published(name: str) -> list[dict[str, str]]:
+    with (Path(__file__).parent / "published" / f"{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def percent(share: float, digits: int = 1) -> str:
+    return f"{100 * float(share):.{digits}f}"
+
+
+def machine(*packages: str) -> str:
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as file:
+        processor = next(line for line in file if "model name" in line).split(":")[1].strip()
+    versions = (
+        f"{p} {importlib.metadata.version(p)}" for p in ("jax", "numpy", "scipy", *packages)
+    )
+    return (
+        f"{processor}, {os.cpu_count()} cores; JAX device: {jax.devices()[0].device_kind}; "
+        f"Python {platform.python_version()}, {', '.join(versions)}"
+    )
+
+
+class Report:
+    def __init__(self, quick: bool) -> None:
+        self.quick = quick
+        self.blocks: list[str] = []
+
+    def count(self, full: int, quick: int = 20) -> int:
+        return quick if self.quick else full
+
+    def some(self, items: Iterable) -> list:
+        """All the items, or the first alone in a quick run."""
+        return list(items)[: 1 if self.quick else None]
+
+    def say(self, text: str) -> None:
+        self.blocks.append(text)
+        print(text, end="\n\n", flush=True)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = [header, ["---"] * len(header), *rows]
+        self.say("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a few small cases, to check it runs")
+    parser.add_argument("--page", type=Path, help="a Markdown page whose output to replace")
+    return parser
+
+
+@contextlib.contextmanager
+def reporting(arguments: argparse.Namespace, *packages: str) -> Iterator[Report]:
+    report, began = Report(arguments.quick), time.perf_counter()
+    yield report
+    minutes = (time.perf_counter() - began) / 60
+    report.say(f"This run took {minutes:.1f} minutes on {machine(*packages)}.")
+    if arguments.page:
+        before, rest = arguments.page.read_text(encoding="utf-8").split(START)
+        page = "\n\n".join([before + START, *report.blocks, END + rest.split(END)[1]])
+        arguments.page.write_text(page, encoding="utf-8")

@@ -1,0 +1,70 @@
+"""What the pictures share: axes, colours, time and plain text."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcp._batch.containers import Input
+from jaxcp._batch.extras import is_instance, require
+from jaxcp._batch.labels import as_times
+
+DATA, BEFORE, AFTER, CHANGE = "0.55", "#0072b2", "#d55e00", "0.1"
+
+
+def panels(ax: Any, count: int, size: tuple[float, float], **layout: Any) -> tuple[Any, list[Any]]:
+    """The axes to return, and the same as a list."""
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=size, layout="constrained", **layout)[1]
+        for each in np.ravel(ax):
+            each.spines[["top", "right"]].set_visible(False)
+    listed = list(np.ravel(ax))
+    if not 1 <= len(listed) <= count:
+        raise ValueError(f"ax holds {len(listed)} axes, and this picture has {count}.")
+    return ax, listed
+
+
+def single_series(series: Input) -> np.ndarray:
+    """The values as floats, with NaN for what is missing."""
+    if series.batch_shape:
+        raise ValueError(
+            f"{series.name} is a batch of shape {series.batch_shape}; select one series to plot."
+        )
+    values = np.asarray(series.values, float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def time_axis(ax: Any, series: Input) -> np.ndarray:
+    """Where each observation is drawn: at its date or number if it has one, else its position."""
+    times = series.labels.time
+    if is_instance(times, "pandas", "Index"):
+        times = as_times(series.name, times)
+    if is_instance(times, "pandas", "PeriodIndex"):
+        times = times.to_timestamp()
+    if is_instance(times, "xarray", "CFTimeIndex"):
+        times = times.year + (times.dayofyear - 1) / times.days_in_month / 12
+    if is_instance(times, "pandas", "Index") and times.inferred_type in ("date", "datetime"):
+        times = require("pandas", "labelled").to_datetime(times)
+    if times is None or times.dtype.kind not in "Miuf":
+        return np.arange(series.length)
+    if times.dtype.kind == "M":
+        dates, zone = require("matplotlib.dates", "plot"), getattr(times, "tz", None)
+        ax.xaxis_date(zone)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), zone))
+    return np.asarray(times)
+
+
+def name_of(data: Any, default: str) -> str:
+    name = getattr(data, "name", None)
+    return default if name is None else str(name)
+
+
+def annotate(ax: Any, **texts: str) -> None:
+    """Set the title or the axis labels. A user's dollar signs are not mathematics."""
+    for part, text in texts.items():
+        getattr(ax, f"set_{part}")(text, parse_math=False)
+
+
+def legend(ax: Any) -> None:
+    for text in ax.legend(frameon=False, fontsize="small").get_texts():
+        text.set_parse_math(False)

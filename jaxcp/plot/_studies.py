@@ -1,0 +1,59 @@
+"""Pictures for choosing lags and for comparing tests."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxcp._batch.containers import read
+from jaxcp._methods.multiple_testing import rejection_rate
+from jaxcp._methods.two_sample import mann_whitney_autocovariances
+from jaxcp.plot import _canvas as canvas
+
+
+def autocovariances(x: Any, y: Any, max_lag: int = 20, *, ax: Any = None) -> Any:
+    """The autocovariances from which to choose `lags` for `mann_whitney_test`, gaps omitted.
+
+    The band is where 95% of them would lie for independent values.
+    """
+    samples = [canvas.single_series(read(name, data, None)) for name, data in (("x", x), ("y", y))]
+    first, second = (values[~np.isnan(values)] for values in samples)
+    found = mann_whitney_autocovariances(first, second, max_lag)
+    ax, listed = canvas.panels(ax, 2, (7, 4.5), nrows=2, sharex=True)
+    names = (canvas.name_of(x, "x"), canvas.name_of(y, "y"))
+    for panel, gamma, values, name in zip(listed, found, (first, second), names, strict=False):
+        noise = 1.96 * gamma[0] / np.sqrt(len(values))
+        panel.axhspan(-noise, noise, color=canvas.DATA, alpha=0.25, linewidth=0)
+        panel.vlines(np.arange(len(gamma)), 0, gamma, color=canvas.BEFORE)
+        panel.plot(gamma, "o", markersize=4, color=canvas.BEFORE)
+        panel.locator_params(axis="x", integer=True)
+        canvas.annotate(panel, ylabel="autocovariance", title=name)
+    canvas.annotate(listed[-1], xlabel="lag")
+    return ax
+
+
+def power(effects: Any, pvalues: Any, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    """Rejection rates against the size of an effect, with bands of two standard errors.
+
+    `pvalues` has a row of replicates for each effect, or maps names to such arrays. NaN
+    p-values are left out, and counted in the legend.
+    """
+    curves = pvalues if isinstance(pvalues, Mapping) else {"rejection rate": pvalues}
+    for values in curves.values():
+        if np.ndim(values) != 2 or len(values) != len(effects):
+            raise ValueError(
+                f"pvalues has shape {np.shape(values)}; pass a row of replicates for each of the "
+                f"{len(effects)} effects."
+            )
+    ax, (panel,) = canvas.panels(ax, 1, (6, 4))
+    for name, values in curves.items():
+        rate, error, undefined = rejection_rate(np.asarray(values), alpha, axis=1)
+        label = f"{name} ({undefined.sum()} undefined)" if undefined.any() else str(name)
+        (line,) = panel.plot(effects, rate, marker=".", label=label)
+        band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
+        panel.fill_between(effects, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+    panel.axhline(alpha, color=canvas.DATA, linestyle=":", linewidth=1)
+    panel.set_ylim(0, 1.02)
+    canvas.annotate(panel, xlabel=canvas.name_of(effects, "effect"), ylabel="rejection rate")
+    canvas.legend(panel)
+    return ax
