@@ -53,7 +53,7 @@ def _require(holds: Any, message: str) -> Array:
 def _t_scale_coefficients() -> np.ndarray:
     """A polynomial in 2/df - 1 for Student's quantile at Φ(1), good to 1e-9 for df >= 1."""
 
-    def quantile(u: np.ndarray) -> np.ndarray:
+    def quantile(u: Any) -> Any:
         return special.stdtrit(2 / (u + 1), special.ndtr(1))
 
     return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(quantile, 12))
@@ -132,7 +132,7 @@ def garch(
     return (jnp.sqrt(variance) * e[1:])[-n:]
 
 
-def level_shift(x: ArrayLike, height: ArrayLike, location: ArrayLike) -> Array:
+def level_shift(x: ArrayLike, height: Any, location: Any) -> Array:
     """`x` with `height` added after its first `location` values, along the last axis."""
     x, location = jnp.asarray(x), location if is_traced(location) else np.asarray(location)
     valid = _require(

@@ -6,14 +6,20 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxcp._batch.run import under_trace
-from jaxcp._batch.schedule import cpu_count, default_device, drive, map_leading, map_rows
+from jaxcp._batch.schedule import (
+    cpu_count,
+    default_device,
+    drive,
+    is_sequential,
+    map_leading,
+    map_rows,
+)
 from jaxcp._core.options import check_choice, check_integer, check_key
 
 __all__ = ["simulate"]
@@ -51,8 +57,8 @@ def _chunk(
         )
 
     if mesh is not None:
-        specs = {"in_specs": PartitionSpec(), "out_specs": PartitionSpec("replicates")}
-        return jax.shard_map(local, mesh=mesh, check_vma=False, **specs)(key, start, count, args)
+        shared, split = PartitionSpec(), PartitionSpec("replicates")
+        local = jax.shard_map(local, mesh=mesh, in_specs=shared, out_specs=split, check_vma=False)
     return local(key, start, count, args)
 
 
@@ -127,7 +133,7 @@ def simulate(
 
     devices = [default_device()] if mesh is None else list(mesh.devices.flat)
     flat = None if mesh is None else Mesh(devices, ("replicates",))
-    on_cpu = devices[0].platform == "cpu"
+    on_cpu = is_sequential(devices[0])
     shared = len({device.process_index for device in devices}) > 1
     one = _replicate.trace(experiment, root, 0, tuple(args))
     capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size

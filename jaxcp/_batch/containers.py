@@ -130,9 +130,13 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
     )
 
 
+def _is_series(item: Any) -> bool:
+    sized = hasattr(item, "__len__") and not isinstance(item, str | bytes)
+    return sized and getattr(item, "ndim", 1) > 0
+
+
 def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Input:
-    nested = [hasattr(item, "__len__") and not isinstance(item, str | bytes) for item in items[:1]]
-    if not (nested and nested[0] and getattr(items[0], "ndim", 1)):
+    if not (items and _is_series(items[0])):
         if any(isinstance(item, jax.Array) for item in items):
             return _from_array(name, real_array(name, jnp.asarray(items)), axis)
         plain = all(isinstance(item, float) for item in items)
@@ -170,7 +174,7 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
 
 def _read_part(name: str, item: Any) -> Input:
     """An empty series among others is too short, not an error."""
-    if hasattr(item, "__len__") and getattr(item, "ndim", 1) == 1 and len(item) == 0:
+    if _is_series(item) and len(item) == 0:
         return Input(name, np.empty(0))
     return read(name, item, -1)
 

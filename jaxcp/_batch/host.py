@@ -10,7 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._batch.containers import Input
-from jaxcp._batch.schedule import accelerator_lanes, cpu_count, default_device, drive, map_leading
+from jaxcp._batch.schedule import (
+    accelerator_lanes,
+    cpu_count,
+    default_device,
+    drive,
+    is_sequential,
+    map_leading,
+)
 from jaxcp._batch.task import Row, Settings, Task
 
 # One call on a CPU carries at most this many values, and all threads together this many.
@@ -69,7 +76,7 @@ def run_on_host(
         (padded_length(i.length), *i.values.shape[i.values.ndim - i.features :]) for i in inputs
     ]
     row_size = sum(map(math.prod, shapes))
-    if device.platform == "cpu":
+    if is_sequential(device):
         capacity, lanes = max(1, _CHUNK_VALUES // row_size), 1
         workers = min(cpu_count(), max(2, _VALUES_IN_FLIGHT // (row_size * task.width)))
     else:
@@ -116,4 +123,4 @@ def run_on_host(
         unit = "blocks of draws" if "block" in arguments else "series"
         drive(work, total, capacity, workers=workers, unit=unit, adaptive=lanes == 1)
     shaped = (x.reshape(batch_shape + f.shape)[()] for x, f in zip(outputs, fields, strict=True))
-    return output_structure.unflatten(shaped)
+    return jax.tree.unflatten(output_structure, shaped)

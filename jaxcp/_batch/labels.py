@@ -64,7 +64,7 @@ class Labels:
             # Months differ in length, and a weekly pattern of working days is regular too.
             if steps.max() > 1.5 * steps.min() and dates.inferred_freq is None:
                 raise ValueError(
-                    f"The index of {name} skips times after {index[steps.argmax()]}; put the absent "
+                    f"The index of {name} skips times after {index[steps.argmax()]}; put those "
                     "rows back as NaN with .asfreq() or .resample(), or pass .to_numpy()."
                 )
 
@@ -73,10 +73,9 @@ def as_times(name: str, index: Any) -> Any:
     """The index if its order must be that of time, or None if it only numbers or names rows."""
     pandas = require("pandas", "labelled")
     if isinstance(index, pandas.MultiIndex):
-        dated = (as_times(name, level) for level in index.levels if level.dtype.kind not in "iuf")
-        for level in dated:
-            if level is not None:
-                return as_times(name, index.get_level_values(level.name))
+        for number, level in enumerate(index.levels):
+            if level.dtype.kind not in "iuf" and as_times(name, level) is not None:
+                return as_times(name, index.get_level_values(number))
         return index if all(level.dtype.kind in "iuf" for level in index.levels) else None
     if index.dtype.kind in "iuf":
         # Sorting or joining tables shuffles row numbers, which are unnamed and start low.

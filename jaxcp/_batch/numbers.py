@@ -91,7 +91,7 @@ def to_device_floats(arrays: list[Any], *, relative: bool) -> list[jax.Array]:
     widest = jax.dtypes.canonicalize_dtype(float)
     if relative and all(isinstance(array, np.ndarray) for array in arrays):
         finite = arrays[0][np.isfinite(arrays[0])]
-        baseline = np.median(finite.astype(float)) if finite.size and widest != float else 0.0
+        baseline = np.median(finite.astype(float)) if finite.size and widest.itemsize < 8 else 0.0
         return [jnp.asarray((array.astype(float) - baseline).astype(widest)) for array in arrays]
     arrays = [a if isinstance(a, jax.Array) else jnp.asarray(a.astype(widest)) for a in arrays]
 

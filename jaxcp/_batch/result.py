@@ -77,7 +77,7 @@ class Result:
         """Blank the numbers of a void result, and map positions to the input's `times`."""
         status = first_cause(self.status | jnp.where(missing, Status.MISSING.value, 0))
         valid = (status & VOIDING) == 0
-        changes = {"status": status}
+        changes: dict[str, Any] = {"status": status}
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name == "status" or field.metadata.get("static") or value is None:

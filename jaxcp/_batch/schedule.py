@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from tqdm import tqdm
 
+_SEQUENTIAL_PLATFORMS = ("cpu",)
 # An accelerator works on this many values at once.
 _ACCELERATOR_VALUES = 2**22
 # Calls this short keep the progress bar moving and let Ctrl-C through.
@@ -27,6 +28,11 @@ def default_device() -> Any:
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
+def is_sequential(device: Any) -> bool:
+    """Whether a device takes one row at a time: under `vmap` each search waits for the slowest."""
+    return device.platform in _SEQUENTIAL_PLATFORMS
+
+
 def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -34,8 +40,7 @@ def cpu_count() -> int:
 def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, lanes: int) -> Any:
     """`function(i)` for i < count, stacked to `capacity` rows, `lanes` at a time.
 
-    `count` is traced, so one program serves every batch size. A CPU takes one lane, because
-    under `vmap` every search runs as long as the slowest. Rows past `count` mean nothing.
+    `count` is traced, so one program serves every batch size. Rows past it mean nothing.
     """
     # The jit lets the loop reuse the trace that found the shapes.
     block = jax.jit(function if lanes == 1 else jax.vmap(function))

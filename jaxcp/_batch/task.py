@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -17,9 +17,9 @@ from jaxcp._core.series import Series
 class Row(NamedTuple):
     """The padded values of each input with their lengths, and other arguments of this row."""
 
-    values: Sequence[Array]
-    lengths: Sequence[Array]
-    arguments: dict[str, Array]
+    values: list[Any]
+    lengths: list[Any]
+    arguments: dict[str, Any]
 
 
 class Settings(Option):

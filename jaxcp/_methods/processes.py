@@ -154,7 +154,7 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
     if series.length > _LONGEST_FOR_QUANTILES:
         raise ValueError(
             f"x has {series.length:,} values, and u_quantile_process holds all their pairs; use "
-            f"at most {_LONGEST_FOR_QUANTILES}, or hodges_lehmann_process for the median difference."
+            f"at most {_LONGEST_FOR_QUANTILES}, or hodges_lehmann_process for the median."
         )
     task = Task(quantiles_across, relative=False, width=series.length)
     level = check_number("p", p, 0, 1, closed=True)

@@ -115,7 +115,7 @@ def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
                 "Under jit or vmap, cdf must be a JAX function, such as jax.scipy.stats.norm.cdf."
             ) from error
     if isinstance(sample.values, jax.Array):
-        shares = jnp.asarray(evaluate(sample.values + 0.0))
+        shares: Any = jnp.asarray(evaluate(sample.values + 0.0))
     else:
         with jax.enable_x64(True):
             shares = np.asarray(evaluate(sample.values.astype(float)), float)

@@ -1,0 +1,114 @@
+"""The three shift tests."""
+
+import itertools
+
+import numpy as np
+import pyhomogeneity
+
+import jaxcp
+from benchmarks.calibration import noise
+from benchmarks.report import Report, percent
+
+TESTS = (jaxcp.hodges_lehmann_test, jaxcp.wilcoxon_test, jaxcp.cusum_test)
+NAMES = ("Hodges-Lehmann", "Wilcoxon", "CUSUM")
+PHIS, DFS = (-0.4, 0, 0.4, 0.8), (np.inf, 3, 2)
+POWER_CELLS = [
+    (0, np.inf, 0.5),
+    (0, 2, 0.6),
+    (0.4, np.inf, 0.8),
+    (0.4, 3, 1),
+    (0.8, np.inf, 2.4),
+    (0.8, 2, 4),
+    (-0.4, np.inf, 0.4),
+]
+
+
+def defaults(x: np.ndarray, alpha: float = 0.05, **options) -> list[float]:
+    return [(test(x, **options).pvalue <= alpha).mean() for test in TESTS]
+
+
+def with_peers(x: np.ndarray) -> list[float]:
+    paper = jaxcp.hodges_lehmann_test(x, variance=jaxcp.Subsampling("adaptive"), min_size=1)
+    # Without simulation pyHomogeneity gives no p-value; this is Pettitt's own approximation.
+    u, n = np.array([pyhomogeneity.pettitt_test(row, sim=None).U for row in x]), x.shape[1]
+    pettitt = 2 * np.exp(-6 * u**2 / (n**3 + n**2))
+    return [*defaults(x), (paper.pvalue <= 0.05).mean(), (pettitt <= 0.05).mean()]
+
+
+def study(report: Report) -> None:
+    count, header = report.count(10_000), [*NAMES, "Paper's recipe", "Pettitt"]
+    report.say(
+        f"## Shift tests\n\nRejections in % at a nominal 5%, of {count:,} series a cell. The "
+        "paper's recipe is Hodges-Lehmann with adaptive blocks and `min_size=1`."
+    )
+    for n in report.some((200, 1000, 50)):
+        cells = [(phi, df) for phi, df in itertools.product(PHIS, DFS) if n > 50 or phi < 0.8]
+        series = (
+            (f"AR({phi}), t({df})", noise.ar1(count, n, phi, df)) for phi, df in report.some(cells)
+        )
+        if n > 50:
+            others = report.some(noise.OTHER.items())
+            series = itertools.chain(series, ((k, noise.draw(m, count, n, k)) for k, m in others))
+        report.say(f"### False alarms at n = {n}")
+        rows = ([name.replace(", t(inf)", ""), *map(percent, with_peers(x))] for name, x in series)
+        report.table(["Noise", *header], rows)
+
+    rows = []
+    for n, (name, model) in report.some(itertools.product((200, 1000), noise.HARD.items())):
+        x = noise.draw(model, count, n, name)
+        flagged = (jaxcp.wilcoxon_test(x).status & jaxcp.Status.PERSISTENT > 0).mean()
+        rows.append([name, n, *map(percent, [*with_peers(x), flagged])])
+    report.say("### Where the defaults fail")
+    report.table(["Noise", "n", *header, "Flagged `PERSISTENT`"], rows)
+
+    many = report.count(50_000)
+    report.say(f"### False alarms at a nominal 0.1%\n\nOf {many:,} series of 1000 values.")
+    rows = [
+        [
+            phi,
+            df,
+            *(percent(rate, 2) for rate in defaults(noise.ar1(many, 1000, phi, df, "tail"), 0.001)),
+        ]
+        for phi, df in report.some(itertools.product(PHIS, (np.inf, 3)))
+    ]
+    report.table(["φ", "df", *NAMES], rows)
+
+    after = np.arange(200) >= 150
+    cells = report.some(POWER_CELLS)
+    rates = [
+        with_peers(noise.ar1(count, 200, phi, df, "power") + h * after) for phi, df, h in cells
+    ]
+    rows = [[*cell, *map(percent, rate[:4])] for cell, rate in zip(cells, rates, strict=True)]
+    report.say("### Power\n\nFor a shift after 150 of 200 values.")
+    mean = ["Mean", "", "", *map(percent, np.mean(rates, axis=0)[:4])]
+    report.table(["φ", "df", "Height", *header[:4]], [*rows, mean])
+
+    x, heights = noise.ar1(count, 200, 0.4, 3, "growth"), (1, 2, 4, 10, 100)
+    rows = [
+        [
+            location,
+            name,
+            *(
+                percent((test(x + h * (np.arange(200) >= location)).pvalue <= 0.05).mean())
+                for h in heights
+            ),
+        ]
+        for location in report.some((100, 180))
+        for name, test in zip(NAMES, TESTS, strict=True)
+    ]
+    report.say("As the shift grows, for φ = 0.4 and t(3):")
+    report.table(["Shift after", "Test", *(f"Height {h}" for h in heights)], rows)
+
+    rows = []
+    for place in report.some((0, 2, 100, 199)):
+        rows.append([place, *map(percent, defaults(np.where(np.arange(200) == place, 1e6, x)))])
+    report.say("False alarms when one of those values, without a shift, is a million:")
+    report.table(["Position", *NAMES], rows)
+
+    count, method = report.count(4000), jaxcp.DependentBootstrap(199)
+    report.say(f"### Bootstrap\n\nFalse alarms of {count:,} normal series of 200, with 199 draws.")
+    rows = [
+        [phi, *map(percent, defaults(noise.ar1(count, 200, phi, name="bootstrap"), method=method))]
+        for phi in report.some(PHIS)
+    ]
+    report.table(["φ", *NAMES], rows)

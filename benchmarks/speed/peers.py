@@ -1,0 +1,144 @@
+"""Each main path beside a peer, on the same data, with their answers compared."""
+
+import jax
+import numpy as np
+import pyhomogeneity
+from scipy import stats
+
+import jaxcp
+from benchmarks.calibration.changes import binary_segmentation
+from benchmarks.report import Report
+from benchmarks.speed import rivals
+from benchmarks.speed.timing import Timing, duration, measure
+from jaxcp._calibration.bootstrap import BLOCK_DRAWS, wild_multipliers
+
+
+def row(work: str, peer: str, ours: Timing, theirs: Timing, answers: str, share: float = 1) -> list:
+    """`share` is the part of the work that a slow peer was timed on."""
+    seconds = theirs.best / share
+    times = map(duration, (ours.best, max(ours.first - ours.best, 0), seconds))
+    return [work, peer, *times, f"**{seconds / ours.best:.3g}×**", answers]
+
+
+def differ(ours, theirs) -> str:
+    return f"differ by {np.max(np.abs(np.subtract(ours, theirs))):.0e}"
+
+
+def heights(result: jaxcp.ShiftResult) -> np.ndarray:
+    return (result.statistic - result.correction) * result.scale
+
+
+def shift_tests(report: Report, rng: np.random.Generator):
+    x, few = rng.normal(size=(report.count(4000), 200)), report.count(100, 2)
+    work, ours = (
+        f"Hodges-Lehmann test, {len(x)} × 200",
+        measure(lambda: jaxcp.hodges_lehmann_test(x)),
+    )
+    loop = measure(lambda: [abs(rivals.median_process(each))[4:-4].max() for each in x[:few]], 2)
+    answers = f"maxima {differ(heights(ours.result)[:few], loop.result)}"
+    yield row(work, f"A NumPy median a split (timed on {few})", ours, loop, answers, few / len(x))
+    compiled = measure(lambda: rivals.compiled_maxima(x, 5))
+    answers = f"maxima {differ(heights(ours.result), compiled.result)}"
+    yield row(work, "Numba on all cores, the maximum alone", ours, compiled, answers)
+
+    ours = measure(lambda: jaxcp.wilcoxon_test(x))
+    loop = measure(lambda: [pyhomogeneity.pettitt_test(each, sim=None).U for each in x], 2)
+    answers = f"U {differ(abs(jaxcp.wilcoxon_process(x)).max(axis=1) * 2 * 200**1.5, loop.result)}"
+    yield row(
+        f"Wilcoxon test, {len(x)} × 200", "A loop of pyHomogeneity's Pettitt", ours, loop, answers
+    )
+
+    one = x[0]
+    ours = measure(lambda: jaxcp.hodges_lehmann_test(one), 50)
+    loop = measure(lambda: abs(rivals.median_process(one))[4:-4].max())
+    answers = f"maxima {differ(heights(ours.result), loop.result)}"
+    yield row("Hodges-Lehmann test, 1 × 200", "A NumPy median a split", ours, loop, answers)
+
+    long = rng.normal(size=report.count(1416))
+    ours, loop = (
+        measure(lambda: jaxcp.hodges_lehmann_process(long)),
+        measure(lambda: rivals.median_process(long), 1),
+    )
+    work = f"Hodges-Lehmann process, 1 × {len(long)}"
+    yield row(work, "A NumPy median a split", ours, loop, differ(ours.result, loop.result))
+
+
+def two_samples(report: Report, rng: np.random.Generator):
+    x, y = (rng.normal(size=(report.count(2000), n)) for n in (750, 500))
+    scipy = measure(lambda: stats.mannwhitneyu(x, y, axis=-1))
+    ours = measure(lambda: jaxcp.mann_whitney_test(x, y))
+    answers = f"effects {differ(ours.result.effect, 1 - scipy.result.statistic / (750 * 500))}"
+    yield row(f"Mann-Whitney, {len(x)} × (750, 500)", "SciPy, batched", ours, scipy, answers)
+
+    scipy = measure(lambda: stats.ttest_1samp(stats.norm.sf(x), 0.5, axis=-1).confidence_interval())
+    ours = measure(lambda: jaxcp.dominance_test(x, stats.norm.cdf))
+    answers = f"effects {differ(ours.result.effect, np.mean(scipy.result, axis=0))}"
+    yield row(
+        f"Dominance, {len(x)} × 750", "SciPy's t-test of 1 - F(x), batched", ours, scipy, answers
+    )
+
+
+def bootstrap(rng: np.random.Generator):
+    x, key = rng.normal(size=500), jax.random.key(1)
+    y = np.sin(x) + rng.normal(size=500)
+    options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(200, key)}
+    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options), 20)
+    blocks = np.arange(200 // BLOCK_DRAWS)
+    multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks]).T
+    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers), 3)
+    answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
+    yield row(
+        "Wild bootstrap, n = 500, 200 draws", "A NumPy loop over the draws", ours, loop, answers
+    )
+
+
+def segmentation(report: Report, rng: np.random.Generator):
+    x, few = (
+        rng.normal(size=(report.count(200), 600)) + np.repeat([0, 2, 0, 2], 150),
+        report.count(40, 2),
+    )
+    ours = measure(lambda: jaxcp.segment(x))
+    loop = measure(lambda: [binary_segmentation(each) for each in x[:few]], 1)
+    ours_right, theirs_right = (
+        (ours.result.count[:few] == 3).sum(),
+        sum(len(k) == 3 for k in loop.result),
+    )
+    answers = f"three changes in {ours_right} and {theirs_right} of {few}"
+    peer = f"A loop of ruptures' Binseg (timed on {few})"
+    yield row(f"`segment`, {len(x)} × 600", peer, ours, loop, answers, few / len(x))
+
+
+def engine(report: Report):
+    count, key = report.count(40_000), jax.random.key(2)
+
+    def series(key):
+        return jaxcp.models.ar1(key, 200, 0.4)
+
+    def experiment(key):
+        return jaxcp.wilcoxon_test(series(key)).pvalue
+
+    generate = jax.jit(jax.vmap(lambda i: series(jax.random.fold_in(key, i))))
+    with jax.enable_x64():
+        ours = measure(lambda: jaxcp.simulate(experiment, key, count), 3)
+        batched = measure(lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue, 3)
+    answers = f"p-values {differ(ours.result, batched.result)}"
+    yield row(
+        f"`simulate`, {count} Wilcoxon tests",
+        "Generate, then one batched call",
+        ours,
+        batched,
+        answers,
+    )
+
+
+def study(report: Report) -> None:
+    rng = np.random.default_rng(0)
+    rows = [
+        *shift_tests(report, rng),
+        *two_samples(report, rng),
+        *bootstrap(rng),
+        *segmentation(report, rng),
+        *engine(report),
+    ]
+    report.say("## Beside peers")
+    report.table(["Work", "Peer", "jaxcp", "Compiling", "Peer's time", "Speed-up", "Answers"], rows)

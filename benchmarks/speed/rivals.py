@@ -1,0 +1,112 @@
+"""What users would otherwise write: NumPy loops, and a compiled exact Hodges-Lehmann maximum."""
+
+import numba
+import numpy as np
+
+
+def median_process(x: np.ndarray) -> np.ndarray:
+    n = len(x)
+    return np.array([k * (n - k) / n**1.5 * np.median(x[k:, None] - x[:k]) for k in range(1, n)])
+
+
+def wild_bootstrap(y: np.ndarray, x: np.ndarray, bandwidth: float, multipliers: np.ndarray):
+    """The default regression statistic and its draws, with the smoothing matrix built once."""
+    n, u = len(y), (x - x[:, None]) / bandwidth
+    kernel = np.exp(-(u**2) / 2)
+    first, second = ((kernel * u**power).sum(axis=1, keepdims=True) for power in (1, 2))
+    smoother = kernel * (second - u * first)
+    smoother /= smoother.sum(axis=1, keepdims=True)
+    low, high = np.quantile(x, [0.05, 0.95])
+    inside = (low <= x) & (x <= high)
+    below, shares = (x[:, None] <= x) * inside[:, None] / np.sqrt(n), np.arange(1, n + 1) / n
+
+    def supremum(residuals: np.ndarray) -> float:
+        process = np.cumsum(residuals[:, None] * below, axis=0)
+        process -= shares[:, None] * process[-1]
+        return np.abs(process, out=process).max()
+
+    fitted = smoother @ y
+    residuals = y - fitted
+    resamples = (fitted + residuals * factors for factors in multipliers)
+    draws = [supremum(resample - smoother @ resample) for resample in resamples]
+    scale = np.sqrt(np.mean(residuals**2 * inside))
+    return supremum(residuals) / scale, np.array(draws) / scale
+
+
+@numba.njit
+def _count(a, b, threshold):
+    """How many b - a are <= threshold, and the differences nearest to it on each side."""
+    i, count, at_most, above = 0, 0, -np.inf, np.inf
+    for value in b:
+        while i < len(a) and value - a[i] > threshold:
+            i += 1
+        count += len(a) - i
+        if i < len(a):
+            at_most = max(at_most, value - a[i])
+        if i > 0:
+            above = min(above, value - a[i - 1])
+    return count, at_most, above
+
+
+@numba.njit
+def _median(a, b, trial):
+    """By interpolating counts, and snapping to actual differences."""
+    pairs = len(a) * len(b)
+    low, high, below, through = b[0] - a[-1], b[-1] - a[0], 0, pairs
+    while low < high:
+        if not low <= trial < high:
+            trial = low
+        count, at_most, above = _count(a, b, trial)
+        if 2 * count == pairs:
+            return (at_most + above) / 2
+        if 2 * count < pairs:
+            low, below = above, count
+        else:
+            high, through = at_most, count
+        trial = low + (high - low) * (pairs / 2 - below) / (through - below)
+    return low
+
+
+@numba.njit
+def _maximum(x, min_size):
+    """The library's branch and bound, for data without ties: heaviest open split first."""
+    n, order = len(x), np.argsort(x)
+    ordered, a, b = x[order], np.empty(n + 1), np.empty(n + 1)
+    sums = np.cumsum(n - 1 - 2 * np.argsort(order))
+    best, first = 0.0, min_size + np.argmax(np.abs(sums[min_size - 1 : n - min_size]))
+    splits = np.arange(min_size, n - min_size + 1)
+    is_open = np.ones(n + 1, np.bool_)
+    for k in np.concatenate((np.array([first]), splits[np.argsort(np.abs(2 * splits - n))])):
+        if not is_open[k]:
+            continue
+        weight, sign = k * (n - k) / n**1.5, 1 if sums[k - 1] >= 0 else -1
+        if best > 0:
+            # One dense, vectorised pass counts the differences beyond a threshold at every split.
+            threshold, beyond = best / weight, 0
+            for p in range(n - 1):
+                value = sign * x[p]
+                later = x[p + 1 :]
+                for j in range(len(later)):
+                    beyond += sign * later[j] - value > threshold
+                for i in range(p):
+                    beyond -= value - sign * x[i] > threshold
+                pairs = (p + 1) * (n - p - 1)
+                if sign * sums[p] >= 0 and 2 * beyond < pairs <= k * (n - k):
+                    is_open[p + 1] = False
+        if is_open[k]:
+            i = j = 0
+            for place in range(n):
+                a[i] = b[j] = ordered[place]
+                i, j = i + (order[place] < k), j + (order[place] >= k)
+            guess = sign * best / weight if best > 0 else b[j // 2] - a[i // 2]
+            best = max(best, weight * abs(_median(a[:i], b[:j], guess)))
+            is_open[k] = False
+    return best
+
+
+@numba.njit(parallel=True)
+def compiled_maxima(batch, min_size):
+    maxima = np.empty(len(batch))
+    for row in numba.prange(len(batch)):
+        maxima[row] = _maximum(batch[row], min_size)
+    return maxima

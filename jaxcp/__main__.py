@@ -1,0 +1,40 @@
+"""A tour: `python -m jaxcp`."""
+
+import time
+
+import jax
+import numpy as np
+
+import jaxcp
+
+
+def _nile() -> None:
+    print("Did the Nile's annual flow (1871-1970) change?\n")
+    print(jaxcp.hodges_lehmann_test(jaxcp.datasets.nile()))
+
+
+def _batch(count: int = 4000) -> None:
+    print(f"\n{count:,} autocorrelated, heavy-tailed series of 200 values, without a change:\n")
+    noise = jaxcp.simulate(
+        lambda key: jaxcp.models.ar1(key, 200, 0.4, df=3), jax.random.key(0), count
+    )
+    jaxcp.hodges_lehmann_test(noise[0])  # Compile first, to time the tests alone.
+    began = time.perf_counter()
+    result = jax.device_get(jaxcp.hodges_lehmann_test(noise))
+    print(f"{result}\n  in {time.perf_counter() - began:.2f} s, after compiling")
+
+    print("\nThe same series, raised by 1.5 after 150 values:\n")
+    result = jaxcp.hodges_lehmann_test(jaxcp.models.level_shift(noise, 1.5, 150))
+    print(result)
+    print(f"  median location {np.median(result.location):g}, shift {np.median(result.shift):.2f}")
+
+
+def _inflation() -> None:
+    print("\nDid the way that US inflation follows its last two quarters change (1959-2009)?\n")
+    print(jaxcp.regression_change_test(*jaxcp.lagged(jaxcp.datasets.us_inflation(), 2)))
+
+
+if __name__ == "__main__":
+    _nile()
+    _batch()
+    _inflation()

@@ -1,0 +1,63 @@
+"""Every public analysis as a function of two batches, for the suites that cover them all."""
+
+import dataclasses
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcp
+from tests.oracles import ar1
+
+ROOT = Path(__file__).parents[1]
+POTSDAM = ROOT.parent / "shared" / "data" / "potsdam_tmin_monthly.csv"
+needs_potsdam = pytest.mark.skipif(not POTSDAM.exists(), reason="the Potsdam file is absent")
+
+
+def logistic(t):
+    return 0.5 + t / (2 + 2 * abs(t))
+
+
+def on_x(function, **fixed):
+    return lambda x, y, **options: function(x, **fixed, **options)
+
+
+TESTS = {
+    "hodges_lehmann": on_x(jaxcp.hodges_lehmann_test),
+    "wilcoxon": on_x(jaxcp.wilcoxon_test),
+    "cusum": on_x(jaxcp.cusum_test),
+    "bootstrap": on_x(jaxcp.cusum_test, method=jaxcp.DependentBootstrap(150)),
+    "segment": on_x(jaxcp.segment),
+    "interval": on_x(jaxcp.location_interval),
+    "mann_whitney": jaxcp.mann_whitney_test,
+    "dominance": on_x(jaxcp.dominance_test, cdf=logistic),
+    "regression": lambda x, y, **options: jaxcp.regression_change_test(
+        x, y, method=jaxcp.WildBootstrap(150), **options
+    ),
+}
+every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
+
+
+def data(batch=(3,), n=60, seed=7):
+    """A batch with a moderate shift, and a second one beside it."""
+    x, y = ar1(np.random.default_rng(seed), (2, *batch, n), 0.3)
+    return x + 1.5 * (np.arange(n) >= 0.6 * n), y
+
+
+def row(result, index):
+    return jax.tree.map(lambda leaf: leaf[index], result)
+
+
+def numbers(result):
+    fields = {f.name: getattr(result, f.name) for f in dataclasses.fields(result)}
+    return {name: v for name, v in fields.items() if v is not None and not name.startswith("_")}
+
+
+def assert_same(first, second, tolerance=1e-9, skip=()):
+    assert type(first) is type(second)
+    for name, values in numbers(first).items():
+        if name not in skip:
+            np.testing.assert_allclose(
+                values, getattr(second, name), rtol=tolerance, atol=tolerance, err_msg=name
+            )

@@ -1,0 +1,69 @@
+import matplotlib.dates
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import jaxcp
+from tests.cases import data
+
+DATES = pd.date_range("2001-01-01", periods=60, freq="MS")
+NAME = r"cost in $ and \frac{$"
+
+
+@pytest.fixture(autouse=True)
+def draw_and_close():
+    yield
+    for number in pyplot.get_fignums():
+        pyplot.figure(number).canvas.draw()
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "index", [DATES, DATES.tz_localize("Asia/Tokyo"), DATES.to_period(), DATES.strftime("%Y-%m")]
+)
+def test_shift(index):
+    x = pd.Series(data(())[0], index, name=NAME)
+    x.iloc[[0, 9]] = np.nan
+    result = jaxcp.hodges_lehmann_test(x, nan_policy="omit")
+    top, bottom = jaxcp.plot.shift(x, result)
+    assert top.get_ylabel() == NAME
+    change = top.lines[-1].get_xydata()[0, 0]
+    assert change == pytest.approx(matplotlib.dates.date2num(DATES[result.location]), abs=0.5)
+    process, critical = bottom.lines
+    np.testing.assert_allclose(process.get_ydata(), abs(jaxcp.hodges_lehmann_process(x.dropna())))
+    assert critical.get_ydata()[0] == result.critical_value()
+
+
+def test_given_axes_are_used_and_returned():
+    x, ax = np.repeat([0, 9, 3], 20) + data(())[1], pyplot.subplots()[1]
+    assert jaxcp.plot.segments(x, ax=ax) is ax
+    assert [line.get_xdata()[0] for line in ax.lines[-2:]] == [20, 40]
+    assert jaxcp.plot.shift(x, jaxcp.cusum_test(x), level=None, ax=ax) is ax
+    assert len(pyplot.get_fignums()) == 1
+
+
+def test_regression():
+    y, x = (pd.Series(each, DATES, name=NAME) for each in data(()))
+    result = jaxcp.regression_change_test(y, x)
+    left, right = jaxcp.plot.regression(y, x, result)
+    assert [len(line.get_xdata()) for line in left.lines] == [result.location, 60 - result.location]
+    np.testing.assert_allclose(right.lines[0].get_ydata(), jaxcp.regression_process(y, x))
+
+
+def test_studies(rng):
+    x, y = data(())
+    top, _ = jaxcp.plot.autocovariances(pd.Series(x, name=NAME), y, 8)
+    np.testing.assert_allclose(
+        top.lines[0].get_ydata(), jaxcp.mann_whitney_autocovariances(x, y, 8).x
+    )
+    ax = jaxcp.plot.power([0, 1], {NAME: [[0.5, 0.01], [0.01, np.nan]]})
+    assert list(ax.lines[0].get_ydata()) == [0.5, 1]
+    assert ax.get_legend().get_texts()[0].get_text() == f"{NAME} (1 undefined)"
+
+
+def test_wrong_calls():
+    with pytest.raises(ValueError, match="one series"):
+        jaxcp.plot.shift(data()[0])
+    with pytest.raises(TypeError, match="Segmentation"):
+        jaxcp.plot.segments(data(())[0], jaxcp.cusum_test(data(())[0]))

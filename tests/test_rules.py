@@ -1,0 +1,163 @@
+"""The seven rules of docs/contributing.md, for every test."""
+
+import dataclasses
+import pickle
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxcp
+from jaxcp import Status
+from jaxcp._batch import host
+from tests.cases import TESTS, assert_same, data, every_test, logistic, numbers, row
+
+POSITIONS = ("location", "peak", "locations", "low", "high")
+IN_UNITS = ("shift", "shifts", "scale", "long_run_variance", "bandwidth")
+
+
+@every_test
+def test_jit_and_vmap_give_the_hosts_answer_in_float32(test):
+    x, y = (each.astype(np.float32) for each in data())
+    traced = jax.jit(jax.vmap(test))(x, y)
+    assert all(
+        isinstance(leaf, jax.Array) and leaf.itemsize == 4 for leaf in jax.tree.leaves(traced)
+    )
+    assert_same(traced, test(x, y), 2e-3)
+
+
+@every_test
+def test_results_are_immutable_pytrees_and_nothing_else_changes(test):
+    (x, y), settings = data(), dict(jax.config.values)
+    x.flags.writeable = y.flags.writeable = False
+    result = test(x, y)
+    assert dict(jax.config.values) == settings
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.status = 0
+    assert_same(pickle.loads(pickle.dumps(result)), result, 0)
+    assert_same(test(x, y), result, 0)
+    assert "3 series" in str(result)
+    assert len(str(row(result, 0)).splitlines()) <= 7
+
+
+@every_test
+def test_precision_follows_the_input(test):
+    x, y = data()
+    for leaf in jax.tree.leaves(test(x.astype(np.float32).tolist(), y)):
+        assert isinstance(leaf, np.ndarray)
+        assert leaf.dtype.kind == "i" or leaf.dtype == np.float64
+    device = jax.devices()[2]
+    for leaf in jax.tree.leaves(test(*jax.device_put((jnp.asarray(x, jnp.float16), y), device))):
+        assert leaf.devices() == {device}
+        assert leaf.dtype in (jnp.int32, jnp.float32)
+
+
+@every_test
+def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
+    x, y = data()
+    alone = test(x[1], y[1])
+    x[0] *= 1e9
+    assert_same(row(test(x, y), 1), alone, 1e-12)
+    longer_x, longer_y = data((), 150)
+    assert_same(row(test([longer_x, x[1]], [longer_y, y[1]]), 1), alone)
+
+
+@every_test
+def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
+    x, y = data((5,))
+    clean = test(x[0], y[0])
+    x[1, 7], x[2, -1], x[3], y[3] = np.nan, np.inf, 2.0, 2.0
+    with pytest.warns(
+        jaxcp.UntestedWarning, match="4 of 5.*MISSING.*TOO_SHORT.*CONSTANT"
+    ) as caught:
+        result = test([*x[:4], x[4, :3]], [*y[:4], y[4, :3]])
+    assert len(caught) == 1
+    assert caught[0].filename.startswith(__file__.removesuffix("test_rules.py"))
+    assert list(result.status[1:]) == [
+        Status.MISSING,
+        Status.MISSING,
+        Status.CONSTANT,
+        Status.TOO_SHORT,
+    ]
+    assert list(result.valid) == [True, False, False, False, False]
+    assert_same(row(result, 0), clean)
+    for name, values in numbers(row(result, slice(1, None))).items():
+        if values.dtype.kind == "f":
+            assert np.isnan(values).all()
+        elif name in POSITIONS:
+            assert (values == -1).all()
+
+
+@every_test
+def test_omitted_values_are_dropped_and_positions_index_the_input(test):
+    x, y = data(())
+    kept = np.delete(np.arange(60), [0, 1, 20, 21, 59])
+    expected = test(x[kept], y[kept])
+    gappy = np.full((2, 60), np.nan)
+    gappy[:, kept] = x[kept], y[kept]
+    result = test(*gappy, nan_policy="omit")
+    assert_same(result, expected, skip=POSITIONS)
+    for name in set(POSITIONS) & set(numbers(result)):
+        place = getattr(expected, name)
+        np.testing.assert_array_equal(getattr(result, name), np.where(place < 0, -1, kept[place]))
+    with pytest.warns(jaxcp.UntestedWarning, match="TOO_SHORT"):
+        test(x * np.nan, y, nan_policy="omit")
+
+
+@every_test
+def test_wrong_calls_raise(test):
+    x, y = data(())
+    with pytest.raises(ValueError, match="nan_policy='drop'"):
+        test(x, y, nan_policy="drop")
+    with pytest.raises(ValueError, match="under jit"):
+        jax.jit(lambda x: test(x, y, nan_policy="raise"))(x)
+    assert test(x, y, nan_policy="raise").valid
+    x[3] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        test(x, y, nan_policy="raise")
+
+
+@pytest.mark.parametrize("name", [n for n in TESTS if n != "dominance"])
+@pytest.mark.parametrize(("scale", "offset"), [(0.3, 7.7), (1, 1.7e9), (1e-140, 0), (1e140, 0)])
+@pytest.mark.parametrize("decimals", [1, 4])
+def test_units_do_not_matter(name, scale, offset, decimals):
+    x, y = np.round(data((20,)), decimals)
+    result, moved = TESTS[name](x, y), TESTS[name](x * scale + offset, y * scale + offset)
+    # Values near 1.7e9 keep six decimals, and a resample's own split can turn on the last.
+    assert_same(
+        moved, result, 2e-4 if offset > 100 else 1e-8, skip=(*IN_UNITS, "null_distribution")
+    )
+
+
+def test_units_do_not_matter_to_dominance():
+    x = data()[0]
+    moved = jaxcp.dominance_test(3 * x + 5, lambda t: logistic((t - 5) / 3))
+    assert_same(moved, jaxcp.dominance_test(x, logistic))
+
+
+@every_test
+def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
+    chunks, drive = [], host.drive
+
+    def spy(work, total, capacity, **options):
+        def counted(start, stop):
+            chunks.append(stop - start)
+            work(start, stop)
+
+        drive(counted, total, capacity, **options)
+
+    monkeypatch.setattr(host, "drive", spy)
+    x, y = data((2, 600))
+    result = test(x, y)
+    assert result.status.shape == (2, 600)
+    assert 1 < max(chunks) <= 1024
+    assert_same(row(result, (1, 599)), test(x[1, 599], y[1, 599]), 1e-12)
+    assert test(x[:0], y[:0]).status.shape == (0, 600)
+
+
+def test_named_recipes_keep_their_values():
+    """The values are those of the oracles, pinned so that neither can drift."""
+    flow = jaxcp.datasets.nile()
+    result = jaxcp.hodges_lehmann_test(flow, variance=jaxcp.Subsampling("fixed"), min_size=1)
+    assert result.statistic == pytest.approx(1.6296440704, rel=1e-8)

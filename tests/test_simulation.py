@@ -1,0 +1,133 @@
+import io
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcp
+from jaxcp._batch.schedule import drive
+from tests.cases import ROOT
+
+KEY = jax.random.key(11)
+
+
+def experiment(key, phi):
+    x = jaxcp.models.ar1(key, 30, phi)
+    return {"ends": x[::29], "result": jaxcp.cusum_test(x, variance=1.0)}
+
+
+def assert_equal(first, second):
+    jax.tree.map(np.testing.assert_array_equal, first, second)
+
+
+def test_a_replicate_depends_on_the_key_and_its_index_alone():
+    full = jaxcp.simulate(experiment, KEY, 101, args=(0.4,))
+    np.testing.assert_allclose(
+        full["ends"][77], jaxcp.models.ar1(jax.random.fold_in(KEY, 77), 30, 0.4)[::29], rtol=1e-5
+    )
+    assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), batch_size=7), full)
+    mesh = jax.make_mesh((2, 2), ("a", "b"))
+    assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), mesh=mesh), full)
+    for count in (1, 13):
+        first = jax.tree.map(lambda leaf, count=count: leaf[:count], full)
+        assert_equal(jaxcp.simulate(experiment, KEY, count, args=(0.4,)), first)
+
+
+def test_new_arguments_keys_and_counts_do_not_compile(caplog):
+    jaxcp.simulate(experiment, KEY, 5, args=(0.1,))
+    with jax.log_compiles():
+        jaxcp.simulate(experiment, jax.random.key(1), 50, args=(0.7,))
+    assert "XLA compilation" not in caplog.text
+
+
+def test_an_experiment_may_hold_a_bootstrap_in_64_bits():
+    def with_bootstrap(key):
+        data, draws = jax.random.split(key)
+        method = jaxcp.WildBootstrap(19, draws)
+        return jaxcp.regression_change_test(
+            *jaxcp.models.switching_ar(data, 40), method=method
+        ).pvalue
+
+    with jax.enable_x64():
+        pvalues = jaxcp.simulate(with_bootstrap, KEY, 200)
+    assert pvalues.dtype == np.float64
+    assert 0.4 < np.mean(np.asarray(pvalues)) < 0.65
+
+
+WORKER = """
+import json, sys, jax
+jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), cluster_detection_method="deactivate",
+                           coordinator_bind_address=sys.argv[1])
+import jaxcp
+mesh = jax.make_mesh((2,), ("hosts",))
+values = jaxcp.simulate(lambda key: jaxcp.models.ar1(key, 3, 0.4), jax.random.key(11), 75, mesh=mesh)
+open(sys.argv[3], "w").write(json.dumps(values.tolist()))
+"""
+
+
+def test_two_processes_agree_with_one(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    files = [tmp_path / f"{rank}.json" for rank in range(2)]
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, address, str(rank), file], cwd=ROOT)
+        for rank, file in enumerate(files)
+    ]
+    try:
+        assert [worker.wait(120) for worker in workers] == [0, 0]
+    finally:
+        for worker in workers:
+            worker.kill()
+    expected = jaxcp.simulate(lambda key: jaxcp.models.ar1(key, 3, 0.4), KEY, 75)
+    for file in files:
+        np.testing.assert_array_equal(json.loads(file.read_text()), expected)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_the_bar_shows_on_a_terminal_only(is_terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    drive(lambda start, stop: time.sleep(0.4), 4, 1, workers=1, unit="series")
+    assert ("series" in stream.getvalue()) == is_terminal
+
+
+def test_ctrl_c_stops_the_remaining_chunks():
+    done = []
+
+    def work(start, stop):
+        if start == 3:
+            os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.01)
+        done.append(start)
+
+    threads = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        drive(work, 10_000, 1, workers=2, unit="series")
+    assert len(done) < 1000
+    assert threading.active_count() <= threads + 1
+
+
+def test_rejection_rate_counts_what_is_undefined():
+    rate, error, undefined = jaxcp.rejection_rate([[0.05, np.nan], [0.5, np.nan], [np.nan, np.nan]])
+    np.testing.assert_allclose(
+        [rate, error, undefined], [[0.5, np.nan], [0.125**0.5, np.nan], [1, 3]]
+    )
+
+
+def test_wrong_calls():
+    with pytest.raises(TypeError, match="key"):
+        jaxcp.simulate(experiment, 0, 10)
+    with pytest.raises(ValueError, match="replicates=0"):
+        jaxcp.simulate(experiment, KEY, 0)
+    with pytest.raises(TypeError, match="tuple"):
+        jaxcp.simulate(experiment, KEY, 10, args=0.4)
