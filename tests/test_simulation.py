@@ -62,34 +62,26 @@ def test_an_experiment_may_hold_a_bootstrap_in_64_bits():
     assert 0.4 < np.mean(np.asarray(pvalues)) < 0.65
 
 
-WORKER = """
-import json, sys, jax
-jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), cluster_detection_method="deactivate",
-                           coordinator_bind_address=sys.argv[1])
-import jaxcp
-mesh = jax.make_mesh((2,), ("hosts",))
-values = jaxcp.simulate(lambda key: jaxcp.models.ar1(key, 3, 0.4), jax.random.key(11), 75, mesh=mesh)
-open(sys.argv[3], "w").write(json.dumps(values.tolist()))
-"""
-
-
-def test_two_processes_agree_with_one(tmp_path):
+def test_the_docs_study_gives_the_same_numbers_in_two_processes():
+    page = (ROOT / "docs" / "simulation.md").read_text("utf-8")
+    script = page.split('```python title="study.py"')[1].split("```")[0]
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    files = [tmp_path / f"{rank}.json" for rank in range(2)]
-    workers = [
-        subprocess.Popen([sys.executable, "-c", WORKER, address, str(rank), file], cwd=ROOT)
-        for rank, file in enumerate(files)
-    ]
+    command = [sys.executable, "-c", script, address, "2"]
+    workers = [subprocess.Popen([*command, rank], cwd=ROOT, stdout=subprocess.PIPE) for rank in "01"]
     try:
-        assert [worker.wait(120) for worker in workers] == [0, 0]
+        outputs = [worker.communicate(timeout=180)[0] for worker in workers]
     finally:
         for worker in workers:
             worker.kill()
-    expected = jaxcp.simulate(lambda key: jaxcp.models.ar1(key, 3, 0.4), KEY, 75)
-    for file in files:
-        np.testing.assert_array_equal(json.loads(file.read_text()), expected)
+
+    def alone(key):
+        return jaxcp.cusum_test(jaxcp.models.ar1(key, 100, phi=0.4)).pvalue
+
+    expected = jaxcp.simulate(alone, jax.random.key(0), 1001)
+    for output in outputs:
+        np.testing.assert_array_equal(json.loads(output.splitlines()[-1]), expected)
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
