@@ -22,6 +22,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from jaxcp._core.options import check_integer, is_traced
@@ -50,13 +51,13 @@ def _require(holds: Any, message: str) -> Array:
 
 
 @functools.cache
-def _t_scale_coefficients() -> np.ndarray:
+def _t_scale_coefficients() -> list[float]:
     """A polynomial in 2/df - 1 for Student's quantile at Φ(1), good to 1e-9 for df >= 1."""
 
     def quantile(u: Any) -> Any:
         return special.stdtrit(2 / (u + 1), special.ndtr(1))
 
-    return np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(quantile, 12))
+    return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 12)).tolist()
 
 
 def _innovations(key: Array, size: int, df: Any) -> Array:

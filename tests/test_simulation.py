@@ -102,6 +102,8 @@ def test_ctrl_c_stops_the_remaining_chunks():
         time.sleep(0.01)
         done.append(start)
 
+    # A process started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threads = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         drive(work, 10_000, 1, workers=2, unit="series")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcp._batch.extras import require
+from jaxcp._batch.extras import is_instance, require
 
 _ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
@@ -54,15 +54,16 @@ class Labels:
             blank = np.array("NaT", found.dtype)
         return np.where(positions >= 0, found, blank)[()]
 
-    def check_evenly_spaced(self, name: str) -> None:
+    def check_evenly_spaced(self, name: str, period: int) -> None:
         """Refuse dates with absent rows, where counting rows would lose track of the season."""
         for index in self.time if isinstance(self.time, tuple) else (self.time,):
-            dates = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-            if not hasattr(dates, "inferred_freq") or dates.dtype.kind != "M" or len(dates) < 3:
+            dates = as_times(name, index) if is_instance(index, "pandas", "Index") else None
+            if dates is None or dates.dtype.kind != "M" or len(dates) < period + 2:
                 continue
-            steps = (dates[1:] - dates[:-1]).total_seconds()
-            # Months differ in length, and a weekly pattern of working days is regular too.
-            if steps.max() > 1.5 * steps.min() and dates.inferred_freq is None:
+            # Months differ a little, and working days by a pattern that repeats each period.
+            steps = (dates[1:] - dates[:-1]).total_seconds().to_numpy()
+            spans = (dates[period:] - dates[:-period]).total_seconds().to_numpy()
+            if steps.max() > 1.5 * steps.min() and np.ptp(spans) > steps.min() / 2:
                 raise ValueError(
                     f"The index of {name} skips times after {index[steps.argmax()]}; put those "
                     "rows back as NaN with .asfreq() or .resample(), or pass .to_numpy()."
@@ -80,6 +81,8 @@ def as_times(name: str, index: Any) -> Any:
     if index.dtype.kind in "iuf":
         # Sorting or joining tables shuffles row numbers, which are unnamed and start low.
         return index if index.name is not None or index.min() >= max(len(index), 1000) else None
+    if isinstance(index, pandas.PeriodIndex):
+        return index.to_timestamp()
     first = index[0]
     if isinstance(first, str):
         if _OTHER_DATE.match(first):

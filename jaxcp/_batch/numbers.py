@@ -74,12 +74,19 @@ def real_array(name: str, data: Any) -> Any:
     return array
 
 
+def _is_single(array: Any) -> bool:
+    return jnp.issubdtype(array.dtype, jnp.floating) and array.itemsize <= 4
+
+
+def rounding_of(arrays: list[Any]) -> float:
+    """The relative error of values stored in these arrays, taking half precision as single."""
+    return float(np.finfo(np.float32 if any(map(_is_single, arrays)) else np.float64).eps)
+
+
 def result_dtype(arrays: list[Any]) -> np.dtype:
-    """The float type of JAX results: that of the JAX inputs, and at least float32."""
-    widest = jax.dtypes.canonicalize_dtype(float)
-    dtypes = [array.dtype for array in arrays if isinstance(array, jax.Array)]
-    narrow = dtypes and all(jnp.issubdtype(t, jnp.floating) and t.itemsize <= 4 for t in dtypes)
-    return np.dtype(np.float32 if narrow else widest)
+    """The float type of the results for these JAX arrays: theirs, and at least float32."""
+    narrow = arrays and all(map(_is_single, arrays))
+    return np.dtype(np.float32 if narrow else jax.dtypes.canonicalize_dtype(float))
 
 
 def to_device_floats(arrays: list[Any], *, relative: bool) -> list[jax.Array]:

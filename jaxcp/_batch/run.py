@@ -4,20 +4,18 @@ import contextlib
 import contextvars
 import dataclasses
 import inspect
-import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, Literal
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._batch.containers import Input
 from jaxcp._batch.device import run_on_device
 from jaxcp._batch.host import run_on_host
 from jaxcp._batch.labels import Labels, check_same
-from jaxcp._batch.numbers import result_dtype
+from jaxcp._batch.numbers import result_dtype, rounding_of
 from jaxcp._batch.result import Result, count_flags
 from jaxcp._batch.status import EXPLANATIONS, VOIDING
 from jaxcp._batch.task import Settings, Task
@@ -139,18 +137,18 @@ def run(
 
     call = (task, inputs, arguments, options, batch_shape)
     on_device = [array for array in arrays if isinstance(array, jax.Array)]
+    epsilon = rounding_of(on_device)
     if not (traced or on_device):
-        output = run_on_host(*call, float(np.finfo(float).eps))
+        output = run_on_host(*call, epsilon)
     else:
-        floats = result_dtype(arrays)
-        epsilon = float(jnp.finfo(floats).eps)
+        floats = result_dtype(on_device)
         devices = set() if traced else set().union(*(array.devices() for array in on_device))
         if [device.platform for device in devices] == ["cpu"]:
             # This is host memory already, and host threads reach every core.
             output = _narrow(run_on_host(*call, epsilon, *devices), floats)
             committed = any(array.committed for array in on_device)
             output = jax.device_put(output, devices.pop() if committed else None)
-        elif traced or math.pow(sum(each.length for each in inputs), 2) < 2**30:
+        elif traced or sum(each.length for each in inputs) < 2**15:
             output = _narrow(run_on_device(*call, epsilon), floats)
         else:
             # Counts of pairs may need 64 bits, which can be turned on only outside a trace.

@@ -123,7 +123,10 @@ def drive(
     with bar, ThreadPoolExecutor(workers) as pool:
         try:
             running = [pool.submit(keep_working) for _ in range(min(workers, total))]
-            wait(running, return_when=FIRST_EXCEPTION)
+            # A wait without a timeout cannot be interrupted on every system.
+            while (state := wait(running, _SECONDS_A_CALL, FIRST_EXCEPTION)).not_done:
+                if any(future.exception() for future in state.done):
+                    break
         finally:
             stop_now.set()
     for future in running:

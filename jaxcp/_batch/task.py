@@ -52,6 +52,7 @@ class Task:
             jax.numpy_dtype_promotion("standard"),
             jax.numpy_rank_promotion("allow"),
         ):
+            epsilon = jnp.maximum(epsilon, jnp.finfo(float).eps)
             series, missing, times = self._prepare(row, epsilon)
             output = self.kernel(*series, **row.arguments, **vars(settings))
             if isinstance(output, Result):

@@ -61,7 +61,7 @@ def triangular_density(ranks: Ranks) -> Array:
     places = jnp.stack([(below - 1) // 2, below - 1, through, (through + n) // 2])
     lower, previous, following, upper = take(ordered, jnp.minimum(places, n - 1))
     step = jnp.maximum(median - previous, following - median)
-    bandwidth = jnp.maximum(1.75 * (upper - lower) * n.astype(float) ** -0.2, step)
+    bandwidth = jnp.maximum(1.5 * (upper - lower) * n.astype(float) ** -0.2, step)
 
     # Closing the wide gaps keeps an outlier from swamping the running sums.
     place = jnp.cumsum(_gaps(ranks, bandwidth, 1.0))

@@ -30,10 +30,15 @@ _TAILS = {
 
 
 @functools.cache
+def _read_table() -> np.ndarray:
+    text = resources.files(__package__).joinpath("kiefer_muller.csv").read_text(encoding="utf-8")
+    return np.genfromtxt(text.splitlines(), delimiter=",", names=True)
+
+
 def _table(law: str) -> tuple[np.ndarray, np.ndarray]:
     """Increasing values of y, from zero, and the log of the probability of exceeding each."""
-    text = resources.files(__package__).joinpath("kiefer_muller.csv").read_text(encoding="utf-8")
-    table = np.genfromtxt(text.splitlines(), delimiter=",", names=True)
+    # New arrays each time: JAX remembers the precision in which it first met an array.
+    table = _read_table()
     return np.append(0, table[law] ** _TAILS[law].exponent), np.append(0, np.log(table["sf"]))
 
 

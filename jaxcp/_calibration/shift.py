@@ -11,8 +11,8 @@ from jaxcp._core.splits import remove_shift
 
 SHORTEST = 10
 # Removing a shift at the best of all splits takes out about as much slow variation as fitting
-# six levels at fixed places.
-SPLIT_BIAS = 6.0
+# this many levels at fixed places.
+SPLIT_BIAS = 6.5
 
 
 class Noise(NamedTuple):

@@ -12,6 +12,8 @@ from jaxcp._core.options import Option, check_choice, check_flag, check_integer,
 from jaxcp._core.series import take
 
 _MAX_ORDER = 12
+# A little below Akaike's 1, since an order that is too low raises the false alarms.
+_ORDER_PENALTY = 0.75
 # Fewer effective observations than this cannot pin down their own variance.
 _FEWEST_EFFECTIVE = 10
 
@@ -70,15 +72,19 @@ def fit_dependence(scores: Array, length: Array, *, bias: float) -> Dependence:
     """The long-run variance of autoregressions, averaged over their orders.
 
     An autoregression with partial autocorrelations κ inflates the variance by Π (1+κ)/(1-κ).
-    Fitting levels to the scores lowers each κ by about `bias` (1+κ)/n, which is added back.
+    Fitting levels to the scores lowers each κ by about `bias` (1+κ)/n, and the first is low by
+    about 2κ/n in any case. Both are added back. Orders are weighted by penalised likelihood.
     """
     orders = min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1)
     gamma = autocovariances(scores, length, orders)
     n = length.astype(float)
     partials = _partial_autocorrelations(gamma)
-    corrected = jnp.minimum(partials + bias * (1 + partials) / n, 1 - 1 / n)
-    # Each order is weighted by its likelihood, less half a unit of log-likelihood a parameter.
-    steps = [jnp.log((1 + corrected) / (1 - corrected)), -(n * jnp.log1p(-(partials**2)) + 1) / 2]
+    shortfall = bias * (1 + partials) + jnp.where(np.arange(orders) == 0, 2 * partials, 0)
+    corrected = jnp.minimum(partials + shortfall / n, 1 - 1 / n)
+    steps = [
+        jnp.log((1 + corrected) / (1 - corrected)),
+        -n / 2 * jnp.log1p(-(partials**2)) - _ORDER_PENALTY,
+    ]
     log_inflation, log_weight = jnp.cumsum(jnp.stack(steps), axis=1)
     fitted = np.arange(orders) ** 3 < length
     log_weight = jnp.where(fitted, log_weight, -jnp.inf)

@@ -37,8 +37,11 @@ class Ranks(NamedTuple):
         """Differences smaller than this are rounding error in values of the usual size."""
         n = self.series.length
         # Deciles, so that a wild value does not blur all the others.
-        magnitude = jnp.abs(take(self.ordered, jnp.stack([n // 10, n - 1 - n // 10]))).max()
-        return 4 * self.series.epsilon * magnitude + jnp.finfo(float).tiny
+        low, high = take(self.ordered, jnp.stack([n // 10, n - 1 - n // 10]))
+        error = 2 * self.series.epsilon * jnp.maximum(-low, high)
+        # Data with few digits to spare must not have real differences taken for error.
+        negligible = 0.01 * (high - low) / jnp.sqrt(n.astype(float))
+        return jnp.minimum(error, negligible) + jnp.finfo(float).tiny
 
 
 def rank(series: Series) -> Ranks:

@@ -16,7 +16,7 @@ from jaxcp._core.splits import first_maximum
 
 _BLOCK_ROWS = 32
 # Cross-validation tries these multiples of spread · n^(-1/(d+4)), for a Gaussian kernel.
-_BANDWIDTH_FACTORS = 2.0 ** np.arange(-2.5, 3.1, 0.5)
+_BANDWIDTH_FACTORS = tuple(2 ** (step / 2) for step in range(-5, 7))
 
 Bandwidth = Literal["cv"] | float | Sequence[float]
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-import numpy as np
+import jax
 
 from jaxcp._batch.containers import read
 from jaxcp._batch.extras import is_instance
+from jaxcp._batch.numbers import rounding_of
 from jaxcp._batch.run import run
 from jaxcp._batch.task import Task
 from jaxcp._core.options import check_integer
@@ -31,10 +31,9 @@ def deseasonalize(x: Any, period: int, *, axis: int | None = None) -> Any:
         raise ValueError(
             f"period={period} is longer than the series of {series.length} values; check axis."
         )
-    series.labels.check_evenly_spaced("x")
-    single = jnp.issubdtype(series.values.dtype, jnp.floating) and series.values.itemsize <= 4
+    series.labels.check_evenly_spaced("x", period)
     # Ties are broken by the rounding of the data as stored, whatever they are computed in.
-    epsilon = float(np.finfo(np.float32).eps) if single else 0.0
+    epsilon = rounding_of([series.values])
     values = run(Task(anomalies, "keep"), [series], period=period, epsilon=epsilon)
     return series.restore(values[..., : series.length])
 
@@ -64,7 +63,7 @@ def lagged(series: Any, order: int) -> tuple[Any, Any]:
         parts = series if given.lengths is not None else [part for _, part in series.items()]
         pairs = [lagged(part, order) for part in parts]
         return [y for y, _ in pairs], [x for _, x in pairs]
-    values = given.values if isinstance(given.values, jnp.ndarray) else given.values.astype(float)
+    values = given.values if isinstance(given.values, jax.Array) else given.values.astype(float)
     lags = range(1, order + 1)
     y = given.restore(values[..., order:], order)
     x = values.__array_namespace__().stack([values[..., order - j : -j] for j in lags], axis=-1)

@@ -110,7 +110,7 @@ def hodges_lehmann_shift(x: Any, y: Any, *, axis: int | None = None) -> Values:
     --------
     >>> import jaxcp
     >>> float(jaxcp.hodges_lehmann_shift([1, 2, 3], [11, 12, 1000]))
-    11.0
+    10.0
     """
     return run(Task(_shift), [read("x", x, axis), read("y", y, axis)])
 

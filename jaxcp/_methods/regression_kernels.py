@@ -186,13 +186,13 @@ def regression_test(
     )
     scale = fit.root_mean_square(fit.residuals)
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
-    rounding = 8 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
+    rounding = 2 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
     heights = _heights(fit, marked, centered)
     return RegressionResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
-        location=first_maximum(heights, allowed_splits(y, 1), 8 * as_given),
+        location=first_maximum(heights, allowed_splits(y, 1), 2 * as_given),
         bandwidth=fit.bandwidth,
         scale=scale * fit.unit,
         status=flags(

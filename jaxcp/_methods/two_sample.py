@@ -117,7 +117,8 @@ def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
     if isinstance(sample.values, jax.Array):
         shares: Any = jnp.asarray(evaluate(sample.values + 0.0))
     else:
-        with jax.enable_x64(True):
+        # Missing values are flagged later, and need no warning from the user's function.
+        with jax.enable_x64(True), np.errstate(invalid="ignore"):
             shares = np.asarray(evaluate(sample.values.astype(float)), float)
     xp = shares.__array_namespace__()
     if (xp.isfinite(sample.values) & ~((shares >= 0) & (shares <= 1))).any():

@@ -39,8 +39,6 @@ def time_axis(ax: Any, series: Input) -> np.ndarray:
     times = series.labels.time
     if is_instance(times, "pandas", "Index"):
         times = as_times(series.name, times)
-    if is_instance(times, "pandas", "PeriodIndex"):
-        times = times.to_timestamp()
     if is_instance(times, "xarray", "CFTimeIndex"):
         times = times.year + (times.dayofyear - 1) / times.days_in_month / 12
     if is_instance(times, "pandas", "Index") and times.inferred_type in ("date", "datetime"):

@@ -172,6 +172,11 @@ def test_large_offsets_survive_a_32_bit_trace():
     assert_same(jaxcp.cusum_test(jnp.asarray(large.astype(np.int32))), expected, 1e-4)
 
 
+def test_float32_data_with_few_digits_to_spare_keep_their_power():
+    x = (X / 8 + 1e6).astype(np.float32)
+    assert_same(jaxcp.hodges_lehmann_test(jnp.asarray(x)), jaxcp.hodges_lehmann_test(x), 1e-5)
+
+
 def test_a_result_reaches_another_process():
     result = jaxcp.wilcoxon_test(pd.Series(X, DATES))
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"

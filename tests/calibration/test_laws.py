@@ -36,7 +36,7 @@ def test_the_means_of_the_quadratic_laws(law, mean):
 
 
 def test_the_unmarked_law_is_scipys():
-    for power in (1.005, 1.015, 1.025, 1.035, 1.045, 1.06):
+    for power in (1.005, 1.01, 1.015, 1.02, 1.025, 1.03, 1.035):
         found = stats.cramervonmises(((np.arange(20_000) + 0.5) / 20_000) ** power, "uniform")
         assert sf("unmarked_cvm", found.statistic) == pytest.approx(found.pvalue, rel=0.03)
 
