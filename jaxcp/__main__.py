@@ -29,12 +29,12 @@ def _batch(count: int = 4000) -> None:
     print(f"  median location {np.median(result.location):g}, shift {np.median(result.shift):.2f}")
 
 
-def _inflation() -> None:
-    print("\nDid the way that US inflation follows its last two quarters change (1959-2009)?\n")
-    print(jaxcp.regression_change_test(*jaxcp.lagged(jaxcp.datasets.us_inflation(), 2)))
+def _regression() -> None:
+    print("\nDid the way that the Nile's flow follows the last year's change?\n")
+    print(jaxcp.regression_change_test(*jaxcp.lagged(jaxcp.datasets.nile(), 1)))
 
 
 if __name__ == "__main__":
     _nile()
     _batch()
-    _inflation()
+    _regression()

@@ -15,12 +15,14 @@ from jaxcp._batch.run import under_trace
 from jaxcp._batch.schedule import (
     cpu_count,
     default_device,
+    detached,
     drive,
     is_sequential,
     map_leading,
     map_rows,
+    outside_mesh,
 )
-from jaxcp._core.options import check_choice, check_integer, check_key
+from jaxcp._core.options import check_choice, check_integer, check_key, is_key
 
 __all__ = ["simulate"]
 
@@ -34,7 +36,9 @@ _TRACED_LANES = 256
 
 @functools.partial(jax.jit, static_argnums=0)
 def _replicate(experiment: Experiment, key: Array, index: Array, args: tuple[Any, ...]) -> Any:
-    return experiment(jax.random.fold_in(key, index), *args)
+    output = experiment(jax.random.fold_in(key, index), *args)
+    # Results pass through NumPy, which cannot hold a typed key.
+    return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if is_key(leaf) else leaf, output)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
@@ -72,6 +76,52 @@ def _automatic_capacity(one: Any, on_cpu: bool, replicates: int) -> int:
     return max(1, min(_ACCELERATOR_BYTES // working, 1 << replicates.bit_length()))
 
 
+def _run_in_chunks(
+    experiment: Experiment,
+    key: Array,
+    replicates: int,
+    args: tuple[Any, ...],
+    batch_size: Any,
+    mesh: Mesh | None,
+    progress: bool | None,
+) -> Any:
+    devices = [default_device()] if mesh is None else list(mesh.devices.flat)
+    flat = None if mesh is None else Mesh(devices, ("replicates",))
+    on_cpu = is_sequential(devices[0])
+    shared = len({device.process_index for device in devices}) > 1
+    one = _replicate.trace(experiment, key, 0, args)
+    capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
+    lanes = 1 if on_cpu else capacity
+    program = _chunk.lower(experiment, capacity, lanes, flat, key, 0, 0, args).compile()
+    results = jax.tree.map(
+        lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info
+    )
+
+    def work(start: int, stop: int) -> None:
+        count = -(-(stop - start) // len(devices))
+        chunk = program(key, start, count, args)
+        if shared:
+            chunk = multihost_utils.process_allgather(chunk, tiled=True)
+        for target, rows in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
+            rows = np.asarray(rows).reshape(len(devices), capacity, *rows.shape[1:])[:, :count]
+            target[start:stop] = np.concatenate(rows)[: stop - start]
+
+    def agree(size: int) -> int:
+        return int(multihost_utils.broadcast_one_to_all(np.int32(size))) if shared else size
+
+    drive(
+        work,
+        replicates,
+        capacity * len(devices),
+        workers=cpu_count() if on_cpu and mesh is None else 1,
+        unit="replicates",
+        adaptive=on_cpu,
+        progress=progress,
+        agree=agree,
+    )
+    return jax.device_put(results)
+
+
 def simulate(
     experiment: Experiment,
     key: Array,
@@ -106,7 +156,7 @@ def simulate(
     Returns
     -------
     pytree
-        The experiment's outputs, stacked along a new first axis.
+        The experiment's outputs, stacked along a new first axis. Keys come back as raw data.
 
     Examples
     --------
@@ -131,38 +181,7 @@ def simulate(
         lanes = _TRACED_LANES if batch_size == "auto" else batch_size
         return map_rows(lambda i: _replicate(experiment, root, i, tuple(args)), replicates, lanes)
 
-    devices = [default_device()] if mesh is None else list(mesh.devices.flat)
-    flat = None if mesh is None else Mesh(devices, ("replicates",))
-    on_cpu = is_sequential(devices[0])
-    shared = len({device.process_index for device in devices}) > 1
-    one = _replicate.trace(experiment, root, 0, tuple(args))
-    capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
-    lanes = 1 if on_cpu else capacity
-    program = _chunk.lower(experiment, capacity, lanes, flat, root, 0, 0, tuple(args)).compile()
-    results = jax.tree.map(
-        lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info
-    )
-
-    def work(start: int, stop: int) -> None:
-        count = -(-(stop - start) // len(devices))
-        chunk = program(root, start, count, tuple(args))
-        if shared:
-            chunk = multihost_utils.process_allgather(chunk, tiled=True)
-        for target, rows in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
-            rows = np.asarray(rows).reshape(len(devices), capacity, *rows.shape[1:])[:, :count]
-            target[start:stop] = np.concatenate(rows)[: stop - start]
-
-    def agree(size: int) -> int:
-        return int(multihost_utils.broadcast_one_to_all(np.int32(size))) if shared else size
-
-    drive(
-        work,
-        replicates,
-        capacity * len(devices),
-        workers=cpu_count() if on_cpu and mesh is None else 1,
-        unit="replicates",
-        adaptive=on_cpu,
-        progress=None if progress == "auto" else progress,
-        agree=agree,
-    )
-    return jax.device_put(results)
+    with outside_mesh():
+        bar = None if progress == "auto" else progress
+        key, args = jax.tree.map(detached, (root, tuple(args)))
+        return _run_in_chunks(experiment, key, replicates, args, batch_size, mesh, bar)

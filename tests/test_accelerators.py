@@ -92,3 +92,19 @@ def test_either_kind_of_mesh_stays_sharded(kind, wrap):
     result = wrap(jaxcp.cusum_test)(shard(x, kind, ("cells",)))
     assert result.pvalue.sharding.shard_shape((8,)) == (2,)
     assert_same(jax.device_get(result), jaxcp.cusum_test(x), 2e-3)
+
+
+def test_calls_inside_a_mesh_context():
+    x, mesh = data((8,))[0], jax.make_mesh((4,), ("cells",))
+
+    def calls(x):
+        method = jaxcp.DependentBootstrap(9, jax.random.key(1))
+        simulated = jaxcp.simulate(jax.random.normal, jax.random.key(2), 8, mesh=mesh)
+        return jaxcp.cusum_test(x, method=method).pvalue, simulated
+
+    expected = calls(x)
+    with jax.set_mesh(mesh):
+        np.testing.assert_allclose(calls(x), expected, rtol=1e-5)
+        np.testing.assert_allclose(
+            calls(jax.device_put(x, PartitionSpec("cells"))), expected, rtol=1e-5
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcp._batch.extras import is_instance
 from jaxcp._batch.labels import Labels, check_time_order
-from jaxcp._batch.numbers import real_array
+from jaxcp._batch.numbers import EXACT_INTEGERS, real_array
 from jaxcp._core.options import check_integer
 
 
@@ -52,9 +52,18 @@ class TimedSeries:
 
 
 def _column(name: str, column: Any) -> np.ndarray:
-    """One pandas or Polars column. Going through objects keeps their missing values."""
-    plain = isinstance(column.dtype, np.dtype) or getattr(column.dtype, "is_float", bool)()
-    return real_array(name, column.to_numpy() if plain else _objects(column.to_list()))
+    """One pandas or Polars column, whose own missing values become NaN."""
+    if isinstance(column.dtype, np.dtype):
+        return real_array(name, column.to_numpy())
+    if getattr(column.dtype, "kind", "O") in "biuf":
+        floats = column.to_numpy(float, na_value=np.nan)
+    elif getattr(column.dtype, "is_numeric", bool)():
+        floats = column.cast(float).to_numpy()
+    else:
+        floats = None
+    if floats is not None and not (np.abs(floats) >= EXACT_INTEGERS).any():
+        return floats
+    return real_array(name, _objects(column.to_list()))
 
 
 def _objects(items: Any) -> np.ndarray:

@@ -14,9 +14,11 @@ from jaxcp._batch.schedule import (
     accelerator_lanes,
     cpu_count,
     default_device,
+    detached,
     drive,
     is_sequential,
     map_leading,
+    outside_mesh,
 )
 from jaxcp._batch.task import Row, Settings, Task
 
@@ -55,9 +57,8 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
     return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
 
 
-def _to_host(leaf: Any) -> Any:
-    is_key = isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-    return leaf if is_key else np.asarray(leaf, float)
+def _as_setting(leaf: Any) -> Any:
+    return detached(leaf) if isinstance(leaf, jax.Array) else np.float64(leaf)
 
 
 def run_on_host(
@@ -101,8 +102,6 @@ def run_on_host(
             {name: np.zeros((capacity, v.shape[-1])) for name, v in source.arguments.items()},
         )
 
-    shared = (np.float64(epsilon), jax.tree.map(_to_host, settings))
-
     def work(start: int, stop: int) -> None:
         chunk, index = empty_chunk(), np.unravel_index(np.arange(start, stop), grid)
         for target, values in zip(jax.tree.leaves(chunk), jax.tree.leaves(source), strict=True):
@@ -112,7 +111,8 @@ def run_on_host(
         for target, columns in zip(outputs, np.split(output[: stop - start], ends, 1), strict=True):
             target[start:stop] = columns
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), outside_mesh():
+        shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings))
         leaves, structure = jax.tree.flatten((empty_chunk(), np.int64(0), *shared))
         with _compiling:
             signature = tuple((leaf.shape, leaf.dtype) for leaf in leaves)

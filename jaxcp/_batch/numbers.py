@@ -12,7 +12,7 @@ import numpy as np
 from jaxcp._batch.extras import is_instance
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
-_EXACT_INTEGERS = 2**53
+EXACT_INTEGERS = 2**53
 
 
 def _not_numbers(name: str, example: Any) -> TypeError:
@@ -68,7 +68,7 @@ def real_array(name: str, data: Any) -> Any:
     if array.size and array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
         raise _not_numbers(name, array.flat[0])
     if array.dtype.kind in "iu" and array.itemsize == 8 and array.size:
-        large = array[(array > _EXACT_INTEGERS) | (array < -_EXACT_INTEGERS)]
+        large = array[(array > EXACT_INTEGERS) | (array < -EXACT_INTEGERS)]
         if any(int(float(value)) != int(value) for value in large):
             raise _too_large(name)
     return array

@@ -1,5 +1,6 @@
 """How a function of one row is run over many rows: in a compiled loop, and from host threads."""
 
+import contextlib
 import os
 import threading
 import time
@@ -9,8 +10,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from tqdm import tqdm
+
+from jaxcp._core.options import is_key
 
 _SEQUENTIAL_PLATFORMS = ("cpu",)
 # An accelerator works on this many values at once.
@@ -26,6 +30,21 @@ def accelerator_lanes(row_size: int) -> int:
 def default_device() -> Any:
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def outside_mesh() -> contextlib.AbstractContextManager[Any]:
+    """Set aside the caller's `jax.set_mesh`, for a program that names its own devices."""
+    return (
+        contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
+    )
+
+
+def detached(leaf: Any) -> Any:
+    """The value, free of the device or mesh that it was made on."""
+    if not is_key(leaf):
+        return np.array(leaf) if isinstance(leaf, Array) else leaf
+    data = np.array(jax.random.key_data(leaf))
+    return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
 
 
 def is_sequential(device: Any) -> bool:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import optimize
 
 
 class _Tail(NamedTuple):
@@ -58,5 +57,7 @@ def isf(law: str, alpha: float) -> float:
     if target >= logs[-1]:
         y = np.interp(-target, -logs, nodes)
     else:
-        y = optimize.brentq(lambda y: _beyond_table(law, y, np.log) - target, nodes[-1], 1e3)
+        y = nodes[-1]
+        for _ in range(20):
+            y += (_beyond_table(law, y, np.log) - target) / _TAILS[law].rate
     return float(y ** (1 / _TAILS[law].exponent))

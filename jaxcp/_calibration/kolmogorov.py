@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.stats import norm
 from scipy import special
 
 
@@ -27,7 +26,7 @@ def standardised_log_sf(x: Array, length: Array, min_size: int) -> Array:
     """
     span = 2 * jnp.log(jnp.maximum(length / min_size - 1, 1))
     x = jnp.maximum(x, 1.0)
-    return jnp.minimum(norm.logpdf(x) + jnp.log((x - 1 / x) * span + 4 / x), 0)
+    return jnp.minimum(jnp.log(((x - 1 / x) * span + 4 / x) / np.sqrt(2 * np.pi)) - x**2 / 2, 0)
 
 
 def standardised_isf(alpha: Array, length: Array, min_size: int) -> Array:

@@ -82,11 +82,14 @@ def check_level(name: str, value: Any) -> float:
     return check_number(name, value, 0, 1)
 
 
+def is_key(value: Any) -> bool:
+    return hasattr(value, "dtype") and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def check_key(key: Any) -> jax.Array | None:
     """One typed random key, from either of JAX's forms. None stays None."""
     if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:
         return jax.random.wrap_key_data(key)
-    typed = isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
-    if key is not None and not (typed and key.ndim == 0):
+    if key is not None and not (is_key(key) and key.ndim == 0):
         raise TypeError(f"key={key!r} is not one random key; pass jax.random.key(seed).")
     return key

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._batch.containers import Input, read
+from jaxcp._batch.numbers import result_dtype
 from jaxcp._batch.run import NanPolicy, check_nan_policy, run, under_trace
 from jaxcp._batch.task import Task
 from jaxcp._core.options import check_choice, check_integer, check_number
@@ -109,13 +110,13 @@ def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
 
     if under_trace(sample.values):
         try:
-            return evaluate(jnp.asarray(sample.values) + 0.0)
+            return evaluate(jnp.asarray(sample.values).astype(float))
         except jax.errors.TracerArrayConversionError as error:
             raise TypeError(
                 "Under jit or vmap, cdf must be a JAX function, such as jax.scipy.stats.norm.cdf."
             ) from error
     if isinstance(sample.values, jax.Array):
-        shares: Any = jnp.asarray(evaluate(sample.values + 0.0))
+        shares: Any = jnp.asarray(evaluate(sample.values.astype(result_dtype([sample.values]))))
     else:
         # Missing values are flagged later, and need no warning from the user's function.
         with jax.enable_x64(True), np.errstate(invalid="ignore"):

@@ -51,7 +51,8 @@ def _draw_process(ax: Any, times: Any, heights: Any, critical: Any, alpha: float
         label = f"critical value at {100 * alpha:g}%"
         ax.axhline(float(critical), color=canvas.AFTER, linestyle="--", linewidth=1, label=label)
         canvas.legend(ax)
-    ax.set_ylim(bottom=0)
+    # Leave room for the legend.
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     canvas.annotate(ax, ylabel="absolute process")
 
 

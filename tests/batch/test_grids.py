@@ -100,7 +100,11 @@ def test_on_a_cluster_memory_follows_the_chunk():
     values = da.random.default_rng(0).normal(size=(60, 800_000), chunks=(30, 20_000))
     grid = xr.DataArray(values, {"time": DATES}, ("time", "cell"))
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    addresses = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    addresses = {
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with (
         distributed.LocalCluster(**options, **addresses) as cluster,
         distributed.Client(cluster) as client,
