@@ -43,7 +43,7 @@ def detached(leaf: Any) -> Any:
     """The value, free of the device or mesh that it was made on."""
     if not is_key(leaf):
         return np.array(leaf) if isinstance(leaf, Array) else leaf
-    data = np.array(jax.random.key_data(leaf))
+    data = jnp.asarray(np.array(jax.random.key_data(leaf)))
     return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
 
 

@@ -22,8 +22,12 @@ def autocovariances(scores: Array, length: Array, max_lag: int) -> Array:
     """Σ_i z_i z_{i+h} / n for h = 0..max_lag, of scores that are zero in the padding."""
     size = len(scores)
     if max_lag <= _MAX_ORDER:
-        shifted = jnp.arange(max_lag + 1)[:, None] + jnp.arange(size)
-        return take(jnp.pad(scores, (0, max_lag)), shifted) @ scores / length
+        # Rows of scores times themselves and the next row: diagonal h has every product at lag h.
+        width = max_lag + 1
+        rows = jnp.pad(scores, (0, width + -size % width)).reshape(-1, width)
+        products = rows[:-1].T @ jnp.concatenate([rows[:-1], rows[1:]], axis=1)
+        column = np.arange(width)
+        return products[column, column[:, None] + column].sum(axis=1) / length
     points = 1 << (size + max_lag).bit_length()
     power = jnp.abs(jnp.fft.rfft(scores, points)) ** 2
     return jnp.fft.irfft(power, points)[: max_lag + 1] / length

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from jaxcp._core.series import Series
 
-# Time steps that are fused into one sweep over the carried values.
-_STEPS = 8
+# Time steps that are fused into one sweep over the carried values, and into one matrix product.
+_FUSED_STEPS, _PRODUCT_STEPS = 8, 128
 
 # Takes what it has carried so far, a few consecutive k, and T(k, ·) for each.
 _Visitor = Callable[[Array, Array, list[Array]], tuple[Array, Any]]
@@ -34,42 +34,41 @@ class MarkedProcess(NamedTuple):
         return jnp.concatenate([observed, infinity], axis=1) if self.marked else infinity
 
 
-def _in_steps(values: Array) -> Array:
-    padded = jnp.pad(values, ((0, -len(values) % _STEPS), (0, 0)))
-    return padded.reshape(-1, _STEPS, values.shape[1])
+def _in_blocks(values: Array, steps: int) -> Array:
+    padded = jnp.pad(values, ((0, -len(values) % steps), (0, 0)))
+    return padded.reshape(-1, steps, values.shape[1])
+
+
+def _below(point: Array, marks: Array) -> Array:
+    return functools.reduce(jnp.logical_and, map(jnp.less_equal, point, marks))
 
 
 def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
     """What `visit` carries to the end, and what it emits on the way."""
     n, marks = process.x.length.astype(float), process.marks
-    points, residuals = _in_steps(process.x.values), _in_steps(process.residuals / jnp.sqrt(n))
-    times = jnp.arange(1, len(points) * _STEPS + 1).reshape(-1, _STEPS)
-    zeros = jnp.zeros((residuals.shape[2], marks.shape[1]))
+    observations = (process.x.values, process.residuals / jnp.sqrt(n))
+    zeros = jnp.zeros((process.residuals.shape[1], marks.shape[1]))
 
-    def partial_sums(sums: Array, points: Array, residuals: Array) -> list[Array]:
-        paths = [sums]
-        for point, residual in zip(points, residuals, strict=True):
-            below = functools.reduce(jnp.logical_and, map(jnp.less_equal, point, marks))
-            paths.append(paths[-1] + jnp.where(below, residual[:, None], 0))
-        return paths[1:]
+    def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
+        points, residuals = block
+        return sums + residuals.T @ _below(points.T[..., None], marks).astype(float), None
 
-    if process.centered:
-        total, _ = lax.scan(
-            lambda s, x: (partial_sums(s, *x)[-1], None), zeros, (points, residuals)
-        )
+    total = lax.scan(add, zeros, [_in_blocks(each, _PRODUCT_STEPS) for each in observations])[0]
 
-    def advance(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[Any, Any]:
-        (sums, carried), (points, residuals, k, shares) = state, step
-        paths = partial_sums(sums, points, residuals)
-        sums = paths[-1]
-        if process.centered:
-            paths = [path - share * total for path, share in zip(paths, shares, strict=True)]
-        carried, emitted = visit(carried, k, paths)
-        return (sums, carried), emitted
+    # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
+    def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, Any]:
+        sums, (k, *rows), paths = state.real, step, []
+        for point, residual, share in zip(*rows, strict=True):
+            sums += jnp.where(_below(point, marks), residual[:, None], 0)
+            paths.append(sums - share * total if process.centered else sums)
+        carried, emitted = visit(state.imag, k, paths)
+        return lax.complex(sums, carried), emitted
 
-    steps = (points, residuals, times, jnp.minimum(times / n, 1))
-    (_, carried), emitted = lax.scan(advance, (zeros, zeros), steps)
-    return carried, emitted
+    points, residuals = (_in_blocks(each, _FUSED_STEPS) for each in observations)
+    times = jnp.arange(1, len(points) * _FUSED_STEPS + 1).reshape(-1, _FUSED_STEPS)
+    steps = (times, points, residuals, jnp.minimum(times / n, 1))
+    state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps)
+    return state.imag, emitted
 
 
 def largest_over_time(process: MarkedProcess) -> Array:

@@ -71,15 +71,20 @@ class LocalLinear(Option):
 Smoother = NadarayaWatson | LocalLinear
 
 
+def _row_sums(matrix: Array) -> Array:
+    # On a CPU a product runs faster than a reduction.
+    return matrix @ jnp.ones((matrix.shape[1], 1))
+
+
 def _local_mean_weights(offsets: list[Array], usable: Array, order: int) -> Array:
     kernel = usable.astype(float)
     for u in offsets:
         kernel *= jnp.where(jnp.abs(u) < 1, (1 - u**2) * (3 - 7 * u**2 if order == 4 else 1), 0)
-    total, mass = kernel.sum(axis=0), jnp.abs(kernel).sum(axis=0)
+    total, mass = _row_sums(kernel), _row_sums(jnp.abs(kernel))
     # The fourth-order kernel's negative lobes can cancel the denominator.
     cancels = jnp.abs(total) <= jnp.sqrt(jnp.finfo(float).eps) * mass
-    fallback = jnp.abs(kernel) / jnp.where(mass > 0, mass, 1)
-    return jnp.where(cancels, fallback, kernel / total)
+    divisor = jnp.where(cancels, jnp.where(mass > 0, mass, 1), total)
+    return jnp.where(cancels, jnp.abs(kernel), kernel) * (1 / divisor)
 
 
 def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
@@ -87,17 +92,17 @@ def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
     # Farther out the kernel is zero, and an outlier's square could overflow.
     offsets = [jnp.clip(u, -40, 40) for u in offsets]
     kernel = jnp.where(usable, jnp.exp(-sum(u**2 for u in offsets) / 2), 0)
-    kernel /= jnp.maximum(kernel.sum(axis=0), jnp.finfo(float).tiny)
+    kernel *= 1 / jnp.maximum(_row_sums(kernel), jnp.finfo(float).tiny)
     factor: Array = jnp.ones(())
     basis: list[tuple[Array, Array, Array]] = []
     for u in offsets:
-        mean = (kernel * u).sum(axis=0)
+        mean = _row_sums(kernel * u)
         column, at_zero = u - mean, -mean
         for other, other_at_zero, other_norm in basis:
-            slope = (kernel * column * other).sum(axis=0) / other_norm
+            slope = _row_sums(kernel * column * other) / other_norm
             column, at_zero = column - slope * other, at_zero - slope * other_at_zero
         # The ridge drops a direction in which the neighbours do not vary.
-        norm = (kernel * column**2).sum(axis=0) + jnp.finfo(float).eps
+        norm = _row_sums(kernel * column**2) + jnp.finfo(float).eps
         basis.append((column, at_zero, norm))
         factor += column * (at_zero / norm)
     return kernel * factor
@@ -111,11 +116,11 @@ def smooth(
 
     def fit_rows(rows: Array) -> Array:
         points = take(x.values, rows)
-        offsets = [(x.values[:, j, None] - points[:, j]) / h for j, h in enumerate(bandwidth)]
-        usable = x.observed[:, None] & ((jnp.arange(size)[:, None] != rows) | (not leave_out))
+        offsets = [(x.values[:, j] - points[:, j, None]) / h for j, h in enumerate(bandwidth)]
+        usable = x.observed & ((jnp.arange(size) != rows[:, None]) | (not leave_out))
         if isinstance(smoother, LocalLinear):
-            return _local_linear_weights(offsets, usable).T @ responses
-        return _local_mean_weights(offsets, usable, smoother.order).T @ responses
+            return _local_linear_weights(offsets, usable) @ responses
+        return _local_mean_weights(offsets, usable, smoother.order) @ responses
 
     blocks = jnp.arange(size + -size % _BLOCK_ROWS).reshape(-1, _BLOCK_ROWS)
     fitted = lax.map(fit_rows, blocks).reshape(blocks.size, -1)[:size]

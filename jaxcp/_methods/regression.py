@@ -1,5 +1,6 @@
 """The test of Mohr and Neumeyer for a change in a regression function."""
 
+import dataclasses
 from typing import Any, Literal
 
 import numpy as np
@@ -152,11 +153,12 @@ def regression_change_test(
             )
     task = Task(regression_test, check_nan_policy(nan_policy), True, relative=False, width=64)
     result = run(task, inputs, **settings)
+    fitted = {"bandwidth": result.bandwidth, "fitted": result._fitted}
+    result = dataclasses.replace(result, _fitted=None)
     if method == "asymptotic":
         return result
     settings |= {"key": key_or_default(method.key), "multipliers": method.multipliers}
     task = Task(regression_draws, nan_policy, paired=True, relative=False)
-    fitted = {"bandwidth": result.bandwidth}
     return result._with_draws(draw(task, inputs, method.draws, fitted, **settings))
 
 

@@ -51,6 +51,7 @@ class RegressionResult(ResampledResult):
     location: Values = position()
     bandwidth: Values
     scale: Values
+    _fitted: Values | None = None  # Spares the bootstrap a fit; users' results do not keep it.
     _law: str = static("")
 
     _columns: ClassVar[tuple[str, ...]] = (
@@ -111,7 +112,10 @@ class _Fit(NamedTuple):
         return self.y - self.fitted
 
 
-def _fit(y: Series, x: Series, smoother: Smoother, support: Any, bandwidth: Array | None) -> _Fit:
+def _fit(
+    y: Series, x: Series, smoother: Smoother, support: Any, known: tuple[Array, Array] | None = None
+) -> _Fit:
+    """`known` is the bandwidth and the fitted values of an earlier fit."""
     if support is None:
         in_support = x.observed
     elif isinstance(support, str):
@@ -123,10 +127,10 @@ def _fit(y: Series, x: Series, smoother: Smoother, support: Any, bandwidth: Arra
     offsets = jnp.where(y.observed, y.values - median, 0)
     unit = jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(float).tiny)
     scaled = offsets[:, None] / unit
-    if bandwidth is None:
+    if known is None:
         bandwidth = choose_bandwidth(smoother, x, scaled[:, 0])
-    fitted = smooth(smoother, x, bandwidth, scaled)
-    return _Fit(x, smoother, bandwidth, scaled, fitted, unit, in_support)
+        known = bandwidth, smooth(smoother, x, bandwidth, scaled)[:, 0]
+    return _Fit(x, smoother, known[0], scaled, known[1][:, None], unit, in_support)
 
 
 def _variance_weights(fit: _Fit) -> Array:
@@ -161,7 +165,7 @@ def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
 def regression_heights(
     y: Series, x: Series, *, smoother: Smoother, support: Any, marked: bool, centered: bool
 ) -> Array:
-    fit = _fit(y, x, smoother, support, None)
+    fit = _fit(y, x, smoother, support)
     return _heights(fit, marked, centered) * fit.unit
 
 
@@ -176,7 +180,7 @@ def regression_test(
     name: str,
 ) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
-    fit = _fit(y, x, smoother, support, None)
+    fit = _fit(y, x, smoother, support)
     statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
     law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
     log_pvalue = (
@@ -200,30 +204,28 @@ def regression_test(
             constant=is_constant(y) | is_constant(x),
             bad_variance=~((scale > rounding) & jnp.isfinite(statistic)),
         ),
+        _fitted=fit.fitted[:, 0],
         _law=law,
     )
 
 
-def statistics_from_multipliers(
+def regression_draws(
     y: Series,
     x: Series,
-    multipliers: Array,
     *,
     bandwidth: Array,
+    fitted: Array,
+    block: Array,
+    key: Array,
+    multipliers: str,
     smoother: Smoother,
     support: Any,
     marked: bool,
     centered: bool,
     name: str,
 ) -> Array:
-    """Section 4 of the paper: one refit and one statistic for each column of multipliers."""
-    fit = _fit(y, x, smoother, support, bandwidth)
-    resampled = fit.fitted + fit.residuals * multipliers
+    """Section 4 of the paper: one refit and one statistic for each draw of a block."""
+    size = len(y.values)
+    fit = _fit(y, x, smoother, support, (bandwidth, fitted[:size]))
+    resampled = fit.fitted + fit.residuals * wild_multipliers(multipliers, key, block[0], size)
     return _statistics(fit, resampled - fit.smooth(resampled), name, marked, centered)
-
-
-def regression_draws(
-    y: Series, x: Series, *, block: Array, key: Array, multipliers: str, **settings: Any
-) -> Array:
-    factors = wild_multipliers(multipliers, key, block[0], len(y.values))
-    return statistics_from_multipliers(y, x, factors, **settings)
