@@ -35,7 +35,10 @@ def test_a_replicate_depends_on_the_key_and_its_index_alone():
     )
     assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), batch_size=7), full)
     mesh = jax.make_mesh((2, 2), ("a", "b"))
-    assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), mesh=mesh), full)
+    sharded = jaxcp.simulate(experiment, KEY, 101, args=(0.4,), mesh=mesh)
+    assert_equal(sharded["ends"], full["ends"])
+    # A sharded program is compiled apart, and may round its last digit differently.
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-5), sharded, full)
     for count in (1, 13):
         first = jax.tree.map(lambda leaf, count=count: leaf[:count], full)
         assert_equal(jaxcp.simulate(experiment, KEY, count, args=(0.4,)), first)

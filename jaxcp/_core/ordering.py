@@ -48,13 +48,8 @@ def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[
     return lax.scan(extend, jnp.zeros(shape, jnp.int32), steps)[0]
 
 
-def count_below_and_through(ordered: Array, values: Array) -> tuple[Array, Array]:
-    """How many entries are < each value, and how many are <= it."""
-    inclusive = jnp.array([[False], [True]])
-    below, through = count_leading(
-        ordered, lambda entry: (entry < values) | (inclusive & (entry == values)), (2, len(values))
-    )
-    return below, through
+def count_below(ordered: Array, values: Array) -> Array:
+    return count_leading(ordered, lambda entry: entry < values, values.shape)
 
 
 def quantile(ordered: Array, count: Array, level: float | Array) -> Array:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._core.ordering import count_below_and_through, count_leading, sort
+from jaxcp._core.ordering import count_below, count_leading, sort
 from jaxcp._core.series import Series, require_countable, take
 
 
@@ -44,10 +44,22 @@ class Ranks(NamedTuple):
         return jnp.minimum(error, negligible) + jnp.finfo(float).tiny
 
 
+def _multiplicities(below: Array) -> Array:
+    """How often each sorted value occurs, at its first place."""
+    return jnp.zeros_like(below).at[below].add(1, mode="drop")
+
+
 def rank(series: Series) -> Ranks:
     ordered = sort(series.values, series.observed)
-    values = jnp.where(series.observed, series.values, jnp.inf)
-    return Ranks(series, ordered, *count_below_and_through(ordered, values))
+    below = count_below(ordered, jnp.where(series.observed, series.values, jnp.inf))
+    return Ranks(series, ordered, below, below + take(_multiplicities(below), below))
+
+
+def share_below(values: Array, among: Ranks) -> Array:
+    """For each value, the share of another sample that lies below it, ties counting half."""
+    below = count_below(among.ordered, values)
+    equal = (take(among.ordered, below) == values) * take(_multiplicities(among.below), below)
+    return (2 * below + equal).astype(float) / (2 * among.series.length)
 
 
 def sign_sums(ranks: Ranks) -> Array:

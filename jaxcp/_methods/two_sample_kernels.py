@@ -13,8 +13,7 @@ from jaxcp._batch.result import TestResult, Values, result_class, static
 from jaxcp._batch.status import flags
 from jaxcp._calibration.variance import autocovariances, fit_dependence, truncated_variance
 from jaxcp._core.options import check_level
-from jaxcp._core.ordering import count_below_and_through
-from jaxcp._core.ranks import Ranks, rank
+from jaxcp._core.ranks import Ranks, rank, share_below
 from jaxcp._core.series import Series, centre, is_constant, rounding_error
 
 _SHORTEST_FOR_AUTO = 5
@@ -87,14 +86,12 @@ class _Sample(NamedTuple):
     placements: Array  # Each value's own estimate of the effect.
 
 
-def _share_below(values: Series, among: Ranks) -> Array:
-    below, through = count_below_and_through(among.ordered, values.values)
-    return (below + through).astype(float) / (2 * among.series.length)
-
-
 def _place(x: Series, y: Series) -> list[_Sample]:
     first, second = rank(x), rank(y)
-    return [_Sample(first, 1 - _share_below(x, second)), _Sample(second, _share_below(y, first))]
+    return [
+        _Sample(first, 1 - share_below(x.values, second)),
+        _Sample(second, share_below(y.values, first)),
+    ]
 
 
 def _deviations(sample: _Sample) -> Array:
