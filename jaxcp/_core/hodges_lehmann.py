@@ -23,6 +23,7 @@ class _Search(NamedTuple):
     peak: Array  # and its split.
     winner: Array  # A split known to beat that, or 0.
     stride: Array  # How far from the heaviest open split to look next.
+    passes: Array
 
 
 def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
@@ -55,11 +56,12 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
         is_open, level = search.is_open, needed(search, k, weights)
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
-        heaviest = first_maximum(weights, is_open[0] | is_open[1])
-        row = jnp.where(take(is_open[0], heaviest - 1), 0, 1)
-        further = heaviest + jnp.where(2 * heaviest < n, -search.stride, search.stride)
-        further = jnp.clip(further, 1, n)
-        trial = jnp.where(take(is_open[row], further - 1), further, heaviest)
+        # A long search also tries the lightest now and then: heavy tails put peaks at the ends.
+        priority = jnp.where(search.passes % 16 == 15, -weights, weights)
+        first = first_maximum(priority, is_open[0] | is_open[1])
+        row = jnp.where(take(is_open[0], first - 1), 0, 1)
+        further = jnp.clip(first + jnp.where(2 * first < n, -search.stride, search.stride), 1, n)
+        trial = jnp.where(take(is_open[row], further - 1), further, first)
         sign, size = 1 - 2 * row, take(level, trial - 1)
         falls_short = sign * (k * (n - k) - 2 * counts_at_most(ranks, tree, sign * size)) < 0
         closed = (signs == sign) & falls_short & ((level >= size) | (k == trial))
@@ -68,6 +70,7 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
             is_open=is_open & ~closed,
             winner=jnp.where(wins, trial, 0),
             stride=jnp.where(wins, jnp.minimum(4 * search.stride + 2, n // 4), search.stride // 2),
+            passes=search.passes + 1,
         )
 
     # The pass at zero is free: a median has the sign of the Wilcoxon process.
@@ -78,6 +81,7 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
         peak=jnp.array(min_size, int),
         winner=first_maximum(jnp.abs(sums).astype(float), allowed),
         stride=jnp.zeros((), int),
+        passes=jnp.zeros((), int),
     )
     end = lax.while_loop(lambda search: search.is_open.any(), step, start)
     return end.peak, end.height
