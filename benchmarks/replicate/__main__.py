@@ -27,4 +27,5 @@ with reports.reporting(arguments) as report:
     two_samples.autocovariances(report, figures)
     report.say("## Mohr and Neumeyer")
     regression.tables(report)
+    regression.bandwidths(report)
     regression.power_curves(report, figures)
