@@ -52,7 +52,7 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
 
         return map_leading(run_row, len(rows.lengths[0]), count, lanes)
 
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    sharding = jax.sharding.make_single_device_sharding(device)
     leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in shapes]
     return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
 
