@@ -7,7 +7,7 @@ import importlib.metadata
 import os
 import platform
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import jax
@@ -75,3 +75,15 @@ def reporting(arguments: argparse.Namespace, *packages: str) -> Iterator[Report]
         before, rest = arguments.page.read_text(encoding="utf-8").split(START)
         page = "\n\n".join([before + START, *report.blocks, END + rest.split(END)[1]])
         arguments.page.write_text(page, encoding="utf-8")
+
+
+def run_studies(
+    description: str | None, studies: dict[str, Callable[[Report], None]], *packages: str
+) -> None:
+    """A command that runs all the studies, or those that `--only` names."""
+    command = parser(description)
+    command.add_argument("--only", nargs="+", choices=studies, default=list(studies))
+    arguments = command.parse_args()
+    with reporting(arguments, *packages) as report:
+        for name in arguments.only:
+            studies[name](report)

@@ -2,8 +2,8 @@
 
 import jax
 
-from benchmarks import report as reports
 from benchmarks.calibration import changes, regression, shifts, two_samples
+from benchmarks.report import run_studies
 
 STUDIES = {
     "shifts": shifts.study,
@@ -12,11 +12,5 @@ STUDIES = {
     "regression": regression.study,
 }
 
-parser = reports.parser(__doc__)
-parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
-arguments = parser.parse_args()
 jax.config.update("jax_enable_x64", True)
-
-with reports.reporting(arguments, "pyhomogeneity", "ruptures") as report:
-    for name in arguments.only:
-        STUDIES[name](report)
+run_studies(__doc__, STUDIES, "pyhomogeneity", "ruptures")

@@ -1,6 +1,6 @@
 """Measure speed and memory on JAX's default device."""
 
-from benchmarks import report as reports
+from benchmarks.report import run_studies
 from benchmarks.speed import growth, peers, waiting, worst_cases
 
 STUDIES = {
@@ -10,10 +10,4 @@ STUDIES = {
     "worst_cases": worst_cases.study,
 }
 
-parser = reports.parser(__doc__)
-parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
-arguments = parser.parse_args()
-
-with reports.reporting(arguments, "numba", "pyhomogeneity", "ruptures") as report:
-    for name in arguments.only:
-        STUDIES[name](report)
+run_studies(__doc__, STUDIES, "numba", "pyhomogeneity", "ruptures")
