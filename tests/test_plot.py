@@ -35,6 +35,17 @@ def test_shift(index):
     assert critical.get_ydata()[0] == result.critical_value()
 
 
+@pytest.mark.parametrize("wrap", [pd.Series.to_frame, lambda series: [series]])
+def test_a_batch_of_one_is_printed_and_drawn_as_that_series(wrap):
+    y, x = (pd.Series(each, DATES, name=NAME) for each in data(()))
+    for function in (jaxcp.hodges_lehmann_test, jaxcp.segment, jaxcp.location_interval):
+        assert str(function(wrap(y))) == str(function(y))
+    for draw in (jaxcp.plot.shift, jaxcp.plot.segments, lambda y: jaxcp.plot.regression(y, x)):
+        batch, alone = (np.ravel(draw(each))[0] for each in (wrap(y), y))
+        assert batch.get_title() == alone.get_title()
+        np.testing.assert_array_equal(batch.lines[0].get_xydata(), alone.lines[0].get_xydata())
+
+
 def test_given_axes_are_used_and_returned():
     x, ax = np.repeat([0, 9, 3], 20) + data(())[1], pyplot.subplots()[1]
     assert jaxcp.plot.segments(x, ax=ax) is ax

@@ -171,8 +171,7 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
     lengths, features = np.array([part.length for part in parts]), parts[0].features
     gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
     padded = xp.stack([xp.pad(part.values, gap) for part, gap in zip(parts, gaps, strict=True)])
-    times = tuple(part.labels.time for part in parts)
-    labels = Labels(times if any(time is not None for time in times) else None)
+    labels = Labels.of_each([part.labels.time for part in parts])
 
     def rewrap(values: Any, start: int) -> list[Any]:
         rows = zip(parts, values, lengths, strict=True)

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxcp._batch.containers import Input, read, stack_unequal
-from jaxcp._batch.extras import is_instance
+from jaxcp._batch.extras import is_instance, is_table
 from jaxcp._batch.labels import Labels
-
-
-def _is_table(data: Any) -> bool:
-    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "polars", "DataFrame")
 
 
 def _fits(batch_shape: tuple[int, ...], length: int, y: Input) -> bool:
@@ -25,7 +21,7 @@ def _as_one(x: Input) -> Input:
 
 def read_covariates(name: str, data: Any, y: Input) -> Input:
     """`data` with shape (..., n, d). Its length is checked later, against the response's."""
-    if _is_table(data):
+    if is_table(data):
         table = read(name, data, None)
         return Input(name, table.values.T, Labels(table.labels.time), features=1)
     if isinstance(data, list | tuple) and y.lengths is not None and len(data) == len(y.lengths):

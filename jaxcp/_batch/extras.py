@@ -20,3 +20,7 @@ def is_instance(value: Any, module: str, *names: str) -> bool:
     """`isinstance`, without importing a library that the user has not imported."""
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
+
+
+def is_table(data: Any) -> bool:
+    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "polars", "DataFrame")

@@ -25,6 +25,11 @@ class Labels:
     time: Any = None
     series: Any = None
 
+    @classmethod
+    def of_each(cls, times: list[Any]) -> "Labels":
+        """For series with their own time indexes, which count as one if all are equal."""
+        return cls(times[0] if all(_same(times[0], time) for time in times) else tuple(times))
+
     # JAX compares and hashes what a pytree carries beside its leaves.
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Labels) and _same(

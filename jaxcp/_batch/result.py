@@ -90,6 +90,12 @@ class Result:
                 changes[field.name] = jnp.where(valid, value, blank)
         return dataclasses.replace(self, **changes)
 
+    def _squeezed(self) -> Self:
+        """A batch of one series, such as a table's only column, as that series' own result."""
+        if np.size(self.status) != 1:
+            return self
+        return jax.tree.map(lambda values: np.asarray(values)[(0,) * self.status.ndim], self)
+
     def _title(self) -> str:
         raise NotImplementedError
 
@@ -110,7 +116,7 @@ class Result:
         concrete = isinstance(self.status, np.ndarray | np.generic | jax.Array)
         if is_traced(self) or not concrete or dtype is None or dtype.kind != "i":
             return f"{type(self).__name__}(status={self.status!r}, ...)"
-        host = jax.device_get(self)
+        host = jax.device_get(self)._squeezed()
         if host.status.ndim == 0:
             title, lines = self._title(), host._details() if host.valid else []
             lines += [(str(flag.name), EXPLANATIONS[flag]) for flag in Status(host.status)]

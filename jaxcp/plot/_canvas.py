@@ -1,11 +1,12 @@
 """What the pictures share: axes, colours, time and plain text."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from jaxcp._batch.containers import Input
-from jaxcp._batch.extras import is_instance, require
+from jaxcp._batch.extras import is_instance, is_table, require
 from jaxcp._batch.labels import as_times
 
 DATA, BEFORE, AFTER, CHANGE = "0.55", "#0072b2", "#d55e00", "0.1"
@@ -26,11 +27,11 @@ def panels(ax: Any, count: int, size: tuple[float, float], **layout: Any) -> tup
 
 def single_series(series: Input) -> np.ndarray:
     """The values as floats, with NaN for what is missing."""
-    if series.batch_shape:
+    if math.prod(series.batch_shape) != 1:
         raise ValueError(
             f"{series.name} is a batch of shape {series.batch_shape}; select one series to plot."
         )
-    values = np.asarray(series.values, float)
+    values = np.asarray(series.values, float)[(0,) * len(series.batch_shape)]
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -53,7 +54,7 @@ def time_axis(ax: Any, series: Input) -> np.ndarray:
 
 
 def name_of(data: Any, default: str) -> str:
-    name = getattr(data, "name", None)
+    name = data.columns[0] if is_table(data) else getattr(data, "name", None)
     return default if name is None else str(name)
 
 

@@ -1,12 +1,14 @@
 """Pictures of changes in one series."""
 
 import itertools
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from jaxcp._batch.containers import Input, read
 from jaxcp._batch.covariates import read_covariates
+from jaxcp._batch.extras import is_table
+from jaxcp._batch.result import Result
 from jaxcp._batch.run import run
 from jaxcp._batch.status import Status
 from jaxcp._batch.task import Task
@@ -22,13 +24,17 @@ from jaxcp.plot import _canvas as canvas
 # A picture cannot show more splits, and each median of a long series is costly.
 _MOST_SPLITS = 1500
 
+R = TypeVar("R", bound=Result)
 
-def _check(result: Any, kind: Any) -> None:
-    if not isinstance(result, kind) or np.ndim(result.status):
+
+def _drawable(result: Any, kind: type[R]) -> R:
+    if not isinstance(result, kind) or np.size(result.status) != 1:
         raise TypeError(f"result must be the {kind.__name__} of this one series.")
+    result = result._squeezed()
     if not result.valid:
         cause = Status(result.status).name
         raise ValueError(f"There is nothing to draw, because the series is flagged {cause}.")
+    return result
 
 
 def _draw_levels(ax: Any, x: Any, series: Input, locations: list[int], level: Any) -> np.ndarray:
@@ -81,7 +87,7 @@ def shift(
     series = read("x", x, None)
     values = canvas.single_series(series)
     result = hodges_lehmann_test(x, nan_policy="omit") if result is None else result
-    _check(result, ShiftResult)
+    result = _drawable(result, ShiftResult)
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     location = int(result.location)
     times = _draw_levels(
@@ -112,7 +118,7 @@ def segments(x: Any, result: Segmentation | None = None, *, ax: Any = None) -> A
     series = read("x", x, None)
     canvas.single_series(series)
     result = segment(x, nan_policy="omit") if result is None else result
-    _check(result, Segmentation)
+    result = _drawable(result, Segmentation)
     ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
     count = int(result.count)
     _draw_levels(panel, x, series, result.locations[:count].tolist(), np.nanmedian)
@@ -142,7 +148,7 @@ def regression(
     )
     if result is None:
         result = regression_change_test(y, x, nan_policy="omit", **options)
-    _check(result, RegressionResult)
+    result = _drawable(result, RegressionResult)
     location = int(result.location)
     kept = np.flatnonzero(~np.isnan(values + points.sum(axis=1)))
     heights = regression_process(values[kept], points[kept], **options)
@@ -154,7 +160,7 @@ def regression(
     left.plot(column[:location], values[:location], "x", ms=4, color=canvas.BEFORE, label="before")
     left.plot(column[location:], values[location:], ".", color=canvas.AFTER, label="after")
     canvas.legend(left)
-    name = str(x.columns[covariate]) if hasattr(x, "columns") else canvas.name_of(x, "x")
+    name = str(x.columns[covariate]) if is_table(x) else canvas.name_of(x, "x")
     title = f"Change at {result._at(location)}, p = {result.pvalue:.2g}"
     canvas.annotate(left, xlabel=name, ylabel=canvas.name_of(y, "y"), title=title)
     for panel in right:

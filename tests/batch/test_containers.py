@@ -116,6 +116,8 @@ def test_tables_have_a_series_in_each_column(test):
 def test_labels(index):
     series = pd.Series(X, index)
     result = jaxcp.wilcoxon_test(series)
+    listed = jaxcp.regression_change_test([series, -series], series**2, method="asymptotic")
+    assert list(listed.to_frame()["label"]) == list(index[listed.location])
     assert result.label == index[result.location]
     assert str(result.label)[:7] in str(result)
     assert len(jax.tree.leaves(result)) == len(jax.tree.leaves(jaxcp.wilcoxon_test(X)))
