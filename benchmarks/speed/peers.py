@@ -82,10 +82,10 @@ def bootstrap(rng: np.random.Generator):
     x, key = rng.normal(size=500), jax.random.key(1)
     y = np.sin(x) + rng.normal(size=500)
     options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(200, key)}
-    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options), 20)
+    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options), 100)
     blocks = np.arange(200 // BLOCK_DRAWS)
     multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks]).T
-    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers), 3)
+    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers), 10)
     answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
     yield row(
         "Wild bootstrap, n = 500, 200 draws", "A NumPy loop over the draws", ours, loop, answers
