@@ -49,7 +49,7 @@ def shift_tests(report: Report, rng: np.random.Generator):
     )
 
     one = x[0]
-    ours = measure(lambda: jaxcp.hodges_lehmann_test(one), 50)
+    ours = measure(lambda: jaxcp.hodges_lehmann_test(one), 200)
     loop = measure(lambda: abs(rivals.median_process(one))[4:-4].max())
     answers = f"maxima {differ(heights(ours.result), loop.result)}"
     yield row("Hodges-Lehmann test, 1 × 200", "A NumPy median a split", ours, loop, answers)

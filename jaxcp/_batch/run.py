@@ -46,9 +46,14 @@ def check_nan_policy(nan_policy: str) -> str:
     return nan_policy
 
 
+@jax.jit
+def _nothing() -> jax.Array:
+    return jax.numpy.zeros(0)
+
+
 def under_trace(*trees: Any) -> bool:
-    # Under jit even a constant becomes a tracer as soon as JAX touches it.
-    return is_traced(trees) or is_traced(jax.device_put(0))
+    # Under jit every result is a tracer, even one that needs no input.
+    return is_traced(trees) or is_traced(_nothing())
 
 
 def _batch_shape(inputs: list[Input], arguments: dict[str, Any]) -> tuple[int, ...]:

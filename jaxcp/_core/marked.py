@@ -46,14 +46,14 @@ def _below(point: Array, marks: Array) -> Array:
 def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
     """What `visit` carries to the end, and what it emits on the way."""
     n, marks = process.x.length.astype(float), process.marks
-    observations = (process.x.values, process.residuals / jnp.sqrt(n))
-    zeros = jnp.zeros((process.residuals.shape[1], marks.shape[1]))
+    points, residuals = process.x.values, process.residuals / jnp.sqrt(n)
+    zeros = jnp.zeros((residuals.shape[1], marks.shape[1]))
 
     def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
-        points, residuals = block
-        return sums + residuals.T @ _below(points.T[..., None], marks).astype(float), None
+        return sums + block[1] @ _below(block[0][..., None], marks).astype(float), None
 
-    total = lax.scan(add, zeros, [_in_blocks(each, _PRODUCT_STEPS) for each in observations])[0]
+    blocks = [_in_blocks(each, _PRODUCT_STEPS).mT for each in (points, residuals)]
+    total = lax.scan(add, zeros, blocks)[0]
 
     # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
     def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, Any]:
@@ -64,7 +64,7 @@ def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
         carried, emitted = visit(state.imag, k, paths)
         return lax.complex(sums, carried), emitted
 
-    points, residuals = (_in_blocks(each, _FUSED_STEPS) for each in observations)
+    points, residuals = (_in_blocks(each, _FUSED_STEPS) for each in (points, residuals))
     times = jnp.arange(1, len(points) * _FUSED_STEPS + 1).reshape(-1, _FUSED_STEPS)
     steps = (times, points, residuals, jnp.minimum(times / n, 1))
     state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps)

@@ -181,17 +181,19 @@ def regression_test(
 ) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
     fit = _fit(y, x, smoother, support)
-    statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
+    heights, scale = _heights(fit, marked, centered), fit.root_mean_square(fit.residuals)
+    if name == "sup":
+        statistic = heights.max() / scale
+    else:
+        statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
     law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
     log_pvalue = (
         kolmogorov.log_sf(statistic)
         if law == "unmarked_sup"
         else kiefer_muller.log_sf(law, statistic)
     )
-    scale = fit.root_mean_square(fit.residuals)
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
     rounding = 2 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
-    heights = _heights(fit, marked, centered)
     return RegressionResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
