@@ -71,16 +71,40 @@ def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
     return state.imag, emitted
 
 
-def largest_over_time(process: MarkedProcess) -> Array:
-    """sup_k |T(k, z)| for each mark."""
+def _raise_to(top: Array, path: Array, counts: bool | Array = True) -> Array:
+    # Unlike `maximum`, this does not look for NaN, and is one instruction.
+    return jnp.where(counts & (jnp.abs(path) > top), jnp.abs(path), top)
 
-    def visit(top: Array, _: Array, paths: list[Array]) -> tuple[Array, None]:
-        for path in paths:
-            # Unlike `maximum`, this does not look for NaN, and is one instruction.
-            top = jnp.where(top > jnp.abs(path), top, jnp.abs(path))
-        return top, None
 
-    return _fold(process, visit)[0]
+def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
+    """sup_z |T(k, z)| for one covariate, where each step in z adds one residual's whole path."""
+    x, n = process.x, process.x.length.astype(float)
+    times = jnp.argsort(x.values[:, 0])
+    ordered = x.values[times]
+    is_last_of_ties = (ordered < jnp.roll(ordered, -1)).at[-1].set(True)
+    k = jnp.arange(1.0, len(times) + 1)[:, None]
+    shares = jnp.minimum(k / n, 1) * process.centered
+
+    def advance(state: Array, steps: list[list[Array]]) -> tuple[Array, None]:
+        path, top = state.real, state.imag
+        for time, residual, is_mark in steps:
+            path += ((time < k) - shares) * residual
+            top = _raise_to(top, path, is_mark)
+        return lax.complex(path, top), None
+
+    rows = (times[:, None].astype(float), process.residuals[times] / jnp.sqrt(n), is_last_of_ties)
+    blocks = [_in_blocks(each, _FUSED_STEPS) for each in rows]
+    steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
+    zeros = jnp.zeros_like(process.residuals)
+    return lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag
+
+
+def supremum(process: MarkedProcess) -> Array:
+    """sup |T(k, z)| over all k and z."""
+    if process.marked and process.x.values.shape[1] == 1:
+        return _largest_over_ordered_marks(process).max(axis=0)
+    tops, _ = _fold(process, lambda top, _, paths: (functools.reduce(_raise_to, paths, top), None))
+    return tops.max(axis=1)
 
 
 def mean_square_over_time(process: MarkedProcess) -> Array:

@@ -10,7 +10,7 @@ from jaxcp._batch.result import Values, position, result_class, static
 from jaxcp._batch.status import flags
 from jaxcp._calibration import kiefer_muller, kolmogorov
 from jaxcp._calibration.bootstrap import wild_multipliers
-from jaxcp._core.marked import MarkedProcess, largest_over_time, mean_square_over_time, over_marks
+from jaxcp._core.marked import MarkedProcess, mean_square_over_time, over_marks, supremum
 from jaxcp._core.ordering import quantile, sort
 from jaxcp._core.series import Series, is_constant
 from jaxcp._core.smoothing import (
@@ -148,7 +148,7 @@ def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: 
     scaled = fit.weigh(residuals) / fit.root_mean_square(fit.residuals)
     process = MarkedProcess(fit.x, scaled, marked, centered)
     if name == "sup":
-        return largest_over_time(process).max(axis=1)
+        return supremum(process)
     if name == "cvm_time":
         return mean_square_over_time(process).max(axis=1)
     weights = _variance_weights(fit)

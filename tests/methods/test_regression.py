@@ -16,7 +16,7 @@ STATISTICS = [
     ("cvm_time", False),
 ]
 # Covariates, the kernel's order (None for local linear), support, centred.
-VARIANTS = [(1, 4, None, False), (2, None, "auto", True)]
+VARIANTS = [(1, 4, None, False), (1, None, "auto", True), (2, None, "auto", True)]
 
 
 def sample(rng, d=1, n=50):
