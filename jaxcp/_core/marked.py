@@ -1,7 +1,8 @@
 """Functionals of the marked residual process T(k, z) = Σ_{i<=k} r_i 1{x_i <= z} / √n.
 
 The process is never held whole: a scan over time carries its current values, with a row for
-each column of residuals and a column for each mark z.
+each column of residuals and a column for each mark z. One covariate's marks have an order, so its
+suprema scan over those instead, in fewer operations.
 """
 
 import functools
@@ -32,6 +33,10 @@ class MarkedProcess(NamedTuple):
         infinity = jnp.full((self.x.values.shape[1], 1), jnp.inf)
         observed = jnp.where(self.x.observed, self.x.values.T, jnp.inf)
         return jnp.concatenate([observed, infinity], axis=1) if self.marked else infinity
+
+    @property
+    def has_ordered_marks(self) -> bool:
+        return self.marked and self.x.values.shape[1] == 1
 
 
 def _in_blocks(values: Array, steps: int) -> Array:
@@ -71,9 +76,9 @@ def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
     return state.imag, emitted
 
 
-def _raise_to(top: Array, path: Array, counts: bool | Array = True) -> Array:
+def _raise_to(top: Array, path: Array) -> Array:
     # Unlike `maximum`, this does not look for NaN, and is one instruction.
-    return jnp.where(counts & (jnp.abs(path) > top), jnp.abs(path), top)
+    return jnp.where(top > jnp.abs(path), top, jnp.abs(path))
 
 
 def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
@@ -89,20 +94,28 @@ def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
         path, top = state.real, state.imag
         for time, residual, is_mark in steps:
             path += ((time < k) - shares) * residual
-            top = _raise_to(top, path, is_mark)
+            top = _raise_to(top, path * is_mark)
         return lax.complex(path, top), None
 
-    rows = (times[:, None].astype(float), process.residuals[times] / jnp.sqrt(n), is_last_of_ties)
-    blocks = [_in_blocks(each, _FUSED_STEPS) for each in rows]
+    rows = (times[:, None], process.residuals[times] / jnp.sqrt(n), is_last_of_ties)
+    blocks = [_in_blocks(each.astype(float), _FUSED_STEPS) for each in rows]
     steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
     zeros = jnp.zeros_like(process.residuals)
     return lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag
 
 
+def largest_over_marks(process: MarkedProcess) -> Array:
+    """sup_z |T(k, z)|, with a row for each k = 1, 2, ..."""
+    if process.has_ordered_marks:
+        return _largest_over_ordered_marks(process)
+    return over_marks(process, lambda path: jnp.abs(path).max(axis=1))
+
+
 def supremum(process: MarkedProcess) -> Array:
     """sup |T(k, z)| over all k and z."""
-    if process.marked and process.x.values.shape[1] == 1:
+    if process.has_ordered_marks:
         return _largest_over_ordered_marks(process).max(axis=0)
+    # Reducing the marks once, at the end, is far quicker than at every time.
     tops, _ = _fold(process, lambda top, _, paths: (functools.reduce(_raise_to, paths, top), None))
     return tops.max(axis=1)
 

@@ -10,7 +10,13 @@ from jaxcp._batch.result import Values, position, result_class, static
 from jaxcp._batch.status import flags
 from jaxcp._calibration import kiefer_muller, kolmogorov
 from jaxcp._calibration.bootstrap import wild_multipliers
-from jaxcp._core.marked import MarkedProcess, mean_square_over_time, over_marks, supremum
+from jaxcp._core.marked import (
+    MarkedProcess,
+    largest_over_marks,
+    mean_square_over_time,
+    over_marks,
+    supremum,
+)
 from jaxcp._core.ordering import quantile, sort
 from jaxcp._core.series import Series, is_constant
 from jaxcp._core.smoothing import (
@@ -159,7 +165,7 @@ def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: 
 
 def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
     process = MarkedProcess(fit.x, fit.weigh(fit.residuals), marked, centered)
-    return over_marks(process, lambda path: jnp.abs(path).max(axis=1))[:, 0]
+    return largest_over_marks(process)[:, 0]
 
 
 def regression_heights(
