@@ -76,9 +76,9 @@ def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
     return state.imag, emitted
 
 
-def _raise_to(top: Array, path: Array) -> Array:
+def _larger(top: Array, value: Array) -> Array:
     # Unlike `maximum`, this does not look for NaN, and is one instruction.
-    return jnp.where(top > jnp.abs(path), top, jnp.abs(path))
+    return jnp.where(top > value, top, value)
 
 
 def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
@@ -86,22 +86,23 @@ def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
     x, n = process.x, process.x.length.astype(float)
     times = jnp.argsort(x.values[:, 0])
     ordered = x.values[times]
-    is_last_of_ties = (ordered < jnp.roll(ordered, -1)).at[-1].set(True)
     k = jnp.arange(1.0, len(times) + 1)[:, None]
     shares = jnp.minimum(k / n, 1) * process.centered
 
     def advance(state: Array, steps: list[list[Array]]) -> tuple[Array, None]:
         path, top = state.real, state.imag
-        for time, residual, is_mark in steps:
+        for time, residual, veto in steps:
             path += ((time < k) - shares) * residual
-            top = _raise_to(top, path * is_mark)
+            top = _larger(top, path**2 - veto)
         return lax.complex(path, top), None
 
-    rows = (times[:, None], process.residuals[times] / jnp.sqrt(n), is_last_of_ties)
+    # Only the last of tied values ends a mark. A square less a veto is one instruction.
+    vetoes = jnp.where(ordered < jnp.roll(ordered, -1), 0, jnp.inf).at[-1].set(0)
+    rows = (times[:, None], process.residuals[times] / jnp.sqrt(n), vetoes)
     blocks = [_in_blocks(each.astype(float), _FUSED_STEPS) for each in rows]
     steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
     zeros = jnp.zeros_like(process.residuals)
-    return lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag
+    return jnp.sqrt(lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag)
 
 
 def largest_over_marks(process: MarkedProcess) -> Array:
@@ -115,9 +116,12 @@ def supremum(process: MarkedProcess) -> Array:
     """sup |T(k, z)| over all k and z."""
     if process.has_ordered_marks:
         return _largest_over_ordered_marks(process).max(axis=0)
+
+    def visit(top: Array, _: Array, paths: list[Array]) -> tuple[Array, None]:
+        return functools.reduce(_larger, map(jnp.abs, paths), top), None
+
     # Reducing the marks once, at the end, is far quicker than at every time.
-    tops, _ = _fold(process, lambda top, _, paths: (functools.reduce(_raise_to, paths, top), None))
-    return tops.max(axis=1)
+    return _fold(process, visit)[0].max(axis=1)
 
 
 def mean_square_over_time(process: MarkedProcess) -> Array:
