@@ -2,7 +2,8 @@
 
 One pass counts the differences below a threshold for every split, and so bounds every median.
 A split whose bound, times its weight, cannot beat the best value so far is closed. Only the few
-that beat it have their medians computed.
+that beat it have their medians computed. A flat top takes many passes that each close a few
+neighbours, so most passes of a long search count in a window of splits alone.
 """
 
 from typing import NamedTuple
@@ -10,11 +11,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._core.pair_counts import build_tree, counts_at_most
+from jaxcp._core.pair_counts import build_tree, counts_at_most, window_counts_at_most
 from jaxcp._core.ranks import Ranks, sign_sums
 from jaxcp._core.selection import median_across
 from jaxcp._core.series import rounding_error, take
 from jaxcp._core.splits import allowed_splits, first_maximum, split_weights, splits
+
+# On a series this short, a window saves less than it takes to compile.
+_NO_WINDOW_UP_TO = 1024
+# An ordinary search ends within about this many passes.
+_USUAL_PASSES = 10
 
 
 class _Search(NamedTuple):
@@ -51,19 +57,39 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
             peak=jnp.where(leads, split, search.peak),
         )
 
+    def balance_everywhere(threshold: Array, _: Array) -> Array:
+        """For each split, how many more differences are above the threshold than not."""
+        return k * (n - k) - 2 * counts_at_most(ranks, tree, threshold)
+
+    def balance_nearby(threshold: Array, split: Array) -> Array:
+        """The same from `split` outwards. Elsewhere it is zero, which closes nothing."""
+        width = len(k) // 16
+        start = jnp.clip(jnp.where(2 * split < n, split - width, split - 1), 0, len(k) - width)
+        near, counts = (
+            start + k[:width],
+            window_counts_at_most(ranks, tree, threshold, start, width),
+        )
+        return lax.dynamic_update_slice(jnp.zeros_like(k), near * (n - near) - 2 * counts, [start])
+
     def step(search: _Search) -> _Search:
         search = lax.cond(search.winner > 0, solve, lambda search: search, search)
         is_open, level = search.is_open, needed(search, k, weights)
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
         # A long search also tries the lightest now and then: heavy tails put peaks at the ends.
-        priority = jnp.where(search.passes % 16 == 15, -weights, weights)
+        explores = search.passes % 16 == 15
+        priority = jnp.where(explores, -weights, weights)
         first = first_maximum(priority, is_open[0] | is_open[1])
         row = jnp.where(take(is_open[0], first - 1), 0, 1)
         further = jnp.clip(first + jnp.where(2 * first < n, -search.stride, search.stride), 1, n)
         trial = jnp.where(take(is_open[row], further - 1), further, first)
         sign, size = 1 - 2 * row, take(level, trial - 1)
-        falls_short = sign * (k * (n - k) - 2 * counts_at_most(ranks, tree, sign * size)) < 0
+        if len(k) <= _NO_WINDOW_UP_TO:
+            balance = balance_everywhere(sign * size, trial)
+        else:
+            is_wide = explores | (search.passes < _USUAL_PASSES)
+            balance = lax.cond(is_wide, balance_everywhere, balance_nearby, sign * size, trial)
+        falls_short = sign * balance < 0
         closed = (signs == sign) & falls_short & ((level >= size) | (k == trial))
         wins = ~take(falls_short, trial - 1)
         return search._replace(

@@ -38,9 +38,8 @@ def build_tree(ranks: Ranks) -> WaveletTree:
     return WaveletTree(bits, lax.scan(partition, times, bits)[1])
 
 
-def count_earlier(tree: WaveletTree, smallest: Array) -> Array:
-    """For each time t, how many of the `smallest[..., t]` lowest values come before t."""
-    time = jnp.arange(smallest.shape[-1], dtype=jnp.int32)
+def count_earlier(tree: WaveletTree, time: Array, smallest: Array) -> Array:
+    """For each entry t of `time`, how many of its `smallest` lowest values come before t."""
 
     def descend(state: tuple[Array, Array], level: WaveletTree) -> tuple[tuple[Array, Array], None]:
         in_node, earlier = state
@@ -52,18 +51,47 @@ def count_earlier(tree: WaveletTree, smallest: Array) -> Array:
     return lax.scan(descend, (smallest, jnp.zeros_like(smallest)), tree)[0][1]
 
 
-def counts_at_most(ranks: Ranks, tree: WaveletTree, threshold: Array) -> Array:
-    """For each split k = 1, 2, ..., the number of pairs i < k <= j with x_j - x_i <= threshold."""
-    x = ranks.series.values
-    as_later = jnp.array([[False], [True]])
-    # The values v with v - x <= threshold, and those with x - v > threshold, are the lowest.
-    lowest = count_leading(
+def _count_lowest(ranks: Ranks, x: Array, threshold: Array, as_later: Array) -> Array:
+    """How many values v have v - x <= threshold, or x - v > threshold: both are the lowest."""
+    return count_leading(
         ranks.ordered,
         lambda v: jnp.where(as_later, x - v > threshold, v - x <= threshold) & (v < jnp.inf),
-        (2, len(x)),
+        jnp.broadcast_shapes(as_later.shape, x.shape),
     )
-    earlier = count_earlier(tree, lowest)
-    # A point that joins the first part gains its pairs with later points, and loses the others.
-    gained = lowest[0] - earlier[0] - (threshold >= 0)
-    lost = jnp.arange(len(x)) - earlier[1]
-    return jnp.cumsum(gained - lost, dtype=int)
+
+
+def _changes(ranks: Ranks, tree: WaveletTree, threshold: Array, time: Array) -> Array:
+    """What the count gains as each point joins the first part: later pairs, less earlier ones."""
+    x = take(ranks.series.values, time)
+    lowest = _count_lowest(ranks, x, threshold, jnp.array([[False], [True]]))
+    earlier = count_earlier(tree, time, lowest)
+    return (lowest[0] - earlier[0] - (threshold >= 0)) - (time - earlier[1])
+
+
+def counts_at_most(ranks: Ranks, tree: WaveletTree, threshold: Array) -> Array:
+    """For each split k = 1, 2, ..., the number of pairs i < k <= j with x_j - x_i <= threshold."""
+    time = jnp.arange(len(ranks.ordered), dtype=jnp.int32)
+    return jnp.cumsum(_changes(ranks, tree, threshold, time), dtype=int)
+
+
+def _count_across(ranks: Ranks, threshold: Array, split: Array) -> Array:
+    """The count at one split, from the points of its shorter side."""
+    time = jnp.arange(len(ranks.ordered), dtype=jnp.int32)
+    as_later = 2 * split > len(time)
+    is_other = (time < split) == as_later
+    others = jnp.zeros(len(time) + 1, jnp.int32).at[ranks.below + 1].add(is_other, mode="drop")
+    half = time[: (len(time) + 1) // 2] + as_later * jnp.int32(len(time) // 2)
+    lowest = _count_lowest(ranks, take(ranks.series.values, half), threshold, as_later)
+    among_lowest = take(jnp.cumsum(others), lowest)
+    pairs = jnp.where(as_later, split - among_lowest, among_lowest)
+    is_counted = ((half < split) != as_later) & (half < ranks.series.length)
+    return jnp.where(is_counted, pairs, 0).sum(dtype=int)
+
+
+def window_counts_at_most(
+    ranks: Ranks, tree: WaveletTree, threshold: Array, start: Array, width: int
+) -> Array:
+    """`counts_at_most` for the `width` splits after `start` alone, at a fraction of the cost."""
+    time = jnp.arange(width, dtype=jnp.int32) + start.astype(jnp.int32)
+    changes = _changes(ranks, tree, threshold, time)
+    return _count_across(ranks, threshold, start) + jnp.cumsum(changes, dtype=int)

@@ -1,10 +1,15 @@
 """Properties of the exact searches, on inputs chosen to break them."""
 
+import jax
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxcp
+from jaxcp._core.pair_counts import build_tree, window_counts_at_most
+from jaxcp._core.ranks import rank
+from jaxcp._core.series import Series
 from tests import oracles
 
 tied = st.integers(-3, 3).map(float)
@@ -38,11 +43,14 @@ def test_reversing_time_mirrors_the_process(x):
     np.testing.assert_allclose(forward, -backward[::-1], rtol=1e-13)
 
 
-def test_the_peak_of_long_hard_series(rng):
-    t, e = np.linspace(0, 1, 1502)[1:-1], rng.normal(size=1500)
+@pytest.mark.parametrize("n", [1024, 1025])  # Beyond 1024, late passes use a window.
+def test_the_peak_of_long_hard_series(rng, n):
+    t, e = np.linspace(0, 1, n + 2)[1:-1], rng.normal(size=n)
     x = [
         e,
         e + 3 * (t > 0.75),
+        e - 3 * (t > 0.25),
+        np.round(4 * e + 12 * (t > 0.75)),
         e + 100 * (t > 0.9),
         np.tan(np.pi * (t - 0.5)),
         e.cumsum(),
@@ -51,6 +59,21 @@ def test_the_peak_of_long_hard_series(rng):
     heights = np.abs(jaxcp.hodges_lehmann_process(x))
     result = jaxcp.hodges_lehmann_test(x, variance=1.0, min_size=1)
     np.testing.assert_allclose(result.statistic * result.scale, heights.max(axis=1), rtol=1e-12)
+    np.testing.assert_array_equal(result.peak, heights.argmax(axis=1) + 1)
+
+
+@jax.jit
+def window_counts(padded, length, threshold, start):
+    ranks = rank(Series(padded, length, 0.0))
+    return window_counts_at_most(ranks, build_tree(ranks), threshold, start, 5)
+
+
+@given(samples([tied], 2), tied, st.integers(0, 28))
+def test_counts_in_a_window_are_literal(x, threshold, start):
+    start %= len(x)
+    counts = window_counts(np.pad(x, (0, 33 - len(x))), len(x), threshold, start)
+    for k, count in zip(range(start + 1, len(x)), counts, strict=False):
+        assert count == (x[k:, None] - x[:k] <= threshold).sum()
 
 
 def test_pair_counts_past_32_bits_stay_exact(rng):
