@@ -83,6 +83,5 @@ def study(report: Report) -> None:
 if __name__ == "__main__":
     work, (batch, length, draws) = WORK[sys.argv[1]], map(int, sys.argv[2:])
     x, y = np.random.default_rng(0).normal(size=(2, batch, length))
-    seconds = measure(lambda: work(x, y, draws), 0).first
-    seconds = measure(lambda: work(x, y, draws), 0 if seconds > 6 else 4).best
+    seconds = measure(lambda: work(x, y, draws), 1).best
     print(json.dumps([seconds, peak_mebibytes()]))

@@ -34,7 +34,7 @@ def shift_tests(report: Report, rng: np.random.Generator):
         f"Hodges-Lehmann test, {len(x)} × 200",
         measure(lambda: jaxcp.hodges_lehmann_test(x)),
     )
-    loop = measure(lambda: [abs(rivals.median_process(each))[4:-4].max() for each in x[:few]], 2)
+    loop = measure(lambda: [abs(rivals.median_process(each))[4:-4].max() for each in x[:few]])
     answers = f"maxima {differ(heights(ours.result)[:few], loop.result)}"
     yield row(work, f"A NumPy median a split (timed on {few})", ours, loop, answers, few / len(x))
     compiled = measure(lambda: rivals.compiled_maxima(x, 5))
@@ -42,14 +42,14 @@ def shift_tests(report: Report, rng: np.random.Generator):
     yield row(work, "Numba on all cores, the maximum alone", ours, compiled, answers)
 
     ours = measure(lambda: jaxcp.wilcoxon_test(x))
-    loop = measure(lambda: [pyhomogeneity.pettitt_test(each, sim=None).U for each in x], 2)
+    loop = measure(lambda: [pyhomogeneity.pettitt_test(each, sim=None).U for each in x])
     answers = f"U {differ(abs(jaxcp.wilcoxon_process(x)).max(axis=1) * 2 * 200**1.5, loop.result)}"
     yield row(
         f"Wilcoxon test, {len(x)} × 200", "A loop of pyHomogeneity's Pettitt", ours, loop, answers
     )
 
     one = x[0]
-    ours = measure(lambda: jaxcp.hodges_lehmann_test(one), 200)
+    ours = measure(lambda: jaxcp.hodges_lehmann_test(one))
     loop = measure(lambda: abs(rivals.median_process(one))[4:-4].max())
     answers = f"maxima {differ(heights(ours.result), loop.result)}"
     yield row("Hodges-Lehmann test, 1 × 200", "A NumPy median a split", ours, loop, answers)
@@ -57,7 +57,7 @@ def shift_tests(report: Report, rng: np.random.Generator):
     long = rng.normal(size=report.count(1416))
     ours, loop = (
         measure(lambda: jaxcp.hodges_lehmann_process(long)),
-        measure(lambda: rivals.median_process(long), 1),
+        measure(lambda: rivals.median_process(long)),
     )
     work = f"Hodges-Lehmann process, 1 × {len(long)}"
     yield row(work, "A NumPy median a split", ours, loop, differ(ours.result, loop.result))
@@ -82,10 +82,10 @@ def bootstrap(rng: np.random.Generator):
     x, key = rng.normal(size=500), jax.random.key(1)
     y = np.sin(x) + rng.normal(size=500)
     options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(200, key)}
-    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options), 100)
+    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options))
     blocks = np.arange(200 // BLOCK_DRAWS)
     multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks]).T
-    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers), 10)
+    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers))
     answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
     yield row(
         "Wild bootstrap, n = 500, 200 draws", "A NumPy loop over the draws", ours, loop, answers
@@ -98,7 +98,7 @@ def segmentation(report: Report, rng: np.random.Generator):
         report.count(40, 2),
     )
     ours = measure(lambda: jaxcp.segment(x))
-    loop = measure(lambda: [binary_segmentation(each) for each in x[:few]], 1)
+    loop = measure(lambda: [binary_segmentation(each) for each in x[:few]])
     ours_right, theirs_right = (
         (ours.result.count[:few] == 3).sum(),
         sum(len(k) == 3 for k in loop.result),
@@ -119,8 +119,8 @@ def engine(report: Report):
 
     generate = jax.jit(jax.vmap(lambda i: series(jax.random.fold_in(key, i))))
     with jax.enable_x64():
-        ours = measure(lambda: jaxcp.simulate(experiment, key, count), 3)
-        batched = measure(lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue, 3)
+        ours = measure(lambda: jaxcp.simulate(experiment, key, count))
+        batched = measure(lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue)
     answers = f"p-values {differ(ours.result, batched.result)}"
     yield row(
         f"`simulate`, {count} Wilcoxon tests",

@@ -17,14 +17,22 @@ class Timing(NamedTuple):
     best: float
 
 
-def measure(work: Callable[[], Any], repeats: int = 5) -> Timing:
-    """The first call's time, which includes compiling, and the best of the next few."""
-    seconds = []
-    for _ in range(1 + repeats):
-        began = time.perf_counter()
-        result = jax.device_get(work())
-        seconds.append(time.perf_counter() - began)
-    return Timing(result, seconds[0], min(seconds[1:] or seconds))
+def clock(work: Callable[[], Any]) -> tuple[Any, float]:
+    began = time.perf_counter()
+    result = jax.device_get(work())
+    return result, time.perf_counter() - began
+
+
+def measure(work: Callable[[], Any], seconds: float = 4) -> Timing:
+    """The first call's time, which includes compiling, and the best of `seconds` of warm calls.
+
+    The same span for each side gives both the same chance of a quiet moment on a shared machine.
+    """
+    (result, first), warm = clock(work), [clock(work)[1]]
+    deadline = time.perf_counter() + seconds - warm[0]
+    while time.perf_counter() < deadline:
+        warm.append(clock(work)[1])
+    return Timing(result, first, min(warm))
 
 
 def in_new_process(module: str, *arguments: object, **environment: str) -> Any:
