@@ -60,6 +60,9 @@ def test_the_peak_of_long_hard_series(rng, n):
     result = jaxcp.hodges_lehmann_test(x, variance=1.0, min_size=1)
     np.testing.assert_allclose(result.statistic * result.scale, heights.max(axis=1), rtol=1e-12)
     np.testing.assert_array_equal(result.peak, heights.argmax(axis=1) + 1)
+    in_float32 = jax.vmap(lambda x: jaxcp.hodges_lehmann_test(x, variance=1.0, min_size=1))
+    traced = jax.jit(in_float32)(np.float32(x))
+    np.testing.assert_allclose(traced.statistic * traced.scale, heights.max(axis=1), rtol=1e-4)
 
 
 @jax.jit
