@@ -164,8 +164,10 @@ def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: 
 
 
 def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
-    process = MarkedProcess(fit.x, fit.weigh(fit.residuals), marked, centered)
-    return largest_over_marks(process)[:, 0]
+    residuals = fit.weigh(fit.residuals)
+    # The sweep squares its sums, which would underflow in the unit of a wild value.
+    unit = jnp.maximum(jnp.abs(residuals).max(), jnp.finfo(float).tiny)
+    return largest_over_marks(MarkedProcess(fit.x, residuals / unit, marked, centered))[:, 0] * unit
 
 
 def regression_heights(

@@ -152,3 +152,14 @@ def test_a_time_point_missing_in_one_covariate_is_dropped(rng):
 def test_wrong_calls(y_shape, x_shape, options, message):
     with pytest.raises(ValueError, match=message):
         jaxcp.regression_change_test(np.zeros(y_shape), np.zeros(x_shape), **options)
+
+
+def test_a_wild_point_outside_the_support_leaves_the_process_alone(rng):
+    x, y = rng.normal(size=(2, 60))
+    x[7] = 1e3
+    mild, wild = (
+        jaxcp.regression_process(np.where(x == 1e3, value, y), x, smoother=NadarayaWatson(1.0, 2))
+        for value in (1e3, 1e200)
+    )
+    assert mild.max() > 0.1
+    np.testing.assert_allclose(wild, mild, atol=1e-12)
