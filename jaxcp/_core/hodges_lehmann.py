@@ -57,19 +57,23 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
             peak=jnp.where(leads, split, search.peak),
         )
 
-    def balance_everywhere(threshold: Array, _: Array) -> Array:
-        """For each split, how many more differences are above the threshold than not."""
-        return k * (n - k) - 2 * counts_at_most(ranks, tree, threshold)
+    def balance(threshold: Array, split: Array, is_wide: Array) -> Array:
+        """For each split, how many more differences are above the threshold than not.
 
-    def balance_nearby(threshold: Array, split: Array) -> Array:
-        """The same from `split` outwards. Elsewhere it is zero, which closes nothing."""
-        width = len(k) // 16
-        start = jnp.clip(jnp.where(2 * split < n, split - width, split - 1), 0, len(k) - width)
-        near, counts = (
-            start + k[:width],
-            window_counts_at_most(ranks, tree, threshold, start, width),
-        )
-        return lax.dynamic_update_slice(jnp.zeros_like(k), near * (n - near) - 2 * counts, [start])
+        A narrow pass counts from `split` outwards. Elsewhere it gives zero, which closes nothing.
+        """
+        pairs, width = k * (n - k), len(k) // 16
+
+        def wide() -> Array:
+            return pairs - 2 * counts_at_most(ranks, tree, threshold)
+
+        def narrow() -> Array:
+            start = jnp.clip(jnp.where(2 * split < n, split - width, split - 1), 0, len(k) - width)
+            counts = window_counts_at_most(ranks, tree, threshold, start, width)
+            window = lax.dynamic_slice(pairs, [start], [width]) - 2 * counts
+            return lax.dynamic_update_slice(jnp.zeros_like(k), window, [start])
+
+        return wide() if len(k) <= _NO_WINDOW_UP_TO else lax.cond(is_wide, wide, narrow)
 
     def step(search: _Search) -> _Search:
         search = lax.cond(search.winner > 0, solve, lambda search: search, search)
@@ -84,12 +88,8 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
         further = jnp.clip(first + jnp.where(2 * first < n, -search.stride, search.stride), 1, n)
         trial = jnp.where(take(is_open[row], further - 1), further, first)
         sign, size = 1 - 2 * row, take(level, trial - 1)
-        if len(k) <= _NO_WINDOW_UP_TO:
-            balance = balance_everywhere(sign * size, trial)
-        else:
-            is_wide = explores | (search.passes < _USUAL_PASSES)
-            balance = lax.cond(is_wide, balance_everywhere, balance_nearby, sign * size, trial)
-        falls_short = sign * balance < 0
+        is_wide = explores | (search.passes < _USUAL_PASSES)
+        falls_short = sign * balance(sign * size, trial, is_wide) < 0
         closed = (signs == sign) & falls_short & ((level >= size) | (k == trial))
         wins = ~take(falls_short, trial - 1)
         return search._replace(
