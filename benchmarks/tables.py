@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-TABLE = Path(__file__).parents[1] / "jaxcp" / "_calibration" / "kiefer_muller.csv"
+TABLE = Path(__file__).parents[1] / "jaxcp" / "_families" / "regression" / "kiefer_muller.csv"
 SF = stats.norm.sf(np.linspace(-3.3, 3.3, 133))
 GRID = 128
 SIMULATED = ("sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_sup", "unmarked_cvm")

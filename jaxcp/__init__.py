@@ -1,34 +1,35 @@
 """Did this series change, where, and by how much? Tests that hold under dependence."""
 
 from jaxcp import datasets, models, plot
-from jaxcp._batch.grids import apply_along
-from jaxcp._batch.run import UntestedWarning
-from jaxcp._batch.status import Status
+from jaxcp._base.status import Status
 from jaxcp._calibration.bootstrap import DependentBootstrap, WildBootstrap
-from jaxcp._calibration.variance import Kernel, Subsampling
-from jaxcp._core.smoothing import LocalLinear, NadarayaWatson
-from jaxcp._methods.interval import LocationInterval, location_interval
-from jaxcp._methods.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
-from jaxcp._methods.preparation import deseasonalize, lagged
-from jaxcp._methods.processes import (
+from jaxcp._calibration.recipes import Kernel, Subsampling
+from jaxcp._engine.grids import apply_along
+from jaxcp._families.regression.api import regression_change_test, regression_process
+from jaxcp._families.regression.lags import lagged
+from jaxcp._families.regression.result import RegressionResult
+from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
+from jaxcp._families.seasons.api import deseasonalize
+from jaxcp._families.segments.api import segment
+from jaxcp._families.segments.result import Segmentation
+from jaxcp._families.shift.api import cusum_test, hodges_lehmann_test, wilcoxon_test
+from jaxcp._families.shift.interval import LocationInterval, location_interval
+from jaxcp._families.shift.processes import (
     cusum_process,
     hodges_lehmann_process,
     hodges_lehmann_shift,
-    u_process,
-    u_quantile_process,
-    wilcoxon_process,
 )
-from jaxcp._methods.regression import regression_change_test, regression_process
-from jaxcp._methods.regression_kernels import RegressionResult
-from jaxcp._methods.segmentation import Segmentation, segment
-from jaxcp._methods.shift import cusum_test, hodges_lehmann_test, wilcoxon_test
-from jaxcp._methods.shift_kernels import ShiftResult
-from jaxcp._methods.two_sample import (
+from jaxcp._families.shift.result import ShiftResult
+from jaxcp._families.two_sample.api import (
     dominance_test,
     mann_whitney_autocovariances,
     mann_whitney_test,
 )
-from jaxcp._methods.two_sample_kernels import MannWhitneyResult
+from jaxcp._families.two_sample.result import MannWhitneyResult
+from jaxcp._families.u_processes.api import u_process, u_quantile_process
+from jaxcp._ranks.ranks import wilcoxon_process
+from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
+from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate
 
 __version__ = "0.1.0"
@@ -74,3 +75,8 @@ __all__ = [
     "wilcoxon_process",
     "wilcoxon_test",
 ]
+
+# No private path shows in a traceback or a pickle.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

@@ -25,7 +25,8 @@ from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from jaxcp._core.options import check_integer, is_traced
+from jaxcp._base.checks import check_integer
+from jaxcp._base.tracing import is_traced
 
 __all__ = [
     "ar1",

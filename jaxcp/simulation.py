@@ -11,18 +11,17 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxcp._batch.run import under_trace
-from jaxcp._batch.schedule import (
-    cpu_count,
+from jaxcp._base.checks import check_choice, check_integer, check_key
+from jaxcp._base.tracing import is_key, under_trace
+from jaxcp._engine.schedule import (
     default_device,
     detached,
-    drive,
     is_sequential,
     map_leading,
     map_rows,
     outside_mesh,
 )
-from jaxcp._core.options import check_choice, check_integer, check_key, is_key
+from jaxcp._engine.threads import cpu_count, drive
 
 __all__ = ["simulate"]
 

@@ -7,7 +7,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxcp
-from jaxcp._batch import schedule
+from jaxcp._engine import schedule
 from tests.cases import TESTS, assert_same, data, every_test
 
 

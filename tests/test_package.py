@@ -4,8 +4,6 @@ import re
 import subprocess
 import sys
 
-import pytest
-
 from tests.cases import POTSDAM, ROOT
 
 WITHOUT_EXTRAS = """
@@ -23,12 +21,6 @@ for needs_extra in (jaxcp.hodges_lehmann_test(nile).to_frame, lambda: jaxcp.plot
     except ImportError as error:
         print(error)
 """
-MAY_IMPORT = {
-    "_core": set(),
-    "_calibration": {"_core"},
-    "_batch": {"_core"},
-    "_methods": {"_core", "_calibration", "_batch"},
-}
 
 
 def run(*arguments):
@@ -39,12 +31,6 @@ def test_the_demo_runs_without_extras():
     printed = run("-c", WITHOUT_EXTRAS)
     for expected in ("28 (1899)", "4,000 series", "regression", "jaxcp[labelled]", "jaxcp[plot]"):
         assert expected in printed
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_point_one_way(layer):
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "jaxcp" / layer).glob("*.py"))
-    assert set(re.findall(r"^from jaxcp\.?(\w*)", source, re.M)) == {layer, *MAY_IMPORT[layer]}
 
 
 def test_the_quick_replication(tmp_path):

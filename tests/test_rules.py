@@ -10,7 +10,7 @@ import pytest
 
 import jaxcp
 from jaxcp import Status
-from jaxcp._batch import host
+from jaxcp._engine import host
 from tests.cases import TESTS, assert_same, data, every_test, logistic, numbers, row
 
 POSITIONS = ("location", "peak", "locations", "low", "high")

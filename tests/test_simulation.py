@@ -1,19 +1,13 @@
-import io
 import json
-import os
-import signal
 import socket
 import subprocess
 import sys
-import threading
-import time
 
 import jax
 import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._batch.schedule import drive
 from tests.cases import ROOT
 
 KEY = jax.random.key(11)
@@ -87,40 +81,6 @@ def test_the_docs_study_gives_the_same_numbers_in_two_processes():
     expected = jaxcp.simulate(alone, jax.random.key(0), 1001)
     for output in outputs:
         np.testing.assert_allclose(json.loads(output.splitlines()[-1]), expected, rtol=1e-5)
-
-
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_the_bar_shows_on_a_terminal_only(is_terminal, monkeypatch):
-    stream = io.StringIO()
-    stream.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    drive(lambda start, stop: time.sleep(0.4), 4, 1, workers=1, unit="series")
-    assert ("series" in stream.getvalue()) == is_terminal
-
-
-def test_ctrl_c_stops_the_remaining_chunks():
-    done = []
-
-    def work(start, stop):
-        if start == 3:
-            os.kill(os.getpid(), signal.SIGINT)
-        time.sleep(0.01)
-        done.append(start)
-
-    # A process started in the background ignores the signal.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    threads = threading.active_count()
-    with pytest.raises(KeyboardInterrupt):
-        drive(work, 10_000, 1, workers=2, unit="series")
-    assert len(done) < 1000
-    assert threading.active_count() <= threads + 1
-
-
-def test_rejection_rate_counts_what_is_undefined():
-    rate, error, undefined = jaxcp.rejection_rate([[0.05, np.nan], [0.5, np.nan], [np.nan, np.nan]])
-    np.testing.assert_allclose(
-        [rate, error, undefined], [[0.5, np.nan], [0.125**0.5, np.nan], [1, 3]]
-    )
 
 
 def test_wrong_calls():

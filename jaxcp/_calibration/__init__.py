@@ -1,1 +1,1 @@
-"""From a statistic to a p-value: long-run variances, densities, limit laws and resampling."""
+"""From a statistic to a p-value: long-run variances, limit laws and resampling."""

@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._calibration.shift import SPLIT_BIAS, Noise
-from jaxcp._calibration.variance import carlstein_block, lag_one_correlation
-from jaxcp._core.options import Option, check_choice, check_integer, check_key
-from jaxcp._core.series import Series, centre, take
+from jaxcp._base.checks import check_choice, check_integer, check_key
+from jaxcp._base.options import Option
+from jaxcp._base.series import Series, centre, take
+from jaxcp._calibration.noise import SPLIT_BIAS, Noise
+from jaxcp._calibration.recipes import carlstein_block
+from jaxcp._calibration.variance import lag_one_correlation
 
 # Draws are made in blocks of this many. Changing it would change every bootstrap p-value.
 BLOCK_DRAWS = 100

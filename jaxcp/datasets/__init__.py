@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcp._batch.containers import TimedSeries
-from jaxcp._batch.extras import require
+from jaxcp._base.extras import require
+from jaxcp._inputs.input import TimedSeries
 
 __all__ = ["Dataset", "el_nino", "nile", "us_inflation"]
 

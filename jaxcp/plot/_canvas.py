@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcp._batch.containers import Input
-from jaxcp._batch.extras import is_instance, is_table, require
-from jaxcp._batch.labels import as_times
+from jaxcp._base.extras import is_instance, is_table, require
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.time_order import as_times
 
 DATA, BEFORE, AFTER, CHANGE = "0.55", "#0072b2", "#d55e00", "0.1"
 

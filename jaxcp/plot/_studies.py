@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcp._batch.containers import read
-from jaxcp._methods.multiple_testing import rejection_rate
-from jaxcp._methods.two_sample import mann_whitney_autocovariances
+from jaxcp._families.two_sample.api import mann_whitney_autocovariances
+from jaxcp._inputs.containers import read
+from jaxcp._results.multiple_testing import rejection_rate
 from jaxcp.plot import _canvas as canvas
 
 

@@ -1,0 +1,1 @@
+"""What every layer uses: the padded series, options and their checks, flags, optional imports."""

@@ -1,0 +1,75 @@
+"""The padded series that every statistic works on."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Series(NamedTuple):
+    """`length` observations, then zeros: one compiled program serves many lengths.
+
+    `epsilon` is the relative rounding error that the values arrived with. Where gaps were closed
+    up, `kept` is each value's position in the input.
+    """
+
+    values: Array
+    length: Array
+    epsilon: Array
+    kept: Array | None = None
+
+    @property
+    def times(self) -> Array:
+        """Each value's position in the input. Whatever fits a line measures time by these."""
+        return jnp.arange(len(self.values)) if self.kept is None else self.kept
+
+    @property
+    def observed(self) -> Array:
+        return jnp.arange(len(self.values)) < self.length
+
+    def stretch(self, start: Array, stop: Array) -> "Series":
+        """The observations from `start` up to `stop`, as a series of their own."""
+        time = jnp.arange(len(self.values))
+        values = jnp.where(time < stop - start, take(self.values, time + start), 0)
+        kept = None if self.kept is None else take(self.kept, time + start)
+        return Series(values, stop - start, self.epsilon, kept)
+
+
+def take(values: Array, index: ArrayLike) -> Array:
+    """`values[index]`, with an index beyond either end clipped to it."""
+    return values.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+def centre(values: Array, among: Array) -> Array:
+    """The chosen values less their mean, and zero elsewhere."""
+    mean = jnp.where(among, values, 0).sum(axis=0) / jnp.maximum(among.sum(axis=0), 1)
+    return jnp.where(among, values - mean, 0)
+
+
+def standardise(series: Series) -> tuple[Array, Array]:
+    """Centred values of order one, whose squares cannot overflow, and their unit."""
+    # Subtracting an observation first is exact for data far from zero.
+    offsets = jnp.where(series.observed, series.values - series.values[0], 0)
+    unit = jnp.abs(offsets).max()
+    unit = jnp.where(unit > 0, unit, 1)
+    return centre(offsets / unit, series.observed), unit
+
+
+def is_constant(series: Series) -> Array:
+    return jnp.all((series.values == series.values[0]).T | ~series.observed)
+
+
+def rounding_error(value: Array) -> Array:
+    """How far apart two routes to the same value may end."""
+    return 32 * jnp.finfo(value.dtype).eps * jnp.abs(value)
+
+
+def require_countable(pairs: int) -> None:
+    if pairs > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
+        raise ValueError(
+            f"Series this long need counts up to {pairs:,}, which overflow 32-bit integers under "
+            'a trace. Turn 64 bits on with jax.config.update("jax_enable_x64", True), or make '
+            "the call outside jit and vmap."
+        )

@@ -1,1 +1,0 @@
-"""Ranks, pair counts, selection and smoothing: plain JAX on one padded series."""

@@ -1,0 +1,110 @@
+"""Running a task on traced or sharded arrays, which stay where they are."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+from jaxcp._engine.schedule import accelerator_lanes, map_rows
+from jaxcp._engine.task import Row, Settings, Task
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.numbers import to_device_floats
+
+# Statistics index a few places into a series, whatever its length.
+_SHORTEST = 2
+
+
+def _batch_sharding(inputs: list[Input], batch_shape: tuple[int, ...]) -> NamedSharding | None:
+    """How the batch axes are spread over devices, as far as can be seen."""
+    for each in inputs:
+        if not isinstance(each.values, jax.Array):
+            continue
+        traced = isinstance(each.values, jax.core.Tracer)
+        sharding = jax.typeof(each.values).sharding if traced else each.values.sharding
+        if not isinstance(sharding, NamedSharding) or sharding.mesh.size <= 1:
+            continue
+        mesh, own = sharding.mesh, len(each.batch_shape)
+        if AxisType.Manual in mesh.axis_types:
+            continue
+        spec = [None] * (len(batch_shape) - own) + [*sharding.spec, *[None] * own][:own]
+        divisible = [axis for axis, size in enumerate(batch_shape) if size % mesh.size == 0]
+        if traced and not any(spec) and AxisType.Explicit not in mesh.axis_types and divisible:
+            # A trace shows an automatic mesh but not its use, so any even spread must do.
+            spec[divisible[0]] = mesh.axis_names
+        if any(spec) or AxisType.Explicit in mesh.axis_types:
+            return NamedSharding(mesh, PartitionSpec(*spec))
+    return None
+
+
+def _run_local(task: Task, ndim: int, rows: Row, epsilon: Any, settings: Settings) -> Any:
+    """Every array has `ndim` batch axes. They are broadcast by index, not in memory."""
+    shape = jnp.broadcast_shapes(*(array.shape[:ndim] for array in jax.tree.leaves(rows)))
+
+    def run_row(row: jax.Array) -> Any:
+        index = jnp.unravel_index(row, [max(size, 1) for size in shape]) if ndim else ()
+
+        def select(array: jax.Array) -> jax.Array:
+            if 0 in array.shape[:ndim]:
+                return jnp.zeros(array.shape[ndim:], array.dtype)
+            return array[tuple(i if n > 1 else 0 for i, n in zip(index, array.shape, strict=False))]
+
+        return task.evaluate(jax.tree.map(select, rows), epsilon, settings)
+
+    row_size = sum(math.prod(values.shape[ndim:]) for values in rows.values)
+    output = map_rows(run_row, math.prod(shape), accelerator_lanes(row_size * task.width))
+    return jax.tree.map(lambda values: values.reshape(shape + values.shape[1:]), output)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _run(
+    task: Task, ndim: int, sharding: NamedSharding | None, rows: Row, epsilon: Any, settings: Any
+) -> Any:
+    local = functools.partial(_run_local, task, ndim)
+    if sharding is None:
+        return local(rows, epsilon, settings)
+    mesh, spec = sharding.mesh, sharding.spec
+
+    def spec_of(array: jax.Array) -> PartitionSpec:
+        return PartitionSpec(
+            *(s if n > 1 else None for s, n in zip(spec, array.shape, strict=False))
+        )
+
+    def place(array: jax.Array) -> jax.Array:
+        return jax.sharding.reshard(array, NamedSharding(mesh, spec_of(array)))
+
+    if mesh.are_all_axes_explicit:
+        rows = jax.tree.map(place, rows)
+    specs = (jax.tree.map(spec_of, rows), PartitionSpec(), PartitionSpec())
+    sharded = jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=spec, check_vma=False)
+    return sharded(rows, epsilon, settings)
+
+
+def run_on_device(
+    task: Task,
+    inputs: list[Input],
+    arguments: dict[str, Any],
+    settings: Settings,
+    batch_shape: tuple[int, ...],
+    epsilon: float,
+) -> Any:
+    """The task's output as JAX arrays of the batch's shape, in JAX's widest float type."""
+    ndim = len(batch_shape)
+
+    def align(array: Any, trailing: int) -> jax.Array:
+        return jnp.expand_dims(jnp.asarray(array), range(ndim + trailing - jnp.ndim(array)))
+
+    def pad(values: jax.Array, each: Input) -> jax.Array:
+        widths = [(0, 0)] * values.ndim
+        widths[ndim] = (0, _SHORTEST - each.length)
+        return jnp.pad(values, widths) if each.length < _SHORTEST else values
+
+    floats = to_device_floats([each.values for each in inputs], relative=task.relative)
+    rows = Row(
+        [pad(align(v, 1 + each.features), each) for v, each in zip(floats, inputs, strict=True)],
+        [align(i.length if i.lengths is None else i.lengths, 0).astype(int) for i in inputs],
+        {name: align(values, 1).astype(float) for name, values in arguments.items()},
+    )
+    return _run(task, ndim, _batch_sharding(inputs, batch_shape), rows, epsilon, settings)

@@ -1,0 +1,154 @@
+"""Applying a test along one dimension of xarray data, lazily where that is backed by Dask."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+
+from jaxcp._base.extras import is_instance, require
+from jaxcp._inputs.labels import Labels, check_same
+from jaxcp._inputs.time_order import check_time_order
+from jaxcp._results.result import Result
+from jaxcp._results.untested import quietly
+
+# The dimension of a variable that holds several values for each series.
+_INNER_DIMS = {"bandwidth": "covariate"}
+
+
+def _storable_times(index: Any) -> Any:
+    """The time coordinate in a form that NetCDF can hold beside missing values."""
+    pandas = require("pandas", "labelled")
+    if index is None:
+        return None
+    if isinstance(index, pandas.PeriodIndex):
+        return index.to_timestamp()
+    if getattr(index, "tz", None) is not None:
+        return index.tz_convert(None)
+    if index.dtype.kind in "iuf":
+        return index.astype(float)
+    return index if index.dtype.kind in "mM" else pandas.Index([str(time) for time in index])
+
+
+@dataclasses.dataclass(frozen=True)
+class _BlockTest:
+    """Runs the test on NumPy blocks with time last. Workers receive it by pickle."""
+
+    test: Callable[..., Any]
+    options: dict[str, Any]
+    core_counts: list[int]
+    times: Any
+    lazy: bool
+
+    def variables(self, *blocks: np.ndarray) -> dict[str, np.ndarray]:
+        # An axis of length one before time keeps a square block from looking like covariates.
+        parts = zip(blocks, self.core_counts, strict=True)
+        with quietly(self.lazy):
+            result = self.test(*(np.expand_dims(b, -1 - n) for b, n in parts), **self.options)
+        if not isinstance(result, Result):
+            raise TypeError("apply_along needs a jaxcp test, segment or location_interval.")
+        table = dataclasses.replace(result, _labels=Labels(self.times))._table()
+        extra = np.ndim(result.status) - 1
+        for name, values in table.items():
+            if values.dtype == object:
+                width = max(map(len, self.times))
+                values = np.where(values.astype(bool), values, "").astype(f"U{width}")
+            table[name] = values.squeeze(extra)
+        return table
+
+    def __call__(self, *blocks: np.ndarray) -> tuple[np.ndarray, ...]:
+        return tuple(self.variables(*blocks).values())
+
+
+def _whole_series(array: Any, core: list[Hashable]) -> Any:
+    """Join the chunks along time, and split the others so that chunks do not grow."""
+    if array.chunks is None or all(len(array.chunksizes[dim]) == 1 for dim in core):
+        return array
+    chunks = {axis: -1 if dim in core else "auto" for axis, dim in enumerate(array.dims)}
+    limit = math.prod(array.data.chunksize) * array.dtype.itemsize
+    return array.copy(data=array.data.rechunk(chunks, block_size_limit=limit))
+
+
+def apply_along(
+    test: Callable[..., Any],
+    *data: Any,
+    dim: Hashable,
+    covariate_dim: Hashable | None = None,
+    **options: Any,
+) -> Any:
+    """Run a test on every series of an xarray grid, and get a Dataset of its results.
+
+    Parameters
+    ----------
+    test : callable
+        Any jaxcp test, `segment` or `location_interval`.
+    *data : DataArray
+        The test's one or two arrays. If any is backed by Dask, the result is lazy, and series
+        that cannot be tested show in `status` without a warning.
+    dim : str
+        The time dimension. The other dimensions and their coordinates are kept.
+    covariate_dim : str, optional
+        The dimension of the second array that holds several covariates.
+    **options
+        Passed to the test.
+
+    Returns
+    -------
+    Dataset
+        The columns of the result's ``to_frame()``, ready for ``to_netcdf``. `label` is the date
+        of the change: in UTC if the times have a zone, and as text in a non-standard calendar.
+
+    Examples
+    --------
+    >>> import jaxcp, xarray
+    >>> nile = jaxcp.datasets.nile()
+    >>> flow = xarray.DataArray(nile.values, coords={"year": nile.times})
+    >>> float(jaxcp.apply_along(jaxcp.wilcoxon_test, flow, dim="year").label)
+    1899.0
+    """
+    xarray = require("xarray", "labelled")
+    if len(data) not in (1, 2) or not all(is_instance(a, "xarray", "DataArray") for a in data):
+        raise TypeError("apply_along takes one or two DataArrays; pass other arguments by name.")
+    if "axis" in options:
+        raise TypeError("apply_along takes dim in place of axis.")
+    cores = [[dim] for _ in data]
+    cores[-1] += [] if covariate_dim is None else [covariate_dim]
+    names = [str(array.name or letter) for array, letter in zip(data, "AB", strict=False)]
+    indexes = [array.indexes.get(dim) for array in data]
+    for name, array, core, index in zip(names, data, cores, indexes, strict=True):
+        if absent := [each for each in core if each not in array.dims]:
+            raise ValueError(f"{name} has no dimension {absent[0]!r}; it has {array.dims}.")
+        if index is not None:
+            check_time_order(name, index)
+
+    lazy = any(array.chunks is not None for array in data)
+    counts = [len(core) for core in cores]
+    block_test = _BlockTest(test, options, counts, _storable_times(indexes[0]), lazy)
+    # An empty batch checks the options now, and shows what the variables will be.
+    shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
+    template = block_test.variables(*map(np.empty, shapes, (array.dtype for array in data)))
+    if "location" in template:
+        check_same(f"{dim} coordinate", names, indexes)
+
+    inner = {n: [_INNER_DIMS.get(n, "change")] * (v.ndim - 1) for n, v in template.items()}
+    sizes = {dims[0]: template[name].shape[1] for name, dims in inner.items() if dims}
+    excluded = {each for core in cores for each in core}
+    if clashes := {*template, *sizes} & {c for a in data for c in (*a.coords, *a.dims)} - excluded:
+        raise ValueError(f"The result needs the name {clashes.pop()!r}; rename that coordinate.")
+    variables = xarray.apply_ufunc(
+        block_test,
+        *map(_whole_series, data, cores),
+        input_core_dims=cores,
+        output_core_dims=list(inner.values()),
+        exclude_dims=excluded,
+        keep_attrs=False,
+        dask="parallelized",
+        output_dtypes=[values.dtype for values in template.values()],
+        # Two arrays may be chunked differently along the other dimensions.
+        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
+    )
+    found = xarray.Dataset(dict(zip(template, variables, strict=True)))
+    for name in found.coords:
+        found[name].attrs = next(array[name].attrs for array in data if name in array.coords)
+    return found

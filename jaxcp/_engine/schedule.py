@@ -1,0 +1,85 @@
+"""How a function of one row is run over many rows, in a compiled loop that suits the device."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcp._base.tracing import is_key
+
+_SEQUENTIAL_PLATFORMS = ("cpu",)
+# An accelerator works on this many values at once.
+_ACCELERATOR_VALUES = 2**22
+
+
+def accelerator_lanes(row_size: int) -> int:
+    return max(1, _ACCELERATOR_VALUES // row_size)
+
+
+def default_device() -> Any:
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+def outside_mesh() -> contextlib.AbstractContextManager[Any]:
+    """Set aside the caller's `jax.set_mesh`, for a program that names its own devices."""
+    return (
+        contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
+    )
+
+
+def detached(leaf: Any) -> Any:
+    """The value, free of the device or mesh that it was made on."""
+    if not is_key(leaf):
+        return np.array(leaf) if isinstance(leaf, Array) else leaf
+    data = jnp.asarray(np.array(jax.random.key_data(leaf)))
+    return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
+
+
+def is_sequential(device: Any) -> bool:
+    """Whether a device takes one row at a time: under `vmap` each search waits for the slowest."""
+    return device.platform in _SEQUENTIAL_PLATFORMS
+
+
+def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, lanes: int) -> Any:
+    """`function(i)` for i < count, stacked to `capacity` rows, `lanes` at a time.
+
+    `count` is traced, so one program serves every batch size. Rows past it mean nothing.
+    """
+    # The jit lets the loop reuse the trace that found the shapes.
+    block = jax.jit(function if lanes == 1 else jax.vmap(function))
+    offsets = jnp.zeros((), int) if lanes == 1 else jnp.arange(lanes)
+    blocks = -(-capacity // lanes)
+
+    def fill(index: Array, stacked: Any) -> Any:
+        values = block(jnp.minimum(index * lanes + offsets, capacity - 1))
+        return jax.tree.map(
+            lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), stacked, values
+        )
+
+    shapes = jax.eval_shape(block, offsets)
+    empty = jax.tree.map(lambda row: jnp.zeros((blocks, *row.shape), row.dtype), shapes)
+    stacked = lax.fori_loop(jnp.zeros((), int), -(-count.astype(int) // lanes), fill, empty)
+    if lanes == 1:
+        return stacked
+    return jax.tree.map(
+        lambda rows: rows.reshape(blocks * lanes, *rows.shape[2:])[:capacity], stacked
+    )
+
+
+def map_rows(function: Callable[[Array], Any], count: int, lanes: int) -> Any:
+    """`function(i)` for i < count, in the schedule of the platform that it is lowered for."""
+    function = jax.jit(function)
+    if count == 0:
+        shapes = jax.eval_shape(function, 0)
+        return jax.tree.map(lambda row: jnp.zeros((0, *row.shape), row.dtype), shapes)
+    if count == 1:
+        return jax.tree.map(lambda row: row[None], function(0))
+    return lax.platform_dependent(
+        cpu=lambda: map_leading(function, count, jnp.array(count), 1),
+        default=lambda: map_leading(function, count, jnp.array(count), min(lanes, count)),
+    )

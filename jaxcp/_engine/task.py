@@ -1,0 +1,91 @@
+"""What happens to one row of a batch, on the host's schedule and the device's alike."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.options import Option
+from jaxcp._base.series import Series
+from jaxcp._results.result import Result
+
+
+class Row(NamedTuple):
+    """The padded values of each input with their lengths, and other arguments of this row."""
+
+    values: list[Any]
+    lengths: list[Any]
+    arguments: dict[str, Any]
+
+
+class Settings(Option):
+    """A task's keyword arguments."""
+
+    def __init__(self, **settings: Any) -> None:
+        vars(self).update(settings)
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """A function, called as `function(*series, **settings)`, and how its series are prepared.
+
+    nan_policy: a public one, or "keep" to hand missing values to the function as they are.
+    paired: the inputs share their time points, so one that is missing in any is missing in all.
+    relative: only differences between values matter.
+    width: the memory that the function needs, in multiples of a simple one's.
+    """
+
+    function: Callable[..., Any]
+    nan_policy: str = "propagate"
+    paired: bool = False
+    relative: bool = True
+    width: int = 1
+
+    def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
+        # A GPU's default precision for matrix products keeps three digits.
+        with (
+            jax.default_matmul_precision("highest"),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+        ):
+            epsilon = jnp.maximum(epsilon, jnp.finfo(float).eps)
+            series, missing = self._prepare(row, epsilon)
+            output = self.function(*series, **row.arguments, **vars(settings))
+            if isinstance(output, Result):
+                return output._settle(missing, series[0].kept)
+            return jax.tree.map(lambda values: jnp.where(missing, jnp.nan, values), output)
+
+    def _prepare(self, row: Row, epsilon: Array) -> tuple[list[Series], Array]:
+        """Clean series, and whether gaps void the row."""
+        given = [Series(v, n, epsilon) for v, n in zip(row.values, row.lengths, strict=True)]
+        if self.nan_policy == "keep":
+            return given, jnp.array(False)
+        present = [
+            s.observed & jnp.isfinite(s.values).reshape(len(s.values), -1).all(axis=1)
+            for s in given
+        ]
+        if self.paired:
+            present = [functools.reduce(jnp.logical_and, present)] * len(given)
+        if self.nan_policy == "omit":
+            series = [
+                Series(_close_gaps(s.values, keep), keep.sum(), epsilon, _close_gaps(s.times, keep))
+                for s, keep in zip(given, present, strict=True)
+            ]
+            return series, jnp.array(False)
+        gaps = (keep.sum() < s.length for s, keep in zip(given, present, strict=True))
+        missing = functools.reduce(jnp.logical_or, gaps)
+        # With a length of zero, a void row costs next to nothing.
+        series = [
+            Series(jnp.where(keep & ~missing, s.values.T, 0).T, s.length * ~missing, epsilon)
+            for s, keep in zip(given, present, strict=True)
+        ]
+        return series, missing
+
+
+def _close_gaps(values: Array, keep: Array) -> Array:
+    place = jnp.where(keep, jnp.cumsum(keep) - 1, len(keep))
+    return jnp.zeros_like(values).at[place].set(values, mode="drop")

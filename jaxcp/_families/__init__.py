@@ -1,0 +1,1 @@
+"""A folder for each question. No family imports another."""

@@ -1,0 +1,1 @@
+"""Did the relation between y and x change?"""

@@ -1,0 +1,189 @@
+"""The test of Mohr and Neumeyer for a change in a regression function."""
+
+import dataclasses
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxcp._base.checks import NanPolicy, check_choice, check_flag, check_nan_policy, check_number
+from jaxcp._base.tracing import is_traced
+from jaxcp._calibration.bootstrap import WildBootstrap, key_or_default
+from jaxcp._engine.draws import draw
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.regression.result import RegressionResult
+from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
+from jaxcp._families.regression.statistic import (
+    regression_draws,
+    regression_heights,
+    regression_test,
+)
+from jaxcp._inputs.containers import read
+from jaxcp._inputs.covariates import read_covariates
+from jaxcp._inputs.input import Input
+from jaxcp._results.processes import over_splits
+from jaxcp._results.result import Values
+
+Smoother = Literal["auto"] | NadarayaWatson | LocalLinear
+Support = Literal["auto"] | tuple[Any, Any] | None
+
+_LONGEST, _MOST_COVARIATES = 50_000, 10
+_DEFAULT_BOOTSTRAP = WildBootstrap()
+
+
+def _read(y: Any, x: Any) -> list[Input]:
+    response = read("y", y, None)
+    covariates = read_covariates("x", x, response)
+    d = covariates.values.shape[-1]
+    if response.length > _LONGEST:
+        raise ValueError(
+            f"y has {response.length:,} values, and this test's time grows as n²; use at most "
+            f"{_LONGEST:,}, for example by averaging over longer periods."
+        )
+    if not 1 <= d <= _MOST_COVARIATES:
+        raise ValueError(
+            f"x has {d} covariates; use 1 to {_MOST_COVARIATES}, beyond which a kernel smoother "
+            "finds no neighbours."
+        )
+    return [response, covariates]
+
+
+def _check_count(name: str, values: Any, d: int) -> None:
+    if isinstance(values, tuple) and len(values) not in (1, d):
+        raise ValueError(f"{name} has {len(values)} values for {d} covariates; give 1 or {d}.")
+
+
+def _check_support(support: Any, d: int) -> Any:
+    if support is None:
+        return None
+    if isinstance(support, str) or not hasattr(support, "__len__") or len(support) != 2:
+        check_choice("support", support, ("auto",), or_else="(low, high), None")
+        return support
+    ends = (end if isinstance(end, tuple | list) or np.ndim(end) else [end] for end in support)
+    box = tuple(
+        tuple(check_number("support", v, -np.inf, closed=True) for v in end) for end in ends
+    )
+    for end in box:
+        _check_count("An end of support", end, d)
+    if not is_traced(box) and not np.less(*box).all():
+        raise ValueError(f"support={support!r} is empty; pass (low, high) with low < high.")
+    return box
+
+
+def _settings(x: Input, marked: Any, smoother: Any, support: Any, centered: Any) -> dict[str, Any]:
+    if not isinstance(smoother, NadarayaWatson | LocalLinear):
+        others = "NadarayaWatson(...), LocalLinear(...)"
+        check_choice("smoother", smoother, ("auto",), or_else=others)
+        smoother = LocalLinear()
+    d = x.values.shape[-1]
+    _check_count("bandwidth", smoother.bandwidth, d)
+    return {
+        "smoother": smoother,
+        "support": _check_support(support, d),
+        "marked": check_flag("marked", marked),
+        "centered": check_flag("centered", centered),
+    }
+
+
+def regression_change_test(
+    y: Any,
+    x: Any,
+    *,
+    statistic: Literal["sup", "cvm_time", "cvm_covariate", "cvm"] = "sup",
+    marked: bool = True,
+    smoother: Smoother = "auto",
+    method: WildBootstrap | Literal["asymptotic"] = _DEFAULT_BOOTSTRAP,
+    support: Support = "auto",
+    centered: bool = True,
+    nan_policy: NanPolicy = "propagate",
+) -> RegressionResult:
+    """Test whether the mean of y given x, of any shape, changed at an unknown time.
+
+    The errors must have mean zero given x and the past. If they are autocorrelated, add lags of
+    y to the covariates. With the bootstrap, their variance may change.
+
+    Parameters
+    ----------
+    y : array_like of shape (..., n)
+        At most 50,000 values a series.
+    x : array_like of shape (..., n) or (..., n, d)
+        Up to 10 covariates; a DataFrame has one in each column. Batch axes broadcast.
+    statistic : "sup", "cvm_time", "cvm_covariate" or "cvm"
+        The paper's T1 to T4.
+    marked : bool
+        False gives the plain residual CUSUM: KS for "sup" and CM for "cvm_time".
+    smoother : "auto", NadarayaWatson or LocalLinear
+        "auto" is a cross-validated `LocalLinear`.
+    method : WildBootstrap or "asymptotic"
+        "asymptotic" needs one covariate and a variance function that does not change.
+    support : "auto", (low, high) or None
+        The box of covariates whose residuals count. "auto" is each one's central 90%.
+    centered : bool
+        Whether to tie the process down at its end, which leaves its limit as it is.
+    nan_policy : "propagate", "omit" or "raise"
+        "omit" drops a time point that is missing in y or in x.
+
+    Returns
+    -------
+    RegressionResult
+
+    References
+    ----------
+    Mohr and Neumeyer (2020), Consistent nonparametric change point detection combining CUSUM
+    and marked empirical processes.
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> y, x = jaxcp.models.switching_ar(jax.random.key(0), 300, change=1.4)
+    >>> bool(jaxcp.regression_change_test(y, x).pvalue < 0.01)
+    True
+    """
+    inputs = _read(y, x)
+    check_choice("statistic", statistic, ("sup", "cvm_time", "cvm_covariate", "cvm"))
+    settings = _settings(inputs[1], marked, smoother, support, centered) | {"name": statistic}
+    if not marked and statistic in ("cvm_covariate", "cvm"):
+        raise ValueError(
+            f'statistic="{statistic}" integrates over the marks; with marked=False use "sup" or '
+            '"cvm_time".'
+        )
+    if not isinstance(method, WildBootstrap):
+        check_choice("method", method, ("asymptotic",), or_else="WildBootstrap(...)")
+        if (d := inputs[1].values.shape[-1]) > 1:
+            raise ValueError(
+                f'method="asymptotic" needs one covariate, and x has {d}; use WildBootstrap().'
+            )
+    task = Task(regression_test, check_nan_policy(nan_policy), True, relative=False, width=64)
+    result = run(task, inputs, **settings)
+    fitted = {"bandwidth": result.bandwidth, "fitted": result._fitted}
+    result = dataclasses.replace(result, _fitted=None)
+    if method == "asymptotic":
+        return result
+    settings |= {"key": key_or_default(method.key), "multipliers": method.multipliers}
+    task = Task(regression_draws, nan_policy, paired=True, relative=False)
+    return result._with_draws(draw(task, inputs, method.draws, fitted, **settings))
+
+
+def regression_process(
+    y: Any,
+    x: Any,
+    *,
+    marked: bool = True,
+    smoother: Smoother = "auto",
+    support: Support = "auto",
+    centered: bool = True,
+) -> Values:
+    """The largest absolute value of the marked residual process over z, for k = 1..n-1.
+
+    The arguments are those of `regression_change_test`, whose `location` is where this peaks.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.regression_process(*jaxcp.lagged(jaxcp.datasets.nile().values, 1)).shape
+    (98,)
+    """
+    inputs = _read(y, x)
+    settings = _settings(inputs[1], marked, smoother, support, centered)
+    task = Task(regression_heights, paired=True, relative=False, width=64)
+    return over_splits(run(task, inputs, **settings), inputs[0])

@@ -1,0 +1,74 @@
+"""The result of `regression_change_test`."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxcp._calibration import kolmogorov
+from jaxcp._families.regression import kiefer_muller
+from jaxcp._results.resampled import ResampledResult
+from jaxcp._results.result import Values, position, result_class, static
+
+
+@result_class
+class RegressionResult(ResampledResult):
+    """The result of `regression_change_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue
+        The statistic is normalised as in section 3 of the paper.
+    location
+        The estimated number of values of y before the change, or -1 if not `valid`.
+    label
+        The index label of the first value after the change; `location` without an index.
+    bandwidth
+        One for each covariate, in its unit, along a last axis.
+    scale
+        The root mean square of the weighted residuals. The "sup" statistic is the largest
+        value of the process over `scale`.
+    null_distribution
+        A bootstrap's draws of the statistic along a last axis, else None.
+    valid, status
+        See `Status`.
+    """
+
+    location: Values = position()
+    bandwidth: Values
+    scale: Values
+    _fitted: Values | None = None  # Spares the bootstrap a fit; users' results do not keep it.
+    _law: str = static("")
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *ResampledResult._columns,
+        *("location", "label", "bandwidth", "scale"),
+    )
+
+    @property
+    def label(self) -> Any:
+        return self._labels.at(self.location)
+
+    def critical_value(self, alpha: float = 0.05) -> Values:
+        """Where the p-value would be `alpha`.
+
+        For "sup" this is a height of `regression_process`. The other statistics are not
+        heights, and for them it is a value of `statistic`.
+        """
+        return self._critical_statistic(alpha) * self.scale ** int(self._law.endswith("sup"))
+
+    def _limit_quantile(self, alpha: float) -> float:
+        if self._law == "unmarked_sup":
+            return kolmogorov.isf(alpha)
+        return kiefer_muller.isf(self._law, alpha)
+
+    def _title(self) -> str:
+        kind = "Residual" if self._law.startswith("unmarked") else "Marked residual"
+        return f"{kind} CUSUM test for a change in a regression function"
+
+    def _details(self) -> list[tuple[str, str]]:
+        bandwidth = ", ".join(f"{each:.3g}" for each in np.ravel(self.bandwidth))
+        return [
+            *super()._details(),
+            ("location", self._at(self.location)),
+            ("bandwidth", bandwidth),
+        ]

@@ -1,0 +1,176 @@
+"""The marked residual CUSUM test on one padded series."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, is_constant
+from jaxcp._base.status import flags
+from jaxcp._calibration import kolmogorov
+from jaxcp._calibration.bootstrap import wild_multipliers
+from jaxcp._families.regression import kiefer_muller
+from jaxcp._families.regression.marked import (
+    MarkedProcess,
+    largest_over_marks,
+    mean_square_over_time,
+    over_marks,
+    supremum,
+)
+from jaxcp._families.regression.result import RegressionResult
+from jaxcp._families.regression.smoothing import (
+    LocalLinear,
+    Smoother,
+    central_box,
+    choose_bandwidth,
+    inside,
+    smooth,
+)
+from jaxcp._ranks.ordering import quantile, sort
+from jaxcp._ranks.splits import allowed_splits, first_maximum
+
+
+class _Fit(NamedTuple):
+    x: Series
+    smoother: Smoother
+    bandwidth: Array
+    y: Array  # Less its median, in `unit`, as a column; and so are the fitted values.
+    fitted: Array
+    unit: Array
+    in_support: Array
+
+    def smooth(self, responses: Array) -> Array:
+        return smooth(self.smoother, self.x, self.bandwidth, responses)
+
+    def weigh(self, values: Array) -> Array:
+        return jnp.where(self.in_support[:, None], values, 0)
+
+    def root_mean_square(self, values: Array) -> Array:
+        return jnp.sqrt((self.weigh(values) ** 2).sum() / self.x.length)
+
+    @property
+    def residuals(self) -> Array:
+        return self.y - self.fitted
+
+
+def _fit(
+    y: Series, x: Series, smoother: Smoother, support: Any, known: tuple[Array, Array] | None = None
+) -> _Fit:
+    """`known` is the bandwidth and the fitted values of an earlier fit."""
+    if support is None:
+        in_support = x.observed
+    elif isinstance(support, str):
+        in_support = inside(x, central_box(x))
+    else:
+        corners = [jnp.broadcast_to(jnp.asarray(end), x.values.shape[1]) for end in support]
+        in_support = inside(x, jnp.stack(corners))
+    median = quantile(sort(y.values, y.observed), y.length, 0.5)
+    offsets = jnp.where(y.observed, y.values - median, 0)
+    unit = jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(float).tiny)
+    scaled = offsets[:, None] / unit
+    if known is None:
+        bandwidth = choose_bandwidth(smoother, x, scaled[:, 0])
+        known = bandwidth, smooth(smoother, x, bandwidth, scaled)[:, 0]
+    return _Fit(x, smoother, known[0], scaled, known[1][:, None], unit, in_support)
+
+
+def _variance_weights(fit: _Fit) -> Array:
+    """σ̂²(z) / n at each mark, in the unit of the residuals' mean square."""
+    if isinstance(fit.smoother, LocalLinear):
+        variance = fit.smooth(fit.residuals**2)
+    else:
+        variance = fit.smooth(fit.y**2) - fit.fitted**2
+    variance = fit.weigh(jnp.maximum(variance, 0)) / fit.root_mean_square(fit.residuals) ** 2
+    return jnp.append(variance[:, 0], 0) / fit.x.length
+
+
+def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: bool) -> Array:
+    """The statistic of each column of residuals, all normalised as the observed one is."""
+    scaled = fit.weigh(residuals) / fit.root_mean_square(fit.residuals)
+    process = MarkedProcess(fit.x, scaled, marked, centered)
+    if name == "sup":
+        return supremum(process)
+    if name == "cvm_time":
+        return mean_square_over_time(process).max(axis=1)
+    weights = _variance_weights(fit)
+    if name == "cvm":
+        return mean_square_over_time(process) @ weights
+    return over_marks(process, lambda path: path**2 @ weights).max(axis=0)
+
+
+def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
+    residuals = fit.weigh(fit.residuals)
+    # The sweep squares its sums, which would underflow in the unit of a wild value.
+    unit = jnp.maximum(jnp.abs(residuals).max(), jnp.finfo(float).tiny)
+    return largest_over_marks(MarkedProcess(fit.x, residuals / unit, marked, centered))[:, 0] * unit
+
+
+def regression_heights(
+    y: Series, x: Series, *, smoother: Smoother, support: Any, marked: bool, centered: bool
+) -> Array:
+    fit = _fit(y, x, smoother, support)
+    return _heights(fit, marked, centered) * fit.unit
+
+
+def regression_test(
+    y: Series,
+    x: Series,
+    *,
+    smoother: Smoother,
+    support: Any,
+    marked: bool,
+    centered: bool,
+    name: str,
+) -> RegressionResult:
+    """The result with an asymptotic p-value, which a bootstrap then replaces."""
+    fit = _fit(y, x, smoother, support)
+    heights, scale = _heights(fit, marked, centered), fit.root_mean_square(fit.residuals)
+    if name == "sup":
+        statistic = heights.max() / scale
+    else:
+        statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
+    law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
+    log_pvalue = (
+        kolmogorov.log_sf(statistic)
+        if law == "unmarked_sup"
+        else kiefer_muller.log_sf(law, statistic)
+    )
+    as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
+    rounding = 2 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
+    return RegressionResult(
+        statistic=statistic,
+        pvalue=jnp.exp(log_pvalue),
+        log_pvalue=log_pvalue,
+        location=first_maximum(heights, allowed_splits(y, 1), 2 * as_given),
+        bandwidth=fit.bandwidth,
+        scale=scale * fit.unit,
+        status=flags(
+            too_short=y.length < 5 * (x.values.shape[1] + 1),
+            constant=is_constant(y) | is_constant(x),
+            bad_variance=~((scale > rounding) & jnp.isfinite(statistic)),
+        ),
+        _fitted=fit.fitted[:, 0],
+        _law=law,
+    )
+
+
+def regression_draws(
+    y: Series,
+    x: Series,
+    *,
+    bandwidth: Array,
+    fitted: Array,
+    block: Array,
+    key: Array,
+    multipliers: str,
+    smoother: Smoother,
+    support: Any,
+    marked: bool,
+    centered: bool,
+    name: str,
+) -> Array:
+    """Section 4 of the paper: one refit and one statistic for each draw of a block."""
+    size = len(y.values)
+    fit = _fit(y, x, smoother, support, (bandwidth, fitted[:size]))
+    resampled = fit.fitted + fit.residuals * wild_multipliers(multipliers, key, block[0], size)
+    return _statistics(fit, resampled - fit.smooth(resampled), name, marked, centered)

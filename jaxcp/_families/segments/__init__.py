@@ -1,0 +1,1 @@
+"""How many changes are there, and where?"""

@@ -1,0 +1,148 @@
+"""Tests for one shift in the level of a dependent series."""
+
+from typing import Any, Literal
+
+from jaxcp._base.checks import (
+    NanPolicy,
+    check_choice,
+    check_integer,
+    check_nan_policy,
+    check_number,
+)
+from jaxcp._calibration.bootstrap import DependentBootstrap, key_or_default
+from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
+from jaxcp._engine.draws import draw
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.shift.result import ShiftResult
+from jaxcp._families.shift.statistic import shift_draws, shift_test
+from jaxcp._inputs.containers import read
+
+Variance = Literal["auto"] | Subsampling | Kernel | float
+Method = Literal["asymptotic"] | DependentBootstrap
+
+
+def _check_variance(variance: Any, length: int) -> Any:
+    if isinstance(variance, Subsampling):
+        check_block_fits(variance.block, length, "adaptive")
+    elif isinstance(variance, str | type | None):
+        others = "Subsampling(...), Kernel(...), a known long-run variance"
+        check_choice("variance", variance, ("auto",), or_else=others)
+    elif not isinstance(variance, Kernel):
+        return check_number("variance", variance)
+    return variance
+
+
+def _test(
+    test: str, x: Any, variance: Any, method: Any, min_size: int, axis: int | None, nan_policy: str
+) -> ShiftResult:
+    series = read("x", x, axis)
+    settings = {
+        "test": test,
+        "variance": _check_variance(variance, series.length),
+        "min_size": check_integer("min_size", min_size, 1),
+    }
+    if isinstance(method, DependentBootstrap):
+        check_block_fits(method.block, series.length, "auto")
+    else:
+        check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
+    result = run(Task(shift_test, check_nan_policy(nan_policy)), [series], **settings)
+    if method == "asymptotic":
+        return result
+    settings |= {"key": key_or_default(method.key), "block_length": method.block}
+    task = Task(shift_draws, nan_policy)
+    return result._with_draws(draw(task, [series], method.draws, {}, **settings))
+
+
+def hodges_lehmann_test(
+    x: Any,
+    *,
+    variance: Variance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> ShiftResult:
+    """Test for a level shift at an unknown time, by the medians of differences across each split.
+
+    The series may be autocorrelated and need have no moments. Without a shift it must be
+    stationary with short memory: a trend also rejects, and seasons must be removed first.
+
+    Parameters
+    ----------
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    variance : "auto", Subsampling, Kernel or float
+        The long-run variance of F(x), where F is the distribution function. "auto" is
+        calibrated in finite samples and allows for ties. A named recipe never changes.
+    method : "asymptotic" or DependentBootstrap
+        Where the p-value comes from.
+    min_size : int
+        The fewest observations on either side of a split. The paper has 1.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        What to do with NaN, infinite and masked values.
+
+    Returns
+    -------
+    ShiftResult
+
+    References
+    ----------
+    Dehling, Fried and Wendler (2015), A robust method for shift detection in time series.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.hodges_lehmann_test(jaxcp.datasets.nile().values)
+    >>> int(result.location), float(result.shift), bool(result.pvalue < 0.001)
+    (28, -260.0, True)
+    """
+    return _test("hodges_lehmann", x, variance, method, min_size, axis, nan_policy)
+
+
+def wilcoxon_test(
+    x: Any,
+    *,
+    variance: Variance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> ShiftResult:
+    """Test for a level shift by the ranks: Pettitt's test, made valid under dependence.
+
+    The assumptions, arguments and result are those of `hodges_lehmann_test`. This test is
+    several times faster, and misses more of the large shifts near either end.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> int(jaxcp.wilcoxon_test(jaxcp.datasets.nile().values).location)
+    28
+    """
+    return _test("wilcoxon", x, variance, method, min_size, axis, nan_policy)
+
+
+def cusum_test(
+    x: Any,
+    *,
+    variance: Variance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> ShiftResult:
+    """Test for a shift in the mean by cumulative sums.
+
+    As `hodges_lehmann_test`, except that the noise must have a finite variance, `variance` is
+    that of the data, and `shift` is a difference of means.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> round(float(jaxcp.cusum_test(jaxcp.datasets.nile().values).shift), 1)
+    -247.8
+    """
+    return _test("cusum", x, variance, method, min_size, axis, nan_policy)

@@ -1,0 +1,145 @@
+"""A confidence interval for the location of one shift."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.checks import NanPolicy, check_integer, check_key, check_nan_policy, check_number
+from jaxcp._base.series import Series, is_constant, take
+from jaxcp._base.status import flags
+from jaxcp._calibration.bootstrap import BLOCK_DRAWS, key_or_default, noise_resamples
+from jaxcp._calibration.noise import SHORTEST, fit_noise
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._inputs.containers import read
+from jaxcp._ranks.location import locate
+from jaxcp._ranks.ranks import rank
+from jaxcp._ranks.splits import allowed_splits, splits, standardised_bridge
+from jaxcp._results.result import Result, Values, position, result_class
+
+_BLOCKS = 10
+
+
+@result_class
+class LocationInterval(Result):
+    """The result of `location_interval`.
+
+    Attributes
+    ----------
+    low, high
+        The ends of the interval, inclusive, counted as `location` is; -1 if not `valid`.
+    location
+        The estimate that the shift tests give.
+    low_label, label, high_label
+        The index labels at those three.
+    valid, status
+        See `Status`.
+    """
+
+    low: Values = position()
+    high: Values = position()
+    location: Values = position()
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *("low", "location", "high"),
+        *("low_label", "label", "high_label"),
+    )
+
+    @property
+    def low_label(self) -> Any:
+        return self._labels.at(self.low)
+
+    @property
+    def label(self) -> Any:
+        return self._labels.at(self.location)
+
+    @property
+    def high_label(self) -> Any:
+        return self._labels.at(self.high)
+
+    def _title(self) -> str:
+        return "Interval for the location of a level shift"
+
+    def _details(self) -> list[tuple[str, str]]:
+        return [(name, self._at(getattr(self, name))) for name in ("low", "location", "high")]
+
+
+def _interval(series: Series, *, level: Array, key: Array, min_size: int) -> LocationInterval:
+    n, allowed = series.length, allowed_splits(series, min_size)
+    location, scores = locate(rank(series), min_size)
+    noise = fit_noise(scores, series, location)
+
+    def shortfall(scores: Array) -> Array:
+        """How much worse than the best split each one fits: a likelihood ratio."""
+        gain = jnp.where(allowed, standardised_bridge(scores, series) ** 2, 0)
+        return gain.max() - gain
+
+    def shortfalls_at_truth(block: Array) -> Array:
+        resamples = noise_resamples(noise, series, "auto", key, block)
+        return jax.vmap(shortfall)(scores - noise.residuals + resamples)[:, location - 1]
+
+    draws = jnp.sort(lax.map(shortfalls_at_truth, jnp.arange(_BLOCKS)).ravel())
+    resampled = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
+    # The limit law allows for slow dependence that resampling loses, and resampling for an
+    # outlier beside the change, which the limit ignores.
+    limit = -2 * jnp.log(1 - jnp.sqrt(level)) * noise.dependence.long_run_variance
+    cutoff = jnp.maximum(resampled, limit)
+    k = splits(series)
+    kept = (allowed & (shortfall(scores) <= cutoff) & ~noise.is_absent) | (k == location)
+    return LocationInterval(
+        low=jnp.where(kept, k, n).min(),
+        high=jnp.where(kept, k, 0).max(),
+        location=location,
+        status=flags(
+            too_short=n < max(2 * min_size, SHORTEST),
+            constant=is_constant(series),
+            bad_variance=~((level > 0) & (level < 1)),
+            separated=noise.is_absent,
+            persistent=noise.dependence.is_persistent(n),
+        ),
+    )
+
+
+def location_interval(
+    x: Any,
+    *,
+    level: float = 0.95,
+    key: Array | None = None,
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> LocationInterval:
+    """An interval for the location of a series' one level shift. Test for the shift first.
+
+    It spans the splits that fit nearly as well as the best. How nearly is found by a block
+    bootstrap of the noise, with 1000 draws.
+
+    Parameters
+    ----------
+    x, min_size, axis, nan_policy
+        As in `hodges_lehmann_test`.
+    level : float
+        The confidence level.
+    key : random key, optional
+        No key means one fixed key.
+
+    Returns
+    -------
+    LocationInterval
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> interval = jaxcp.location_interval(jaxcp.datasets.nile().values)
+    >>> bool(20 <= interval.low <= 28 <= interval.high <= 36)
+    True
+    """
+    return run(
+        Task(_interval, check_nan_policy(nan_policy), width=BLOCK_DRAWS),
+        [read("x", x, axis)],
+        level=check_number("level", level, 0, 1),
+        key=key_or_default(check_key(key)),
+        min_size=check_integer("min_size", min_size, 1),
+    )

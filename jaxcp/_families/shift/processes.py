@@ -1,0 +1,101 @@
+"""The processes behind the shift tests, and the Hodges-Lehmann estimate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.series import Series, require_countable, standardise
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._inputs.containers import read
+from jaxcp._ranks import ranks
+from jaxcp._ranks.ordering import sort
+from jaxcp._ranks.selection import median_across, median_difference
+from jaxcp._ranks.splits import bridge, split_weights, splits
+from jaxcp._results.processes import over_splits
+from jaxcp._results.result import Values
+
+
+def hodges_lehmann_at(series: Series, at: Array) -> Array:
+    """The Hodges-Lehmann process at the given splits."""
+    require_countable(len(series.values) ** 2 // 4)
+    ranked, at = ranks.rank(series), at.astype(int)
+    return split_weights(series)[at - 1] * lax.map(lambda k: median_across(ranked, k), at)
+
+
+def _hodges_lehmann(series: Series) -> Array:
+    return hodges_lehmann_at(series, splits(series))
+
+
+def _wilcoxon(series: Series) -> Array:
+    return ranks.wilcoxon_process(ranks.rank(series))
+
+
+def _cusum(series: Series) -> Array:
+    scores, unit = standardise(series)
+    return bridge(scores, series.length) * unit
+
+
+def _process(function: Callable[..., Array], x: Any, axis: int | None) -> Values:
+    series = read("x", x, axis)
+    return over_splits(run(Task(function), [series]), series)
+
+
+def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:
+    """k (n - k) / n^1.5 times the median of x_j - x_i over i <= k < j, for k = 1..n-1.
+
+    The splits replace the time axis, and a series with missing values gives NaN. This takes
+    O(n² log n) time; `hodges_lehmann_test` finds the maximum without it.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.hodges_lehmann_process([0, 0, 8, 8])
+    array([3., 4., 3.])
+    """
+    return _process(_hodges_lehmann, x, axis)
+
+
+def wilcoxon_process(x: Any, *, axis: int | None = None) -> Values:
+    """As `hodges_lehmann_process`, with the mean of sign(x_j - x_i) / 2.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.wilcoxon_process([0, 0, 8, 8])
+    array([0.125, 0.25 , 0.125])
+    """
+    return _process(_wilcoxon, x, axis)
+
+
+def cusum_process(x: Any, *, axis: int | None = None) -> Values:
+    """As `hodges_lehmann_process`, with the mean of x_j - x_i.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.cusum_process([0, 0, 8, 8])
+    array([2., 4., 2.])
+    """
+    return _process(_cusum, x, axis)
+
+
+def _shift(x: Series, y: Series) -> Array:
+    require_countable(len(x.values) * len(y.values))
+    first, second = sort(x.values, x.observed), sort(y.values, y.observed)
+    shift = median_difference(first, x.length, second, y.length)
+    return jnp.where((x.length > 0) & (y.length > 0), shift, jnp.nan)
+
+
+def hodges_lehmann_shift(x: Any, y: Any, *, axis: int | None = None) -> Values:
+    """The median of all y_j - x_i, exactly and in linear memory. Batch axes broadcast.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> float(jaxcp.hodges_lehmann_shift([1, 2, 3], [11, 12, 1000]))
+    10.0
+    """
+    return run(Task(_shift), [read("x", x, axis), read("y", y, axis)])

@@ -1,0 +1,1 @@
+"""Does one sample tend to be larger?"""

@@ -1,0 +1,179 @@
+"""Mann-Whitney tests for dependent samples."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.checks import (
+    Alternative,
+    NanPolicy,
+    check_choice,
+    check_integer,
+    check_nan_policy,
+    check_number,
+)
+from jaxcp._base.tracing import under_trace
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
+from jaxcp._families.two_sample.statistic import dominance, mann_whitney, placement_autocovariances
+from jaxcp._inputs.containers import read
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.numbers import result_dtype
+
+
+def _check_lag(name: str, lag: Any, sample: Input) -> int:
+    if check_integer(name, lag, 0) >= sample.length:
+        raise ValueError(
+            f"{name}={lag} reaches beyond the {sample.length} values of {sample.name}; use "
+            f"{name} < {sample.length}, and well below its square root."
+        )
+    return int(lag)
+
+
+def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) -> dict[str, Any]:
+    check_choice("alternative", alternative, ("two-sided", "less", "greater"))
+    if isinstance(lags, str):
+        check_choice("lags", lags, ("auto",), or_else="an integer")
+        lags = None
+    else:
+        each = lags if isinstance(lags, tuple | list) else [lags] * len(samples)
+        if len(each) != len(samples):
+            raise ValueError(f"lags={lags!r} must be one integer, or one for each sample.")
+        lags = tuple(_check_lag("lags", *pair) for pair in zip(each, samples, strict=True))
+    effect = check_number("null_effect", effect, 0, 1)
+    return {"lags": lags, "alternative": alternative, "null_effect": effect}
+
+
+def mann_whitney_test(
+    x: Any,
+    y: Any,
+    *,
+    lags: Literal["auto"] | int | tuple[int, int] = "auto",
+    alternative: Alternative = "two-sided",
+    null_effect: float = 0.5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> MannWhitneyResult:
+    """Test whether one autocorrelated sample tends to be larger than another.
+
+    Each sample must be stationary with short memory, and in time order. The two must be
+    independent, or adjacent stretches of one series; paired samples are not covered.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples. Their lengths may differ, and their batch axes broadcast.
+    lags : "auto", int or (int, int)
+        How many autocovariances to sum for x and for y, as in the paper. "auto" fits
+        autoregressions instead, whose variance is always positive.
+    alternative : "two-sided", "less" or "greater"
+        As in SciPy: "less" means that x tends to be smaller than y.
+    null_effect : float
+        P(X < Y) under the null hypothesis, with ties counting half.
+    axis, nan_policy
+        As in `hodges_lehmann_test`.
+
+    Returns
+    -------
+    MannWhitneyResult
+
+    References
+    ----------
+    Dedecker and Saulière (2017), The Mann-Whitney U-statistic for α-dependent sequences.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> flow = jaxcp.datasets.nile().values
+    >>> round(float(jaxcp.mann_whitney_test(flow[:28], flow[28:]).effect), 3)
+    0.099
+    """
+    samples = [read("x", x, axis), read("y", y, axis)]
+    settings = _settings(samples, lags, alternative, null_effect)
+    return run(Task(mann_whitney, check_nan_policy(nan_policy)), samples, **settings)
+
+
+def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
+    if not callable(cdf):
+        raise TypeError(f"cdf={cdf!r} must be a function, such as scipy.stats.norm().cdf.")
+    # The distribution behind a SciPy method says how much mass ties with each value.
+    pmf = getattr(getattr(cdf, "__self__", None), "pmf", None)
+
+    def evaluate(values: Any) -> Any:
+        shares = cdf(values) if pmf is None else cdf(values) - pmf(values) / 2
+        if np.shape(shares) != values.shape:
+            raise ValueError(f"cdf turned shape {values.shape} into {np.shape(shares)}.")
+        return shares
+
+    if under_trace(sample.values):
+        try:
+            return evaluate(jnp.asarray(sample.values).astype(float))
+        except jax.errors.TracerArrayConversionError as error:
+            raise TypeError(
+                "Under jit or vmap, cdf must be a JAX function, such as jax.scipy.stats.norm.cdf."
+            ) from error
+    if isinstance(sample.values, jax.Array):
+        shares: Any = jnp.asarray(evaluate(sample.values.astype(result_dtype([sample.values]))))
+    else:
+        # Missing values are flagged later, and need no warning from the user's function.
+        with jax.enable_x64(True), np.errstate(invalid="ignore"):
+            shares = np.asarray(evaluate(sample.values.astype(float)), float)
+    xp = shares.__array_namespace__()
+    if (xp.isfinite(sample.values) & ~((shares >= 0) & (shares <= 1))).any():
+        raise ValueError("cdf returned values outside [0, 1]; pass a distribution function.")
+    return shares
+
+
+def dominance_test(
+    x: Any,
+    cdf: Callable[[Any], Any],
+    *,
+    lags: Literal["auto"] | int = "auto",
+    alternative: Alternative = "two-sided",
+    null_effect: float = 0.5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> MannWhitneyResult:
+    """`mann_whitney_test` with a known distribution in the place of y (the paper's section 5.1).
+
+    `cdf` is an elementwise JAX function or, outside a trace, a SciPy distribution's ``cdf``.
+    Ties must count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen
+    SciPy distribution's own ``cdf`` method is converted to that for you.
+
+    Examples
+    --------
+    >>> import jaxcp, scipy.stats
+    >>> flow = jaxcp.datasets.nile().values[28:]
+    >>> round(float(jaxcp.dominance_test(flow, scipy.stats.norm(1100, 135).cdf).effect), 2)
+    0.91
+    """
+    sample = read("x", x, axis)
+    settings = _settings([sample], lags, alternative, null_effect)
+    shares = dataclasses.replace(sample, name="cdf(x)", values=_evaluate_cdf(cdf, sample))
+    task = Task(dominance, check_nan_policy(nan_policy), paired=True, relative=False)
+    return run(task, [sample, shares], **settings)
+
+
+def mann_whitney_autocovariances(
+    x: Any, y: Any, max_lag: int, *, axis: int | None = None
+) -> Autocovariances:
+    """The autocovariances that `lags` sums, at lags 0..max_lag, for x and for y.
+
+    Choose each sample's lags where its autocovariances have died out.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> flow = jaxcp.datasets.nile().values
+    >>> jaxcp.mann_whitney_autocovariances(flow[:50], flow[50:], 10).x.shape
+    (11,)
+    """
+    samples = [read("x", x, axis), read("y", y, axis)]
+    max_lag = min(_check_lag("max_lag", max_lag, sample) for sample in samples)
+    found = run(Task(placement_autocovariances), samples, max_lag=max_lag)
+    return Autocovariances(*(s.restore_axis(part) for s, part in zip(samples, found, strict=True)))

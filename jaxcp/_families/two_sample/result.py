@@ -1,0 +1,66 @@
+"""The results of the two-sample functions."""
+
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+from jaxcp._base.checks import check_level
+from jaxcp._results.result import Interval, TestResult, Values, result_class, static
+
+
+class Autocovariances(NamedTuple):
+    """Autocovariances of each sample's placements, at lags 0..max_lag along the time axis."""
+
+    x: Values
+    y: Values
+
+
+@result_class
+class MannWhitneyResult(TestResult):
+    """The result of `mann_whitney_test` or `dominance_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue
+        The statistic is standard normal under the null, and positive when y tends to be larger.
+    effect, standard_error
+        The estimate of P(X < Y), with ties counting half.
+    effective_size_x, effective_size_y
+        What ``lags="auto"`` found: how many independent values each sample is worth. None with
+        explicit lags, and for a reference distribution.
+    valid, status
+        See `Status`.
+    """
+
+    effect: Values
+    standard_error: Values
+    effective_size_x: Values | None = None
+    effective_size_y: Values | None = None
+    _name: str = static("")
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *TestResult._columns,
+        *("effect", "standard_error", "effective_size_x", "effective_size_y"),
+    )
+
+    def confidence_interval(self, level: float = 0.95) -> Interval:
+        """A two-sided interval for the effect: Wilson's, so that it stays inside [0, 1]."""
+        xp = jnp if isinstance(self.effect, jax.Array) else np
+        z = float(special.ndtri((1 + check_level("level", level)) / 2))
+        spread = self.effect * (1 - self.effect)
+        # z² over the number of trials whose share of successes would be as precise.
+        ratio = (z * self.standard_error) ** 2 / xp.where(spread > 0, spread, 0.25)
+        middle, half = self.effect + ratio / 2, xp.sqrt(ratio * (spread + ratio / 4))
+        low, high = (middle - half) / (1 + ratio), (middle + half) / (1 + ratio)
+        return Interval(xp.clip(low, 0, self.effect), xp.clip(high, self.effect, 1))
+
+    def _title(self) -> str:
+        return self._name
+
+    def _details(self) -> list[tuple[str, str]]:
+        low, high = self.confidence_interval()
+        effect = f"{self.effect:.3f} (95% interval {low:.3f} to {high:.3f})"
+        return [*super()._details(), ("P(X < Y)", effect)]

@@ -1,0 +1,1 @@
+"""How does any statistic of pairs vary with the split?"""

@@ -1,0 +1,60 @@
+"""Processes of two-sample U-statistics and U-quantiles, for any kernel."""
+
+from typing import Any
+
+from jaxcp._base.checks import check_number
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.u_processes.statistic import PairKernel, means_across, quantiles_across
+from jaxcp._inputs.containers import read
+from jaxcp._results.processes import over_splits
+from jaxcp._results.result import Values
+
+# All n² pairs are sorted, which takes about 2 GiB here.
+_LONGEST_FOR_QUANTILES = 6000
+
+
+def _check_kernel(kernel: Any) -> PairKernel:
+    if not callable(kernel):
+        raise TypeError(f"kernel={kernel!r} must be a JAX function of two values.")
+    return kernel
+
+
+def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
+    """The mean of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
+
+    `kernel` is a JAX function of two scalars. Reuse the function, since each new one compiles.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.u_process([1, 3, 2], lambda a, b: a < b)
+    array([1. , 0.5])
+    """
+    series = read("x", x, axis)
+    means = run(Task(means_across, relative=False), [series], kernel=_check_kernel(kernel))
+    return over_splits(means, series)
+
+
+def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None = None) -> Values:
+    """The p-quantile of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
+
+    The quantile is the smallest value at which their distribution function reaches `p`
+    (Remark 2.3 of Dehling, Fried and Wendler), so p = 1/2 gives the lower of two middle values.
+    Memory is quadratic, and n may be at most 6000.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.u_quantile_process([1, 3, 2], lambda a, b: b - a, 0.5)
+    array([ 1., -1.])
+    """
+    series = read("x", x, axis)
+    if series.length > _LONGEST_FOR_QUANTILES:
+        raise ValueError(
+            f"x has {series.length:,} values, and u_quantile_process holds all their pairs; use "
+            f"at most {_LONGEST_FOR_QUANTILES}, or hodges_lehmann_process for the median."
+        )
+    task = Task(quantiles_across, relative=False, width=series.length)
+    level = check_number("p", p, 0, 1, closed=True)
+    return over_splits(run(task, [series], kernel=_check_kernel(kernel), level=level), series)

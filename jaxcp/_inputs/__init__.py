@@ -1,0 +1,1 @@
+"""What goes in: containers, numbers, labels and calendars. No statistics."""

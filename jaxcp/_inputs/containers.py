@@ -1,0 +1,153 @@
+"""Reading lists, arrays, tables and labelled arrays as a batch of series with time last."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.checks import check_integer
+from jaxcp._base.extras import is_instance
+from jaxcp._inputs.input import Input, TimedSeries
+from jaxcp._inputs.labels import Labels
+from jaxcp._inputs.numbers import real_array
+from jaxcp._inputs.tables import column_values, object_array, table_values
+from jaxcp._inputs.time_order import check_time_order
+
+
+def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None) -> int:
+    """The time axis, counted from the end."""
+    if not shape:
+        raise ValueError(f"{name} is a single value; pass a series.")
+    if axis is None and default is None and len(shape) > 1 and shape[-1] == 1:
+        raise ValueError(
+            f"{name} has shape {shape}, so its last axis holds one value; pass axis=0 if time "
+            f"runs down the first axis, or {name}[..., 0]."
+        )
+    axis = (-1 if default is None else default) if axis is None else axis
+    if not -len(shape) <= check_integer("axis", axis, -np.iinfo(int).max) < len(shape):
+        raise ValueError(f"axis={axis} is out of range for {name} of shape {shape}.")
+    if shape[axis] == 0:
+        raise ValueError(f"{name} is empty along its time axis: its shape is {shape}.")
+    return axis % len(shape) - len(shape)
+
+
+def _from_array(name: str, array: Any, axis: Any, default: int | None = None) -> Input:
+    axis = _time_axis(name, array.shape, axis, default)
+    return Input(name, array.__array_namespace__().moveaxis(array, axis, -1), axis=axis)
+
+
+def _from_pandas(name: str, data: Any, axis: Any) -> Input:
+    is_table = data.ndim == 2
+    values = (
+        table_values(name, data, [c for _, c in data.items()])
+        if is_table
+        else column_values(name, data)
+    )
+    series = _from_array(name, values, axis, default=0)
+    time = data.axes[series.axis]
+    check_time_order(name, time)
+
+    def rewrap(values: Any, start: int) -> Any:
+        if isinstance(values, jax.core.Tracer):
+            return values
+        if not is_table:
+            return type(data)(values, index=time[start:], name=data.name)
+        index, columns = (each[start:] if each is time else each for each in data.axes)
+        return type(data)(values, index=index, columns=columns)
+
+    labels = Labels(time, data.axes[-3 - series.axis] if is_table else None)
+    return dataclasses.replace(series, labels=labels, rewrap=rewrap)
+
+
+def _from_xarray(name: str, data: Any, axis: Any) -> Input:
+    dated = [d for d in data.dims if d == "time" or data[d].dtype.kind == "M"]
+    if axis is None and data.ndim > 1 and len(dated) != 1:
+        raise ValueError(
+            f"It is not clear which of {name}'s dimensions {data.dims} is time; pass axis, or "
+            "use jaxcp.apply_along with dim."
+        )
+    default = data.get_axis_num(dated[0]) if dated else -1
+    series = _from_array(name, real_array(name, data.values), axis, default)
+    dim = data.dims[series.axis]
+    time = data.indexes.get(dim)
+    if time is not None:
+        check_time_order(name, time)
+    return dataclasses.replace(
+        series,
+        labels=Labels(time),
+        rewrap=lambda values, start: data.isel({dim: slice(start, None)}).copy(data=values),
+    )
+
+
+def _is_series(item: Any) -> bool:
+    sized = hasattr(item, "__len__") and not isinstance(item, str | bytes)
+    return sized and getattr(item, "ndim", 1) > 0
+
+
+def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Input:
+    if not (items and _is_series(items[0])):
+        if any(isinstance(item, jax.Array) for item in items):
+            return _from_array(name, real_array(name, jnp.asarray(items)), axis)
+        plain = all(isinstance(item, float) for item in items)
+        return _from_array(name, real_array(name, items if plain else object_array(items)), axis)
+
+    parts = [_read_part(f"{name}[{i}]", item) for i, item in enumerate(items)]
+    plain = all(part.lengths is None and part.labels.time is None for part in parts)
+    if plain and len({part.values.shape for part in parts}) == 1:
+        xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+        return _from_array(name, xp.stack([part.values for part in parts]), axis)
+    if axis not in (None, 1, -1):
+        raise ValueError(f"{name} is a list of unequal or labelled series; leave axis out.")
+    return stack_unequal(name, parts)
+
+
+def stack_unequal(name: str, parts: list[Input]) -> Input:
+    """Single series of any lengths as one padded batch."""
+    if any(
+        part.batch_shape or part.values.shape[1:] != parts[0].values.shape[1:] for part in parts
+    ):
+        raise ValueError(f"The parts of {name} differ in shape, so each must be one series.")
+    xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+    lengths, features = np.array([part.length for part in parts]), parts[0].features
+    gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
+    padded = xp.stack([xp.pad(part.values, gap) for part, gap in zip(parts, gaps, strict=True)])
+    labels = Labels.of_each([part.labels.time for part in parts])
+
+    def rewrap(values: Any, start: int) -> list[Any]:
+        rows = zip(parts, values, lengths, strict=True)
+        return [part.rewrap(row[: max(n - start, 0)], start) for part, row, n in rows]
+
+    return Input(name, padded, labels, lengths=lengths, features=features, rewrap=rewrap)
+
+
+def _read_part(name: str, item: Any) -> Input:
+    """An empty series among others is too short, not an error."""
+    if _is_series(item) and len(item) == 0:
+        return Input(name, np.empty(0))
+    return read(name, item, -1)
+
+
+def read(name: str, data: Any, axis: int | None) -> Input:
+    if isinstance(data, list | tuple):
+        return _from_list(name, data, axis)
+    if is_instance(data, "pandas", "Series", "DataFrame"):
+        return _from_pandas(name, data, axis)
+    if isinstance(data, TimedSeries):
+        return dataclasses.replace(
+            _from_array(name, real_array(name, data.values), axis),
+            labels=Labels(data.times),
+            rewrap=lambda v, start: dataclasses.replace(data, values=v, times=data.times[start:]),
+        )
+    if is_instance(data, "xarray", "DataArray"):
+        return _from_xarray(name, data, axis)
+    if is_instance(data, "polars", "DataFrame"):
+        series = _from_array(name, table_values(name, data, data.get_columns()), axis, default=0)
+        names = tuple(data.columns) if series.axis == -2 else None
+        return dataclasses.replace(series, labels=Labels(series=names))
+    if is_instance(data, "polars", "Series"):
+        return _from_array(name, column_values(name, data), axis)
+    if is_instance(data, "xarray", "Dataset") or isinstance(data, dict | set):
+        raise TypeError(f"{name} is a {type(data).__name__}; pass one series, or a list of them.")
+    return _from_array(name, real_array(name, data), axis)

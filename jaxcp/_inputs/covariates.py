@@ -1,0 +1,60 @@
+"""Reading covariates, whose axes can be told apart only with the response's help."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxcp._base.extras import is_instance, is_table
+from jaxcp._inputs.containers import read, stack_unequal
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.labels import Labels
+
+
+def _fits(batch_shape: tuple[int, ...], length: int, y: Input) -> bool:
+    pairs = zip(reversed(batch_shape), reversed(y.batch_shape), strict=False)
+    return length == y.length and all(a == b or 1 in (a, b) for a, b in pairs)
+
+
+def _as_one(x: Input) -> Input:
+    return dataclasses.replace(x, values=x.values[..., None], features=1)
+
+
+def read_covariates(name: str, data: Any, y: Input) -> Input:
+    """`data` with shape (..., n, d). Its length is checked later, against the response's."""
+    if is_table(data):
+        table = read(name, data, None)
+        return Input(name, table.values.T, Labels(table.labels.time), features=1)
+    if isinstance(data, list | tuple) and y.lengths is not None and len(data) == len(y.lengths):
+        alone = (Input(y.name, np.empty(length)) for length in y.lengths)
+        parts = [
+            read_covariates(f"{name}[{i}]", item, response)
+            for i, (item, response) in enumerate(zip(data, alone, strict=True))
+        ]
+        return stack_unequal(name, parts)
+
+    labelled = is_instance(data, "xarray", "DataArray")
+    x = read(name, data, None if labelled else -1)
+    shape = x.values.shape
+    if len(shape) == 1 or x.lengths is not None:
+        return _as_one(x)
+    one, several = _fits(shape[:-1], shape[-1], y), _fits(shape[:-2], shape[-2], y)
+    if labelled and len(shape) > y.values.ndim:
+        raise ValueError(
+            f"{name} has dimensions {data.dims}, more than {y.name}; use jaxcp.apply_along, and "
+            "name the dimension of the covariates there."
+        )
+    if one and several and shape[-1] > 1 and not labelled:
+        raise ValueError(
+            f"{name} of shape {shape} is ambiguous beside {y.name} of shape {y.values.shape}: "
+            f"either of its last two axes could be time. For one covariate with time last, pass "
+            f"{name}[..., None]; for several, pass a DataFrame."
+        )
+    if one:
+        return _as_one(x)
+    if several:
+        return Input(name, x.values, features=1)
+    raise ValueError(
+        f"{name} has shape {shape} and {y.name} has {y.values.shape}, so their lengths or batch "
+        f"axes differ; {name} must be (..., {y.length}) for one covariate or (..., {y.length}, d)."
+    )

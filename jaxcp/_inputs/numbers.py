@@ -1,0 +1,117 @@
+"""From arrays of any dtype to real numbers, without losing digits in silence."""
+
+import decimal
+import numbers
+import re
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.extras import is_instance
+
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
+EXACT_INTEGERS = 2**53
+
+
+def _not_numbers(name: str, example: Any) -> TypeError:
+    example = example.item() if isinstance(example, np.str_ | np.bytes_) else example
+    if isinstance(example, complex | np.complexfloating):
+        kind, fix = "complex numbers", "pass the real part or the modulus"
+    elif isinstance(example, str) and _DECIMAL_COMMA.fullmatch(example):
+        kind, fix = "text with decimal commas", 'read the file with decimal=","'
+    elif isinstance(example, str | bytes):
+        kind, fix = "text", "convert it to numbers, or make it the index if it holds dates"
+    elif isinstance(example, np.datetime64 | np.timedelta64) or hasattr(example, "isoformat"):
+        kind, fix = "dates or durations", "make it the index, or convert it to numbers"
+    else:
+        kind, fix = f"{type(example).__name__} objects", "pass a list or an array of numbers"
+    return TypeError(f"{name} holds {kind} such as {example!r}, not real numbers; {fix}.")
+
+
+def _is_gap(item: Any) -> bool:
+    return item is None or item is np.ma.masked or is_instance(item, "pandas.api.typing", "NAType")
+
+
+def _from_objects(name: str, objects: np.ndarray) -> np.ndarray:
+    items = [np.nan if _is_gap(item) else item for item in objects.flat]
+    real = numbers.Real | decimal.Decimal | np.bool_
+    others = [x for x in items if not isinstance(x, real) or isinstance(x, np.timedelta64)]
+    if others:
+        commas = (x for x in others if isinstance(x, str) and _DECIMAL_COMMA.fullmatch(x))
+        raise _not_numbers(name, next(commas, others[0]))
+    if any(isinstance(x, numbers.Integral) and int(float(x)) != x for x in items):
+        raise _too_large(name)
+    return np.array(items, float).reshape(objects.shape)
+
+
+def _too_large(name: str) -> ValueError:
+    return ValueError(
+        f"{name} holds integers beyond 2**53, which lose digits as floats; subtract a baseline "
+        "first, or convert them to floats yourself."
+    )
+
+
+def real_array(name: str, data: Any) -> Any:
+    """`data` as a NumPy or JAX array of a real dtype, with NaN for whatever is missing."""
+    if isinstance(data, jax.Array):
+        if not any(jnp.issubdtype(data.dtype, kind) for kind in (jnp.floating, jnp.integer, bool)):
+            kind = "complex numbers" if jnp.iscomplexobj(data) else "values"
+            raise TypeError(f"{name} holds {kind} of type {data.dtype}; pass real numbers.")
+        return data
+    if np.ma.isMaskedArray(data):
+        return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0)))
+    array = np.asarray(data)
+    if array.dtype == object:
+        return _from_objects(name, array)
+    if array.size and array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
+        raise _not_numbers(name, array.flat[0])
+    if array.dtype.kind in "iu" and array.itemsize == 8 and array.size:
+        large = array[(array > EXACT_INTEGERS) | (array < -EXACT_INTEGERS)]
+        if any(int(float(value)) != int(value) for value in large):
+            raise _too_large(name)
+    return array
+
+
+def _is_single(array: Any) -> bool:
+    return jnp.issubdtype(array.dtype, jnp.floating) and array.itemsize <= 4
+
+
+def rounding_of(arrays: list[Any]) -> float:
+    """The relative error of values stored in these arrays, taking half precision as single."""
+    return float(np.finfo(np.float32 if any(map(_is_single, arrays)) else np.float64).eps)
+
+
+def result_dtype(arrays: list[Any]) -> np.dtype:
+    """The float type of the results for these JAX arrays: theirs, and at least float32."""
+    narrow = arrays and all(map(_is_single, arrays))
+    return np.dtype(np.float32 if narrow else jax.dtypes.canonicalize_dtype(float))
+
+
+def to_device_floats(arrays: list[Any], *, relative: bool) -> list[jax.Array]:
+    """The arrays in JAX's widest float type, which may be too narrow for integers or host data.
+
+    With `relative`, only differences matter, and a common baseline is subtracted first. An
+    integer that still does not fit becomes NaN.
+    """
+    widest = jax.dtypes.canonicalize_dtype(float)
+    if relative and all(isinstance(array, np.ndarray) for array in arrays):
+        finite = arrays[0][np.isfinite(arrays[0])]
+        baseline = np.median(finite.astype(float)) if finite.size and widest.itemsize < 8 else 0.0
+        return [jnp.asarray((array.astype(float) - baseline).astype(widest)) for array in arrays]
+    arrays = [a if isinstance(a, jax.Array) else jnp.asarray(a.astype(widest)) for a in arrays]
+
+    def convert(array: jax.Array) -> jax.Array:
+        if not jnp.issubdtype(array.dtype, jnp.integer) or array.itemsize < widest.itemsize:
+            return array.astype(widest)
+        if relative and all(other.dtype == array.dtype for other in arrays):
+            first = arrays[0][..., :1]
+            # The distance may not fit the signed type, but always fits the unsigned one.
+            distance = jnp.where(array < first, first - array, array - first)
+            distance = jax.lax.bitcast_convert_type(distance, f"uint{8 * array.itemsize}")
+            return jnp.where(array < first, -distance.astype(widest), distance.astype(widest))
+        floats = array.astype(widest)
+        return jnp.where(floats.astype(array.dtype) == array, floats, jnp.nan)
+
+    return [convert(array) for array in arrays]

@@ -1,1 +1,0 @@
-"""One module for each family of tests: its public functions and its result."""

@@ -1,0 +1,1 @@
+"""Sorting, ranks, counts of pairs, selection and splits, on one padded series."""

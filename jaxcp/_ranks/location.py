@@ -1,0 +1,46 @@
+"""Where one shift lies."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, centre
+from jaxcp._ranks.ranks import Ranks, part_quantiles
+from jaxcp._ranks.splits import allowed_splits, first_maximum, standardised_bridge
+
+
+class Location(NamedTuple):
+    split: Array
+    scores: Array  # The centred, clipped values whose least-squares split it is.
+
+
+def least_squares_split(
+    scores: Array, series: Series, min_size: int, tolerance: float | Array = 0.0
+) -> Array:
+    """The split at which two means fit the centred scores best."""
+    heights = jnp.abs(standardised_bridge(scores, series))
+    return first_maximum(heights, allowed_splits(series, min_size), tolerance)
+
+
+def locate(ranks: Ranks, min_size: int) -> Location:
+    """The least-squares split of the values, clipped around the levels of a first guess.
+
+    Ranks give that guess. They resist outliers, but they shrink a large shift to the size of
+    the noise; clipping resists outliers and keeps the shift.
+    """
+    series = ranks.series
+    guess = least_squares_split(ranks.scores, series, min_size)
+
+    sizes = jnp.stack([guess, series.length - guess])
+    places = ((sizes[:, None] - 1) * jnp.arange(1, 4) + 2) // 4
+    lower, median, upper = part_quantiles(ranks, guess, places).T
+    spread = ((upper - lower) * sizes).sum() / series.length
+    width = jnp.maximum(jnp.abs(median[1] - median[0]) / 2, spread)
+    clipped = jnp.clip((series.values - median[0] - (median[1] - median[0]) / 2) / width, -1, 1)
+
+    # When most values are equal there is no width to clip at.
+    has_width = width > ranks.resolution
+    scores = centre(jnp.where(has_width, clipped, ranks.scores), series.observed)
+    tolerance = jnp.where(has_width, ranks.resolution / (4 * width), 0)
+    return Location(least_squares_split(scores, series, min_size, tolerance), scores)

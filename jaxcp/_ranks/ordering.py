@@ -1,0 +1,60 @@
+"""Sorting and searching, in the forms that XLA runs fastest."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.series import take
+
+
+def _flip_negatives(bits: Array) -> Array:
+    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+
+
+def _to_ordinal(values: Array) -> Array:
+    """Integers in the same order as the floats."""
+    return _flip_negatives(lax.bitcast_convert_type(values, f"int{8 * values.itemsize}"))
+
+
+def _from_ordinal(ordinals: Array) -> Array:
+    return lax.bitcast_convert_type(_flip_negatives(ordinals), f"float{8 * ordinals.itemsize}")
+
+
+def sort(values: Array, among: Array) -> Array:
+    """The chosen values in increasing order, then infinities."""
+    # One integer operand sorts four times faster than floats on a CPU.
+    return _from_ordinal(lax.sort(_to_ordinal(jnp.where(among, values, jnp.inf)), is_stable=False))
+
+
+def halfway(low: Array, high: Array) -> Array:
+    """The float with as many floats between it and `low` as between it and `high`."""
+    return _from_ordinal((_to_ordinal(low) >> 1) + (_to_ordinal(high) >> 1))
+
+
+def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:
+    """For each of many queries, how many leading entries of `ordered` satisfy its condition.
+
+    Unlike `searchsorted` this takes the condition itself, so that `y - x <= t` is decided by
+    the rounded difference, and counts agree exactly with the differences that are selected.
+    """
+    size = len(ordered)
+
+    def extend(count: Array, step: Array) -> tuple[Array, None]:
+        longer = jnp.minimum(count + step, size)
+        return jnp.where(holds(take(ordered, longer - 1)), longer, count), None
+
+    steps = jnp.array([1 << bit for bit in reversed(range(size.bit_length()))], jnp.int32)
+    return lax.scan(extend, jnp.zeros(shape, jnp.int32), steps)[0]
+
+
+def count_below(ordered: Array, values: Array) -> Array:
+    return count_leading(ordered, lambda entry: entry < values, values.shape)
+
+
+def quantile(ordered: Array, count: Array, level: float | Array) -> Array:
+    """The linearly interpolated quantile of the first `count` sorted values."""
+    place = level * (count - 1)
+    low = take(ordered, jnp.floor(place).astype(int))
+    high = take(ordered, jnp.ceil(place).astype(int))
+    return low + (place - jnp.floor(place)) * (high - low)

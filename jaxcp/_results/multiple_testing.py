@@ -1,0 +1,78 @@
+"""Summaries and corrections of many p-values."""
+
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.checks import check_choice, check_number
+from jaxcp._base.extras import is_instance
+from jaxcp._base.tracing import is_traced
+from jaxcp._inputs.numbers import real_array
+from jaxcp._results.result import Values
+
+
+def _read_pvalues(pvalues: Any) -> Any:
+    values = real_array("pvalues", pvalues)
+    if not is_traced(values) and ((values < 0) | (values > 1)).any():
+        raise ValueError("pvalues holds numbers outside [0, 1]; pass a result's pvalue.")
+    return values
+
+
+class RejectionRate(NamedTuple):
+    """The share of defined p-values at or below alpha, its error, and how many were NaN."""
+
+    rate: Values
+    standard_error: Values
+    undefined: Values
+
+
+def rejection_rate(pvalues: Any, alpha: float = 0.05, *, axis: int | None = 0) -> RejectionRate:
+    """How often a test rejected, over the replicates along `axis`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> rate, standard_error, undefined = jaxcp.rejection_rate([0.01, 0.2, float("nan")])
+    >>> float(rate), int(undefined)
+    (0.5, 1)
+    """
+    values, alpha = _read_pvalues(pvalues), check_number("alpha", alpha, 0, 1)
+    xp = jnp if isinstance(values, jax.Array) or is_traced(alpha) else np
+    defined = (~xp.isnan(values)).sum(axis=axis)
+    count = xp.where(defined > 0, defined, xp.nan)
+    rate = (values <= alpha).sum(axis=axis) / count
+    return RejectionRate(rate, xp.sqrt(rate * (1 - rate) / count), xp.isnan(values).sum(axis=axis))
+
+
+def false_discovery_control(pvalues: Any, *, method: Literal["bh", "by"] = "bh") -> Any:
+    """P-values adjusted for the false discovery rate over a whole batch, by SciPy's routine.
+
+    NaN entries are not counted, and stay NaN. The shape and any pandas or xarray labels are
+    kept. "bh" (Benjamini-Hochberg) suits independent or positively dependent series, and "by"
+    (Benjamini-Yekutieli) any. This runs on the host, outside any trace.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.false_discovery_control([0.01, float("nan"), 0.04])
+    array([0.02,  nan, 0.04])
+    """
+    # Importing scipy.stats takes longer than the rest of the package.
+    from scipy import stats
+
+    check_choice("method", method, ("bh", "by"))
+    if is_traced(pvalues):
+        raise TypeError("false_discovery_control runs on the host; call it outside jit and vmap.")
+    values = np.array(_read_pvalues(pvalues), float)
+    defined = ~np.isnan(values)
+    if defined.any():
+        values[defined] = stats.false_discovery_control(values[defined], method=method)
+    if is_instance(pvalues, "xarray", "DataArray"):
+        return pvalues.copy(data=values)
+    if is_instance(pvalues, "pandas", "Series"):
+        return type(pvalues)(values, pvalues.index, name=pvalues.name)
+    if is_instance(pvalues, "pandas", "DataFrame"):
+        return type(pvalues)(values, pvalues.index, pvalues.columns)
+    return jnp.asarray(values, pvalues.dtype) if isinstance(pvalues, jax.Array) else values[()]

@@ -1,0 +1,156 @@
+"""What every result has in common: a status, labels, a table and a printed form."""
+
+import dataclasses
+import math
+import re
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.extras import require
+from jaxcp._base.series import take
+from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause
+from jaxcp._base.tracing import is_traced
+from jaxcp._inputs.labels import Labels
+
+# A NumPy array or scalar for host input, a JAX array otherwise.
+Values = Any
+
+T = TypeVar("T")
+
+
+def position() -> Any:
+    """A field that indexes the input."""
+    return dataclasses.field(metadata={"position": True})
+
+
+def static(default: Any) -> Any:
+    """A field that is not a leaf."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def result_class(cls: type[T]) -> type[T]:
+    cls = dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
+    return jax.tree_util.register_dataclass(cls)
+
+
+@result_class
+class Result:
+    status: Values
+    _labels: Labels = static(Labels())
+
+    # The attributes that become columns of a table, or variables of a Dataset.
+    _columns: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def valid(self) -> Values:
+        """Whether the series could be analysed."""
+        return (self.status & VOIDING) == 0
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row for each series."""
+        pandas = require("pandas", "labelled")
+        shape = np.shape(self.status)
+        index = self._labels.series
+        if isinstance(index, tuple):
+            index = list(index)
+        elif len(shape) > 1:
+            index = pandas.MultiIndex.from_product([range(size) for size in shape])
+        columns = {}
+        for name, values in self._table().items():
+            rows = np.reshape(values, (math.prod(shape), *np.shape(values)[len(shape) :]))
+            columns[name] = rows if rows.ndim == 1 else self._cells(rows)
+        return pandas.DataFrame(columns, index=index).infer_objects()
+
+    def _table(self) -> dict[str, np.ndarray]:
+        names = (*self._columns, "valid", "status")
+        columns = {name: getattr(self, name) for name in names}
+        return {name: np.asarray(values) for name, values in columns.items() if values is not None}
+
+    def _cells(self, rows: np.ndarray) -> list[Any]:
+        return [row.item() if row.size == 1 else row for row in rows]
+
+    def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
+        """Blank the numbers of a void result, and map positions to the input's `times`."""
+        status = first_cause(self.status | jnp.where(missing, Status.MISSING.value, 0))
+        valid = (status & VOIDING) == 0
+        changes: dict[str, Any] = {"status": status}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.name == "status" or field.metadata.get("static") or value is None:
+                continue
+            if field.metadata.get("position"):
+                mapped = value if times is None else take(times, value)
+                changes[field.name] = jnp.where(valid & (value >= 0), mapped, -1)
+            else:
+                blank = jnp.nan if jnp.issubdtype(value.dtype, jnp.floating) else 0
+                changes[field.name] = jnp.where(valid, value, blank)
+        return dataclasses.replace(self, **changes)
+
+    def _squeezed(self) -> Self:
+        """A batch of one series, such as a table's only column, as that series' own result."""
+        if np.size(self.status) != 1:
+            return self
+        return jax.tree.map(lambda values: np.asarray(values)[(0,) * self.status.ndim], self)
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _details(self) -> list[tuple[str, str]]:
+        """The printed lines for one valid series."""
+        raise NotImplementedError
+
+    def _summary(self) -> list[tuple[str, str]]:
+        """The printed lines for a batch."""
+        return []
+
+    def _at(self, location: Any) -> str:
+        label = "" if self._labels.time is None else f" ({self._labels.at(location)})"
+        return f"{location}{re.sub('[ T]00:00:00[)]', ')', label)}"
+
+    def __repr__(self) -> str:
+        dtype = getattr(self.status, "dtype", None)
+        concrete = isinstance(self.status, np.ndarray | np.generic | jax.Array)
+        if is_traced(self) or not concrete or dtype is None or dtype.kind != "i":
+            return f"{type(self).__name__}(status={self.status!r}, ...)"
+        host = jax.device_get(self)._squeezed()
+        if host.status.ndim == 0:
+            title, lines = self._title(), host._details() if host.valid else []
+            lines += [(str(flag.name), EXPLANATIONS[flag]) for flag in Status(host.status)]
+        else:
+            title = f"{self._title()}, {host.status.size:,} series"
+            title += f" in shape {host.status.shape}" if host.status.ndim > 1 else ""
+            lines = [("valid", f"{host.valid.sum():,}"), *host._summary()]
+            lines += [(str(flag.name), f"{n:,}") for flag, n in count_flags(host.status).items()]
+        width = max(len(name) for name, _ in lines)
+        return "\n".join([title, *(f"  {name:<{width}}  {text}" for name, text in lines)])
+
+
+@result_class
+class TestResult(Result):
+    statistic: Values
+    pvalue: Values
+    log_pvalue: Values
+
+    _columns: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "log_pvalue")
+
+    def _details(self) -> list[tuple[str, str]]:
+        pvalue = f"{self.pvalue:.3g}" if self.pvalue > 0 else f"exp({self.log_pvalue:.4g})"
+        return [("p-value", pvalue), ("statistic", f"{self.statistic:.4g}")]
+
+    def _summary(self) -> list[tuple[str, str]]:
+        rejected = (self.pvalue <= 0.05).sum()
+        return [("p <= 0.05", f"{rejected:,} ({rejected / max(self.valid.sum(), 1):.1%})")]
+
+
+def count_flags(status: np.ndarray) -> dict[Status, int]:
+    counts = {flag: int(np.count_nonzero(status & flag.value)) for flag in Status}
+    return {flag: count for flag, count in counts.items() if count}
+
+
+class Interval(NamedTuple):
+    low: Values
+    high: Values

@@ -1,0 +1,42 @@
+"""The one warning that sums up a batch's untested series."""
+
+import contextlib
+import contextvars
+import inspect
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxcp._base.status import EXPLANATIONS, VOIDING
+from jaxcp._results.result import Result, count_flags
+
+
+class UntestedWarning(RuntimeWarning):
+    """Some series could not be tested; their `status` says why."""
+
+
+_quiet = contextvars.ContextVar("quiet", default=False)
+
+
+@contextlib.contextmanager
+def quietly(quiet: bool = True) -> Iterator[None]:
+    """Skip the warning. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    token = _quiet.set(quiet)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def warn_untested(result: Result) -> None:
+    void = result.status & VOIDING
+    if _quiet.get() or not void.any():
+        return
+    causes = (f"{n:,} {flag.name} ({EXPLANATIONS[flag]})" for flag, n in count_flags(void).items())
+    # Point at the user's call, however deep in the package this is.
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("jaxcp."):
+        level, frame = level + 1, frame.f_back
+    message = f"{np.count_nonzero(void):,} of {void.size:,} series could not be tested: "
+    warnings.warn(message + ", ".join(causes) + ".", UntestedWarning, stacklevel=level)

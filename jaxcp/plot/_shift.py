@@ -1,0 +1,69 @@
+"""The picture of one shift."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.shift import processes
+from jaxcp._families.shift.api import hodges_lehmann_test
+from jaxcp._families.shift.interval import location_interval
+from jaxcp._families.shift.result import ShiftResult
+from jaxcp._inputs.containers import read
+from jaxcp.plot import _canvas as canvas
+from jaxcp.plot._parts import draw_levels, draw_process, drawable
+
+# A picture cannot show more splits, and each median of a long series is costly.
+_MOST_SPLITS = 1500
+
+
+def _shift_process(values: np.ndarray, test: str, peak: int) -> tuple[np.ndarray, np.ndarray]:
+    """Splits, and the test's process at them."""
+    splits = np.arange(1, len(values))
+    if test != "hodges_lehmann":
+        return splits, getattr(processes, f"{test}_process")(values)
+    splits = np.union1d(splits[:: -(-len(splits) // _MOST_SPLITS)], peak)
+    return splits, run(Task(processes.hodges_lehmann_at), [read("x", values, None)], {"at": splits})
+
+
+def shift(
+    x: Any,
+    result: ShiftResult | None = None,
+    *,
+    alpha: float = 0.05,
+    level: float | None = 0.95,
+    ax: Any = None,
+) -> Any:
+    """A series with its change and both levels, above its process and critical line.
+
+    `result` comes from any shift test of `x`; by default, the Hodges-Lehmann test with gaps
+    omitted. `level` is that of the shaded interval for the location, or None for no interval.
+    """
+    series = read("x", x, None)
+    values = canvas.single_series(series)
+    result = hodges_lehmann_test(x, nan_policy="omit") if result is None else result
+    result = drawable(result, ShiftResult)
+    ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
+    location = int(result.location)
+    times = draw_levels(
+        top, x, series, [location], np.nanmean if result._test == "cusum" else np.nanmedian
+    )
+    if (
+        level is not None
+        and (span := location_interval(values, level=level, nan_policy="omit")).valid
+    ):
+        label = f"{100 * level:g}% interval for the change"
+        top.axvspan(
+            times[span.low], times[span.high], color=canvas.AFTER, alpha=0.2, lw=0, label=label
+        )
+        canvas.legend(top)
+    title = f"Shift of {result.shift:+.3g} at {result._at(location)}, p = {result.pvalue:.2g}"
+    canvas.annotate(top, title=title)
+    for below in bottom:
+        kept = np.flatnonzero(~np.isnan(values))
+        peak = int(np.searchsorted(kept, int(result.peak)))
+        splits, process = _shift_process(values[kept], result._test, peak)
+        at = canvas.time_axis(below, series)[kept[splits]]
+        draw_process(below, at, np.abs(process), result.critical_value(alpha), alpha)
+    return ax

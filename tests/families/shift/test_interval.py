@@ -1,0 +1,21 @@
+"""The interval for a shift's location."""
+
+import numpy as np
+import pytest
+
+import jaxcp
+from tests.oracles import ar1
+
+
+@pytest.mark.parametrize(("k", "width"), [(200, 60), (300, 100)])
+def test_the_interval_covers(rng, k, width):
+    x = ar1(rng, (400, 400), 0.4, 3) + 1.5 * (np.arange(400) >= k)
+    found, narrow = jaxcp.location_interval(x), jaxcp.location_interval(x[:50], level=0.5)
+    assert np.mean((found.low <= k) & (k <= found.high)) >= 0.9
+    assert np.median(narrow.high - narrow.low) < np.median(found.high - found.low) <= width
+    assert ((found.low <= found.location) & (found.location <= found.high)).all()
+
+
+def test_the_interval_of_a_clean_step_is_a_point():
+    found = jaxcp.location_interval(np.arange(400) >= 77)
+    assert (found.low, found.high) == (77, 77)

@@ -1,0 +1,26 @@
+"""Summaries of many p-values."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcp
+
+
+@pytest.mark.parametrize("method", ["bh", "by"])
+def test_false_discovery_control_skips_undefined_pvalues(rng, method):
+    pvalues = rng.random((4, 5)) ** 3
+    pvalues[1] = np.nan
+    adjusted = jaxcp.false_discovery_control(pvalues, method=method)
+    expected = stats.false_discovery_control(np.delete(pvalues, 1, 0), axis=None, method=method)
+    np.testing.assert_array_equal(np.delete(adjusted, 1, 0).ravel(), expected)
+    assert np.isnan(adjusted[1]).all()
+    with pytest.raises(ValueError, match="outside"):
+        jaxcp.false_discovery_control([1.2])
+
+
+def test_rejection_rate_counts_what_is_undefined():
+    rate, error, undefined = jaxcp.rejection_rate([[0.05, np.nan], [0.5, np.nan], [np.nan, np.nan]])
+    np.testing.assert_allclose(
+        [rate, error, undefined], [[0.5, np.nan], [0.125**0.5, np.nan], [1, 3]]
+    )
