@@ -8,6 +8,7 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift import processes
 from jaxcp._families.shift.api import hodges_lehmann_test
+from jaxcp._families.shift.contrasts import Cusum, HodgesLehmann
 from jaxcp._families.shift.interval import location_interval
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._inputs.containers import read
@@ -21,8 +22,8 @@ _MOST_SPLITS = 1500
 def _shift_process(values: np.ndarray, test: str, peak: int) -> tuple[np.ndarray, np.ndarray]:
     """Splits, and the test's process at them."""
     splits = np.arange(1, len(values))
-    if test != "hodges_lehmann":
-        return splits, getattr(processes, f"{test}_process")(values)
+    if test != HodgesLehmann.title:
+        return splits, getattr(processes, f"{test.lower()}_process")(values)
     splits = np.union1d(splits[:: -(-len(splits) // _MOST_SPLITS)], peak)
     return splits, run(Task(processes.hodges_lehmann_at), [read("x", values, None)], {"at": splits})
 
@@ -47,7 +48,7 @@ def shift(
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     location = int(result.location)
     times = draw_levels(
-        top, x, series, [location], np.nanmean if result._test == "cusum" else np.nanmedian
+        top, x, series, [location], np.nanmean if result._name == Cusum.title else np.nanmedian
     )
     if (
         level is not None
@@ -63,7 +64,7 @@ def shift(
     for below in bottom:
         kept = np.flatnonzero(~np.isnan(values))
         peak = int(np.searchsorted(kept, int(result.peak)))
-        splits, process = _shift_process(values[kept], result._test, peak)
+        splits, process = _shift_process(values[kept], result._name, peak)
         at = canvas.time_axis(below, series)[kept[splits]]
         draw_process(below, at, np.abs(process), result.critical_value(alpha), alpha)
     return ax

@@ -14,6 +14,7 @@ from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
 from jaxcp._engine.draws import draw
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inputs.containers import read
@@ -34,11 +35,17 @@ def _check_variance(variance: Any, length: int) -> Any:
 
 
 def _test(
-    test: str, x: Any, variance: Any, method: Any, min_size: int, axis: int | None, nan_policy: str
+    contrast: Contrast,
+    x: Any,
+    variance: Any,
+    method: Any,
+    min_size: int,
+    axis: int | None,
+    nan_policy: str,
 ) -> ShiftResult:
     series = read("x", x, axis)
     settings = {
-        "test": test,
+        "contrast": contrast,
         "variance": _check_variance(variance, series.length),
         "min_size": check_integer("min_size", min_size, 1),
     }
@@ -99,7 +106,7 @@ def hodges_lehmann_test(
     >>> int(result.location), float(result.shift), bool(result.pvalue < 0.001)
     (28, -260.0, True)
     """
-    return _test("hodges_lehmann", x, variance, method, min_size, axis, nan_policy)
+    return _test(HodgesLehmann, x, variance, method, min_size, axis, nan_policy)
 
 
 def wilcoxon_test(
@@ -122,7 +129,7 @@ def wilcoxon_test(
     >>> int(jaxcp.wilcoxon_test(jaxcp.datasets.nile().values).location)
     28
     """
-    return _test("wilcoxon", x, variance, method, min_size, axis, nan_policy)
+    return _test(Wilcoxon, x, variance, method, min_size, axis, nan_policy)
 
 
 def cusum_test(
@@ -145,4 +152,4 @@ def cusum_test(
     >>> round(float(jaxcp.cusum_test(jaxcp.datasets.nile().values).shift), 1)
     -247.8
     """
-    return _test("cusum", x, variance, method, min_size, axis, nan_policy)
+    return _test(Cusum, x, variance, method, min_size, axis, nan_policy)

@@ -6,8 +6,6 @@ from jaxcp._calibration import kolmogorov
 from jaxcp._results.resampled import ResampledResult
 from jaxcp._results.result import Values, position, result_class, static
 
-_TITLES = {"hodges_lehmann": "Hodges-Lehmann", "wilcoxon": "Wilcoxon", "cusum": "CUSUM"}
-
 
 @result_class
 class ShiftResult(ResampledResult):
@@ -44,7 +42,7 @@ class ShiftResult(ResampledResult):
     correction: Values
     block_length: Values | None
     bandwidth: Values | None
-    _test: str = static("")
+    _name: str = static("")
 
     _columns: ClassVar[tuple[str, ...]] = (
         *ResampledResult._columns,
@@ -64,7 +62,7 @@ class ShiftResult(ResampledResult):
         return kolmogorov.isf(alpha)
 
     def _title(self) -> str:
-        return f"{_TITLES[self._test]} test for a level shift"
+        return f"{self._name} test for a level shift"
 
     def _details(self) -> list[tuple[str, str]]:
         change = [("location", self._at(self.location)), ("shift", f"{self.shift:+.4g}")]
