@@ -18,6 +18,7 @@ from jaxcp._families.shift.processes import (
     cusum_process,
     hodges_lehmann_process,
     hodges_lehmann_shift,
+    wilcoxon_process,
 )
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.two_sample.api import (
@@ -27,7 +28,6 @@ from jaxcp._families.two_sample.api import (
 )
 from jaxcp._families.two_sample.result import MannWhitneyResult
 from jaxcp._families.u_processes.api import u_process, u_quantile_process
-from jaxcp._ranks.ranks import wilcoxon_process
 from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
 from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate

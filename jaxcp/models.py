@@ -42,6 +42,7 @@ __all__ = [
 ]
 
 _BURN_IN = 200
+_LONGEST = 10**8
 
 
 def _require(holds: Any, message: str) -> Array:
@@ -81,7 +82,7 @@ def _iterate(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
 def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
     """X_t = φ X_{t-1} + e_t, with normal or scaled t innovations, from a stationary start."""
     valid = _require(abs(phi) < 1, f"phi={phi} is not stationary; use -1 < phi < 1.")
-    e = _innovations(key, check_integer("n", n, 1) + _BURN_IN + 1, df)
+    e = _innovations(key, check_integer("n", n, 1, _LONGEST) + _BURN_IN + 1, df)
     # This start has the stationary variance whatever φ; the burn-in settles the shape.
     start = valid * e[0] / jnp.sqrt(1 - phi**2)
     return _iterate(lambda x, e: phi * x + e, start, e[1:])[-n:]
@@ -108,7 +109,7 @@ def arma(
         scale = 1 - last**2 + (last**2 == 1)
         rest = [(a + last * b) / scale for a, b in zip(rest, rest[::-1], strict=True)]
     valid = _require(stationary, f"ar={ar} is not stationary.")
-    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+    size = check_integer("n", n, 1, _LONGEST) + check_integer("burn_in", burn_in, 0, _LONGEST)
     e = _innovations(key, size + len(ma), df)
     averaged = sum(c * e[len(ma) - j : len(e) - j] for j, c in enumerate([valid, *ma]))
 
@@ -127,7 +128,7 @@ def garch(
         f"omega={omega}, alpha={alpha}, beta={beta} have no stationary variance; use omega > 0, "
         "alpha >= 0, beta >= 0 and alpha + beta < 1.",
     )
-    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+    size = check_integer("n", n, 1, _LONGEST) + check_integer("burn_in", burn_in, 0, _LONGEST)
     e = jax.random.normal(key, (size + 1,))
     start = valid * omega / (1 - alpha - beta) * jnp.ones(())
     variance = _iterate(lambda v, e: omega + (alpha * e**2 + beta) * v, start, e[:-1])
@@ -151,7 +152,7 @@ def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
     """
     first, second = jax.random.split(key)
     z = jax.random.uniform(first)
-    coins = jax.random.bernoulli(second, shape=(check_integer("n", n, 1),)).astype(float)
+    coins = jax.random.bernoulli(second, shape=(check_integer("n", n, 1, _LONGEST),)).astype(float)
     # Z rounds to 1 after a run of heads, so 1 - Z is carried too.
     pairs = _iterate(
         lambda pair, c: ((pair[0] + c) / 2, (pair[1] + (1 - c)) / 2), (z, 1 - z), coins
@@ -171,7 +172,7 @@ def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0)
             'jax.config.update("jax_enable_x64", True), or `with jax.enable_x64():`.'
         )
     valid = _require((gamma > 0) & (gamma < 1), f"gamma={gamma} must lie between 0 and 1.")
-    size = check_integer("n", n, 1) + check_integer("burn_in", burn_in, 0)
+    size = check_integer("n", n, 1, _LONGEST) + check_integer("burn_in", burn_in, 0, _LONGEST)
 
     def step(x: Array, _: None) -> tuple[Array, Array]:
         return jnp.where(x < 0.5, x * (1 + (2 * x) ** gamma), 2 * x - 1), x
@@ -193,7 +194,7 @@ def bump_regression(key: Array, n: int, change: Any = 0.0) -> tuple[Array, Array
 
 def _autoregression(key: Array, n: int, step: Callable[..., Array]) -> tuple[Array, Array]:
     """y, and its two lags as columns, from `step(t, lag 1, lag 2, e)` at times 1..n."""
-    times = jnp.arange(1 - _BURN_IN, check_integer("n", n, 1) + 1)
+    times = jnp.arange(1 - _BURN_IN, check_integer("n", n, 1, _LONGEST) + 1)
     inputs, zero = (times, jax.random.normal(key, times.shape)), jnp.zeros(())
     y = _iterate(lambda past, now: (step(now[0], *past, now[1]), past[0]), (zero, zero), inputs)[0]
     return y[-n:], jnp.stack([y[-n - 1 : -1], y[-n - 2 : -2]], axis=1)

@@ -1,5 +1,6 @@
 """Monte Carlo studies: one replicate as a function of a key, many times over."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -11,8 +12,9 @@ from jax import Array
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxcp._base.checks import check_choice, check_integer, check_key
-from jaxcp._base.tracing import is_key, under_trace
+from jaxcp._base.checks import check_choice, check_integer, check_key, check_result_size
+from jaxcp._base.staging import Staged
+from jaxcp._base.tracing import debugging_aside, is_key, under_trace
 from jaxcp._engine.schedule import (
     default_device,
     detached,
@@ -31,18 +33,20 @@ _CPU_CAPACITY = 2048
 _CPU_OUTPUT_BYTES = 2**24
 _ACCELERATOR_BYTES = 2**30
 _TRACED_LANES = 256
+_GUESSED_BYTES = 2**22
+_LARGEST_BATCH = 2**24
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _replicate(experiment: Experiment, key: Array, index: Array, args: tuple[Any, ...]) -> Any:
+@jax.jit
+def _replicate(experiment: Staged, key: Array, index: Array, args: tuple[Any, ...]) -> Any:
     output = experiment(jax.random.fold_in(key, index), *args)
     # Results pass through NumPy, which cannot hold a typed key.
     return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if is_key(leaf) else leaf, output)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
+@functools.partial(jax.jit, static_argnums=(1, 2, 3))
 def _chunk(
-    experiment: Experiment,
+    experiment: Staged,
     capacity: int,
     lanes: int,
     mesh: Mesh | None,
@@ -53,7 +57,9 @@ def _chunk(
 ) -> Any:
     """On each device, `count` consecutive replicates in `capacity` rows."""
 
-    def local(key: Array, start: Array, count: Array, args: tuple[Any, ...]) -> Any:
+    def local(
+        experiment: Staged, key: Array, start: Array, count: Array, args: tuple[Any, ...]
+    ) -> Any:
         first = start if mesh is None else start + jax.lax.axis_index("replicates") * count
         return map_leading(
             lambda i: _replicate(experiment, key, first + i, args), capacity, count, lanes
@@ -62,21 +68,27 @@ def _chunk(
     if mesh is not None:
         shared, split = PartitionSpec(), PartitionSpec("replicates")
         local = jax.shard_map(local, mesh=mesh, in_specs=shared, out_specs=split, check_vma=False)
-    return local(key, start, count, args)
+    return local(experiment, key, start, count, args)
+
+
+def _output_bytes(one: Any) -> int:
+    leaves = jax.tree.leaves(one.out_info)
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
 
 
 def _automatic_capacity(one: Any, on_cpu: bool, replicates: int) -> int:
     """Replicates in one call on one device: all are live at once, except on a CPU."""
-    leaves = jax.tree.leaves(one.out_info)
-    output = 1 + sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
+    output = 1 + _output_bytes(one)
     if on_cpu:
         return max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // output))
-    working = one.lower().compile().memory_analysis().temp_size_in_bytes + output
+    # Some backends do not say what a program needs.
+    analysis = one.lower().compile().memory_analysis()
+    working = output + (_GUESSED_BYTES if analysis is None else analysis.temp_size_in_bytes)
     return max(1, min(_ACCELERATOR_BYTES // working, 1 << replicates.bit_length()))
 
 
 def _run_in_chunks(
-    experiment: Experiment,
+    experiment: Staged,
     key: Array,
     replicates: int,
     args: tuple[Any, ...],
@@ -89,7 +101,9 @@ def _run_in_chunks(
     on_cpu = is_sequential(devices[0])
     shared = len({device.process_index for device in devices}) > 1
     one = _replicate.trace(experiment, key, 0, args)
+    check_result_size(replicates * _output_bytes(one), "lower replicates, or return less from each")
     capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
+    check_result_size(capacity * _output_bytes(one), "lower batch_size")
     lanes = 1 if on_cpu else capacity
     program = _chunk.lower(experiment, capacity, lanes, flat, key, 0, 0, args).compile()
     results = jax.tree.map(
@@ -98,7 +112,7 @@ def _run_in_chunks(
 
     def work(start: int, stop: int) -> None:
         count = -(-(stop - start) // len(devices))
-        chunk = program(key, start, count, args)
+        chunk = program(experiment, key, start, count, args)
         if shared:
             chunk = multihost_utils.process_allgather(chunk, tiled=True)
         for target, rows in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
@@ -139,7 +153,8 @@ def simulate(
     Parameters
     ----------
     experiment : callable
-        A JAX function that returns any pytree of arrays. Each new function compiles.
+        A JAX function that returns any pytree of arrays. It is traced at each call, and compiled
+        if what it computes has changed.
     key : random key
     replicates : int
     args : tuple
@@ -172,15 +187,17 @@ def simulate(
     if isinstance(batch_size, str):
         check_choice("batch_size", batch_size, ("auto",), or_else="an integer")
     else:
-        check_integer("batch_size", batch_size, 1)
+        check_integer("batch_size", batch_size, 1, _LARGEST_BATCH)
     check_choice("progress", progress, ("auto", True, False))
-    if under_trace(root, args):
+    with debugging_aside():
+        with contextlib.nullcontext() if under_trace(root, args) else outside_mesh():
+            key, args = jax.tree.map(detached, (root, tuple(args)))
+            staged = Staged(experiment, key, *args)
+            if not under_trace(key, args, staged):
+                bar = None if progress == "auto" else progress
+                staged = jax.tree.map(detached, staged)
+                return _run_in_chunks(staged, key, replicates, args, batch_size, mesh, bar)
         if mesh is not None:
             raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")
         lanes = _TRACED_LANES if batch_size == "auto" else batch_size
-        return map_rows(lambda i: _replicate(experiment, root, i, tuple(args)), replicates, lanes)
-
-    with outside_mesh():
-        bar = None if progress == "auto" else progress
-        key, args = jax.tree.map(detached, (root, tuple(args)))
-        return _run_in_chunks(experiment, key, replicates, args, batch_size, mesh, bar)
+        return map_rows(lambda i: _replicate(staged, key, i, args), replicates, lanes)

@@ -9,6 +9,10 @@ import numpy as np
 
 from jaxcp._base.tracing import is_key, is_traced
 
+# Twice this still fits a 32-bit integer.
+_LARGEST_COUNT = 10**9
+_LARGEST_RESULT_GIB = 64
+
 
 def check_choice(name: str, value: Any, choices: Collection[Any], *, or_else: str = "") -> None:
     if not (isinstance(value, str | numbers.Integral) and value in choices):
@@ -22,13 +26,24 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_integer(name: str, value: Any, minimum: int) -> int:
+def check_integer(name: str, value: Any, minimum: int, maximum: int = _LARGEST_COUNT) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         fix = "a Python integer, static under jit" if is_traced(value) else "an integer"
         raise TypeError(f"{name}={value!r} must be {fix}.")
     if int(value) < minimum:
         raise ValueError(f"{name}={value} is too small; use {name} >= {minimum}.")
+    if int(value) > maximum:
+        raise ValueError(f"{name}={value:,} is past its limit; use {name} <= {maximum:,}.")
     return int(value)
+
+
+def check_result_size(size: int, fix: str) -> None:
+    """Refuse a result of this many bytes before any of it is allocated."""
+    if size > _LARGEST_RESULT_GIB * 2**30:
+        raise ValueError(
+            f"The result would take {size / 2**30:,.0f} GiB, and the limit is "
+            f"{_LARGEST_RESULT_GIB}; {fix}."
+        )
 
 
 def check_number(

@@ -7,6 +7,8 @@ import jax
 
 
 def _is_data(value: Any) -> bool:
+    if isinstance(value, Option):
+        return True
     if isinstance(value, tuple):
         return any(map(_is_data, value))
     return not (value is None or isinstance(value, str | numbers.Integral) or callable(value))

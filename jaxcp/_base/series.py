@@ -12,13 +12,15 @@ class Series(NamedTuple):
     """`length` observations, then zeros: one compiled program serves many lengths.
 
     `epsilon` is the relative rounding error that the values arrived with. Where gaps were closed
-    up, `kept` is each value's position in the input.
+    up, `kept` is each value's position in the input. `baseline` was subtracted from the values
+    to keep their digits, and belongs back on any level.
     """
 
     values: Array
     length: Array
     epsilon: Array
     kept: Array | None = None
+    baseline: Array | float = 0.0
 
     @property
     def times(self) -> Array:
@@ -34,7 +36,7 @@ class Series(NamedTuple):
         time = jnp.arange(len(self.values))
         values = jnp.where(time < stop - start, take(self.values, time + start), 0)
         kept = None if self.kept is None else take(self.kept, time + start)
-        return Series(values, stop - start, self.epsilon, kept)
+        return self._replace(values=values, length=stop - start, kept=kept)
 
 
 def take(values: Array, index: ArrayLike) -> Array:

@@ -1,5 +1,7 @@
 """Telling traced values and random keys from plain ones."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -20,4 +22,20 @@ def _nothing() -> jax.Array:
 
 def under_trace(*trees: Any) -> bool:
     # Under jit every result is a tracer, even one that needs no input.
-    return is_traced(trees) or is_traced(_nothing())
+    with debugging_aside():
+        return is_traced(trees) or is_traced(_nothing())
+
+
+@contextlib.contextmanager
+def debugging_aside() -> Iterator[None]:
+    """Suspend JAX's debugging switches, which are meant for the user's own code.
+
+    Inside the library, padding holds NaN and chunks cross to the device on purpose.
+    """
+    with (
+        jax.disable_jit(False),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield

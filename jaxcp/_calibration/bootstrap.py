@@ -12,12 +12,14 @@ from jax import Array, lax
 from jaxcp._base.checks import check_choice, check_integer, check_key
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, centre, take
+from jaxcp._base.tracing import debugging_aside
 from jaxcp._calibration.noise import SPLIT_BIAS, Noise
 from jaxcp._calibration.recipes import carlstein_block
 from jaxcp._calibration.variance import lag_one_correlation
 
 # Draws are made in blocks of this many. Changing it would change every bootstrap p-value.
 BLOCK_DRAWS = 100
+_MOST_DRAWS = 10**7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +41,7 @@ class DependentBootstrap(Option):
     block: Literal["auto"] | int = "auto"
 
     def __post_init__(self) -> None:
-        check_integer("draws", self.draws, 1)
+        check_integer("draws", self.draws, 1, _MOST_DRAWS)
         object.__setattr__(self, "key", check_key(self.key))
         if isinstance(self.block, str):
             check_choice("block", self.block, ("auto",), or_else="an integer")
@@ -66,13 +68,14 @@ class WildBootstrap(Option):
     multipliers: Literal["normal", "rademacher", "mammen"] = "normal"
 
     def __post_init__(self) -> None:
-        check_integer("draws", self.draws, 1)
+        check_integer("draws", self.draws, 1, _MOST_DRAWS)
         object.__setattr__(self, "key", check_key(self.key))
         check_choice("multipliers", self.multipliers, ("normal", "rademacher", "mammen"))
 
 
 def key_or_default(key: Array | None) -> Array:
-    return jax.random.key(0) if key is None else key
+    with debugging_aside():
+        return jax.random.key(0) if key is None else key
 
 
 def _random_block(sampler: Callable[..., Array], key: Array, block: Array, size: int) -> Array:

@@ -2,16 +2,18 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
+from jaxcp._base.gradients import without_gradient
 from jaxcp._engine.schedule import accelerator_lanes, map_rows
 from jaxcp._engine.task import Row, Settings, Task
+from jaxcp._inputs.baselines import less_baseline
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.numbers import to_device_floats
 
 # Statistics index a few places into a series, whatever its length.
 _SHORTEST = 2
@@ -101,10 +103,19 @@ def run_on_device(
         widths[ndim] = (0, _SHORTEST - each.length)
         return jnp.pad(values, widths) if each.length < _SHORTEST else values
 
-    floats = to_device_floats([each.values for each in inputs], relative=task.relative)
+    # Paired inputs are different quantities, and two samples are one.
+    groups = [[each] for each in inputs] if task.paired else [inputs]
+    lowered = [less_baseline(group, relative=task.relative) for group in groups]
+    floats = [values for group, _ in lowered for values in group]
     rows = Row(
         [pad(align(v, 1 + each.features), each) for v, each in zip(floats, inputs, strict=True)],
-        [align(i.length if i.lengths is None else i.lengths, 0).astype(int) for i in inputs],
+        [align(i.each_length, 0).astype(int) for i in inputs],
         {name: align(values, 1).astype(float) for name, values in arguments.items()},
+        align(lowered[0][1], 1 + inputs[0].features).astype(float),
     )
-    return _run(task, ndim, _batch_sharding(inputs, batch_shape), rows, epsilon, settings)
+    program: Callable[..., Any] = functools.partial(
+        _run, task, ndim, _batch_sharding(inputs, batch_shape)
+    )
+    if not task.differentiable:
+        program = without_gradient(program)
+    return program(rows, epsilon, settings.staged())

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcp._base.checks import check_result_size
 from jaxcp._engine.schedule import (
     accelerator_lanes,
     default_device,
@@ -57,7 +58,7 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
 
 
 def _as_setting(leaf: Any) -> Any:
-    return detached(leaf) if isinstance(leaf, jax.Array) else np.float64(leaf)
+    return detached(leaf) if isinstance(leaf, jax.Array | np.ndarray) else np.float64(leaf)
 
 
 def run_on_host(
@@ -90,7 +91,7 @@ def run_on_host(
 
     source = Row(
         [spread(i.values, 1 + i.features) for i in inputs],
-        [spread(i.length if i.lengths is None else i.lengths, 0) for i in inputs],
+        [spread(i.each_length, 0) for i in inputs],
         {name: spread(values, 1) for name, values in arguments.items()},
     )
 
@@ -111,13 +112,16 @@ def run_on_host(
             target[start:stop] = columns
 
     with jax.enable_x64(True), outside_mesh():
-        shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings))
+        shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))
         leaves, structure = jax.tree.flatten((empty_chunk(), np.int64(0), *shared))
         with _compiling:
             signature = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
             program, layout = _compile(task, lanes, structure, signature, device)
         fields, output_structure = jax.tree.flatten(layout)
         ends = np.cumsum([field.size for field in fields])[:-1]
+        check_result_size(
+            8 * total * sum(f.size for f in fields), "split the batch, or ask for less"
+        )
         outputs = [np.empty((total, field.size), field.dtype) for field in fields]
         unit = "blocks of draws" if "block" in arguments else "series"
         drive(work, total, capacity, workers=workers, unit=unit, adaptive=lanes == 1)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.tracing import is_key
+from jaxcp._base.tracing import is_key, is_traced
 
 _SEQUENTIAL_PLATFORMS = ("cpu",)
 # An accelerator works on this many values at once.
@@ -34,6 +34,8 @@ def outside_mesh() -> contextlib.AbstractContextManager[Any]:
 
 def detached(leaf: Any) -> Any:
     """The value, free of the device or mesh that it was made on."""
+    if is_traced(leaf):
+        return leaf
     if not is_key(leaf):
         return np.array(leaf) if isinstance(leaf, Array) else leaf
     data = jnp.asarray(np.array(jax.random.key_data(leaf)))

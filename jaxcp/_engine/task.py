@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series
+from jaxcp._base.staging import ScalarFunction
 from jaxcp._results.result import Result
 
 
@@ -20,6 +21,7 @@ class Row(NamedTuple):
     values: list[Any]
     lengths: list[Any]
     arguments: dict[str, Any]
+    baseline: Any = None  # What was subtracted from the first input.
 
 
 class Settings(Option):
@@ -27,6 +29,11 @@ class Settings(Option):
 
     def __init__(self, **settings: Any) -> None:
         vars(self).update(settings)
+
+    def staged(self) -> "Settings":
+        """With the user's functions traced, in the present precision."""
+        items = vars(self).items()
+        return Settings(**{k: v.stage() if isinstance(v, ScalarFunction) else v for k, v in items})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +44,7 @@ class Task:
     paired: the inputs share their time points, so one that is missing in any is missing in all.
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
+    differentiable: if not, a gradient of its floats is refused.
     """
 
     function: Callable[..., Any]
@@ -44,6 +52,7 @@ class Task:
     paired: bool = False
     relative: bool = True
     width: int = 1
+    differentiable: bool = True
 
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
         # A GPU's default precision for matrix products keeps three digits.
@@ -54,6 +63,8 @@ class Task:
         ):
             epsilon = jnp.maximum(epsilon, jnp.finfo(float).eps)
             series, missing = self._prepare(row, epsilon)
+            if row.baseline is not None:
+                series[0] = series[0]._replace(baseline=row.baseline[0])
             output = self.function(*series, **row.arguments, **vars(settings))
             if isinstance(output, Result):
                 return output._settle(missing, series[0].kept)

@@ -1,20 +1,56 @@
 """Feeding chunks to a compiled program from a thread a core, with a progress bar."""
 
+import contextlib
+import functools
+import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from pathlib import Path
 
 import jax
 from tqdm import tqdm
 
+from jaxcp._base.tracing import debugging_aside
+
 # Calls this short keep the progress bar moving and let Ctrl-C through.
 _SECONDS_A_CALL = 0.25
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+
+
+def _cpu_quota(root: Path) -> float:
+    """The cores that a container may use, from version 2 or 1 of Linux's control groups."""
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((root / f).read_text() for f in files).split())
+            if quota > 0:
+                return quota / period
+    return math.inf
+
+
+@functools.cache
+def _own_quota() -> float:
+    groups = [_CONTROL_GROUPS]
+    with contextlib.suppress(OSError, IndexError):
+        # Outside a namespace of its own, a process is limited by each group above it.
+        own = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
+        groups += [_CONTROL_GROUPS / group for group in (own, *own.parents)]
+    return min(map(_cpu_quota, groups))
 
 
 def cpu_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _own_quota()))
+
+
+class _Bar(tqdm):
+    """tqdm's own lock would fix multiprocessing's start method, and its monitor is a thread."""
+
+    monitor_interval = 0
+    _lock = threading.RLock()
 
 
 def drive(
@@ -42,8 +78,8 @@ def drive(
     def keep_working() -> None:
         nonlocal claimed
         size = 1 if adaptive else capacity
-        # A new thread starts from the global precision, not its parent's.
-        with jax.enable_x64(x64):
+        # A new thread starts from the global settings, not its parent's.
+        with jax.enable_x64(x64), debugging_aside():
             while not stop_now.is_set():
                 with lock:
                     start = claimed
@@ -59,7 +95,8 @@ def drive(
                     bar.update(stop - start)
 
     hidden = None if progress is None else not progress
-    bar = tqdm(total=total, unit=f" {unit}", disable=hidden, delay=not progress, leave=False)
+    hidden = True if sys.stderr is None or getattr(sys.stderr, "closed", False) else hidden
+    bar = _Bar(total=total, unit=f" {unit}", disable=hidden, delay=not progress, leave=False)
     with bar, ThreadPoolExecutor(workers) as pool:
         try:
             running = [pool.submit(keep_working) for _ in range(min(workers, total))]

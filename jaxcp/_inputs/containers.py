@@ -9,9 +9,13 @@ import numpy as np
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import is_instance
-from jaxcp._inputs.input import Input, TimedSeries
-from jaxcp._inputs.labels import Labels
+from jaxcp._base.tracing import debugging_aside
+from jaxcp._inputs.fill_values import warn_of_fill_values
+from jaxcp._inputs.groups import from_groupby, is_groupby
+from jaxcp._inputs.input import Axis, Input, Ragged, TimedSeries
+from jaxcp._inputs.labels import Labels, check_same
 from jaxcp._inputs.numbers import real_array
+from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
 from jaxcp._inputs.time_order import check_time_order
 
@@ -38,6 +42,25 @@ def _from_array(name: str, array: Any, axis: Any, default: int | None = None) ->
     return Input(name, array.__array_namespace__().moveaxis(array, axis, -1), axis=axis)
 
 
+def _name_of(data: Any) -> str | None:
+    name = getattr(data, "name", None)
+    return str(name) if isinstance(name, str | int | tuple) and name != "" else None
+
+
+def _with_names(table: Input, names: Any) -> Input:
+    name = str(names[0]) if len(names) == 1 else None
+    labels = Labels(table.labels.time, names, name=name)
+    return dataclasses.replace(table, labels=labels, batch_axes=(Axis(None, names),))
+
+
+def _from_netcdf(name: str, variable: Any, axis: Any) -> Input:
+    dims = list(variable.dimensions)
+    default = dims.index("time") if "time" in dims else None
+    series = _from_array(name, real_array(name, variable), axis, default)
+    dims.pop(series.axis)
+    return dataclasses.replace(series, batch_axes=tuple(map(Axis, dims)))
+
+
 def _from_pandas(name: str, data: Any, axis: Any) -> Input:
     is_table = data.ndim == 2
     values = (
@@ -57,8 +80,8 @@ def _from_pandas(name: str, data: Any, axis: Any) -> Input:
         index, columns = (each[start:] if each is time else each for each in data.axes)
         return type(data)(values, index=index, columns=columns)
 
-    labels = Labels(time, data.axes[-3 - series.axis] if is_table else None)
-    return dataclasses.replace(series, labels=labels, rewrap=rewrap)
+    series = dataclasses.replace(series, labels=Labels(time, name=_name_of(data)), rewrap=rewrap)
+    return _with_names(series, data.axes[-3 - series.axis]) if is_table else series
 
 
 def _from_xarray(name: str, data: Any, axis: Any) -> Input:
@@ -69,14 +92,15 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
             "use jaxcp.apply_along with dim."
         )
     default = data.get_axis_num(dated[0]) if dated else -1
-    series = _from_array(name, real_array(name, data.values), axis, default)
+    series = _from_array(name, real_array(name, data), axis, default)
     dim = data.dims[series.axis]
     time = data.indexes.get(dim)
     if time is not None:
         check_time_order(name, time)
     return dataclasses.replace(
         series,
-        labels=Labels(time),
+        labels=Labels(time, name=_name_of(data)),
+        batch_axes=tuple(Axis(d, data.indexes.get(d)) for d in data.dims if d != dim),
         rewrap=lambda values, start: data.isel({dim: slice(start, None)}).copy(data=values),
     )
 
@@ -90,10 +114,11 @@ def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Inpu
     if not (items and _is_series(items[0])):
         if any(isinstance(item, jax.Array) for item in items):
             return _from_array(name, real_array(name, jnp.asarray(items)), axis)
-        plain = all(isinstance(item, float) for item in items)
+        plain = all(isinstance(item, float | np.floating) for item in items)
         return _from_array(name, real_array(name, items if plain else object_array(items)), axis)
 
     parts = [_read_part(f"{name}[{i}]", item) for i, item in enumerate(items)]
+    parts = pair(parts, share_time=False)[0] if all(p.batch_axes for p in parts) else parts
     plain = all(part.lengths is None and part.labels.time is None for part in parts)
     if plain and len({part.values.shape for part in parts}) == 1:
         xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
@@ -109,11 +134,18 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
         part.batch_shape or part.values.shape[1:] != parts[0].values.shape[1:] for part in parts
     ):
         raise ValueError(f"The parts of {name} differ in shape, so each must be one series.")
-    xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
     lengths, features = np.array([part.length for part in parts]), parts[0].features
-    gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
-    padded = xp.stack([xp.pad(part.values, gap) for part, gap in zip(parts, gaps, strict=True)])
-    labels = Labels.of_each([part.labels.time for part in parts])
+    coordinates = [part.labels.coordinates for part in parts]
+    check_same("columns", [f"The parts of {name}"], coordinates)
+    if any(isinstance(part.values, jax.Array) for part in parts):
+        gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
+        padded: Any = jnp.stack(
+            [jnp.pad(p.values, gap) for p, gap in zip(parts, gaps, strict=True)]
+        )
+    else:
+        padded = Ragged(np.concatenate([part.values for part in parts]), lengths)
+    only_name = parts[0].labels.name if len(parts) == 1 else None
+    labels = Labels.of_each([part.labels.time for part in parts], None, coordinates[0], only_name)
 
     def rewrap(values: Any, start: int) -> list[Any]:
         rows = zip(parts, values, lengths, strict=True)
@@ -125,11 +157,15 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
 def _read_part(name: str, item: Any) -> Input:
     """An empty series among others is too short, not an error."""
     if _is_series(item) and len(item) == 0:
-        return Input(name, np.empty(0))
-    return read(name, item, -1)
+        return Input(name, np.empty(0, bool))
+    return read_container(name, item, -1)
 
 
-def read(name: str, data: Any, axis: int | None) -> Input:
+def read_container(name: str, data: Any, axis: int | None) -> Input:
+    if is_groupby(data):
+        return from_groupby(name, data, axis)
+    if is_instance(data, "netCDF4", "Variable"):
+        return _from_netcdf(name, data, axis)
     if isinstance(data, list | tuple):
         return _from_list(name, data, axis)
     if is_instance(data, "pandas", "Series", "DataFrame"):
@@ -137,17 +173,32 @@ def read(name: str, data: Any, axis: int | None) -> Input:
     if isinstance(data, TimedSeries):
         return dataclasses.replace(
             _from_array(name, real_array(name, data.values), axis),
-            labels=Labels(data.times),
+            labels=Labels(data.times, name=_name_of(data)),
             rewrap=lambda v, start: dataclasses.replace(data, values=v, times=data.times[start:]),
         )
     if is_instance(data, "xarray", "DataArray"):
         return _from_xarray(name, data, axis)
     if is_instance(data, "polars", "DataFrame"):
         series = _from_array(name, table_values(name, data, data.get_columns()), axis, default=0)
-        names = tuple(data.columns) if series.axis == -2 else None
-        return dataclasses.replace(series, labels=Labels(series=names))
+        return _with_names(series, tuple(data.columns)) if series.axis == -2 else series
     if is_instance(data, "polars", "Series"):
         return _from_array(name, column_values(name, data), axis)
     if is_instance(data, "xarray", "Dataset") or isinstance(data, dict | set):
         raise TypeError(f"{name} is a {type(data).__name__}; pass one series, or a list of them.")
     return _from_array(name, real_array(name, data), axis)
+
+
+def _declared_fill_values(data: Any) -> tuple[float, ...]:
+    if is_instance(data, "netCDF4", "Variable"):
+        attributes = vars(data)
+    else:
+        attributes = data.attrs if is_instance(data, "xarray", "DataArray") else {}
+    declared = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value"))
+    return tuple(float(v) for values in declared if values.dtype.kind in "iuf" for v in values)
+
+
+def read(name: str, data: Any, axis: int | None) -> Input:
+    """The one way in for an argument that holds series."""
+    with debugging_aside():
+        given = read_container(name, data, axis)
+    return warn_of_fill_values(given, _declared_fill_values(data))

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table
-from jaxcp._inputs.containers import read, stack_unequal
+from jaxcp._base.tracing import debugging_aside
+from jaxcp._inputs.containers import read_container, stack_unequal
+from jaxcp._inputs.fill_values import warn_of_fill_values
+from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.labels import Labels
 
@@ -17,32 +20,35 @@ def _fits(batch_shape: tuple[int, ...], length: int, y: Input) -> bool:
 
 
 def _as_one(x: Input) -> Input:
-    return dataclasses.replace(x, values=x.values[..., None], features=1)
+    return dataclasses.replace(x.with_stored(x.stored[..., None]), features=1)
 
 
-def read_covariates(name: str, data: Any, y: Input) -> Input:
-    """`data` with shape (..., n, d). Its length is checked later, against the response's."""
+def _read(name: str, data: Any, y: Input) -> Input:
+    if is_groupby(data):
+        return from_groupby(name, data, None, features=1)
     if is_table(data):
-        table = read(name, data, None)
-        return Input(name, table.values.T, Labels(table.labels.time), features=1)
+        table = read_container(name, data, None)
+        return Input(
+            name, table.values.T, Labels(table.labels.time, None, table.labels.series), features=1
+        )
     if isinstance(data, list | tuple) and y.lengths is not None and len(data) == len(y.lengths):
         alone = (Input(y.name, np.empty(length)) for length in y.lengths)
         parts = [
-            read_covariates(f"{name}[{i}]", item, response)
+            _read(f"{name}[{i}]", item, response)
             for i, (item, response) in enumerate(zip(data, alone, strict=True))
         ]
         return stack_unequal(name, parts)
 
-    labelled = is_instance(data, "xarray", "DataArray")
-    x = read(name, data, None if labelled else -1)
+    labelled = is_instance(data, "xarray", "DataArray") or is_instance(data, "netCDF4", "Variable")
+    x = read_container(name, data, None if labelled else -1)
     shape = x.values.shape
     if len(shape) == 1 or x.lengths is not None:
         return _as_one(x)
     one, several = _fits(shape[:-1], shape[-1], y), _fits(shape[:-2], shape[-2], y)
     if labelled and len(shape) > y.values.ndim:
         raise ValueError(
-            f"{name} has dimensions {data.dims}, more than {y.name}; use jaxcp.apply_along, and "
-            "name the dimension of the covariates there."
+            f"{name} has shape {shape}, with more dimensions than {y.name}; use "
+            "jaxcp.apply_along, and name the dimension of the covariates there."
         )
     if one and several and shape[-1] > 1 and not labelled:
         raise ValueError(
@@ -50,7 +56,7 @@ def read_covariates(name: str, data: Any, y: Input) -> Input:
             f"either of its last two axes could be time. For one covariate with time last, pass "
             f"{name}[..., None]; for several, pass a DataFrame."
         )
-    if one:
+    if one or (labelled and y.batch_axes):
         return _as_one(x)
     if several:
         return Input(name, x.values, features=1)
@@ -58,3 +64,9 @@ def read_covariates(name: str, data: Any, y: Input) -> Input:
         f"{name} has shape {shape} and {y.name} has {y.values.shape}, so their lengths or batch "
         f"axes differ; {name} must be (..., {y.length}) for one covariate or (..., {y.length}, d)."
     )
+
+
+def read_covariates(name: str, data: Any, y: Input) -> Input:
+    """`data` with shape (..., n, d). Its length is checked later, against the response's."""
+    with debugging_aside():
+        return warn_of_fill_values(_read(name, data, y))

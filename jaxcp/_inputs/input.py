@@ -1,12 +1,58 @@
 """An argument once it is read: numbers with time last, and the way back to its container."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Self
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._inputs.labels import Labels
+
+
+@dataclasses.dataclass(frozen=True)
+class Ragged:
+    """Series of any lengths, end to end: padding them all to the longest could fill the memory."""
+
+    flat: Any
+    lengths: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.lengths), int(self.lengths.max(initial=1)), *self.flat.shape[1:])
+
+    @property
+    def ndim(self) -> int:
+        return self.flat.ndim + 1
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.flat.dtype
+
+    def places(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the padded rows hold values, and which of `flat` those are."""
+        lengths, starts = self.lengths[rows], (self.lengths.cumsum() - self.lengths)[rows]
+        time = np.arange(lengths.max(initial=1))
+        held = time < lengths[:, None]
+        return held, (starts[:, None] + time)[held]
+
+    def padded(self, rows: np.ndarray) -> Any:
+        held, places = self.places(rows)
+        if not isinstance(self.flat, np.ndarray):
+            return jnp.zeros(held.shape, self.dtype).at[held].set(self.flat[places])
+        values = np.zeros(held.shape + self.flat.shape[1:], self.dtype)
+        values[held] = self.flat[places]
+        return values
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.padded(np.arange(len(self.lengths))), dtype)
+
+
+class Axis(NamedTuple):
+    """A batch axis, with its dimension's name and its labels where it has them."""
+
+    name: Hashable | None = None
+    index: Any = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,8 +63,9 @@ class Input:
     values: Any
     labels: Labels = dataclasses.field(default_factory=Labels)
     axis: int = -1  # Where time was, counted from the end.
-    lengths: np.ndarray | None = None  # Of series that were padded to one length.
+    lengths: np.ndarray | None = None  # Of series that differ in length.
     features: int = 0
+    batch_axes: tuple[Axis, ...] = ()  # Empty for bare arrays.
     # Puts values of the argument's own shape into its kind of container, from a time onwards.
     rewrap: Callable[[Any, int], Any] = lambda values, start: values
 
@@ -30,7 +77,36 @@ class Input:
     def length(self) -> int:
         return self.values.shape[-1 - self.features]
 
+    @property
+    def each_length(self) -> Any:
+        return self.length if self.lengths is None else self.lengths
+
+    @property
+    def stored(self) -> Any:
+        """The values as one array, in whatever arrangement."""
+        return self.values.flat if isinstance(self.values, Ragged) else self.values
+
+    def with_stored(self, values: Any) -> Self:
+        if isinstance(self.values, Ragged):
+            values = Ragged(values, self.values.lengths)
+        return dataclasses.replace(self, values=values)
+
+    def select(self, rows: np.ndarray) -> Self:
+        """Some series of a batch with one axis, padded to their longest and without labels."""
+        if self.batch_shape[-1:] in ((), (1,)):
+            rows = np.zeros(1, int)
+        if isinstance(self.values, Ragged):
+            values = self.values.padded(rows)
+        elif self.batch_shape:
+            values = self.values[(..., rows, *[slice(None)] * (1 + self.features))]
+        else:
+            values = self.values
+        lengths = None if self.lengths is None else self.lengths[rows]
+        return type(self)(self.name, values, lengths=lengths, features=self.features)
+
     def restore_axis(self, values: Any) -> Any:
+        if self.axis == -1:
+            return values
         return values.__array_namespace__().moveaxis(values, -1, self.axis)
 
     def restore(self, values: Any, start: int = 0) -> Any:

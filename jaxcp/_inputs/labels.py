@@ -1,36 +1,40 @@
 """Index labels: carried beside the numbers, and looked up on the way out."""
 
 import dataclasses
+import re
 from typing import Any
 
 import numpy as np
 
-from jaxcp._base.extras import is_instance
-from jaxcp._inputs.time_order import as_times
-
 
 def _same(first: Any, second: Any) -> bool:
+    if not (hasattr(first, "__len__") and hasattr(second, "__len__")) or isinstance(first, str):
+        return first is second or (type(first) is type(second) and first == second)
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) == len(second) and all(map(_same, first, second))
-    return first.equals(second) if hasattr(first, "equals") else np.array_equal(first, second)
+    if hasattr(first, "equals") and hasattr(second, "equals"):
+        return first.equals(second)
+    return len(first) == len(second) and bool(np.all(np.asarray(first) == np.asarray(second)))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Labels:
-    """The time index, or a tuple with one for each series, and the names of the series."""
-
-    time: Any = None
-    series: Any = None
+    time: Any = None  # An index, or a tuple with one for each series.
+    series: Any = None  # The names of a batch's series.
+    coordinates: Any = None  # The names of a multivariate series' columns.
+    name: str | None = None  # Of a single series. It is only printed, and not compared.
 
     @classmethod
-    def of_each(cls, times: list[Any]) -> "Labels":
+    def of_each(cls, times: list[Any], *others: Any) -> "Labels":
         """For series with their own time indexes, which count as one if all are equal."""
-        return cls(times[0] if all(_same(times[0], time) for time in times) else tuple(times))
+        is_shared = all(_same(times[0], time) for time in times[1:])
+        return cls(times[0] if is_shared else tuple(times), *others)
 
     # JAX compares and hashes what a pytree carries beside its leaves.
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Labels) and _same(
-            (self.time, self.series), (other.time, other.series)
+            (self.time, self.series, self.coordinates),
+            (other.time, other.series, other.coordinates),
         )
 
     def __hash__(self) -> int:
@@ -48,28 +52,15 @@ class Labels:
             )
         if positions.ndim == 0 and positions >= 0:
             return self.time[int(positions)]
-        found = np.asarray(self.time[positions.ravel()]).reshape(positions.shape)
+        # An empty group has no label to stand in for a missing one.
+        time = self.time if len(self.time) else np.array([None])
+        found = np.asarray(time[positions.ravel()]).reshape(positions.shape)
         if (positions >= 0).all():
             return found
         blank: Any = None if found.dtype.kind == "O" else np.nan
         if found.dtype.kind in "mM":
             blank = np.array("NaT", found.dtype)
         return np.where(positions >= 0, found, blank)[()]
-
-    def check_evenly_spaced(self, name: str, period: int) -> None:
-        """Refuse dates with absent rows, where counting rows would lose track of the season."""
-        for index in self.time if isinstance(self.time, tuple) else (self.time,):
-            dates = as_times(name, index) if is_instance(index, "pandas", "Index") else None
-            if dates is None or dates.dtype.kind != "M" or len(dates) < period + 2:
-                continue
-            # Months differ a little, and working days by a pattern that repeats each period.
-            steps = (dates[1:] - dates[:-1]).total_seconds().to_numpy()
-            spans = (dates[period:] - dates[:-period]).total_seconds().to_numpy()
-            if steps.max() > 1.5 * steps.min() and np.ptp(spans) > steps.min() / 2:
-                raise ValueError(
-                    f"The index of {name} skips times after {index[steps.argmax()]}; put those "
-                    "rows back as NaN with .asfreq() or .resample(), or pass .to_numpy()."
-                )
 
 
 def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
@@ -80,3 +71,10 @@ def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
             f"{' and '.join(names)} do not share their {what}; align them first, for example "
             'with .align(other, join="inner"), or pass .to_numpy() to pair them by position.'
         )
+
+
+def as_text(label: Any) -> str:
+    """A label as people write it."""
+    if isinstance(label, tuple):
+        return ", ".join(map(as_text, label))
+    return re.sub("[ T]00:00:00$", "", str(label))

@@ -60,6 +60,19 @@ def real_array(name: str, data: Any) -> Any:
             kind = "complex numbers" if jnp.iscomplexobj(data) else "values"
             raise TypeError(f"{name} holds {kind} of type {data.dtype}; pass real numbers.")
         return data
+    # Converting these to an array directly would drop their masks.
+    if is_instance(data, "dask.array", "Array"):
+        data = data.compute()
+    elif is_instance(data, "netCDF4", "Variable"):
+        data = data[...]
+    elif is_instance(data, "xarray", "DataArray"):
+        data = data.data if data.chunks is not None else data.values
+        return real_array(name, data)
+    elif isinstance(data, list | tuple) and data and not np.isscalar(data[0]):
+        if all(np.ndim(item) for item in data):
+            data = [real_array(name, item) for item in data]
+    elif hasattr(data, "__array__"):
+        data = np.asanyarray(data)
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0)))
     array = np.asarray(data)
@@ -75,7 +88,7 @@ def real_array(name: str, data: Any) -> Any:
 
 
 def _is_single(array: Any) -> bool:
-    return jnp.issubdtype(array.dtype, jnp.floating) and array.itemsize <= 4
+    return jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.itemsize <= 4
 
 
 def rounding_of(arrays: list[Any]) -> float:
@@ -87,31 +100,3 @@ def result_dtype(arrays: list[Any]) -> np.dtype:
     """The float type of the results for these JAX arrays: theirs, and at least float32."""
     narrow = arrays and all(map(_is_single, arrays))
     return np.dtype(np.float32 if narrow else jax.dtypes.canonicalize_dtype(float))
-
-
-def to_device_floats(arrays: list[Any], *, relative: bool) -> list[jax.Array]:
-    """The arrays in JAX's widest float type, which may be too narrow for integers or host data.
-
-    With `relative`, only differences matter, and a common baseline is subtracted first. An
-    integer that still does not fit becomes NaN.
-    """
-    widest = jax.dtypes.canonicalize_dtype(float)
-    if relative and all(isinstance(array, np.ndarray) for array in arrays):
-        finite = arrays[0][np.isfinite(arrays[0])]
-        baseline = np.median(finite.astype(float)) if finite.size and widest.itemsize < 8 else 0.0
-        return [jnp.asarray((array.astype(float) - baseline).astype(widest)) for array in arrays]
-    arrays = [a if isinstance(a, jax.Array) else jnp.asarray(a.astype(widest)) for a in arrays]
-
-    def convert(array: jax.Array) -> jax.Array:
-        if not jnp.issubdtype(array.dtype, jnp.integer) or array.itemsize < widest.itemsize:
-            return array.astype(widest)
-        if relative and all(other.dtype == array.dtype for other in arrays):
-            first = arrays[0][..., :1]
-            # The distance may not fit the signed type, but always fits the unsigned one.
-            distance = jnp.where(array < first, first - array, array - first)
-            distance = jax.lax.bitcast_convert_type(distance, f"uint{8 * array.itemsize}")
-            return jnp.where(array < first, -distance.astype(widest), distance.astype(widest))
-        floats = array.astype(widest)
-        return jnp.where(floats.astype(array.dtype) == array, floats, jnp.nan)
-
-    return [convert(array) for array in arrays]

@@ -17,6 +17,8 @@ def column_values(name: str, column: Any) -> np.ndarray:
         floats = column.cast(float).to_numpy()
     else:
         floats = None
+    if floats is not None and str(column.dtype).lower() in ("float32", "float[pyarrow]"):
+        return floats.astype(np.float32)
     if floats is not None and not (np.abs(floats) >= EXACT_INTEGERS).any():
         return floats
     return real_array(name, object_array(column.to_list()))

@@ -20,6 +20,8 @@ def as_times(name: str, index: Any) -> Any:
     if index.dtype.kind in "iuf":
         # Sorting or joining tables shuffles row numbers, which are unnamed and start low.
         return index if index.name is not None or index.min() >= max(len(index), 1000) else None
+    if isinstance(index, pandas.CategoricalIndex):
+        return as_times(name, index.astype(index.categories.dtype))
     if isinstance(index, pandas.PeriodIndex):
         return index.to_timestamp()
     first = index[0]
@@ -37,6 +39,14 @@ def as_times(name: str, index: Any) -> Any:
     return index if dated else None
 
 
+def holds_dates(column: Any) -> bool:
+    """Whether a pandas column's first value is a date, a period, or a date as text."""
+    first = next(iter(column.dropna().iloc[:1].tolist()), None)
+    if isinstance(first, str):
+        return bool(_ISO_DATE.match(first) or _OTHER_DATE.match(first))
+    return hasattr(first, "year")
+
+
 def check_time_order(name: str, index: Any) -> None:
     times = as_times(name, index) if len(index) else None
     if times is None or (times.is_monotonic_increasing and times.is_unique):
@@ -45,10 +55,11 @@ def check_time_order(name: str, index: Any) -> None:
         problem, fix = "has missing times", "drop those rows"
     elif not times.is_unique:
         problem = f"repeats {index[times.duplicated()][0]}"
-        fix = "average or drop the duplicates, or give each series its own column"
+        fix = "average or drop the duplicates or, for several series, use .groupby() or .unstack()"
     else:
         problem = "runs newest first" if times.is_monotonic_decreasing else "is not in time order"
         fix = "sort it with .sort_index() or .sortby()"
+        fix += " or, for several series, use .groupby() or .unstack()" * (index.nlevels > 1)
     raise ValueError(
         f"The index of {name} {problem}; {fix}. To take the rows as they are, pass .to_numpy()."
     )

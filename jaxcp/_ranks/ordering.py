@@ -1,7 +1,9 @@
 """Sorting and searching, in the forms that XLA runs fastest."""
 
 from collections.abc import Callable
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -21,10 +23,18 @@ def _from_ordinal(ordinals: Array) -> Array:
     return lax.bitcast_convert_type(_flip_negatives(ordinals), f"float{8 * ordinals.itemsize}")
 
 
+@jax.custom_jvp
 def sort(values: Array, among: Array) -> Array:
     """The chosen values in increasing order, then infinities."""
     # One integer operand sorts four times faster than floats on a CPU.
     return _from_ordinal(lax.sort(_to_ordinal(jnp.where(among, values, jnp.inf)), is_stable=False))
+
+
+@sort.defjvp
+def _sort_tangent(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+    # Integers carry no derivative, so it has to be moved beside them.
+    (values, among), order = primals, jnp.argsort(jnp.where(primals[1], primals[0], jnp.inf))
+    return sort(values, among), jnp.where(among, tangents[0], 0)[order]
 
 
 def halfway(low: Array, high: Array) -> Array:

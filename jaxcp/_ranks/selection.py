@@ -1,7 +1,8 @@
 """Order statistics of all the differences between two samples, in linear memory."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -20,14 +21,8 @@ class _Bracket(NamedTuple):
     steps: Array
 
 
-def select_difference(
-    x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array
-) -> Array:
-    """The value at a zero-based place among the sorted differences y_j - x_i.
-
-    An odd `twice_place` lies between two differences and gives their mean. The samples are
-    sorted and padded with infinities.
-    """
+def _select(x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array) -> Array:
+    """The differences on either side of the place."""
     places = jnp.stack([twice_place // 2, twice_place - twice_place // 2])
     target = (twice_place + 1) / 2
     pairs = x_count * y_count
@@ -72,8 +67,32 @@ def select_difference(
         return (bracket.ends[0] < bracket.ends[1]) & (bracket.counts[0] < bracket.counts[1])
 
     start = _Bracket(gaps[::4], jnp.stack([0, pairs]), jnp.array(0))
-    low, high = lax.while_loop(is_open, narrow, start).ends
+    # At most `_TRUSTED_STEPS` steps, and two for each bit of a float.
+    return lax.while_loop(is_open, narrow, start).ends
+
+
+@jax.custom_jvp
+def select_difference(
+    x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array
+) -> Array:
+    """The value at a zero-based place among the sorted differences y_j - x_i.
+
+    An odd `twice_place` lies between two differences and gives their mean. The samples are
+    sorted and padded with infinities.
+    """
+    low, high = _select(x, x_count, y, y_count, twice_place)
     return low / 2 + high / 2
+
+
+@select_difference.defjvp
+def _difference_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+    """A selected difference moves as the pair that it came from."""
+    x, _, y, y_count, _ = primals
+    ends = _select(*primals)[:, None]
+    i = count_leading(x, lambda entry: y - entry > ends, (2, len(y)))
+    j = jnp.argmax((jnp.arange(len(y)) < y_count) & (y - take(x, i) == ends), axis=1)
+    moves = tangents[2][j] - take(tangents[0], i[jnp.arange(2), j])
+    return select_difference(*primals), moves.mean()
 
 
 def median_difference(x: Array, x_count: Array, y: Array, y_count: Array) -> Array:

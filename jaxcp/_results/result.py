@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
 
 import jax
@@ -13,7 +12,7 @@ from jaxcp._base.extras import require
 from jaxcp._base.series import take
 from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause
 from jaxcp._base.tracing import is_traced
-from jaxcp._inputs.labels import Labels
+from jaxcp._inputs.labels import Labels, as_text
 
 # A NumPy array or scalar for host input, a JAX array otherwise.
 Values = Any
@@ -108,8 +107,18 @@ class Result:
         return []
 
     def _at(self, location: Any) -> str:
-        label = "" if self._labels.time is None else f" ({self._labels.at(location)})"
-        return f"{location}{re.sub('[ T]00:00:00[)]', ')', label)}"
+        """A position, with its label."""
+        if self._labels.time is None:
+            return str(location)
+        label = self._labels.at(location)
+        return f"{location} ({as_text(label)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain values, so that a pickle names no private class.
+        return vars(self) | {"_labels": vars(self._labels)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _labels=Labels(**state["_labels"]))
 
     def __repr__(self) -> str:
         dtype = getattr(self.status, "dtype", None)
@@ -118,7 +127,8 @@ class Result:
             return f"{type(self).__name__}(status={self.status!r}, ...)"
         host = jax.device_get(self)._squeezed()
         if host.status.ndim == 0:
-            title, lines = self._title(), host._details() if host.valid else []
+            title = self._title() + (f": {self._labels.name}" if self._labels.name else "")
+            lines = host._details() if host.valid else []
             lines += [(str(flag.name), EXPLANATIONS[flag]) for flag in Status(host.status)]
         else:
             title = f"{self._title()}, {host.status.size:,} series"

@@ -2,13 +2,12 @@
 
 import contextlib
 import contextvars
-import inspect
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from jaxcp._base.status import EXPLANATIONS, VOIDING
+from jaxcp._base.warnings import warn
 from jaxcp._results.result import Result, count_flags
 
 
@@ -34,9 +33,5 @@ def warn_untested(result: Result) -> None:
     if _quiet.get() or not void.any():
         return
     causes = (f"{n:,} {flag.name} ({EXPLANATIONS[flag]})" for flag, n in count_flags(void).items())
-    # Point at the user's call, however deep in the package this is.
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("jaxcp."):
-        level, frame = level + 1, frame.f_back
     message = f"{np.count_nonzero(void):,} of {void.size:,} series could not be tested: "
-    warnings.warn(message + ", ".join(causes) + ".", UntestedWarning, stacklevel=level)
+    warn(message + ", ".join(causes) + ".", UntestedWarning)

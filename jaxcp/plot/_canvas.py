@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table, require
+from jaxcp._inputs.calendars import calendar_of
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.time_order import as_times
 
@@ -40,10 +41,11 @@ def time_axis(ax: Any, series: Input) -> np.ndarray:
     times = series.labels.time
     if is_instance(times, "pandas", "Index"):
         times = as_times(series.name, times)
-    if is_instance(times, "xarray", "CFTimeIndex"):
-        times = times.year + (times.dayofyear - 1) / times.days_in_month / 12
+    if is_instance(times, "pandas", "MultiIndex") or is_instance(times, "xarray", "CFTimeIndex"):
+        calendar = calendar_of(series.name, times)
+        times = None if calendar is None else calendar.years
     if is_instance(times, "pandas", "Index") and times.inferred_type in ("date", "datetime"):
-        times = require("pandas", "labelled").to_datetime(times)
+        times = require("pandas", "labelled").to_datetime(list(times))
     if times is None or times.dtype.kind not in "Miuf":
         return np.arange(series.length)
     if times.dtype.kind == "M":

@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxcp._base.checks import NanPolicy, check_choice, check_flag, check_nan_policy, check_number
+from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
-from jaxcp._calibration.bootstrap import WildBootstrap, key_or_default
-from jaxcp._engine.draws import draw
+from jaxcp._calibration.bootstrap import WildBootstrap
+from jaxcp._engine.draws import resample
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
@@ -21,6 +22,7 @@ from jaxcp._families.regression.statistic import (
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.labels import check_same
 from jaxcp._results.processes import over_splits
 from jaxcp._results.result import Values
 
@@ -53,18 +55,21 @@ def _check_count(name: str, values: Any, d: int) -> None:
         raise ValueError(f"{name} has {len(values)} values for {d} covariates; give 1 or {d}.")
 
 
-def _check_support(support: Any, d: int) -> Any:
+def _check_support(support: Any, x: Input) -> Any:
     if support is None:
         return None
     if isinstance(support, str) or not hasattr(support, "__len__") or len(support) != 2:
         check_choice("support", support, ("auto",), or_else="(low, high), None")
         return support
+    for end in support:
+        if is_instance(end, "pandas", "Series"):
+            check_same("covariates' names", ["x", "support"], [x.labels.coordinates, end.index])
     ends = (end if isinstance(end, tuple | list) or np.ndim(end) else [end] for end in support)
     box = tuple(
         tuple(check_number("support", v, -np.inf, closed=True) for v in end) for end in ends
     )
     for end in box:
-        _check_count("An end of support", end, d)
+        _check_count("An end of support", end, x.values.shape[-1])
     if not is_traced(box) and not np.less(*box).all():
         raise ValueError(f"support={support!r} is empty; pass (low, high) with low < high.")
     return box
@@ -79,7 +84,7 @@ def _settings(x: Input, marked: Any, smoother: Any, support: Any, centered: Any)
     _check_count("bandwidth", smoother.bandwidth, d)
     return {
         "smoother": smoother,
-        "support": _check_support(support, d),
+        "support": _check_support(support, x),
         "marked": check_flag("marked", marked),
         "centered": check_flag("centered", centered),
     }
@@ -159,9 +164,9 @@ def regression_change_test(
     result = dataclasses.replace(result, _fitted=None)
     if method == "asymptotic":
         return result
-    settings |= {"key": key_or_default(method.key), "multipliers": method.multipliers}
+    settings |= {"multipliers": method.multipliers}
     task = Task(regression_draws, nan_policy, paired=True, relative=False)
-    return result._with_draws(draw(task, inputs, method.draws, fitted, **settings))
+    return resample(result, task, inputs, method, fitted, **settings)
 
 
 def regression_process(

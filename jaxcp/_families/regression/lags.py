@@ -4,9 +4,10 @@ from typing import Any
 
 import jax
 
-from jaxcp._base.checks import check_integer
+from jaxcp._base.checks import check_integer, check_result_size
 from jaxcp._base.extras import is_instance
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.groups import is_groupby
 
 
 def lagged(series: Any, order: int) -> tuple[Any, Any]:
@@ -18,7 +19,8 @@ def lagged(series: Any, order: int) -> tuple[Any, Any]:
         ``series[..., order:]``, so a location in y is `order` less than in the series.
     x
         Of shape (..., n - order, order), with lag j in column j - 1. A pandas Series gives a
-        DataFrame, and a DataFrame or a list of unequal series gives a list for each of y and x.
+        DataFrame, and a DataFrame, a groupby or a list of unequal series gives a list for each of
+        y and x.
 
     Examples
     --------
@@ -31,9 +33,13 @@ def lagged(series: Any, order: int) -> tuple[Any, Any]:
     if check_integer("order", order, 1) >= given.length:
         raise ValueError(f"order={order} leaves nothing of a series of {given.length} values.")
     if is_instance(series, "pandas", "DataFrame") or given.lengths is not None:
-        parts = series if given.lengths is not None else [part for _, part in series.items()]
+        if is_groupby(series):
+            parts = [part for _, part in series]
+        else:
+            parts = series if given.lengths is not None else [part for _, part in series.items()]
         pairs = [lagged(part, order) for part in parts]
         return [y for y, _ in pairs], [x for _, x in pairs]
+    check_result_size(8 * order * given.values.size, "lower order")
     values = given.values if isinstance(given.values, jax.Array) else given.values.astype(float)
     lags = range(1, order + 1)
     y = given.restore(values[..., order:], order)

@@ -1,35 +1,80 @@
 """Removing seasons before a test."""
 
+import dataclasses
 from typing import Any
 
-from jaxcp._base.checks import check_integer
+import numpy as np
+
+from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.warnings import warn
+from jaxcp._engine.bands import bands
+from jaxcp._engine.host import padded_length
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.seasons.anomalies import anomalies
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.numbers import rounding_of
+from jaxcp._inputs.input import Input, Ragged
+from jaxcp._inputs.seasons import Period, check_period, number_seasons
 
 
-def deseasonalize(x: Any, period: int, *, axis: int | None = None) -> Any:
-    """The series less each season's median, with its labels.
+def _seasons(series: Input, period: Any) -> Any:
+    """Each value's season, as an array for all series or a list with one for each."""
+    time = series.labels.time
+    if series.lengths is None:
+        seasons = number_seasons(series.name, time, series.length, period)
+        if seasons[0] < 0:
+            raise ValueError(
+                f"period={period!r} is longer than the series, of {series.length}; check axis."
+            )
+        return seasons
+    if time is not None and not isinstance(time, tuple):
+        each = [number_seasons(series.name, time, series.length, period)] * len(series.lengths)
+    else:
+        parts = zip(time or [None] * len(series.lengths), series.lengths, strict=True)
+        each = [number_seasons(series.name, index, length, period) for index, length in parts]
+    if short := sum((seasons[:1] < 0).sum() for seasons in each):
+        warn(f"{short:,} series of {series.name} are shorter than period={period!r}, and are NaN.")
+    return each
 
-    Value i belongs to season ``i % period``, so keep gaps as NaN; they are skipped, and stay
-    NaN. Results that differ only by rounding error are made equal, since the rank tests would
-    otherwise break those ties at random.
+
+def _subtract_medians(series: Input, seasons: np.ndarray) -> Any:
+    widths = [(0, 0)] * (seasons.ndim - 1) + [(0, padded_length(series.length) - series.length)]
+    values = run(Task(anomalies, "keep"), [series], {"seasons": np.pad(seasons, widths)})
+    with debugging_aside():
+        return values[..., : series.length]
+
+
+def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
+    """The series less each season's median, in the container that it came in.
+
+    Gaps are skipped, and stay NaN. Results that differ only by rounding error are made equal,
+    since the rank tests would otherwise break those ties at random.
+
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`. A `groupby` comes back as from its ``transform``.
+    period : "year", "week", "day" or int
+        A name reads each value's season from its date, in local time, at any spacing and
+        through leap days, summer time and absent rows. A number counts rows: value i belongs
+        to season ``i % period``.
 
     Examples
     --------
     >>> import jaxcp
     >>> jaxcp.deseasonalize([1, 10, 2, 30, 6, 20], 2)
     array([ -1., -10.,   0.,  10.,   4.,   0.])
+    >>> jaxcp.deseasonalize(jaxcp.datasets.el_nino(), "year").values[:3].round(2)
+    array([-1.21, -1.57, -0.72])
     """
     series = read("x", x, axis)
-    if check_integer("period", period, 1) > series.length:
-        raise ValueError(
-            f"period={period} is longer than the series of {series.length} values; check axis."
-        )
-    series.labels.check_evenly_spaced("x", period)
-    # Ties are broken by the rounding of the data as stored, whatever they are computed in.
-    epsilon = rounding_of([series.values])
-    values = run(Task(anomalies, "keep"), [series], period=period, epsilon=epsilon)
-    return series.restore(values[..., : series.length])
+    seasons = _seasons(series, check_period(period))
+    if series.lengths is None:
+        return series.restore(_subtract_medians(series, seasons))
+    ragged = Ragged(np.concatenate(seasons), series.lengths)
+    rows: dict[int, Any] = {}
+    for band in bands([dataclasses.replace(series, values=ragged)]):
+        part = series.select(band)
+        padded = np.pad(ragged.padded(band), ((0, 0), (0, part.length)))[:, : part.length]
+        rows |= zip(band, _subtract_medians(part, padded), strict=True)
+    return series.restore([rows[row] for row in range(len(rows))])

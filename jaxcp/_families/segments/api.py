@@ -9,6 +9,8 @@ from jaxcp._families.segments.result import Segmentation
 from jaxcp._families.segments.statistic import find_changes
 from jaxcp._inputs.containers import read
 
+_MOST_CHANGES = 10_000
+
 
 def segment(
     x: Any,
@@ -47,9 +49,9 @@ def segment(
     array([28])
     """
     return run(
-        Task(find_changes, check_nan_policy(nan_policy), width=8),
+        Task(find_changes, check_nan_policy(nan_policy), width=8, differentiable=False),
         [read("x", x, axis)],
         alpha=check_number("alpha", alpha, 0, 1),
         min_size=check_integer("min_size", min_size, 1),
-        max_changes=check_integer("max_changes", max_changes, 1),
+        max_changes=check_integer("max_changes", max_changes, 1, _MOST_CHANGES),
     )

@@ -9,9 +9,9 @@ from jaxcp._base.checks import (
     check_nan_policy,
     check_number,
 )
-from jaxcp._calibration.bootstrap import DependentBootstrap, key_or_default
+from jaxcp._calibration.bootstrap import DependentBootstrap
 from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._engine.draws import draw
+from jaxcp._engine.draws import resample
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
@@ -56,9 +56,8 @@ def _test(
     result = run(Task(shift_test, check_nan_policy(nan_policy)), [series], **settings)
     if method == "asymptotic":
         return result
-    settings |= {"key": key_or_default(method.key), "block_length": method.block}
     task = Task(shift_draws, nan_policy)
-    return result._with_draws(draw(task, [series], method.draws, {}, **settings))
+    return resample(result, task, [series], method, {}, block_length=method.block, **settings)
 
 
 def hodges_lehmann_test(

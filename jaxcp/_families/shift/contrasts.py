@@ -8,9 +8,8 @@ from jax import Array
 from jaxcp._base.series import standardise, take
 from jaxcp._families.shift.density import gaussian_density, triangular_density
 from jaxcp._families.shift.guard import reconcile_with_ranks, tie_step
-from jaxcp._families.shift.processes import wilcoxon_process
 from jaxcp._families.shift.search import hodges_lehmann_peak
-from jaxcp._ranks.ranks import Ranks
+from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.splits import allowed_splits, bridge, first_maximum, part_means
 

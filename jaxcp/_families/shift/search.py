@@ -6,9 +6,12 @@ that beat it have their medians computed. A flat top takes many passes that each
 neighbours, so most passes of a long search count in a window of splits alone.
 """
 
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.series import rounding_error, take
@@ -32,6 +35,7 @@ class _Search(NamedTuple):
     passes: Array
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
     """The first split where the absolute process is largest, and its height there."""
     series, n = ranks.series, ranks.series.length
@@ -111,3 +115,12 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
     )
     end = lax.while_loop(lambda search: search.is_open.any(), step, start)
     return end.peak, end.height
+
+
+@hodges_lehmann_peak.defjvp
+def _peak_tangent(min_size: int, primals: tuple[Ranks], tangents: tuple[Ranks]) -> Any:
+    """The peak stays where it is, and its height moves with the median there."""
+    peak, height = hodges_lehmann_peak(*primals, min_size)
+    moves = jax.jvp(lambda ranks: jnp.abs(median_across(ranks, peak)), primals, tangents)[1]
+    weight = take(split_weights(primals[0].series), peak - 1)
+    return (peak, height), (np.zeros((), jax.dtypes.float0), weight * moves)

@@ -1,5 +1,6 @@
 """Mann-Whitney tests for dependent samples."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable
 from typing import Any, Literal
@@ -16,7 +17,7 @@ from jaxcp._base.checks import (
     check_nan_policy,
     check_number,
 )
-from jaxcp._base.tracing import under_trace
+from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
@@ -110,21 +111,27 @@ def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
             raise ValueError(f"cdf turned shape {values.shape} into {np.shape(shares)}.")
         return shares
 
-    if under_trace(sample.values):
+    values = sample.stored
+    if under_trace(values):
         try:
-            return evaluate(jnp.asarray(sample.values).astype(float))
+            return evaluate(jnp.asarray(values).astype(float))
         except jax.errors.TracerArrayConversionError as error:
             raise TypeError(
                 "Under jit or vmap, cdf must be a JAX function, such as jax.scipy.stats.norm.cdf."
             ) from error
-    if isinstance(sample.values, jax.Array):
-        shares: Any = jnp.asarray(evaluate(sample.values.astype(result_dtype([sample.values]))))
-    else:
-        # Missing values are flagged later, and need no warning from the user's function.
-        with jax.enable_x64(True), np.errstate(invalid="ignore"):
-            shares = np.asarray(evaluate(sample.values.astype(float)), float)
-    xp = shares.__array_namespace__()
-    if (xp.isfinite(sample.values) & ~((shares >= 0) & (shares <= 1))).any():
+    on_host = not isinstance(values, jax.Array)
+    values = values.astype(float if on_host else result_dtype([values]))
+    # Missing values are flagged later, and need no warning from the user's function.
+    with (
+        jax.enable_x64(True) if on_host else contextlib.nullcontext(),
+        np.errstate(invalid="ignore"),
+    ):
+        shares = evaluate(values)
+    if is_traced(shares):
+        # The function closes over a traced value, so the trace's precision holds after all.
+        return evaluate(jnp.asarray(values, float))
+    shares = np.asarray(shares, float) if on_host else jnp.asarray(shares)
+    if (shares.__array_namespace__().isfinite(values) & ~((shares >= 0) & (shares <= 1))).any():
         raise ValueError("cdf returned values outside [0, 1]; pass a distribution function.")
     return shares
 
@@ -154,7 +161,8 @@ def dominance_test(
     """
     sample = read("x", x, axis)
     settings = _settings([sample], lags, alternative, null_effect)
-    shares = dataclasses.replace(sample, name="cdf(x)", values=_evaluate_cdf(cdf, sample))
+    with debugging_aside():
+        shares = dataclasses.replace(sample.with_stored(_evaluate_cdf(cdf, sample)), name="cdf(x)")
     task = Task(dominance, check_nan_policy(nan_policy), paired=True, relative=False)
     return run(task, [sample, shares], **settings)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from jaxcp._base.checks import check_number
+from jaxcp._base.staging import ScalarFunction
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.u_processes.statistic import PairKernel, means_across, quantiles_across
@@ -14,16 +15,16 @@ from jaxcp._results.result import Values
 _LONGEST_FOR_QUANTILES = 6000
 
 
-def _check_kernel(kernel: Any) -> PairKernel:
+def _check_kernel(kernel: Any) -> ScalarFunction:
     if not callable(kernel):
         raise TypeError(f"kernel={kernel!r} must be a JAX function of two values.")
-    return kernel
+    return ScalarFunction(kernel, 2)
 
 
 def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
     """The mean of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
 
-    `kernel` is a JAX function of two scalars. Reuse the function, since each new one compiles.
+    `kernel` is a JAX function of two scalars.
 
     Examples
     --------

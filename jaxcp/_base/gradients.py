@@ -1,0 +1,27 @@
+"""Refusing a gradient that would be wrong."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.custom_derivatives import SymbolicZero
+
+
+def without_gradient(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function, with an error where a gradient needs its floats. Its integers may be used."""
+
+    def forward(*arguments: Any) -> tuple[Any, Any]:
+        values = jax.custom_derivatives.custom_vjp_primal_tree_values(arguments)
+        return function(*values), (None,) * len(arguments)
+
+    def backward(nothing: Any, cotangents: Any) -> Any:
+        if not all(isinstance(each, SymbolicZero) for each in jax.tree.leaves(cotangents)):
+            raise TypeError(
+                "This result comes from a search, and has no gradient; wrap the input in "
+                "jax.lax.stop_gradient."
+            )
+        return nothing
+
+    guarded = jax.custom_vjp(lambda *arguments: function(*arguments))
+    guarded.defvjp(forward, backward, symbolic_zeros=True)
+    return guarded

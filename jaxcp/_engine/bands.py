@@ -1,0 +1,57 @@
+"""Splitting a batch of very unequal lengths, so that short series do not pay for the longest."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcp._inputs.input import Input, Ragged
+
+# Each band compiles, which takes about as long as working through this much padding.
+_PADDING_WORTH_A_BAND = 2**22
+
+
+def bands(inputs: list[Input]) -> list[np.ndarray]:
+    """The rows of each band, longest first. Some input must be `Ragged`."""
+    lengths = sum(each.values.lengths for each in inputs if isinstance(each.values, Ragged))
+    order = np.argsort(-np.asarray(lengths), kind="stable")
+    if any(len(each.batch_shape) > 1 for each in inputs):
+        return [np.sort(order)]
+    found = []
+    while len(order):
+        descending = np.asarray(lengths)[order]
+        is_short = 4 * descending < descending[0]
+        worthwhile = is_short.sum() * descending[0] > _PADDING_WORTH_A_BAND
+        size = np.count_nonzero(~is_short) if worthwhile else len(order)
+        found.append(np.sort(order[:size]))
+        order = order[size:]
+    return found
+
+
+def in_bands(
+    function: Callable[[list[Input], dict[str, Any]], Any],
+    inputs: list[Input],
+    arguments: dict[str, Any],
+) -> Any:
+    """`function(inputs, arguments)` for inputs that it may take to be padded arrays."""
+    if not any(isinstance(each.values, Ragged) for each in inputs):
+        return function(inputs, arguments)
+    parts = bands(inputs)
+    if len(parts) == 1:
+        padded = [
+            each.select(parts[0]) if isinstance(each.values, Ragged) else each for each in inputs
+        ]
+        return function(padded, arguments)
+
+    def run_band(rows: np.ndarray) -> Any:
+        own = {name: v[rows] if v.ndim > 1 else v for name, v in arguments.items()}
+        return function([each.select(rows) for each in inputs], own)
+
+    def join(*leaves: Any) -> Any:
+        # Outputs as long as a series are padded to the longest.
+        xp, shape = leaves[0].__array_namespace__(), np.max([leaf.shape for leaf in leaves], axis=0)
+        widths = ([(0, 0), *((0, n) for n in (shape - leaf.shape)[1:])] for leaf in leaves)
+        return xp.concatenate(list(map(xp.pad, leaves, widths)))[np.argsort(np.concatenate(parts))]
+
+    return jax.tree.map(join, *map(run_band, parts))

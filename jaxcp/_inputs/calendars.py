@@ -1,0 +1,139 @@
+"""Reading the calendar from any kind of time index: dates, periods, text, or a climate model's."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcp._base.extras import is_instance, require
+from jaxcp._inputs.time_order import as_times
+
+DAY = 86_400
+_YEAR_DAYS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
+_GREGORIAN_YEAR_DAYS = 365.2425
+# The ordinal that cftime gives to 1970-01-01.
+_JULIAN_DAY_OF_EPOCH = 2_440_588
+_UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s*(Z|[-+]\d\d(:?\d\d)?)$")
+# Steps that differ by less than this share count as even: clocks and schedulers jitter.
+_JITTER = 0.1
+
+
+class Calendar(NamedTuple):
+    """When each value was taken. All but `elapsed` are in local time."""
+
+    months: np.ndarray  # Since January of the year 0.
+    day_of_month: np.ndarray  # From 0.
+    local: np.ndarray  # Seconds on the wall clock since 1970.
+    elapsed: np.ndarray  # Seconds that really passed.
+    year_days: float = _GREGORIAN_YEAR_DAYS
+
+    @property
+    def is_by_month(self) -> bool:
+        """Whether the values are monthly, quarterly or yearly, perhaps with gaps."""
+        steps = np.diff(self.elapsed) / DAY
+        if not len(steps) or steps.min() < 25 or np.diff(self.months).min() < 1:
+            return False
+        return bool(np.ptp(self.day_of_month) <= 7 or np.ptp(steps) > 0)
+
+    @property
+    def step(self) -> float:
+        """The usual seconds between values."""
+        if self.is_by_month:
+            return float(np.gcd.reduce(np.diff(self.months))) * self.year_days * DAY / 12
+        return float(np.quantile(np.diff(self.elapsed), 0.5, method="lower"))
+
+    @property
+    def is_even(self) -> bool:
+        if self.is_by_month:
+            return not np.ptp(np.diff(self.months))
+        return bool(np.ptp(np.diff(self.elapsed)) <= _JITTER * self.step)
+
+    @property
+    def steps_a_year(self) -> float:
+        """NaN unless the dates are evenly spaced."""
+        if len(self.elapsed) < 2 or not self.is_even:
+            return np.nan
+        if self.is_by_month:
+            return 12 / float(self.months[1] - self.months[0])
+        # Days follow the wall clock through summer time, and hours do not.
+        clock = min(self.local, self.elapsed, key=lambda seconds: np.ptp(np.diff(seconds)))
+        return self.year_days * DAY / float(np.diff(clock).mean())
+
+    @property
+    def years(self) -> np.ndarray:
+        """Decimal years, for an axis."""
+        into_first = self.months[0] / 12 + self.day_of_month[0] / self.year_days
+        return into_first + (self.elapsed - self.elapsed[0]) / (self.year_days * DAY)
+
+
+def _seconds(dates: np.ndarray) -> np.ndarray:
+    whole = dates.astype("datetime64[s]")
+    return whole.astype(float) + (dates - whole) / np.timedelta64(1, "s")
+
+
+def _from_numpy(local: np.ndarray, universal: np.ndarray | None = None) -> Calendar:
+    if np.datetime_data(local.dtype)[0] in ("Y", "M"):
+        local = local.astype("datetime64[D]")
+    months = local.astype("datetime64[M]")
+    days = (local.astype("datetime64[D]") - months).astype(int)
+    elapsed = _seconds(local if universal is None else universal)
+    return Calendar(months.astype(int) + 12 * 1970, days, _seconds(local), elapsed)
+
+
+def _from_model(dates: Any) -> Calendar:
+    fields = [
+        (
+            12 * t.year + t.month - 1,
+            t.day - 1,
+            t.toordinal(),
+            3600 * t.hour + 60 * t.minute + t.second,
+        )
+        for t in dates
+    ]
+    months, days, ordinals, seconds = np.array(fields).T
+    local = (ordinals - _JULIAN_DAY_OF_EPOCH) * float(DAY) + seconds
+    year_days = _YEAR_DAYS.get(dates[0].calendar, _GREGORIAN_YEAR_DAYS)
+    return Calendar(months, days, local, local, year_days)
+
+
+def _from_levels(index: Any) -> Calendar | None:
+    """Levels of numbers that are named for a year and its parts, or look like year and month."""
+    names = [str(name).lower() for name in index.names]
+    levels = [index.get_level_values(number).to_numpy(int) for number in range(index.nlevels)]
+    if names == ["none", "none"] and levels[0].min() >= 1000:
+        names = ["year", "month"]
+    parts = dict(zip(names, levels, strict=True))
+    if "year" not in parts or not set(parts) <= {"year", "quarter", "month", "day", "hour"}:
+        return None
+    month = parts.get("month", 3 * parts.get("quarter", np.ones(1, int)) - 2)
+    if month.min() < 1 or month.max() > 12 or ("day" in parts and "month" not in parts):
+        return None
+    hours = 24 * (parts.get("day", 1) - 1) + parts.get("hour", 0)
+    months = (12 * (parts["year"] - 1970) + month - 1).astype("datetime64[M]")
+    return _from_numpy(months + np.asarray(hours, "timedelta64[h]"))
+
+
+def calendar_of(name: str, index: Any) -> Calendar | None:
+    """None for labels that are no dates."""
+    if index is None or not len(index):
+        return None
+    if isinstance(index, np.ndarray):
+        return _from_numpy(index) if index.dtype.kind == "M" else None
+    pandas, times = require("pandas", "labelled"), as_times(name, index)
+    if isinstance(times, pandas.MultiIndex):
+        return _from_levels(times)
+    if times is None or times.dtype.kind in "iuf":
+        return None
+    if is_instance(times[0], "cftime", "datetime"):
+        return _from_model(times)
+    if hasattr(times[0], "total_seconds"):
+        return _from_numpy(np.datetime64(0, "s") + pandas.to_timedelta(list(times)).to_numpy())
+    if isinstance(index[0], str):
+        bare = [_UTC_OFFSET.sub(r"\1", text) for text in index]
+        local = pandas.to_datetime(bare, format="mixed", yearfirst=True)
+    elif isinstance(times, pandas.DatetimeIndex):
+        local = times.tz_localize(None)
+    else:
+        local = pandas.DatetimeIndex([pandas.Timestamp(t).tz_localize(None) for t in times])
+        times = pandas.to_datetime(list(times), utc=True)
+    return _from_numpy(local.to_numpy(), times.to_numpy(local.dtype))

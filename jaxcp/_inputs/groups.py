@@ -1,0 +1,91 @@
+"""Reading a pandas `groupby`: a long table as a batch of series of any lengths."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcp._base.extras import is_instance, require
+from jaxcp._inputs.input import Axis, Input, Ragged
+from jaxcp._inputs.labels import Labels
+from jaxcp._inputs.tables import column_values, table_values
+from jaxcp._inputs.time_order import as_times, check_time_order, holds_dates
+
+
+def is_groupby(data: Any) -> bool:
+    return is_instance(data, "pandas.api.typing", "SeriesGroupBy", "DataFrameGroupBy")
+
+
+def _keys_and_rows(groups: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+    """The groups' keys and lengths, and the table's rows, group by group."""
+    sizes = groups.size()
+    if sizes.ndim == 2:
+        sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    # Rows without a key have no number, and sort last.
+    rows = np.argsort(groups.ngroup().to_numpy(float), kind="stable")
+    return sizes.index, sizes.to_numpy(int), rows[: sizes.sum()]
+
+
+def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Any]) -> None:
+    # Only a grouping remembers the table that a column was selected from.
+    groupings = getattr(getattr(groups, "_grouper", None), "groupings", [])
+    table: Any = getattr(groupings[0], "obj", None) if groupings else groups.obj
+    if is_instance(table, "pandas", "DataFrame"):
+        for label, column in table.items():
+            if label not in key_names and holds_dates(column):
+                raise ValueError(
+                    f"{name} comes from a table with row numbers for an index and dates in column "
+                    f"{label!r}; make them the time with .set_index({label!r}) before .groupby()."
+                )
+
+
+def _check_order_within(name: str, keys: Any, lengths: np.ndarray, index: Any, times: Any) -> None:
+    codes = times.factorize(sort=True)[0]
+    group = np.repeat(np.arange(len(keys)), lengths)
+    wrong = (codes < 0) | np.append(False, (np.diff(codes) <= 0) & (np.diff(group) == 0))
+    if wrong.any():
+        first = group[wrong.argmax()]
+        check_time_order(f"group {keys[first]!r} of {name}", index[group == first])
+
+
+def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Input:
+    """With `features`, each selected column is one coordinate of every group's series."""
+    pandas = require("pandas", "labelled")
+    if axis not in (None, 0):
+        raise ValueError(f"{name} is a groupby, whose time runs down its rows; leave axis out.")
+    keys, lengths, rows = _keys_and_rows(groups)
+    key_names = [key for key in keys.names if key is not None]
+    table = groups.obj
+    if table.ndim == 2:
+        table = table[[label for label in groups.head(0) if label not in key_names]]
+    if not len(rows):
+        raise ValueError(f"{name} is empty: it has no groups.")
+
+    index = table.index[rows]
+    if 0 < len(levels := [key for key in key_names if key in index.names]) < index.nlevels:
+        index = index.droplevel(levels)
+    if (times := as_times(name, index)) is not None:
+        _check_order_within(name, keys, lengths, index, times)
+    else:
+        _refuse_dates_in_a_column(name, groups, key_names)
+
+    if table.ndim == 1:
+        flat, columns = column_values(name, table)[:, None], [table.name]
+    elif features or table.shape[1] == 1:
+        flat, columns = table_values(name, table, [c for _, c in table.items()]), list(table)
+    else:
+        raise ValueError(
+            f"{name} groups {table.shape[1]} columns; select one, as in "
+            f".groupby(...)[{table.columns[-1]!r}]."
+        )
+
+    def rewrap(values: Any, start: int) -> Any:
+        whole = np.full(len(table), np.nan)
+        whole[rows] = np.concatenate([row[:n] for row, n in zip(values, lengths, strict=True)])
+        column = pandas.Series(whole, table.index, name=columns[0])
+        return column if table.ndim == 1 else column.to_frame()
+
+    stops = lengths.cumsum()
+    each_time = [index[start:stop] for start, stop in zip(stops - lengths, stops, strict=True)]
+    labels = Labels.of_each(each_time, keys, tuple(columns) if features else None)
+    values = Ragged(flat[rows] if features else flat[rows, 0], lengths)
+    return Input(name, values, labels, -1, lengths, features, (Axis(None, keys),), rewrap)
