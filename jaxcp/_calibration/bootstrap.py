@@ -7,10 +7,11 @@ from typing import Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxcp._base.checks import check_choice, check_integer, check_key
 from jaxcp._base.options import Option
+from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._calibration.noise import SPLIT_BIAS, Noise
@@ -125,5 +126,5 @@ def noise_resamples(
     drawn = take(innovations, jnp.where(source < n, source, source - n))
 
     drawn = drawn.at[0].divide(start_scale)
-    resamples = lax.scan(lambda x, e: (rho * x + e,) * 2, jnp.zeros(BLOCK_DRAWS), drawn)[1]
+    resamples = recurrence(jnp.full((len(drawn), 1), rho), drawn)
     return centre(resamples, series.observed[:, None]).T

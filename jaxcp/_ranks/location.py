@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, centre
-from jaxcp._ranks.ranks import Ranks, part_quantiles
+from jaxcp._ranks.ranks import Ranks, part_quartiles
 from jaxcp._ranks.splits import allowed_splits, first_maximum, standardised_bridge
 
 
@@ -33,8 +33,7 @@ def locate(ranks: Ranks, min_size: int) -> Location:
     guess = least_squares_split(ranks.scores, series, min_size)
 
     sizes = jnp.stack([guess, series.length - guess])
-    places = ((sizes[:, None] - 1) * jnp.arange(1, 4) + 2) // 4
-    lower, median, upper = part_quantiles(ranks, guess, places).T
+    lower, median, upper = part_quartiles(ranks, guess)
     spread = ((upper - lower) * sizes).sum() / series.length
     width = jnp.maximum(jnp.abs(median[1] - median[0]) / 2, spread)
     clipped = jnp.clip((series.values - median[0] - (median[1] - median[0]) / 2) / width, -1, 1)

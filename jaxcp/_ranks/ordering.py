@@ -68,3 +68,8 @@ def quantile(ordered: Array, count: Array, level: float | Array) -> Array:
     low = take(ordered, jnp.floor(place).astype(int))
     high = take(ordered, jnp.ceil(place).astype(int))
     return low + (place - jnp.floor(place)) * (high - low)
+
+
+def invert(permutation: Array) -> Array:
+    index = jnp.arange(len(permutation), dtype=permutation.dtype)
+    return jnp.zeros_like(permutation).at[permutation].set(index, mode="drop")

@@ -4,10 +4,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from jaxcp._base.scans import running_count, running_sum
 from jaxcp._base.series import Series, require_countable, take
-from jaxcp._ranks.ordering import count_below, count_leading, sort
+from jaxcp._ranks.ordering import count_below, invert, sort
+
+# Up to this length, comparing all pairs in vector registers is quicker than a sort.
+_COMPARE_ALL_UP_TO = 384
 
 
 class Ranks(NamedTuple):
@@ -17,6 +21,7 @@ class Ranks(NamedTuple):
     ordered: Array
     below: Array
     through: Array
+    order: Array  # The time of each sorted value. Ties are in time order, and padding is last.
 
     @property
     def scores(self) -> Array:
@@ -49,10 +54,34 @@ def _multiplicities(below: Array) -> Array:
     return jnp.zeros_like(below).at[below].add(1, mode="drop")
 
 
+def _count_smaller(values: Array) -> Array:
+    if len(values) > _COMPARE_ALL_UP_TO:
+        return count_below(sort(values, jnp.array(True)), values)
+
+    def add_rows(counts: Array, rows: Array) -> tuple[Array, None]:
+        return sum((row < values for row in rows), counts), None
+
+    rows = jnp.pad(values, (0, -len(values) % 8), constant_values=jnp.inf).reshape(-1, 8)
+    counts = lax.scan(add_rows, jnp.zeros(len(values), f"int{8 * values.itemsize}"), rows)[0]
+    return counts.astype(jnp.int32)
+
+
+def _order_of_ties(below: Array) -> Array:
+    size = len(below)
+    if size**2 > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
+        return jnp.argsort(below).astype(jnp.int32)
+    # One operand sorts several times faster than two.
+    keys = lax.sort(below.astype(int) * size + jnp.arange(size), is_stable=False)
+    return lax.rem(keys, size).astype(jnp.int32)
+
+
 def rank(series: Series) -> Ranks:
-    ordered = sort(series.values, series.observed)
-    below = count_below(ordered, jnp.where(series.observed, series.values, jnp.inf))
-    return Ranks(series, ordered, below, below + take(_multiplicities(below), below))
+    values = jnp.where(series.observed, series.values, jnp.inf)
+    time = jnp.arange(len(values), dtype=jnp.int32)
+    below = jnp.where(series.observed, _count_smaller(lax.stop_gradient(values)), time)
+    counts = _multiplicities(below)
+    order = lax.cond(counts.max() > 1, _order_of_ties, invert, below)
+    return Ranks(series, take(values, order), below, below + take(counts, below), order)
 
 
 def share_below(values: Array, among: Ranks) -> Array:
@@ -67,30 +96,28 @@ def sign_sums(ranks: Ranks) -> Array:
     n = ranks.series.length
     require_countable(len(ranks.ordered) ** 2 // 4)
     net = jnp.where(ranks.series.observed, n - ranks.below - ranks.through, 0)
-    return jnp.cumsum(net, dtype=int)
+    return running_sum(net.astype(int))
 
 
 def wilcoxon_process(ranks: Ranks) -> Array:
     return sign_sums(ranks) / (2 * ranks.series.length.astype(float) ** 1.5)
 
 
-def part_quantiles(ranks: Ranks, split: Array, places: Array) -> Array:
-    """Order statistics before and after a split, without sorting again.
-
-    `places` has a row of zero-based places for each part.
-    """
-    size = len(ranks.ordered)
-    part = (jnp.arange(size) >= split).astype(jnp.int32)
-    members = jnp.zeros((2, size), jnp.int32).at[part, ranks.below].add(1, mode="drop")
-
-    def select(members_so_far: Array, places: Array) -> Array:
-        index = count_leading(members_so_far, lambda count: count <= places, places.shape)
-        return jnp.where(index < size, take(ranks.ordered, index), jnp.inf)
-
-    return jax.vmap(select)(jnp.cumsum(members, axis=1), places)
+def order_within_parts(ranks: Ranks, split: Array) -> Array:
+    """The times before a split in order of value, then those after it, without sorting again."""
+    is_before = ranks.order < split
+    befores = running_count(is_before)
+    place = jnp.where(is_before, befores - 1, split + jnp.arange(len(befores)) - befores)
+    return jnp.zeros_like(ranks.order).at[place].set(ranks.order, mode="drop")
 
 
 def sorted_parts(ranks: Ranks, split: Array) -> Array:
-    """The sorted values before and after a split, each padded with infinities."""
-    places = jnp.arange(len(ranks.ordered), dtype=jnp.int32)
-    return part_quantiles(ranks, split, jnp.stack([places, places]))
+    """The sorted values before a split, then those after it."""
+    return take(ranks.series.values, order_within_parts(ranks, split))
+
+
+def part_quartiles(ranks: Ranks, split: Array) -> Array:
+    """The lower quartiles, medians and upper quartiles, each before and after a split."""
+    sizes = jnp.stack([split, ranks.series.length - split])
+    places = ((sizes - 1) * jnp.arange(1, 4)[:, None] + 2) // 4
+    return take(sorted_parts(ranks, split), places + jnp.stack([0, split]))

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, rounding_error
 
 
@@ -23,13 +24,13 @@ def split_weights(series: Series) -> Array:
 
 def bridge(scores: Array, length: Array) -> Array:
     """The CUSUM process of centred scores; a rise is positive."""
-    return -jnp.cumsum(scores) / jnp.sqrt(length.astype(float))
+    return -running_sum(scores) / jnp.sqrt(length.astype(float))
 
 
 def standardised_bridge(scores: Array, series: Series) -> Array:
     """The CUSUM process, scaled to have the same variance at every split."""
     k, n = splits(series).astype(float), series.length.astype(float)
-    return -jnp.cumsum(scores) * jnp.sqrt(n / jnp.maximum(k * (n - k), 1))
+    return -running_sum(scores) * jnp.sqrt(n / jnp.maximum(k * (n - k), 1))
 
 
 def first_maximum(heights: Array, allowed: Array, tolerance: float | Array = 0.0) -> Array:

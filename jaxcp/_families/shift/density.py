@@ -1,13 +1,21 @@
 """Estimates of u(0), the density at zero of the difference of two independent observations."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jaxcp._base.scans import recurrence, running_sum
 from jaxcp._base.series import require_countable, standardise, take
 from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.selection import select_difference
+
+# The Gaussian kernel as damped waves, in bandwidths.
+_DAMPING, _PERIOD, _HARMONICS, _REACH = 2.5, 10.0, 13, 20.0
+_BLOCK = 16
+_ROOT_TAU = math.sqrt(2 * math.pi)
 
 
 def _gaps(ranks: Ranks, bandwidth: Array, reach: float) -> Array:
@@ -16,16 +24,39 @@ def _gaps(ranks: Ranks, bandwidth: Array, reach: float) -> Array:
     return jnp.where(gaps < reach, gaps, reach)
 
 
-def _gaussian_as_exponentials() -> tuple[np.ndarray, np.ndarray]:
-    """Rates s and weights w with exp(-d²/2) = Re Σ w exp(-s d) for d >= 0, to about 1e-10.
+def _wave_weights() -> np.ndarray:
+    """W with exp(-d²/2) = exp(-a d) u(p + d)' W u(p) for d >= 0, to about 1e-10.
 
-    exp(a d - d²/2) is a Gaussian centred at a, and these are the terms of its Fourier series.
-    The factor exp(-a d) damps the periodic copies.
+    u holds the cosines, then the sines, of the harmonics. exp(a d - d²/2) is a Gaussian centred
+    at a, and W has the terms of its Fourier series. The factor exp(-a d) damps its periodic copies.
     """
-    damping, period = 2.5, 10.0
-    frequencies = 2 * np.pi * np.arange(13) / period
-    weights = np.exp((damping + 1j * frequencies) ** 2 / 2) * np.sqrt(2 * np.pi) / period
-    return damping + 1j * frequencies, np.where(frequencies > 0, 2, 1) * weights
+    frequencies = 2 * np.pi * np.arange(_HARMONICS) / _PERIOD
+    terms = np.exp((_DAMPING + 1j * frequencies) ** 2 / 2) * _ROOT_TAU / _PERIOD
+    terms = np.diag(np.where(frequencies > 0, 2, 1) * terms)
+    return np.block([[terms.real, -terms.imag], [terms.imag, terms.real]])
+
+
+def _gaussian_sum(places: Array) -> Array:
+    """Σ exp(-d²/2) over all pairs of increasing places, which come in rows.
+
+    Pairs within a row are summed directly. Across rows the kernel is a sum of damped waves, and a
+    damped wave's sum over all earlier rows follows from the previous row's.
+    """
+    first, second = np.triu_indices(_BLOCK, 1)
+    within = jnp.exp(-((places.T[first] - places.T[second]) ** 2) / 2).sum()
+
+    angles = 2 * np.pi / _PERIOD * places
+    waves = [(jnp.ones_like(angles), jnp.zeros_like(angles)), (jnp.cos(angles), jnp.sin(angles))]
+    for harmonic in range(2, _HARMONICS):
+        (a, b), (c, d) = waves[harmonic // 2], waves[harmonic - harmonic // 2]
+        waves.append((a * c - b * d, a * d + b * c))
+    own = jnp.stack([wave[part] for part in (0, 1) for wave in waves], axis=1)
+    ends = places[:, -1:]
+    starts = jnp.pad(ends[:-1], ((1, 0), (0, 0)))
+    dampings = jnp.exp(-_DAMPING * jnp.stack([ends - places, places - starts], axis=2))
+    leaving, arriving = jnp.moveaxis(own @ dampings, 2, 0)
+    earlier = recurrence(jnp.exp(-_DAMPING * (ends - starts)), leaving)
+    return within + (_wave_weights() * (arriving[1:].T @ earlier[:-1])).sum()
 
 
 def gaussian_density(ranks: Ranks) -> Array:
@@ -41,15 +72,9 @@ def gaussian_density(ranks: Ranks) -> Array:
     spread = jnp.where(iqr > 2 * ranks.resolution, iqr / 1.34, deviation)
     bandwidth = 0.9 * spread * pairs.astype(float) ** -0.2
 
-    rates, weights = (jnp.asarray(part) for part in _gaussian_as_exponentials())
-
-    def advance(sums: Array, gap: Array) -> tuple[Array, Array]:
-        sums = (sums + 1) * jnp.exp(-rates * gap)
-        return sums, (weights * sums).real.sum()
-
-    # An exponential kernel's sum over all smaller values follows from the previous value's.
-    kernel_sums = lax.scan(advance, jnp.zeros_like(rates), _gaps(ranks, bandwidth, 20.0))[1]
-    return kernel_sums.sum() / (pairs * bandwidth * np.sqrt(2 * np.pi))
+    gaps = _gaps(ranks, bandwidth, _REACH)
+    gaps = jnp.pad(gaps, (0, -len(gaps) % _BLOCK), constant_values=_REACH)
+    return _gaussian_sum(running_sum(gaps).reshape(-1, _BLOCK)) / (pairs * bandwidth * _ROOT_TAU)
 
 
 def triangular_density(ranks: Ranks) -> Array:
@@ -64,9 +89,9 @@ def triangular_density(ranks: Ranks) -> Array:
     bandwidth = jnp.maximum(1.5 * (upper - lower) * n.astype(float) ** -0.2, step)
 
     # Closing the wide gaps keeps an outlier from swamping the running sums.
-    place = jnp.cumsum(_gaps(ranks, bandwidth, 1.0))
+    place = running_sum(_gaps(ranks, bandwidth, 1.0))
     place -= take(place, n // 2)
-    totals = jnp.cumsum(place) - place
+    totals = running_sum(place) - place
     first = count_leading(place, lambda entry: place - entry >= 1, place.shape)
     kernel_sums = (jnp.arange(len(place)) - first) * (1 - place) + totals - take(totals, first)
     pairs = n.astype(float) * (n - 1) / 2

@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.series import rounding_error, take
-from jaxcp._ranks.pair_counts import build_tree, counts_at_most, window_counts_at_most
+from jaxcp._ranks.earlier import earlier_counts
+from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
 from jaxcp._ranks.ranks import Ranks, sign_sums
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.splits import allowed_splits, first_maximum, split_weights, splits
@@ -41,7 +42,7 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
     series, n = ranks.series, ranks.series.length
     k, weights = splits(series), split_weights(series)
     allowed = allowed_splits(series, min_size)
-    tree = build_tree(ranks)
+    earlier = earlier_counts(ranks.order)
     resolution = ranks.resolution
     signs = jnp.array([[1], [-1]])
 
@@ -69,11 +70,11 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
         pairs, width = k * (n - k), len(k) // 16
 
         def wide() -> Array:
-            return pairs - 2 * counts_at_most(ranks, tree, threshold)
+            return pairs - 2 * counts_at_most(ranks, earlier, threshold)
 
         def narrow() -> Array:
             start = jnp.clip(jnp.where(2 * split < n, split - width, split - 1), 0, len(k) - width)
-            counts = window_counts_at_most(ranks, tree, threshold, start, width)
+            counts = window_counts_at_most(ranks, earlier, threshold, start, width)
             window = lax.dynamic_slice(pairs, [start], [width]) - 2 * counts
             return lax.dynamic_update_slice(jnp.zeros_like(k), window, [start])
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import jaxcp
 from jaxcp._base.series import Series
-from jaxcp._ranks.pair_counts import build_tree, window_counts_at_most
+from jaxcp._ranks.earlier import earlier_counts
+from jaxcp._ranks.pair_counts import window_counts_at_most
 from jaxcp._ranks.ranks import rank
 from tests import oracles
 
@@ -68,7 +69,7 @@ def test_the_peak_of_long_hard_series(rng, n):
 @jax.jit
 def window_counts(padded, length, threshold, start):
     ranks = rank(Series(padded, length, 0.0))
-    return window_counts_at_most(ranks, build_tree(ranks), threshold, start, 5)
+    return window_counts_at_most(ranks, earlier_counts(ranks.order), threshold, start, 5)
 
 
 @given(samples([tied], 2), tied, st.integers(0, 28))

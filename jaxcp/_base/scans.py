@@ -1,0 +1,32 @@
+"""Running sums and recurrences: a step at a time on a CPU, and in parallel elsewhere."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+@jax.jit
+def running_sum(values: Array) -> Array:
+    def stepwise() -> Array:
+        return lax.scan(lambda total, x: (total + x,) * 2, jnp.zeros_like(values[0]), values)[1]
+
+    return lax.platform_dependent(cpu=stepwise, default=lambda: jnp.cumsum(values, axis=0))
+
+
+def running_count(holds: Array) -> Array:
+    return running_sum(holds.astype(jnp.int32))
+
+
+def recurrence(factors: Array, terms: Array) -> Array:
+    """s[t] = factors[t] s[t - 1] + terms[t] along the first axis, from zero."""
+
+    def stepwise() -> Array:
+        start = jnp.zeros_like(terms[0])
+        return lax.scan(lambda s, row: (row[0] * s + row[1],) * 2, start, (factors, terms))[1]
+
+    def compose(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array, Array]:
+        return first[0] * then[0], first[1] * then[0] + then[1]
+
+    return lax.platform_dependent(
+        cpu=stepwise, default=lambda: lax.associative_scan(compose, (factors, terms))[1]
+    )

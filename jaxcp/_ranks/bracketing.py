@@ -1,0 +1,73 @@
+"""An order statistic of values that are too many to list, but can be counted."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._ranks.ordering import halfway
+
+# Interpolation nearly always ends within this many steps. After them every other step
+# bisects, which bounds the total whatever the data.
+_TRUSTED_STEPS = 10
+
+
+class Probe(NamedTuple):
+    """How many values are at most a trial, and the nearest value on each side of it."""
+
+    count: Array
+    at_most: Array
+    above: Array
+
+
+class _Bracket(NamedTuple):
+    ends: Array  # Two actual values that enclose the wanted ones.
+    counts: Array  # How many values are < the low end, and <= the high end.
+    steps: Array
+
+
+def select_by_counting(
+    probe: Callable[[Array], Probe],
+    total: Array,
+    twice_place: Array,
+    extremes: Array,
+    middle: Array,
+    width: Array,
+) -> Array:
+    """The two values on either side of a zero-based place, which are one if it is whole.
+
+    `middle` is a guess at the values' median, and `width` at one over their density there.
+    """
+    places = jnp.stack([twice_place // 2, twice_place - twice_place // 2])
+    target, usual_spacing = (twice_place + 1) / 2, width / total
+
+    def propose(bracket: _Bracket) -> Array:
+        (low, high), (below, through), steps = bracket
+        # While one end is still an extreme, the bracket says little about the local spacing.
+        spacing = (high - low) / (through - below)
+        spacing = jnp.where(usual_spacing > 0, jnp.minimum(spacing, usual_spacing * steps), spacing)
+        trial = jnp.where(
+            target - below < through - target,
+            low + (target - below - 0.5) * spacing,
+            high - (through - target - 0.5) * spacing,
+        )
+        trial = jnp.where(steps == 0, middle + (target / total - 0.5) * width, trial)
+        trial = jnp.where((steps >= _TRUSTED_STEPS) & (steps % 2 == 0), halfway(low, high), trial)
+        # Any trial in [low, high) moves an end. This also replaces a NaN.
+        trial = jnp.where(trial < high, trial, high - spacing / 2)
+        return jnp.where((low <= trial) & (trial < high), trial, low)
+
+    def narrow(bracket: _Bracket) -> _Bracket:
+        count, at_most, above = probe(propose(bracket))
+        # Each end moves if the trial fell on its side; both do if it fell between the places.
+        moves = jnp.stack([count <= places[1], count > places[0]])
+        ends = jnp.where(moves, jnp.where(count <= places, above, at_most), bracket.ends)
+        return _Bracket(ends, jnp.where(moves, count, bracket.counts), bracket.steps + 1)
+
+    def is_open(bracket: _Bracket) -> Array:
+        return (bracket.ends[0] < bracket.ends[1]) & (bracket.counts[0] < bracket.counts[1])
+
+    start = _Bracket(extremes, jnp.stack([0, total]), jnp.array(0))
+    # At most `_TRUSTED_STEPS` steps, and two for each bit of a float.
+    return lax.while_loop(is_open, narrow, start).ends
