@@ -19,6 +19,10 @@ def logistic(t):
     return 0.5 + t / (2 + 2 * abs(t))
 
 
+def difference(a, b):
+    return b - a
+
+
 def on_x(function, **fixed):
     return lambda x, y, **options: function(x, **fixed, **options)
 
@@ -35,6 +39,19 @@ TESTS = {
     "regression": lambda x, y, **options: jaxcp.regression_change_test(
         x, y, method=jaxcp.WildBootstrap(150), **options
     ),
+}
+PAIRED = ("mann_whitney", "regression")
+# Those that return arrays.
+FUNCTIONS = {
+    "hodges_lehmann_process": on_x(jaxcp.hodges_lehmann_process),
+    "wilcoxon_process": on_x(jaxcp.wilcoxon_process),
+    "cusum_process": on_x(jaxcp.cusum_process),
+    "u_process": on_x(jaxcp.u_process, kernel=difference),
+    "u_quantile_process": on_x(jaxcp.u_quantile_process, kernel=difference, p=0.3),
+    "regression_process": jaxcp.regression_process,
+    "hodges_lehmann_shift": jaxcp.hodges_lehmann_shift,
+    "autocovariances": lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 3),
+    "deseasonalize": on_x(jaxcp.deseasonalize, period=12),
 }
 every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
 

@@ -63,6 +63,11 @@ def is_constant(series: Series) -> Array:
     return jnp.all((series.values == series.values[0]).T | ~series.observed)
 
 
+def precision() -> jnp.finfo:
+    """The limits of the floats in use: 32 bits under a trace, unless 64 are turned on."""
+    return jnp.finfo(jax.dtypes.canonicalize_dtype(float))
+
+
 def rounding_error(value: Array) -> Array:
     """How far apart two routes to the same value may end."""
     return 32 * jnp.finfo(value.dtype).eps * jnp.abs(value)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcp._base.checks import check_choice, check_flag, check_integer, check_number
 from jaxcp._base.options import Option
-from jaxcp._base.series import take
+from jaxcp._base.series import precision, take
 from jaxcp._calibration.variance import autocovariances, lag_one_correlation
 
 
@@ -93,7 +93,7 @@ def _subsampling_variance(
     totals = jnp.pad(jnp.cumsum(scores), (1, 0))
     sums = take(totals, start + block) - totals[:-1]
     # Blocks that cancel exactly must give zero, not rounding error.
-    sums = jnp.where(jnp.abs(sums) > 8 * block * jnp.finfo(float).eps * scores.max(), sums, 0)
+    sums = jnp.where(jnp.abs(sums) > 8 * block * precision().eps * scores.max(), sums, 0)
     used = (start + block <= length) & (recipe.overlap | (start % block == 0))
     mean = jnp.where(used, jnp.abs(sums) if absolute else sums**2, 0).sum() / used.sum()
     return (np.pi / 2 * mean**2 if absolute else mean) / block, block

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcp._base.series import precision
+
 _MAX_ORDER = 12
 # A little below Akaike's 1, since an order that is too low raises the false alarms.
 _ORDER_PENALTY = 0.75
@@ -33,7 +35,7 @@ def truncated_variance(scores: Array, length: Array, lags: int) -> Array:
     """The autocovariances summed over -lags..lags. A sum that is rounding error is zero."""
     gamma = autocovariances(scores, length, lags)
     total = 2 * gamma.sum() - gamma[0]
-    noise = 8 * (lags + 1) * jnp.finfo(float).eps * gamma[0]
+    noise = 8 * (lags + 1) * precision().eps * gamma[0]
     return jnp.where(jnp.abs(total) > noise, total, 0)
 
 
@@ -50,7 +52,7 @@ def autoregressive_deviance(scores: Array, length: Array) -> Array:
     """Akaike's criterion for the best autoregression of order 1 to 4, of scores of order one."""
     gamma = autocovariances(scores, length, 4)
     steps = length * jnp.log1p(-(_partial_autocorrelations(gamma) ** 2)) + 2
-    floor = jnp.finfo(float).eps
+    floor = precision().eps
     fitted = length * jnp.log(gamma[0]) + jnp.cumsum(steps).min()
     # The rounding error of a perfect fit must not be modelled.
     return jnp.where(gamma[0] > floor, fitted, 2 * length * jnp.log(floor))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.options import Option
-from jaxcp._base.series import Series
+from jaxcp._base.series import Series, precision
 from jaxcp._base.staging import ScalarFunction
 from jaxcp._results.result import Result
 
@@ -61,7 +61,7 @@ class Task:
             jax.numpy_dtype_promotion("standard"),
             jax.numpy_rank_promotion("allow"),
         ):
-            epsilon = jnp.maximum(epsilon, jnp.finfo(float).eps)
+            epsilon = jnp.maximum(epsilon, precision().eps)
             series, missing = self._prepare(row, epsilon)
             if row.baseline is not None:
                 series[0] = series[0]._replace(baseline=row.baseline[0])

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import take
+from jaxcp._base.series import precision, take
 from jaxcp._ranks.earlier import EarlierCounts
 from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks
@@ -12,10 +12,8 @@ from jaxcp._ranks.ranks import Ranks
 
 def _count_lowest(ranks: Ranks, x: Array, threshold: Array, as_later: Array) -> Array:
     """How many values v have v - x <= threshold, or x - v > threshold: both are the lowest."""
-    just_below = jnp.minimum(
-        jnp.nextafter(-threshold, -jnp.inf), -threshold - jnp.finfo(float).tiny
-    )
-    bound = jnp.minimum(jnp.where(as_later, just_below, threshold), jnp.finfo(float).max)
+    just_below = jnp.minimum(jnp.nextafter(-threshold, -jnp.inf), -threshold - precision().tiny)
+    bound = jnp.minimum(jnp.where(as_later, just_below, threshold), precision().max)
     shape = jnp.broadcast_shapes(as_later.shape, x.shape)
     return count_leading(ranks.ordered, lambda v: v - x <= bound, shape)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import running_count, running_sum
-from jaxcp._base.series import Series, require_countable, take
+from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.ordering import count_below, invert, sort
 
 # Up to this length, comparing all pairs in vector registers is quicker than a sort.
@@ -46,7 +46,7 @@ class Ranks(NamedTuple):
         error = 2 * self.series.epsilon * jnp.maximum(-low, high)
         # Data with few digits to spare must not have real differences taken for error.
         negligible = 0.01 * (high - low) / jnp.sqrt(n.astype(float))
-        return jnp.minimum(error, negligible) + jnp.finfo(float).tiny
+        return jnp.minimum(error, negligible) + precision().tiny
 
 
 def _multiplicities(below: Array) -> Array:

@@ -102,7 +102,8 @@ def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
     blocks = [_in_blocks(each.astype(float), _FUSED_STEPS) for each in rows]
     steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
     zeros = jnp.zeros_like(process.residuals)
-    return jnp.sqrt(lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag)
+    squares = lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag
+    return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
 
 
 def largest_over_marks(process: MarkedProcess) -> Array:

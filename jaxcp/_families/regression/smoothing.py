@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.options import Option
-from jaxcp._base.series import Series, take
+from jaxcp._base.series import Series, precision, take
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import first_maximum
 
@@ -83,7 +83,7 @@ def _local_mean_weights(offsets: list[Array], usable: Array, order: int) -> Arra
         kernel *= jnp.where(jnp.abs(u) < 1, (1 - u**2) * (3 - 7 * u**2 if order == 4 else 1), 0)
     total, mass = _row_sums(kernel), _row_sums(jnp.abs(kernel))
     # The fourth-order kernel's negative lobes can cancel the denominator.
-    cancels = jnp.abs(total) <= jnp.sqrt(jnp.finfo(float).eps) * mass
+    cancels = jnp.abs(total) <= jnp.sqrt(precision().eps) * mass
     divisor = jnp.where(cancels, jnp.where(mass > 0, mass, 1), total)
     return jnp.where(cancels, jnp.abs(kernel), kernel) * (1 / divisor)
 
@@ -93,7 +93,7 @@ def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
     # Farther out the kernel is zero, and an outlier's square could overflow.
     offsets = [jnp.clip(u, -40, 40) for u in offsets]
     kernel = jnp.where(usable, jnp.exp(-sum(u**2 for u in offsets) / 2), 0)
-    kernel *= 1 / jnp.maximum(_row_sums(kernel), jnp.finfo(float).tiny)
+    kernel *= 1 / jnp.maximum(_row_sums(kernel), precision().tiny)
     factor: Array = jnp.ones(())
     basis: list[tuple[Array, Array, Array]] = []
     for u in offsets:
@@ -103,7 +103,7 @@ def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
             slope = _row_sums(kernel * column * other) / other_norm
             column, at_zero = column - slope * other, at_zero - slope * other_at_zero
         # The ridge drops a direction in which the neighbours do not vary.
-        norm = _row_sums(kernel * column**2) + jnp.finfo(float).eps
+        norm = _row_sums(kernel * column**2) + precision().eps
         basis.append((column, at_zero, norm))
         factor += column * (at_zero / norm)
     return kernel * factor

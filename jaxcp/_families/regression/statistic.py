@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import Series, is_constant
+from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.bootstrap import wild_multipliers
@@ -66,7 +66,7 @@ def _fit(
         in_support = inside(x, jnp.stack(corners))
     median = quantile(sort(y.values, y.observed), y.length, 0.5)
     offsets = jnp.where(y.observed, y.values - median, 0)
-    unit = jnp.maximum(jnp.abs(offsets).max(), jnp.finfo(float).tiny)
+    unit = jnp.maximum(jnp.abs(offsets).max(), precision().tiny)
     scaled = offsets[:, None] / unit
     if known is None:
         bandwidth = choose_bandwidth(smoother, x, scaled[:, 0])
@@ -101,7 +101,7 @@ def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: 
 def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
     residuals = fit.weigh(fit.residuals)
     # The sweep squares its sums, which would underflow in the unit of a wild value.
-    unit = jnp.maximum(jnp.abs(residuals).max(), jnp.finfo(float).tiny)
+    unit = jnp.maximum(jnp.abs(residuals).max(), precision().tiny)
     return largest_over_marks(MarkedProcess(fit.x, residuals / unit, marked, centered))[:, 0] * unit
 
 
@@ -136,7 +136,7 @@ def regression_test(
         else kiefer_muller.log_sf(law, statistic)
     )
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
-    rounding = 2 * as_given + 200 * jnp.finfo(float).eps * fit.root_mean_square(fit.y)
+    rounding = 2 * as_given + 200 * precision().eps * fit.root_mean_square(fit.y)
     return RegressionResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),

@@ -6,7 +6,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxcp._base.series import Series, centre, is_constant, require_countable, standardise, take
+from jaxcp._base.series import (
+    Series,
+    centre,
+    is_constant,
+    precision,
+    require_countable,
+    standardise,
+    take,
+)
 from jaxcp._base.status import flags
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.noise import SHORTEST, fit_noise
@@ -120,7 +128,7 @@ def find_changes(series: Series, *, alpha: Array, min_size: int, max_changes: in
     is_change = (index >= 1) & (index <= found)
     strongest = jnp.argsort(jnp.where(is_change, take(changes.log_pvalues, index), jnp.inf))
     kept = jnp.sort(jnp.where(index < found, strongest, len(index))[:max_changes])
-    is_clean = noise.variance <= jnp.finfo(float).eps
+    is_clean = noise.variance <= precision().eps
     return Segmentation(
         count=jnp.minimum(found, max_changes),
         locations=jnp.where(kept <= found, take(changes.bounds, kept), -1),

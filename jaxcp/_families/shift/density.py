@@ -20,8 +20,10 @@ _ROOT_TAU = math.sqrt(2 * math.pi)
 
 def _gaps(ranks: Ranks, bandwidth: Array, reach: float) -> Array:
     """Each sorted value's distance from the one before, in bandwidths, up to the kernel's reach."""
-    gaps = jnp.diff(ranks.ordered, prepend=-jnp.inf) / bandwidth
-    return jnp.where(gaps < reach, gaps, reach)
+    gaps = jnp.diff(ranks.ordered, prepend=-jnp.inf)
+    is_near = gaps < reach * bandwidth
+    # Dividing the padding's infinities would put NaN in a gradient.
+    return jnp.where(is_near, jnp.where(is_near, gaps, 0) / bandwidth, reach)
 
 
 def _wave_weights() -> np.ndarray:
