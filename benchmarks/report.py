@@ -12,8 +12,6 @@ from pathlib import Path
 
 import jax
 
-START, END = "<!-- output -->", "<!-- end of output -->"
-
 
 def published(name: str) -> list[dict[str, str]]:
     with (Path(__file__).parent / "published" / f"{name}.csv").open() as file:
@@ -65,16 +63,21 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _replace_output(page: Path, name: str, blocks: list[str]) -> None:
+    start, end = f"<!-- output of {name} -->", f"<!-- end of {name} -->"
+    before, found, rest = page.read_text(encoding="utf-8").partition(start)
+    after = rest.partition(end)[2] if found else "\n"
+    page.write_text("\n\n".join([before.rstrip(), start, *blocks, end + after]), encoding="utf-8")
+
+
 @contextlib.contextmanager
-def reporting(arguments: argparse.Namespace, *packages: str) -> Iterator[Report]:
+def reporting(arguments: argparse.Namespace, name: str, *packages: str) -> Iterator[Report]:
     report, began = Report(arguments.quick), time.perf_counter()
     yield report
     minutes = (time.perf_counter() - began) / 60
-    report.say(f"This run took {minutes:.1f} minutes on {machine(*packages)}.")
+    report.say(f"<sub>`{name}` took {minutes:.1f} minutes on {machine(*packages)}.</sub>")
     if arguments.page:
-        before, rest = arguments.page.read_text(encoding="utf-8").split(START)
-        page = "\n\n".join([before + START, *report.blocks, END + rest.split(END)[1]])
-        arguments.page.write_text(page, encoding="utf-8")
+        _replace_output(arguments.page, name, report.blocks)
 
 
 def run_studies(
@@ -84,6 +87,6 @@ def run_studies(
     command = parser(description)
     command.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     arguments = command.parse_args()
-    with reporting(arguments, *packages) as report:
-        for name in arguments.only:
+    for name in arguments.only:
+        with reporting(arguments, name, *packages) as report:
             studies[name](report)

@@ -1,8 +1,9 @@
-"""Make the table of limit laws for the regression statistics, and report its accuracy.
+"""Make the table of limit laws, and report its accuracy.
 
-The two laws that are quadratic forms are computed by Imhof's formula. The three that hold a
-supremum are simulated. A supremum over an m × m grid is low by about c/√m, so each quantile is
-extrapolated from the same paths on two grids.
+Of the regression statistics, the two laws that are quadratic forms are computed by Imhof's formula.
+The three that hold a supremum are simulated. A supremum over an m × m grid is low by about c/√m, so
+each quantile is extrapolated from the same paths on two grids. The suprema of bridges are simulated
+too, and there c is known.
 """
 
 import argparse
@@ -11,9 +12,10 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-TABLE = Path(__file__).parents[1] / "jaxcp" / "_families" / "regression" / "kiefer_muller.csv"
+TABLE = Path(__file__).parents[1] / "jaxcp" / "_calibration" / "limit_laws.csv"
 SF = stats.norm.sf(np.linspace(-3.3, 3.3, 133))
-GRID = 128
+GRID, BRIDGE_GRID = 128, 512
+COMPONENT_WEIGHTS = (0.5, 0.3, 0.1, 0.1)
 SIMULATED = ("sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_sup", "unmarked_cvm")
 
 
@@ -69,10 +71,36 @@ def quadratic_form_quantiles(eigenvalues: np.ndarray, mean: float) -> np.ndarray
     return np.interp(-stats.norm.ppf(SF), -stats.norm.ppf(sf[inside]), x[inside])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--paths", type=int, default=1_000_000)
-    statistics = simulate_statistics(parser.parse_args().paths, seed=2020)
+def bridge_quantiles(paths: int, seed: int) -> dict[str, np.ndarray]:
+    """Suprema of a bridge, of one whose increments have lost a line, and of a weighted four."""
+    rng, found = np.random.default_rng(seed), []
+    line = np.linspace(-1, 1, BRIDGE_GRID, dtype=np.float32)
+    line /= np.linalg.norm(line)
+    weights = np.array(COMPONENT_WEIGHTS, np.float32)[:, None]
+    # Siegmund (1979): a grid misses 0.5826 standard deviations of one increment.
+    missed = 0.5826 / np.sqrt(BRIDGE_GRID)
+    for _ in range(paths // 200):
+        steps = rng.standard_normal((200, 4, BRIDGE_GRID), np.float32) / BRIDGE_GRID**0.5
+        bridges = (steps - steps.mean(axis=2, keepdims=True)).cumsum(axis=2)
+        lined = bridges[:, 0] - np.outer(steps[:, 0] @ line, line.cumsum())
+        norms = np.sqrt((weights * bridges**2).sum(axis=1))
+        top = bridges[np.arange(200), :, norms.argmax(axis=1)]
+        speed = np.linalg.norm(weights.T * top, axis=1) / norms.max(axis=1)
+        heights = [np.abs(bridges[:, 0]), np.abs(lined), lined]
+        found.append([*(h.max(axis=1) + missed for h in heights), norms.max(1) + missed * speed])
+    names = ("bridge", "line_bridge", "line_bridge_one_sided", "distribution")
+    return dict(zip(names, np.quantile(np.hstack(found), 1 - SF, axis=1).T, strict=True))
+
+
+def bridge_columns(paths: int) -> dict[str, np.ndarray]:
+    columns = bridge_quantiles(paths, seed=1978)
+    error = np.abs(stats.kstwobign.sf(columns.pop("bridge")) - SF).max()
+    print(f"The same simulation gives Kolmogorov's law to within {error:.5f}")
+    return columns
+
+
+def regression_columns(paths: int) -> dict[str, np.ndarray]:
+    statistics = simulate_statistics(paths, seed=2020)
     simulated = extrapolated_quantiles(statistics)
 
     j = np.arange(1, 3001)
@@ -90,8 +118,21 @@ def main() -> None:
         true = np.exp(np.interp(critical, quantiles, np.log(SF)))
         print(f"  {name:13}", *(f"{a:g}: {b:.5f} " for a, b in zip(levels, true, strict=True)))
 
-    columns = {"sf": SF, **simulated, **exact}
+    columns = simulated | exact
     del columns["unmarked_sup"]
+    return columns
+
+
+def main() -> None:
+    groups = {"regression": regression_columns, "bridges": bridge_columns}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--paths", type=int, default=1_000_000)
+    parser.add_argument("--only", choices=groups, help="keep the other group's columns")
+    options = parser.parse_args()
+    table = np.genfromtxt(TABLE, delimiter=",", names=True)
+    columns = {name: table[name] for name in table.dtype.names} | {"sf": SF}
+    for name in [options.only] if options.only else groups:
+        columns |= groups[name](options.paths)
     rows = np.column_stack(list(columns.values()))
     np.savetxt(TABLE, rows, fmt="%.7g", delimiter=",", header=",".join(columns), comments="")
 

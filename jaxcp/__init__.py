@@ -21,6 +21,8 @@ from jaxcp._families.shift.processes import (
     wilcoxon_process,
 )
 from jaxcp._families.shift.result import ShiftResult
+from jaxcp._families.trend.api import trend_test
+from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.two_sample.api import (
     dominance_test,
     mann_whitney_autocovariances,
@@ -47,6 +49,7 @@ __all__ = [
     "ShiftResult",
     "Status",
     "Subsampling",
+    "TrendResult",
     "UntestedWarning",
     "WildBootstrap",
     "apply_along",
@@ -70,6 +73,7 @@ __all__ = [
     "rejection_rate",
     "segment",
     "simulate",
+    "trend_test",
     "u_process",
     "u_quantile_process",
     "wilcoxon_process",

@@ -2,11 +2,13 @@
 
 import jax
 
-from benchmarks.calibration import changes, regression, shifts, two_samples
+from benchmarks.calibration import changes, regression, shifts, trends, two_samples
 from benchmarks.report import run_studies
 
 STUDIES = {
     "shifts": shifts.study,
+    "shift_options": shifts.options_study,
+    "trends": trends.study,
     "changes": changes.study,
     "two_samples": two_samples.study,
     "regression": regression.study,

@@ -65,3 +65,13 @@ HARD = {
     "ARMA(0.9; -0.7)": lambda key, n: models.arma(key, n, (0.9,), (-0.7,)),
     "Random walk": lambda key, n: jnp.cumsum(jax.random.normal(key, (n,))),
 }
+
+
+def name_of(phi: float, df: float) -> str:
+    return f"AR({phi})" + f", t({df})" * (df < np.inf)
+
+
+def slow_under_fast(count: int, n: int, phi: float, size: float) -> np.ndarray:
+    return size * np.sqrt(1 - phi**2) * ar1(count, n, phi, name="slow") + ar1(
+        count, n, 0, name="fast"
+    )

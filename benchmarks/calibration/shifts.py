@@ -112,3 +112,47 @@ def study(report: Report) -> None:
         for phi in report.some(PHIS)
     ]
     report.table(["φ", *NAMES], rows)
+
+
+def options_study(report: Report) -> None:
+    count, time = report.count(4000), np.arange(200)
+    report.say(
+        f"## Shift tests: spread, slow noise and one side\n\nRejections in % of {count:,} series. "
+        "False alarms when only the spread of 200 values changes, for φ = 0.2:"
+    )
+    spreads = {
+        "× 4 after 100": np.where(time >= 100, 4, 1),
+        "× 8 after 175": np.where(time >= 175, 8, 1),
+        "× 8 before 20": np.where(time < 20, 8, 1),
+        "Growing steadily to × 6": np.linspace(1, 6, 200),
+        "× 6 from 130 to 160": np.where((time >= 130) & (time < 160), 6, 1),
+    }
+    x = noise.ar1(count, 200, 0.2, name="spread")
+    rows = ([name, *map(percent, defaults(x * s))] for name, s in report.some(spreads.items()))
+    report.table(["Spread", *NAMES], rows)
+
+    after = time >= 150
+    batches = {
+        "ARMA(0.9; -0.7), n = 200": lambda: noise.draw(
+            noise.HARD["ARMA(0.9; -0.7)"], count, 200, "slow"
+        ),
+        "White + AR(0.9), n = 200": lambda: noise.slow_under_fast(count, 200, 0.9, 1),
+        "White + 0.5 AR(0.97), n = 1000": lambda: noise.slow_under_fast(count, 1000, 0.97, 0.5),
+        "White + 0.3 AR(0.985), n = 3000": lambda: noise.slow_under_fast(count, 3000, 0.985, 0.3),
+        "White, n = 200": lambda: noise.ar1(count, 200, 0),
+        "Power: AR(0.4), 0.8 after 150 of 200": lambda: noise.ar1(count, 200, 0.4) + 0.8 * after,
+    }
+    rows = []
+    for name, make in report.some(batches.items()):
+        x = make()
+        rows.append([name, *map(percent, defaults(x) + defaults(x, variance="conservative"))])
+    report.say("False alarms under slow noise, whose standard deviation is 1 times its factor:")
+    report.table(["Noise", *NAMES, *(f"{name}, conservative" for name in NAMES)], rows)
+
+    rows = []
+    for phi, df, height in report.some(POWER_CELLS):
+        x = noise.ar1(count, 200, phi, df, "one side")
+        rates = [defaults(x + h * after, alternative="greater") for h in (0, height)]
+        rows.append([phi, df, height, *map(percent, np.ravel(rates))])
+    report.say('With `alternative="greater"`, false alarms and then power, in the cells above:')
+    report.table(["φ", "df", "Height", *NAMES, *(f"{name}, power" for name in NAMES)], rows)

@@ -87,3 +87,10 @@ def check_nan_policy(nan_policy: str) -> str:
 
 
 Alternative = Literal["two-sided", "less", "greater"]
+
+
+def sign_of(alternative: Any) -> int:
+    """The sign of the changes that count, or 0 for both."""
+    signs = {"two-sided": 0, "greater": 1, "less": -1}
+    check_choice("alternative", alternative, tuple(signs))
+    return signs[alternative]

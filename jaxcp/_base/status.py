@@ -29,6 +29,8 @@ class Status(enum.IntFlag):
     SEPARATED = 32
     PERSISTENT = 64
     MAX_CHANGES = 128
+    TREND = 256
+    AT_EDGE = 512
 
     @classmethod
     def _missing_(cls, value: Any) -> Any:
@@ -40,13 +42,15 @@ VOIDING = int(Status.MISSING | Status.TOO_SHORT | Status.CONSTANT | Status.BAD_V
 
 EXPLANATIONS = {
     Status.MISSING: 'NaN, infinite or masked values; pass nan_policy="omit" to skip them',
-    Status.TOO_SHORT: "too few values",
-    Status.CONSTANT: "all values are equal",
-    Status.BAD_VARIANCE: "the variance estimate is not a positive number",
+    Status.TOO_SHORT: "too few values; use a longer series or a smaller min_size",
+    Status.CONSTANT: "all values are equal; check that this is the right column",
+    Status.BAD_VARIANCE: "the variance estimate is not a positive number; try the default options",
     Status.HEAVY_TIES: 'ties distort this recipe; variance="auto" allows for them',
-    Status.SEPARATED: "the parts do not overlap",
-    Status.PERSISTENT: "too dependent for a reliable p-value at this length",
-    Status.MAX_CHANGES: "max_changes was reached; there may be more",
+    Status.SEPARATED: "the fit leaves no noise to judge it by; trust the picture over the p-value",
+    Status.PERSISTENT: "too dependent for a reliable p-value; test more data, or the differences",
+    Status.MAX_CHANGES: "max_changes was reached; raise it to see more",
+    Status.TREND: "a line fits better than a step; use trend_test, or pass trend=True",
+    Status.AT_EDGE: "the change is nearer an end than min_size allows; lower it, or wait for data",
 }
 
 

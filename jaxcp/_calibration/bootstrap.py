@@ -14,7 +14,7 @@ from jaxcp._base.options import Option
 from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._calibration.noise import SPLIT_BIAS, Noise
+from jaxcp._calibration.noise import STEP, Noise
 from jaxcp._calibration.recipes import carlstein_block
 from jaxcp._calibration.variance import lag_one_correlation
 
@@ -48,6 +48,9 @@ class DependentBootstrap(Option):
             check_choice("block", self.block, ("auto",), or_else="an integer")
         else:
             check_integer("block", self.block, 1)
+
+
+Method = Literal["asymptotic"] | DependentBootstrap
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,9 +103,23 @@ def wild_multipliers(law: str, key: Array, block: Array, size: int) -> Array:
     return jnp.where(uniform < golden / np.sqrt(5), 1 - golden, golden)
 
 
-def noise_resamples(
-    noise: Noise, series: Series, block_length: int | str, key: Array, block: Array
-) -> Array:
+def _filter_coefficient(noise: Noise, n: Array) -> Array:
+    rho = lag_one_correlation(noise.residuals, n)
+    return jnp.where(noise.is_absent, 0, jnp.clip(rho + STEP.bias * (1 + rho) / n, -0.97, 0.97))
+
+
+def choose_block_length(noise: Noise, series: Series, asked: int | str) -> Array:
+    n = jnp.maximum(series.length, 1)
+    if isinstance(asked, str):
+        by_dependence = carlstein_block(_filter_coefficient(noise, n), n)
+        length = jnp.maximum(by_dependence, jnp.round(jnp.cbrt(n)).astype(int))
+    else:
+        # Gaps can shorten a series below what the caller's block was checked against.
+        length = jnp.clip(n // 2, 1, asked)
+    return jnp.where(noise.is_absent, 1, length)
+
+
+def noise_resamples(noise: Noise, series: Series, length: Array, key: Array, block: Array) -> Array:
     """Centred resamples of the noise, of shape (BLOCK_DRAWS, size).
 
     Joining blocks cuts the dependence at every joint. So the blocks are drawn from what an AR(1)
@@ -110,17 +127,10 @@ def noise_resamples(
     """
     scores, n = noise.residuals, jnp.maximum(series.length, 1)
     time = jnp.arange(len(scores))
-    rho = lag_one_correlation(scores, n)
-    rho = jnp.where(noise.is_absent, 0, jnp.clip(rho + SPLIT_BIAS * (1 + rho) / n, -0.97, 0.97))
+    rho = _filter_coefficient(noise, n)
     start_scale = jnp.sqrt(1 - rho**2)
     innovations = jnp.where(time == 0, start_scale * scores, scores - rho * jnp.roll(scores, 1))
 
-    if isinstance(block_length, str):
-        length = jnp.maximum(carlstein_block(rho, n), jnp.round(jnp.cbrt(n)).astype(int))
-    else:
-        # Gaps can shorten a series below what the caller's block was checked against.
-        length = jnp.clip(n // 2, 1, block_length)
-    length = jnp.where(noise.is_absent, 1, length)
     starts = (_random_block(jax.random.uniform, key, block, len(scores)) * n).astype(int)
     source = take(starts, time // length) + (time % length)[:, None]
     drawn = take(innovations, jnp.where(source < n, source, source - n))

@@ -1,19 +1,28 @@
 """Autocovariances of centred scores, and the automatic estimate of their long-run variance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.series import precision
+from jaxcp._base.scans import running_sum
+from jaxcp._base.series import precision, take
 
 _MAX_ORDER = 12
 # A little below Akaike's 1, since an order that is too low raises the false alarms.
 _ORDER_PENALTY = 0.75
 # Fewer effective observations than this cannot pin down their own variance.
 _FEWEST_EFFECTIVE = 10
+# A short series is persistent only if its lag-one correlation is this many standard errors.
+_EVIDENT_CORRELATION = 3.2
+# Noise too slow for twelve lags shows in the sums of this many blocks, of at least four values.
+_BLOCKS, _SHORTEST_BLOCK = 100, 4
+# The blocks' estimate is the noisier, so it takes over as it passes these multiples of the other.
+_SLOW_NOISE_RATIOS = (1.2, 1.8)
+# The slowest cosines of the noise, whose mean square is the conservative estimate.
+COSINES = 9
 
 
 def autocovariances(scores: Array, length: Array, max_lag: int) -> Array:
@@ -61,16 +70,18 @@ def autoregressive_deviance(scores: Array, length: Array) -> Array:
 class Dependence(NamedTuple):
     variance: Array
     inflation: Array  # The long-run variance over the variance.
+    lag_one: Array  # The correlation of neighbours.
 
     @property
     def long_run_variance(self) -> Array:
         return self.variance * self.inflation
 
     def is_persistent(self, length: Array) -> Array:
-        return self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 3)
+        is_evident = self.lag_one * jnp.sqrt(length.astype(float)) > _EVIDENT_CORRELATION
+        return is_evident & (self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 3))
 
 
-def fit_dependence(scores: Array, length: Array, *, bias: float) -> Dependence:
+def _autoregressions(scores: Array, length: Array, bias: Any, or_white: bool) -> Dependence:
     """The long-run variance of autoregressions, averaged over their orders.
 
     An autoregression with partial autocorrelations κ inflates the variance by Π (1+κ)/(1-κ).
@@ -90,10 +101,35 @@ def fit_dependence(scores: Array, length: Array, *, bias: float) -> Dependence:
     log_inflation, log_weight = jnp.cumsum(jnp.stack(steps), axis=1)
     fitted = np.arange(orders) ** 3 < length
     log_weight = jnp.where(fitted, log_weight, -jnp.inf)
-    weight = jnp.exp(log_weight - log_weight.max())
-    inflation = jnp.exp(jnp.where(fitted, weight * log_inflation, 0).sum() / weight.sum())
+    white = 0.0 if or_white else -jnp.inf
+    top = jnp.maximum(log_weight.max(), white)
+    weight, white_weight = jnp.exp(log_weight - top), jnp.exp(white - top)
+    total = jnp.where(fitted, weight * log_inflation, 0).sum() + white_weight * bias / n
+    inflation = jnp.exp(total / (weight.sum() + white_weight))
+    return Dependence(gamma[0], inflation, corrected[0])
+
+
+def fit_dependence(scores: Array, length: Array, *, bias: Any) -> Dependence:
+    """The autoregressive estimate, raised to that of block sums where those show slow noise."""
+    variance, inflation, lag_one = _autoregressions(scores, length, bias, or_white=False)
+    if len(scores) >= _BLOCKS * _SHORTEST_BLOCK:
+        ends = (jnp.arange(1, _BLOCKS + 1) * length) // _BLOCKS
+        sums = jnp.diff(take(running_sum(scores), ends - 1), prepend=0)
+        slow = _autoregressions(sums, jnp.array(_BLOCKS), bias, or_white=True).long_run_variance
+        is_long = (length >= _BLOCKS * _SHORTEST_BLOCK) & (slow > 0)
+        excess = jnp.log(jnp.where(is_long, slow * _BLOCKS / (length * variance * inflation), 1))
+        trust = jnp.interp(excess, np.log(_SLOW_NOISE_RATIOS), np.array([0.0, 1.0]))
+        inflation *= jnp.exp(trust * excess)
     # Without a limit, a clean trend would pass for dependence and never be reported.
-    return Dependence(gamma[0], jnp.where(gamma[0] > 0, jnp.minimum(inflation, n / 4), 1))
+    inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / 4), 1)
+    return Dependence(variance, inflation, lag_one)
+
+
+def cosine_variance(scores: Array, length: Array, *, lost: float) -> Array:
+    """The mean square of the slowest cosine terms, of which a fit has used up `lost`."""
+    angles = np.pi * (jnp.arange(len(scores)) + 0.5) / length
+    terms = jnp.cos(jnp.arange(1, COSINES + 1)[:, None] * angles) @ scores
+    return 2 * (terms**2).sum() / (length * (COSINES - lost))
 
 
 def lag_one_correlation(scores: Array, length: Array) -> Array:

@@ -9,12 +9,10 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance, require
 from jaxcp._inputs.labels import Labels, check_same
+from jaxcp._inputs.spacing import warn_if_uneven
 from jaxcp._inputs.time_order import check_time_order
 from jaxcp._results.result import Result
 from jaxcp._results.untested import quietly
-
-# The dimension of a variable that holds several values for each series.
-_INNER_DIMS = {"bandwidth": "covariate"}
 
 
 def _storable_times(index: Any) -> Any:
@@ -38,27 +36,30 @@ class _BlockTest:
     test: Callable[..., Any]
     options: dict[str, Any]
     core_counts: list[int]
-    times: Any
+    labels: Labels
     lazy: bool
 
-    def variables(self, *blocks: np.ndarray) -> dict[str, np.ndarray]:
+    def result(self, *blocks: np.ndarray) -> Result:
         # An axis of length one before time keeps a square block from looking like covariates.
         parts = zip(blocks, self.core_counts, strict=True)
         with quietly(self.lazy):
             result = self.test(*(np.expand_dims(b, -1 - n) for b, n in parts), **self.options)
         if not isinstance(result, Result):
             raise TypeError("apply_along needs a jaxcp test, segment or location_interval.")
-        table = dataclasses.replace(result, _labels=Labels(self.times))._table()
+        return dataclasses.replace(result, _labels=self.labels)
+
+    def variables(self, result: Result) -> dict[str, np.ndarray]:
+        table = result._table(*result._grid_columns)
         extra = np.ndim(result.status) - 1
         for name, values in table.items():
             if values.dtype == object:
-                width = max(map(len, self.times))
+                width = max(map(len, self.labels.time))
                 values = np.where(values.astype(bool), values, "").astype(f"U{width}")
             table[name] = values.squeeze(extra)
         return table
 
     def __call__(self, *blocks: np.ndarray) -> tuple[np.ndarray, ...]:
-        return tuple(self.variables(*blocks).values())
+        return tuple(self.variables(self.result(*blocks)).values())
 
 
 def _whole_series(array: Any, core: list[Hashable]) -> Any:
@@ -124,14 +125,18 @@ def apply_along(
 
     lazy = any(array.chunks is not None for array in data)
     counts = [len(core) for core in cores]
-    block_test = _BlockTest(test, options, counts, _storable_times(indexes[0]), lazy)
+    labels = Labels(_storable_times(indexes[0]), dates=indexes[0])
+    block_test = _BlockTest(test, options, counts, labels, lazy)
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
-    template = block_test.variables(*map(np.empty, shapes, (array.dtype for array in data)))
+    empty = block_test.result(*map(np.empty, shapes, (array.dtype for array in data)))
+    template = block_test.variables(empty)
+    if empty._fits_line:
+        warn_if_uneven(labels)
     if "location" in template:
         check_same(f"{dim} coordinate", names, indexes)
 
-    inner = {n: [_INNER_DIMS.get(n, "change")] * (v.ndim - 1) for n, v in template.items()}
+    inner = {n: [empty._inner_dims.get(n, "change")] * (v.ndim - 1) for n, v in template.items()}
     sizes = {dims[0]: template[name].shape[1] for name, dims in inner.items() if dims}
     excluded = {each for core in cores for each in core}
     if clashes := {*template, *sizes} & {c for a in data for c in (*a.coords, *a.dims)} - excluded:

@@ -15,6 +15,7 @@ from jaxcp._engine.task import Settings, Task
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype, rounding_of
 from jaxcp._inputs.pairing import pair
+from jaxcp._inputs.spacing import warn_if_uneven
 from jaxcp._results.result import Result
 from jaxcp._results.untested import warn_untested
 
@@ -83,4 +84,6 @@ def run(
         return output
     if not isinstance(output.status, jax.Array):
         warn_untested(output)
+    if output._fits_line:
+        warn_if_uneven(labels)
     return dataclasses.replace(output, _labels=labels)

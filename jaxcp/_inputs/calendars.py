@@ -18,6 +18,10 @@ _UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s*(Z|[-+]\d\d(:?\d\d)?)$")
 _JITTER = 0.1
 
 
+def is_regular(steps: np.ndarray) -> bool:
+    return bool(np.ptp(steps) <= _JITTER * np.quantile(steps, 0.5, method="lower"))
+
+
 class Calendar(NamedTuple):
     """When each value was taken. All but `elapsed` are in local time."""
 
@@ -46,7 +50,7 @@ class Calendar(NamedTuple):
     def is_even(self) -> bool:
         if self.is_by_month:
             return not np.ptp(np.diff(self.months))
-        return bool(np.ptp(np.diff(self.elapsed)) <= _JITTER * self.step)
+        return is_regular(np.diff(self.elapsed))
 
     @property
     def steps_a_year(self) -> float:

@@ -23,12 +23,19 @@ class Labels:
     series: Any = None  # The names of a batch's series.
     coordinates: Any = None  # The names of a multivariate series' columns.
     name: str | None = None  # Of a single series. It is only printed, and not compared.
+    dates: Any = None  # The index as it was given, where `time` holds it in a form for storing.
 
     @classmethod
     def of_each(cls, times: list[Any], *others: Any) -> "Labels":
         """For series with their own time indexes, which count as one if all are equal."""
         is_shared = all(_same(times[0], time) for time in times[1:])
         return cls(times[0] if is_shared else tuple(times), *others)
+
+    @property
+    def calendars(self) -> tuple[Any, ...]:
+        """One index for all series, or one for each."""
+        index = self.time if self.dates is None else self.dates
+        return index if isinstance(index, tuple) else (index,)
 
     # JAX compares and hashes what a pytree carries beside its leaves.
     def __eq__(self, other: object) -> bool:

@@ -39,6 +39,14 @@ def as_times(name: str, index: Any) -> Any:
     return index if dated else None
 
 
+def holds_years(index: Any) -> bool:
+    """Whether an index of numbers is named for years, or has no name and looks like them."""
+    name = getattr(index, "name", None)
+    if name is not None and str(name).lower() != "time":
+        return "year" in str(name).lower()
+    return bool(max(len(index), 1000) <= index[0] <= index[-1] <= 2500)
+
+
 def holds_dates(column: Any) -> bool:
     """Whether a pandas column's first value is a date, a period, or a date as text."""
     first = next(iter(column.dropna().iloc[:1].tolist()), None)

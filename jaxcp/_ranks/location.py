@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre
 from jaxcp._ranks.ranks import Ranks, part_quartiles
-from jaxcp._ranks.splits import allowed_splits, first_maximum, standardised_bridge
+from jaxcp._ranks.splits import Search, highest, standardised_bridge
 
 
 class Location(NamedTuple):
@@ -16,21 +16,20 @@ class Location(NamedTuple):
 
 
 def least_squares_split(
-    scores: Array, series: Series, min_size: int, tolerance: float | Array = 0.0
+    scores: Array, series: Series, search: Search, tolerance: float | Array = 0.0
 ) -> Array:
     """The split at which two means fit the centred scores best."""
-    heights = jnp.abs(standardised_bridge(scores, series))
-    return first_maximum(heights, allowed_splits(series, min_size), tolerance)
+    return highest(standardised_bridge(scores, series, search.trend), series, search, tolerance)[0]
 
 
-def locate(ranks: Ranks, min_size: int) -> Location:
+def locate(ranks: Ranks, search: Search) -> Location:
     """The least-squares split of the values, clipped around the levels of a first guess.
 
     Ranks give that guess. They resist outliers, but they shrink a large shift to the size of
     the noise; clipping resists outliers and keeps the shift.
     """
     series = ranks.series
-    guess = least_squares_split(ranks.scores, series, min_size)
+    guess = least_squares_split(ranks.scores, series, search)
 
     sizes = jnp.stack([guess, series.length - guess])
     lower, median, upper = part_quartiles(ranks, guess)
@@ -42,4 +41,4 @@ def locate(ranks: Ranks, min_size: int) -> Location:
     has_width = width > ranks.resolution
     scores = centre(jnp.where(has_width, clipped, ranks.scores), series.observed)
     tolerance = jnp.where(has_width, ranks.resolution / (4 * width), 0)
-    return Location(least_squares_split(scores, series, min_size, tolerance), scores)
+    return Location(least_squares_split(scores, series, search, tolerance), scores)

@@ -31,11 +31,25 @@ class Ranks(NamedTuple):
         return twice.astype(float) / (2 * jnp.maximum(n, 1))
 
     @property
+    def equals(self) -> Array:
+        """How many other observations are equal to each."""
+        return jnp.where(self.series.observed, self.through - self.below - 1, 0)
+
+    @property
     def tied_share(self) -> Array:
         """The share of pairs of observations that are equal."""
         n = self.series.length.astype(float)
-        equals = jnp.where(self.series.observed, self.through - self.below - 1, 0)
-        return equals.sum(dtype=float) / (n * (n - 1))
+        return self.equals.sum(dtype=float) / (n * (n - 1))
+
+    @property
+    def median(self) -> Array:
+        n = self.series.length
+        return take(self.ordered, (n - 1) // 2) / 2 + take(self.ordered, n // 2) / 2
+
+    @property
+    def interquartile_range(self) -> Array:
+        n = self.series.length
+        return take(self.ordered, n - 1 - n // 4) - take(self.ordered, n // 4)
 
     @property
     def resolution(self) -> Array:

@@ -1,10 +1,23 @@
 """Processes over the splits of a series. Entry k - 1 belongs to the split after k values."""
 
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import Series, rounding_error
+from jaxcp._base.series import Series, centre, precision, rounding_error, take
+
+
+class Search(NamedTuple):
+    """Which changes count: how near an end, of which sign (0 for both), and whether on a line."""
+
+    min_size: int
+    sign: int = 0
+    trend: bool = False
+
+    def orient(self, changes: Array) -> Array:
+        return self.sign * changes if self.sign else jnp.abs(changes)
 
 
 def splits(series: Series) -> Array:
@@ -27,10 +40,37 @@ def bridge(scores: Array, length: Array) -> Array:
     return -running_sum(scores) / jnp.sqrt(length.astype(float))
 
 
-def standardised_bridge(scores: Array, series: Series) -> Array:
-    """The CUSUM process, scaled to have the same variance at every split."""
+def centred_times(series: Series) -> Array:
+    return centre(series.times.astype(float), series.observed)
+
+
+def coefficient(values: Array, direction: Array) -> Array:
+    """The multiple of `direction` that is nearest to the values."""
+    return (values * direction).sum() / jnp.maximum((direction**2).sum(), precision().tiny)
+
+
+def remove_line(scores: Array, series: Series) -> Array:
+    """Centred scores less their least-squares line."""
+    times = centred_times(series)
+    return scores - coefficient(scores, times) * times
+
+
+def step_norms(series: Series, trend: bool) -> Array:
+    """The sum of squares of a unit step at each split, less its mean, or less its line."""
     k, n = splits(series).astype(float), series.length.astype(float)
-    return -running_sum(scores) * jnp.sqrt(n / jnp.maximum(k * (n - k), 1))
+    norms = k * (n - k) / n
+    if trend:
+        times = centred_times(series)
+        norms -= running_sum(times) ** 2 / (times**2).sum()
+    return norms
+
+
+def standardised_bridge(scores: Array, series: Series, trend: bool = False) -> Array:
+    """The CUSUM process, scaled to have the same variance at every split."""
+    sums = running_sum(remove_line(scores, series) if trend else scores)
+    # Across a long gap a step is nearly a line, and what is left of it is rounding error.
+    least = 4 * precision().eps * jnp.maximum(series.length, 1)
+    return -sums / jnp.sqrt(jnp.maximum(step_norms(series, trend), least))
 
 
 def first_maximum(heights: Array, allowed: Array, tolerance: float | Array = 0.0) -> Array:
@@ -44,10 +84,26 @@ def first_maximum(heights: Array, allowed: Array, tolerance: float | Array = 0.0
 def part_means(values: Array, series: Series, split: Array) -> Array:
     """The means before and after a split, of values that are zero in the padding."""
     before = jnp.where(splits(series) <= split, values, 0).sum()
-    return jnp.stack([before / split, (values.sum() - before) / (series.length - split)])
+    return jnp.stack(
+        [before / split, (values.sum() - before) / jnp.maximum(series.length - split, 1)]
+    )
 
 
-def remove_shift(values: Array, series: Series, split: Array) -> Array:
-    """The values less the mean of their own part."""
+def remove_shift(values: Array, series: Series, split: Array, trend: bool = False) -> Array:
+    """The values less the mean of their own part, and with `trend` less one slope for both."""
     before, after = part_means(values, series, split)
-    return jnp.where(series.observed, values - jnp.where(splits(series) <= split, before, after), 0)
+    means = jnp.where(splits(series) <= split, before, after)
+    residuals = jnp.where(series.observed, values - means, 0)
+    if trend:
+        times = remove_shift(centred_times(series), series, split)
+        residuals -= coefficient(residuals, times) * times
+    return residuals
+
+
+def highest(
+    process: Array, series: Series, search: Search, tolerance: Any = 0.0
+) -> tuple[Array, Array]:
+    """The first split where a process goes furthest the way that is sought, and how far."""
+    heights = search.orient(process)
+    peak = first_maximum(heights, allowed_splits(series, search.min_size), tolerance)
+    return peak, jnp.maximum(take(heights, peak - 1), 0)

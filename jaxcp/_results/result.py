@@ -43,6 +43,14 @@ class Result:
 
     # The attributes that become columns of a table, or variables of a Dataset.
     _columns: ClassVar[tuple[str, ...]] = ()
+    # Those that only a Dataset has, and the dimension of each that has several values a series.
+    _grid_columns: ClassVar[tuple[str, ...]] = ()
+    _inner_dims: ClassVar[dict[str, str]] = {}
+
+    @property
+    def _fits_line(self) -> bool:
+        """Whether the answer depends on time steps being equal."""
+        return False
 
     @property
     def valid(self) -> Values:
@@ -64,8 +72,8 @@ class Result:
             columns[name] = rows if rows.ndim == 1 else self._cells(rows)
         return pandas.DataFrame(columns, index=index).infer_objects()
 
-    def _table(self) -> dict[str, np.ndarray]:
-        names = (*self._columns, "valid", "status")
+    def _table(self, *more: str) -> dict[str, np.ndarray]:
+        names = (*self._columns, *more, "valid", "status")
         columns = {name: getattr(self, name) for name in names}
         return {name: np.asarray(values) for name, values in columns.items() if values is not None}
 

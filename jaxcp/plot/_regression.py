@@ -52,7 +52,7 @@ def regression(
     canvas.annotate(left, xlabel=name, ylabel=canvas.name_of(y, "y"), title=title)
     for panel in right:
         times = canvas.time_axis(panel, response)
-        critical = result.critical_value(alpha) if result._law.endswith("sup") else None
+        critical = result.critical_value(alpha) if result._is_height else None
         draw_process(panel, times[kept[1:]], heights, critical, alpha)
         panel.axvline(times[location], color=canvas.CHANGE, linewidth=1)
     return ax

@@ -1,17 +1,15 @@
 """The result of `regression_change_test`."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from jaxcp._calibration import kolmogorov
-from jaxcp._families.regression import kiefer_muller
-from jaxcp._results.resampled import ResampledResult
-from jaxcp._results.result import Values, position, result_class, static
+from jaxcp._results.resampled import LocatedResult
+from jaxcp._results.result import Values, result_class
 
 
 @result_class
-class RegressionResult(ResampledResult):
+class RegressionResult(LocatedResult):
     """The result of `regression_change_test`.
 
     Attributes
@@ -33,20 +31,16 @@ class RegressionResult(ResampledResult):
         See `Status`.
     """
 
-    location: Values = position()
     bandwidth: Values
     scale: Values
     _fitted: Values | None = None  # Spares the bootstrap a fit; users' results do not keep it.
-    _law: str = static("")
 
-    _columns: ClassVar[tuple[str, ...]] = (
-        *ResampledResult._columns,
-        *("location", "label", "bandwidth", "scale"),
-    )
+    _columns: ClassVar[tuple[str, ...]] = (*LocatedResult._columns, "bandwidth", "scale")
+    _inner_dims: ClassVar[dict[str, str]] = {"bandwidth": "covariate"}
 
     @property
-    def label(self) -> Any:
-        return self._labels.at(self.location)
+    def _is_height(self) -> bool:
+        return self._law[0] in ("sup", "bridge")
 
     def critical_value(self, alpha: float = 0.05) -> Values:
         """Where the p-value would be `alpha`.
@@ -54,21 +48,15 @@ class RegressionResult(ResampledResult):
         For "sup" this is a height of `regression_process`. The other statistics are not
         heights, and for them it is a value of `statistic`.
         """
-        return self._critical_statistic(alpha) * self.scale ** int(self._law.endswith("sup"))
-
-    def _limit_quantile(self, alpha: float) -> float:
-        if self._law == "unmarked_sup":
-            return kolmogorov.isf(alpha)
-        return kiefer_muller.isf(self._law, alpha)
+        return self._critical_statistic(alpha) * self.scale ** int(self._is_height)
 
     def _title(self) -> str:
-        kind = "Residual" if self._law.startswith("unmarked") else "Marked residual"
+        kind = "Residual" if self._law[0] in ("bridge", "unmarked_cvm") else "Marked residual"
         return f"{kind} CUSUM test for a change in a regression function"
 
     def _details(self) -> list[tuple[str, str]]:
         bandwidth = ", ".join(f"{each:.3g}" for each in np.ravel(self.bandwidth))
         return [
             *super()._details(),
-            ("location", self._at(self.location)),
             ("bandwidth", bandwidth),
         ]

@@ -7,9 +7,8 @@ from jax import Array
 
 from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
-from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.bootstrap import wild_multipliers
-from jaxcp._families.regression import kiefer_muller
+from jaxcp._calibration.laws import Law
 from jaxcp._families.regression.marked import (
     MarkedProcess,
     largest_over_marks,
@@ -129,12 +128,8 @@ def regression_test(
         statistic = heights.max() / scale
     else:
         statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
-    law = name if marked else {"sup": "unmarked_sup", "cvm_time": "unmarked_cvm"}[name]
-    log_pvalue = (
-        kolmogorov.log_sf(statistic)
-        if law == "unmarked_sup"
-        else kiefer_muller.log_sf(law, statistic)
-    )
+    law = Law(name if marked else {"sup": "bridge", "cvm_time": "unmarked_cvm"}[name])
+    log_pvalue = law.log_sf(statistic)
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
     rounding = 2 * as_given + 200 * precision().eps * fit.root_mean_square(fit.y)
     return RegressionResult(
@@ -150,7 +145,7 @@ def regression_test(
             bad_variance=~((scale > rounding) & jnp.isfinite(statistic)),
         ),
         _fitted=fit.fitted[:, 0],
-        _law=law,
+        _law=tuple(law),
     )
 
 

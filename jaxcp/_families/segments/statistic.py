@@ -24,7 +24,7 @@ from jaxcp._families.segments.result import Segmentation
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
-from jaxcp._ranks.splits import part_means, standardised_bridge
+from jaxcp._ranks.splits import Search, part_means, standardised_bridge
 
 _LEAST_DEPTH = 30
 
@@ -79,7 +79,7 @@ def _examine(series: Series, bounds: Array, min_size: int) -> _Changes:
         ranks = rank(stretch)
         # The second round measures what the first has placed.
         placed = bounds[index] - bounds[index - 1]
-        split = jnp.where(step < count, locate(ranks, min_size).split, placed)
+        split = jnp.where(step < count, locate(ranks, Search(min_size)).split, placed)
         noise = fit_noise(ranks.scores, stretch, split)
         # As in Welch's test: a short, volatile part must not borrow a calm one's variance.
         before, after = part_means(noise.residuals**2, stretch, split)

@@ -1,26 +1,29 @@
 """Tests for one shift in the level of a dependent series."""
 
-from typing import Any, Literal
+from typing import Any, get_args
 
 from jaxcp._base.checks import (
+    Alternative,
     NanPolicy,
     check_choice,
+    check_flag,
     check_integer,
     check_nan_policy,
     check_number,
+    sign_of,
 )
-from jaxcp._calibration.bootstrap import DependentBootstrap
+from jaxcp._calibration.bootstrap import Method
+from jaxcp._calibration.noise import AutomaticVariance
 from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._engine.draws import resample
-from jaxcp._engine.run import run
+from jaxcp._engine.draws import run_test
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inputs.containers import read
+from jaxcp._ranks.splits import Search
 
-Variance = Literal["auto"] | Subsampling | Kernel | float
-Method = Literal["asymptotic"] | DependentBootstrap
+Variance = AutomaticVariance | Subsampling | Kernel | float
 
 
 def _check_variance(variance: Any, length: int) -> Any:
@@ -28,7 +31,7 @@ def _check_variance(variance: Any, length: int) -> Any:
         check_block_fits(variance.block, length, "adaptive")
     elif isinstance(variance, str | type | None):
         others = "Subsampling(...), Kernel(...), a known long-run variance"
-        check_choice("variance", variance, ("auto",), or_else=others)
+        check_choice("variance", variance, get_args(AutomaticVariance), or_else=others)
     elif not isinstance(variance, Kernel):
         return check_number("variance", variance)
     return variance
@@ -40,24 +43,24 @@ def _test(
     variance: Any,
     method: Any,
     min_size: int,
+    alternative: str,
+    trend: bool,
     axis: int | None,
     nan_policy: str,
 ) -> ShiftResult:
     series = read("x", x, axis)
-    settings = {
-        "contrast": contrast,
-        "variance": _check_variance(variance, series.length),
-        "min_size": check_integer("min_size", min_size, 1),
-    }
-    if isinstance(method, DependentBootstrap):
-        check_block_fits(method.block, series.length, "auto")
-    else:
-        check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
-    result = run(Task(shift_test, check_nan_policy(nan_policy)), [series], **settings)
-    if method == "asymptotic":
-        return result
-    task = Task(shift_draws, nan_policy)
-    return resample(result, task, [series], method, {}, block_length=method.block, **settings)
+    min_size, trend = check_integer("min_size", min_size, 1), check_flag("trend", trend)
+    if trend:
+        check_choice("variance with trend=True", variance, get_args(AutomaticVariance))
+    return run_test(
+        Task(shift_test, check_nan_policy(nan_policy)),
+        shift_draws,
+        [series],
+        method,
+        contrast=contrast,
+        variance=_check_variance(variance, series.length),
+        search=Search(min_size, sign_of(alternative), trend),
+    )
 
 
 def hodges_lehmann_test(
@@ -66,25 +69,33 @@ def hodges_lehmann_test(
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
+    alternative: Alternative = "two-sided",
+    trend: bool = False,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
     """Test for a level shift at an unknown time, by the medians of differences across each split.
 
     The series may be autocorrelated and need have no moments. Without a shift it must be
-    stationary with short memory: a trend also rejects, and seasons must be removed first.
+    stationary with short memory. A trend also rejects, unless `trend` allows for it, and seasons
+    must be removed first.
 
     Parameters
     ----------
     x : array_like
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
-    variance : "auto", Subsampling, Kernel or float
+    variance : "auto", "conservative", Subsampling, Kernel or float
         The long-run variance of F(x), where F is the distribution function. "auto" is
-        calibrated in finite samples and allows for ties. A named recipe never changes.
+        calibrated in finite samples and allows for ties. "conservative" also holds where slow
+        noise hides under fast noise, for less power. A named recipe never changes.
     method : "asymptotic" or DependentBootstrap
         Where the p-value comes from.
     min_size : int
         The fewest observations on either side of a split. The paper has 1.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks for a rise alone, and "less" for a fall.
+    trend : bool
+        Look for a step on top of a straight line. `variance` must be "auto" or "conservative".
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "propagate", "omit" or "raise"
@@ -105,7 +116,7 @@ def hodges_lehmann_test(
     >>> int(result.location), float(result.shift), bool(result.pvalue < 0.001)
     (28, -260.0, True)
     """
-    return _test(HodgesLehmann, x, variance, method, min_size, axis, nan_policy)
+    return _test(HodgesLehmann, x, variance, method, min_size, alternative, trend, axis, nan_policy)
 
 
 def wilcoxon_test(
@@ -114,6 +125,8 @@ def wilcoxon_test(
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
+    alternative: Alternative = "two-sided",
+    trend: bool = False,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -128,7 +141,7 @@ def wilcoxon_test(
     >>> int(jaxcp.wilcoxon_test(jaxcp.datasets.nile().values).location)
     28
     """
-    return _test(Wilcoxon, x, variance, method, min_size, axis, nan_policy)
+    return _test(Wilcoxon, x, variance, method, min_size, alternative, trend, axis, nan_policy)
 
 
 def cusum_test(
@@ -137,6 +150,8 @@ def cusum_test(
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
+    alternative: Alternative = "two-sided",
+    trend: bool = False,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -151,4 +166,4 @@ def cusum_test(
     >>> round(float(jaxcp.cusum_test(jaxcp.datasets.nile().values).shift), 1)
     -247.8
     """
-    return _test(Cusum, x, variance, method, min_size, axis, nan_policy)
+    return _test(Cusum, x, variance, method, min_size, alternative, trend, axis, nan_policy)

@@ -1,41 +1,43 @@
 """What differs between the three shift tests: how they contrast the two sides of a split."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import standardise, take
-from jaxcp._families.shift.density import gaussian_density, triangular_density
-from jaxcp._families.shift.guard import reconcile_with_ranks, tie_step
+from jaxcp._base.series import standardise
+from jaxcp._calibration.cusum import cusum_process_of
+from jaxcp._calibration.density import gaussian_density, triangular_density
+from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_step
+from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
 from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
-from jaxcp._ranks.splits import allowed_splits, bridge, first_maximum, part_means
-
-# Steps of this many standard deviations begin to raise a named recipe's false alarms.
-_HEAVY_TIE_STEP = 0.25
+from jaxcp._ranks.slopes import theil_sen
+from jaxcp._ranks.splits import (
+    Search,
+    centred_times,
+    coefficient,
+    highest,
+    part_means,
+    remove_shift,
+)
 
 
 class Maximum(NamedTuple):
-    """The largest absolute value of a process, in the unit of the scores."""
+    """The height of a process, in the unit of the scores."""
 
     peak: Array
     height: Array
     calibrated: Array  # The height that the p-value is read from.
     unit: Array  # Turns a height into the unit of the process.
-    heavy_ties: Array | bool = False
-
-
-def _maximum(process: Array, allowed: Array, unit: Array, tolerance: Any = 0.0) -> Maximum:
-    peak = first_maximum(jnp.abs(process), allowed, tolerance)
-    height = jnp.abs(take(process, peak - 1))
-    return Maximum(peak, height, height, unit)
+    tie_step: Array | float = 0.0  # How far ties move a height that is not corrected for them.
 
 
 class Wilcoxon:
     title = "Wilcoxon"
     of_ranks = True
+    slope = staticmethod(theil_sen)
 
     @staticmethod
     def scores(ranks: Ranks) -> tuple[Array, Array]:
@@ -47,31 +49,45 @@ class Wilcoxon:
         return median_across(ranks, split)
 
     @staticmethod
-    def maximum(ranks: Ranks, min_size: int, deviation: Array, automatic: bool) -> Maximum:
-        allowed = allowed_splits(ranks.series, min_size)
-        return _maximum(wilcoxon_process(ranks), allowed, jnp.ones(()))
+    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+        ranks, series = data.ranks, data.ranks.series
+        process = (
+            cusum_process_of(ranks.scores, series, True)
+            if search.trend
+            else wilcoxon_process(ranks)
+        )
+        peak, height = highest(process, series, search)
+        return Maximum(peak, height, height, jnp.ones(()))
 
 
 class HodgesLehmann(Wilcoxon):
     title = "Hodges-Lehmann"
 
     @staticmethod
-    def maximum(ranks: Ranks, min_size: int, deviation: Array, automatic: bool) -> Maximum:
-        n = ranks.series.length
-        unit = 1 / (triangular_density if automatic else gaussian_density)(ranks)
-        peak, height = hodges_lehmann_peak(ranks, min_size)
-        height /= unit
+    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+        series, n = data.ranks.series, data.ranks.series.length
+        density = (triangular_density if automatic else gaussian_density)(data.ranks)
+        peak, height = hodges_lehmann_peak(data.unbroken, search)
+        height *= density
         if not automatic:
-            heavy_ties = tie_step(ranks.tied_share, n) > _HEAVY_TIE_STEP * deviation
-            return Maximum(peak, height, height, unit, heavy_ties)
-        by_ranks = Wilcoxon.maximum(ranks, min_size, deviation, automatic).height
-        calibrated = reconcile_with_ranks(height, by_ranks, peak, ranks.tied_share, n)
-        return Maximum(peak, height, calibrated, unit)
+            return Maximum(peak, height, height, 1 / density, tie_step(data.tied_share, n))
+        by_ranks = Wilcoxon.maximum(data, search, automatic).height
+        calibrated = reconcile_with_ranks(height, by_ranks, peak, data.tied_share, n)
+        at_most = jnp.maximum(by_ranks, height / spread_ratio(series, peak, density))
+        return Maximum(peak, height, jnp.minimum(calibrated, at_most), 1 / density)
 
 
 class Cusum:
     title = "CUSUM"
     of_ranks = False
+
+    @staticmethod
+    def slope(ranks: Ranks, split: Array) -> Array:
+        scores, unit = standardise(ranks.series)
+        return (
+            coefficient(scores, remove_shift(centred_times(ranks.series), ranks.series, split))
+            * unit
+        )
 
     @staticmethod
     def scores(ranks: Ranks) -> tuple[Array, Array]:
@@ -83,10 +99,12 @@ class Cusum:
         return jnp.diff(part_means(scores, ranks.series, split))[0] * unit
 
     @staticmethod
-    def maximum(ranks: Ranks, min_size: int, deviation: Array, automatic: bool) -> Maximum:
-        series = ranks.series
-        (scores, unit), allowed = standardise(series), allowed_splits(series, min_size)
-        return _maximum(bridge(scores, series.length), allowed, unit, ranks.resolution / unit)
+    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+        series = data.ranks.series
+        scores, unit = standardise(series)
+        process = cusum_process_of(scores, series, search.trend)
+        peak, height = highest(process, series, search, data.ranks.resolution / unit)
+        return Maximum(peak, height, height, unit)
 
 
 Contrast = type[Wilcoxon] | type[Cusum]

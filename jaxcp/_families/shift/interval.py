@@ -6,17 +6,30 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.checks import NanPolicy, check_integer, check_key, check_nan_policy, check_number
+from jaxcp._base.checks import (
+    NanPolicy,
+    check_flag,
+    check_integer,
+    check_key,
+    check_nan_policy,
+    check_number,
+)
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
-from jaxcp._calibration.bootstrap import BLOCK_DRAWS, key_or_default, noise_resamples
+from jaxcp._calibration.bootstrap import (
+    BLOCK_DRAWS,
+    choose_block_length,
+    key_or_default,
+    noise_resamples,
+)
 from jaxcp._calibration.noise import SHORTEST, fit_noise
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
 from jaxcp._ranks.location import locate
-from jaxcp._ranks.ranks import rank
-from jaxcp._ranks.splits import allowed_splits, splits, standardised_bridge
+from jaxcp._ranks.slopes import theil_sen
+from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
 from jaxcp._results.result import Result, Values, position, result_class
 
 _BLOCKS = 10
@@ -66,18 +79,19 @@ class LocationInterval(Result):
         return [(name, self._at(getattr(self, name))) for name in ("low", "location", "high")]
 
 
-def _interval(series: Series, *, level: Array, key: Array, min_size: int) -> LocationInterval:
-    n, allowed = series.length, allowed_splits(series, min_size)
-    location, scores = locate(rank(series), min_size)
-    noise = fit_noise(scores, series, location)
+def _interval(series: Series, *, level: Array, key: Array, search: Search) -> LocationInterval:
+    n, allowed = series.length, allowed_splits(series, search.min_size)
+    location, scores = locate(levelled(series, theil_sen, search).ranks, search)
+    noise = fit_noise(scores, series, location, search.trend)
+    block_length = choose_block_length(noise, series, "auto")
 
     def shortfall(scores: Array) -> Array:
         """How much worse than the best split each one fits: a likelihood ratio."""
-        gain = jnp.where(allowed, standardised_bridge(scores, series) ** 2, 0)
+        gain = jnp.where(allowed, standardised_bridge(scores, series, search.trend) ** 2, 0)
         return gain.max() - gain
 
     def shortfalls_at_truth(block: Array) -> Array:
-        resamples = noise_resamples(noise, series, "auto", key, block)
+        resamples = noise_resamples(noise, series, block_length, key, block)
         return jax.vmap(shortfall)(scores - noise.residuals + resamples)[:, location - 1]
 
     draws = jnp.sort(lax.map(shortfalls_at_truth, jnp.arange(_BLOCKS)).ravel())
@@ -93,7 +107,7 @@ def _interval(series: Series, *, level: Array, key: Array, min_size: int) -> Loc
         high=jnp.where(kept, k, 0).max(),
         location=location,
         status=flags(
-            too_short=n < max(2 * min_size, SHORTEST),
+            too_short=n < max(2 * search.min_size, SHORTEST),
             constant=is_constant(series),
             bad_variance=~((level > 0) & (level < 1)),
             separated=noise.is_absent,
@@ -108,6 +122,7 @@ def location_interval(
     level: float = 0.95,
     key: Array | None = None,
     min_size: int = 5,
+    trend: bool = False,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> LocationInterval:
@@ -118,7 +133,7 @@ def location_interval(
 
     Parameters
     ----------
-    x, min_size, axis, nan_policy
+    x, min_size, trend, axis, nan_policy
         As in `hodges_lehmann_test`.
     level : float
         The confidence level.
@@ -141,5 +156,5 @@ def location_interval(
         [read("x", x, axis)],
         level=check_number("level", level, 0, 1),
         key=key_or_default(check_key(key)),
-        min_size=check_integer("min_size", min_size, 1),
+        search=Search(check_integer("min_size", min_size, 1), trend=check_flag("trend", trend)),
     )

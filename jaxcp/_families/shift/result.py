@@ -1,14 +1,14 @@
 """The result of a shift test."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from jaxcp._calibration import kolmogorov
-from jaxcp._results.resampled import ResampledResult
+from jaxcp._results.resampled import LocatedResult
 from jaxcp._results.result import Values, position, result_class, static
+from jaxcp._results.slopes import SlopeInTime
 
 
 @result_class
-class ShiftResult(ResampledResult):
+class ShiftResult(LocatedResult, SlopeInTime):
     """The result of a shift test. Each number has the shape of the batch.
 
     Attributes
@@ -21,8 +21,12 @@ class ShiftResult(ResampledResult):
         The index label of the first observation after the change; `location` without an index.
     shift
         The level after `location` less the level before.
+    effect
+        The chance that a value before `location` is below one after it, ties counting half.
+    slope, slope_per_year
+        With `trend`, the line's rise in a step, and in a year of evenly spaced dates; else None.
     peak
-        The first allowed split where the absolute process is largest.
+        The first allowed split where the process goes furthest, in a direction that is tested.
     long_run_variance, scale, correction
         `statistic` is the absolute process at `peak`, over `scale`, plus `correction`. The
         correction is zero except for Hodges-Lehmann with ``variance="auto"``.
@@ -34,36 +38,39 @@ class ShiftResult(ResampledResult):
         See `Status`.
     """
 
-    location: Values = position()
     peak: Values = position()
     shift: Values
+    effect: Values
+    slope: Values | None
     long_run_variance: Values
     scale: Values
     correction: Values
     block_length: Values | None
     bandwidth: Values | None
     _name: str = static("")
+    _sign: int = static(0)
 
     _columns: ClassVar[tuple[str, ...]] = (
-        *ResampledResult._columns,
-        *("location", "label", "shift", "peak", "long_run_variance", "scale"),
-        *("block_length", "bandwidth"),
+        *LocatedResult._columns,
+        *("shift", "peak", "long_run_variance", "scale"),
+        *("block_length", "bandwidth", "effect", "slope", "slope_per_year"),
     )
-
-    @property
-    def label(self) -> Any:
-        return self._labels.at(self.location)
 
     def critical_value(self, alpha: float = 0.05) -> Values:
         """The height of the absolute process at which the p-value would be `alpha`."""
         return (self._critical_statistic(alpha) - self.correction) * self.scale
 
-    def _limit_quantile(self, alpha: float) -> float:
-        return kolmogorov.isf(alpha)
-
     def _title(self) -> str:
-        return f"{self._name} test for a level shift"
+        change = ("level shift", "rise in level", "fall in level")[self._sign]
+        return f"{self._name} test for a {change}" + " on a line" * self._fits_line
 
     def _details(self) -> list[tuple[str, str]]:
-        change = [("location", self._at(self.location)), ("shift", f"{self.shift:+.4g}")]
-        return super()._details() + change
+        lines = [
+            ("shift", f"{self.shift:+.4g}"),
+            ("effect", f"P(before < after) = {self.effect:.2f}"),
+        ]
+        return (
+            super()._details()
+            + lines
+            + ([("slope", self._slope_text())] if self._fits_line else [])
+        )

@@ -19,7 +19,7 @@ from jaxcp._ranks.earlier import earlier_counts
 from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
 from jaxcp._ranks.ranks import Ranks, sign_sums
 from jaxcp._ranks.selection import median_across
-from jaxcp._ranks.splits import allowed_splits, first_maximum, split_weights, splits
+from jaxcp._ranks.splits import Search, allowed_splits, first_maximum, split_weights, splits
 
 # On a series this short, a window saves less than it takes to compile.
 _NO_WINDOW_UP_TO = 1024
@@ -27,7 +27,7 @@ _NO_WINDOW_UP_TO = 1024
 _USUAL_PASSES = 10
 
 
-class _Search(NamedTuple):
+class _State(NamedTuple):
     is_open: Array  # For each split, whether a positive, or a negative, median might still lead.
     height: Array  # The best value so far,
     peak: Array  # and its split.
@@ -37,29 +37,29 @@ class _Search(NamedTuple):
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
-    """The first split where the absolute process is largest, and its height there."""
+def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
+    """The first split where the process goes furthest the way that is sought, and how far."""
     series, n = ranks.series, ranks.series.length
     k, weights = splits(series), split_weights(series)
-    allowed = allowed_splits(series, min_size)
+    allowed = allowed_splits(series, search.min_size)
     earlier = earlier_counts(ranks.order)
     resolution = ranks.resolution
     signs = jnp.array([[1], [-1]])
 
-    def needed(search: _Search, split: Array, weight: Array) -> Array:
+    def needed(state: _State, split: Array, weight: Array) -> Array:
         """The median with which a split would take the lead: an earlier one need only tie."""
-        level = search.height / weight
+        level = state.height / weight
         slack = resolution + rounding_error(level)
-        return level + jnp.where(split < search.peak, -slack, slack)
+        return level + jnp.where(split < state.peak, -slack, slack)
 
-    def solve(search: _Search) -> _Search:
-        split, weight = search.winner, take(weights, search.winner - 1)
-        median = jnp.abs(median_across(ranks, split))
-        leads = median > jnp.maximum(needed(search, split, weight), resolution)
-        return search._replace(
-            is_open=search.is_open & (k != split),
-            height=jnp.where(leads, median * weight, search.height),
-            peak=jnp.where(leads, split, search.peak),
+    def solve(state: _State) -> _State:
+        split, weight = state.winner, take(weights, state.winner - 1)
+        median = search.orient(median_across(ranks, split))
+        leads = median > jnp.maximum(needed(state, split, weight), resolution)
+        return state._replace(
+            is_open=state.is_open & (k != split),
+            height=jnp.where(leads, median * weight, state.height),
+            peak=jnp.where(leads, split, state.peak),
         )
 
     def balance(threshold: Array, split: Array, is_wide: Array) -> Array:
@@ -80,48 +80,49 @@ def hodges_lehmann_peak(ranks: Ranks, min_size: int) -> tuple[Array, Array]:
 
         return wide() if len(k) <= _NO_WINDOW_UP_TO else lax.cond(is_wide, wide, narrow)
 
-    def step(search: _Search) -> _Search:
-        search = lax.cond(search.winner > 0, solve, lambda search: search, search)
-        is_open, level = search.is_open, needed(search, k, weights)
+    def step(state: _State) -> _State:
+        state = lax.cond(state.winner > 0, solve, lambda state: state, state)
+        is_open, level = state.is_open, needed(state, k, weights)
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
         # A long search also tries the lightest now and then: heavy tails put peaks at the ends.
-        explores = search.passes % 16 == 15
+        explores = state.passes % 16 == 15
         priority = jnp.where(explores, -weights, weights)
         first = first_maximum(priority, is_open[0] | is_open[1])
         row = jnp.where(take(is_open[0], first - 1), 0, 1)
-        further = jnp.clip(first + jnp.where(2 * first < n, -search.stride, search.stride), 1, n)
+        further = jnp.clip(first + jnp.where(2 * first < n, -state.stride, state.stride), 1, n)
         trial = jnp.where(take(is_open[row], further - 1), further, first)
         sign, size = 1 - 2 * row, take(level, trial - 1)
-        is_wide = explores | (search.passes < _USUAL_PASSES)
+        is_wide = explores | (state.passes < _USUAL_PASSES)
         falls_short = sign * balance(sign * size, trial, is_wide) < 0
         closed = (signs == sign) & falls_short & ((level >= size) | (k == trial))
         wins = ~take(falls_short, trial - 1)
-        return search._replace(
+        return state._replace(
             is_open=is_open & ~closed,
             winner=jnp.where(wins, trial, 0),
-            stride=jnp.where(wins, jnp.minimum(4 * search.stride + 2, n // 4), search.stride // 2),
-            passes=search.passes + 1,
+            stride=jnp.where(wins, jnp.minimum(4 * state.stride + 2, n // 4), state.stride // 2),
+            passes=state.passes + 1,
         )
 
     # The pass at zero is free: a median has the sign of the Wilcoxon process.
     sums = sign_sums(ranks)
-    start = _Search(
-        is_open=allowed & (signs * sums >= 0),
+    start = _State(
+        is_open=allowed & (signs * sums >= 0) & (signs != -search.sign),
         height=jnp.zeros(()),
-        peak=jnp.array(min_size, int),
-        winner=first_maximum(jnp.abs(sums).astype(float), allowed),
+        peak=jnp.array(search.min_size, int),
+        winner=first_maximum(search.orient(sums).astype(float), allowed),
         stride=jnp.zeros((), int),
         passes=jnp.zeros((), int),
     )
-    end = lax.while_loop(lambda search: search.is_open.any(), step, start)
+    # Each pass closes a split, or finds a winner that the next closes: at most 4n passes.
+    end = lax.while_loop(lambda state: state.is_open.any(), step, start)
     return end.peak, end.height
 
 
 @hodges_lehmann_peak.defjvp
-def _peak_tangent(min_size: int, primals: tuple[Ranks], tangents: tuple[Ranks]) -> Any:
+def _peak_tangent(search: Search, primals: tuple[Ranks], tangents: tuple[Ranks]) -> Any:
     """The peak stays where it is, and its height moves with the median there."""
-    peak, height = hodges_lehmann_peak(*primals, min_size)
-    moves = jax.jvp(lambda ranks: jnp.abs(median_across(ranks, peak)), primals, tangents)[1]
+    peak, height = hodges_lehmann_peak(*primals, search)
+    moves = jax.jvp(lambda ranks: search.orient(median_across(ranks, peak)), primals, tangents)[1]
     weight = take(split_weights(primals[0].series), peak - 1)
-    return (peak, height), (np.zeros((), jax.dtypes.float0), weight * moves)
+    return (peak, height), (np.zeros((), jax.dtypes.float0), weight * moves * (height > 0))

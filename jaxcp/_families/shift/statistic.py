@@ -6,54 +6,69 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import Series, is_constant
+from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
-from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.bootstrap import noise_resamples
+from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
+from jaxcp._calibration.cusum import cusum_law, cusum_of_scores, variance_at
 from jaxcp._calibration.noise import SHORTEST, Noise, fit_noise
 from jaxcp._calibration.recipes import Estimate, Kernel, Subsampling, named_variance
+from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
 from jaxcp._families.shift.contrasts import Contrast
+from jaxcp._families.shift.lines import Levelled, levelled
 from jaxcp._families.shift.result import ShiftResult
-from jaxcp._ranks.location import least_squares_split, locate
-from jaxcp._ranks.ranks import Ranks, rank
-from jaxcp._ranks.splits import allowed_splits, bridge
+from jaxcp._ranks.location import locate
+from jaxcp._ranks.ranks import sign_sums
+from jaxcp._ranks.splits import Search, bridge, highest
+
+# Steps of this many standard deviations begin to raise a named recipe's false alarms.
+_HEAVY_TIE_STEP = 0.25
 
 
 class _Fit(NamedTuple):
-    ranks: Ranks
+    data: Levelled
     location: Array
     scores: Array  # Whose partial sums the process follows: ranks, or the data for CUSUM.
     unit: Array  # Of the scores.
     noise: Noise
 
 
-def _fit(series: Series, contrast: Contrast, min_size: int) -> _Fit:
-    ranks = rank(series)
-    location = locate(ranks, min_size).split
-    scores, unit = contrast.scores(ranks)
-    return _Fit(ranks, location, scores, unit, fit_noise(scores, series, location))
+def _fit(series: Series, contrast: Contrast, search: Search) -> _Fit:
+    data = levelled(series, contrast.slope, search)
+    location = locate(data.ranks, search).split
+    scores, unit = contrast.scores(data.ranks)
+    return _Fit(data, location, scores, unit, fit_noise(scores, series, location, search.trend))
 
 
-def _estimate(variance: Any, fit: _Fit, contrast: Contrast) -> Estimate:
+def _estimate(
+    variance: Any, fit: _Fit, contrast: Contrast, search: Search, peak: Array
+) -> Estimate:
     """The long-run variance of the scores."""
+    series = fit.data.ranks.series
     if isinstance(variance, str):
-        return Estimate(fit.noise.dependence.long_run_variance)
+        return Estimate(variance_at(peak, fit.noise, series, search, variance))
     if isinstance(variance, Subsampling | Kernel):
-        length = fit.ranks.series.length
-        return named_variance(variance, fit.scores, length, of_ranks=contrast.of_ranks)
+        return named_variance(variance, fit.scores, series.length, of_ranks=contrast.of_ranks)
     return Estimate(variance / fit.unit / fit.unit)
 
 
-def shift_test(series: Series, *, contrast: Contrast, variance: Any, min_size: int) -> ShiftResult:
-    n = series.length
-    automatic = isinstance(variance, str)
-    fit = _fit(series, contrast, min_size)
-    ranks, estimate = fit.ranks, _estimate(variance, fit, contrast)
+def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Search) -> ShiftResult:
+    n, automatic = series.length, isinstance(variance, str)
+    fit = _fit(series, contrast, search)
+    ranks, location = fit.data.ranks, fit.location
+    top = contrast.maximum(fit.data, search, automatic)
+    estimate = _estimate(variance, fit, contrast, search, top.peak)
     deviation = jnp.sqrt(estimate.long_run_variance)
 
-    top = contrast.maximum(ranks, min_size, deviation, automatic)
-    statistic, scale = top.calibrated / deviation, deviation * top.unit
-    log_pvalue = kolmogorov.log_sf(statistic)
+    # An exact line has no step, and no noise to measure one by.
+    is_line = search.trend & is_constant(ranks.series)
+    scaled = (
+        top.calibrated / deviation,
+        (top.calibrated - top.height) / deviation,
+        deviation * top.unit,
+    )
+    statistic, correction, scale = (jnp.where(is_line, 0, each) for each in scaled)
+    law = cusum_law(search, variance)
+    log_pvalue = law.log_sf(statistic)
     shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
@@ -61,23 +76,29 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, min_size: i
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
-        location=fit.location,
+        location=location,
         peak=top.peak,
-        shift=contrast.shift(ranks, fit.location),
+        shift=contrast.shift(ranks, location),
+        effect=0.5 + take(sign_sums(ranks), location - 1) / (2.0 * location * (n - location)),
+        slope=fit.data.slope,
         long_run_variance=estimate.long_run_variance * fit.unit * fit.unit,
         scale=scale,
-        correction=(top.calibrated - top.height) / deviation,
+        correction=correction,
         block_length=estimate.block_length,
         bandwidth=estimate.bandwidth,
         status=flags(
-            too_short=n < jnp.maximum(2 * min_size, shortest),
+            too_short=n < jnp.maximum(2 * search.min_size, shortest),
             constant=is_constant(series),
-            bad_variance=~((scale > 0) & jnp.isfinite(scale) & jnp.isfinite(statistic)),
-            heavy_ties=top.heavy_ties,
+            bad_variance=~(((scale > 0) | is_line) & jnp.isfinite(scale) & jnp.isfinite(statistic)),
+            heavy_ties=top.tie_step > _HEAVY_TIE_STEP * deviation,
             separated=fit.noise.is_absent,
             persistent=fit.noise.dependence.is_persistent(n),
+            trend=not search.trend and line_fits_better(ranks, fit.noise),
+            at_edge=changes_at_edge(ranks, fit.noise, search),
         ),
         _name=contrast.title,
+        _law=tuple(law),
+        _sign=search.sign,
     )
 
 
@@ -89,16 +110,18 @@ def shift_draws(
     block_length: int | str,
     contrast: Contrast,
     variance: Any,
-    min_size: int,
+    search: Search,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
-    n, allowed = series.length, allowed_splits(series, min_size)
-    fit = _fit(series, contrast, min_size)
+    # The noise is what the best step leaves, whatever its sign.
+    fit = _fit(series, contrast, search._replace(sign=0))
 
     def statistic(scores: Array) -> Array:
-        noise = fit_noise(scores, series, least_squares_split(scores, series, min_size))
-        estimate = _estimate(variance, fit._replace(scores=scores, noise=noise), contrast)
-        height = jnp.where(allowed, jnp.abs(bridge(scores, n)), 0).max()
+        if isinstance(variance, str):
+            return cusum_of_scores(scores, series, search, variance).statistic
+        peak, height = highest(bridge(scores, series.length), series, search)
+        estimate = _estimate(variance, fit._replace(scores=scores), contrast, search, peak)
         return jnp.where(height > 0, height / jnp.sqrt(estimate.long_run_variance), 0)
 
-    return jax.vmap(statistic)(noise_resamples(fit.noise, series, block_length, key, block[0]))
+    length = choose_block_length(fit.noise, series, block_length)
+    return jax.vmap(statistic)(noise_resamples(fit.noise, series, length, key, block[0]))

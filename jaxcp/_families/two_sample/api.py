@@ -16,6 +16,7 @@ from jaxcp._base.checks import (
     check_integer,
     check_nan_policy,
     check_number,
+    sign_of,
 )
 from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
 from jaxcp._engine.run import run
@@ -37,7 +38,7 @@ def _check_lag(name: str, lag: Any, sample: Input) -> int:
 
 
 def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) -> dict[str, Any]:
-    check_choice("alternative", alternative, ("two-sided", "less", "greater"))
+    sign = sign_of(alternative)
     if isinstance(lags, str):
         check_choice("lags", lags, ("auto",), or_else="an integer")
         lags = None
@@ -47,7 +48,7 @@ def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) ->
             raise ValueError(f"lags={lags!r} must be one integer, or one for each sample.")
         lags = tuple(_check_lag("lags", *pair) for pair in zip(each, samples, strict=True))
     effect = check_number("null_effect", effect, 0, 1)
-    return {"lags": lags, "alternative": alternative, "null_effect": effect}
+    return {"lags": lags, "sign": sign, "null_effect": effect}
 
 
 def mann_whitney_test(

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.scipy.special import log_ndtr
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
+from jaxcp._calibration.laws import Law
 from jaxcp._calibration.variance import autocovariances, fit_dependence, truncated_variance
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below
@@ -36,18 +35,12 @@ def _deviations(sample: _Sample) -> Array:
     return centre(sample.placements - sample.placements[0], sample.ranks.series.observed)
 
 
-def _log_pvalue(statistic: Array, alternative: str) -> Array:
-    if alternative == "two-sided":
-        return jnp.minimum(np.log(2) + log_ndtr(-jnp.abs(statistic)), 0)
-    return log_ndtr(-statistic if alternative == "less" else statistic)
-
-
 def _conclude(
     name: str,
     samples: list[_Sample],
     is_degenerate: Array,
     lags: tuple[int, ...] | None,
-    alternative: str,
+    sign: int,
     null_effect: Array,
 ) -> MannWhitneyResult:
     x, placements = samples[0].ranks.series, samples[0].placements
@@ -80,7 +73,7 @@ def _conclude(
         statistic = (effect - null_effect) / error
         too_short = (sizes <= jnp.maximum(jnp.array(lags), 1)).any()
 
-    log_pvalue = _log_pvalue(statistic, alternative)
+    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (sign or 1))
     persistent = jnp.stack([fit.is_persistent(n) for fit, n in zip(own, sizes, strict=True)])
     return MannWhitneyResult(
         statistic=statistic,
@@ -101,20 +94,20 @@ def _conclude(
 
 
 def mann_whitney(
-    x: Series, y: Series, *, lags: tuple[int, ...] | None, alternative: str, null_effect: Array
+    x: Series, y: Series, *, lags: tuple[int, ...] | None, sign: int, null_effect: Array
 ) -> MannWhitneyResult:
     name = "Mann-Whitney test for dependent samples"
     all_equal = is_constant(x) & is_constant(y)
-    return _conclude(name, _place(x, y), all_equal, lags, alternative, null_effect)
+    return _conclude(name, _place(x, y), all_equal, lags, sign, null_effect)
 
 
 def dominance(
-    x: Series, cdf: Series, *, lags: tuple[int, ...] | None, alternative: str, null_effect: Array
+    x: Series, cdf: Series, *, lags: tuple[int, ...] | None, sign: int, null_effect: Array
 ) -> MannWhitneyResult:
     name = "Dominance test against a known distribution"
     in_range = (cdf.values >= 0) & (cdf.values <= 1)
     sample = _Sample(rank(x), jnp.where(in_range, 1 - cdf.values, jnp.nan))
-    return _conclude(name, [sample], is_constant(x), lags, alternative, null_effect)
+    return _conclude(name, [sample], is_constant(x), lags, sign, null_effect)
 
 
 def placement_autocovariances(x: Series, y: Series, *, max_lag: int) -> Autocovariances:

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from benchmarks import tables
-from jaxcp._families.regression import kiefer_muller
+from jaxcp._calibration import tabled
 
 LAWS = ["sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_cvm"]
 
@@ -16,7 +16,7 @@ def x64():
 
 
 def sf(law, x):
-    return np.exp(kiefer_muller.log_sf(law, np.asarray(x)))
+    return np.exp(tabled.log_sf(law, np.asarray(x)))
 
 
 @pytest.mark.parametrize(("law", "mean"), [("cvm", 1 / 12), ("unmarked_cvm", 1 / 6)])
@@ -40,9 +40,9 @@ def test_a_fresh_simulation_agrees_with_the_table():
 @pytest.mark.parametrize("law", LAWS)
 def test_the_tail_goes_on_past_the_table(law):
     x = np.geomspace(0.01, 200, 3000)
-    assert (np.diff(kiefer_muller.log_sf(law, x)) < 0).all()
+    assert (np.diff(tabled.log_sf(law, x)) < 0).all()
     for alpha in (0.5, 0.05, 1e-3, 1e-12):
-        assert sf(law, kiefer_muller.isf(law, alpha)) == pytest.approx(alpha, rel=1e-6)
+        assert sf(law, tabled.isf(law, alpha)) == pytest.approx(alpha, rel=1e-6)
 
 
 def test_the_tail_of_the_supremum_is_twice_kolmogorovs():

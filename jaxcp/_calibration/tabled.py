@@ -1,4 +1,4 @@
-"""Limit laws of the regression statistics, from the table that `benchmarks.tables` makes."""
+"""Limit laws that have no closed form, from the table that `benchmarks.tables` makes."""
 
 import functools
 from collections.abc import Callable
@@ -25,12 +25,15 @@ _TAILS = {
     "cvm_covariate": _Tail(1, np.pi**2 / 2, 0.0),
     "cvm": _Tail(1, np.pi**4 / 8, -0.5),
     "unmarked_cvm": _Tail(1, np.pi**2 / 2, -0.5),
+    "line_bridge": _Tail(2, 6.0, 0.0),
+    "line_bridge_one_sided": _Tail(2, 6.0, 0.0),
+    "distribution": _Tail(2, 4.0, 0.0),
 }
 
 
 @functools.cache
 def _read_table() -> np.ndarray:
-    text = resources.files(__package__).joinpath("kiefer_muller.csv").read_text(encoding="utf-8")
+    text = resources.files(__package__).joinpath("limit_laws.csv").read_text(encoding="utf-8")
     return np.genfromtxt(text.splitlines(), delimiter=",", names=True)
 
 

@@ -1,0 +1,49 @@
+"""The test for a monotone trend."""
+
+from typing import Any, get_args
+
+from jaxcp._base.checks import Alternative, NanPolicy, check_choice, check_nan_policy, sign_of
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._families.trend.result import TrendResult
+from jaxcp._families.trend.statistic import find_trend
+from jaxcp._inputs.containers import read
+
+
+def trend_test(
+    x: Any,
+    *,
+    variance: AutomaticVariance = "auto",
+    alternative: Alternative = "two-sided",
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> TrendResult:
+    """Test for a monotone trend: Mann-Kendall's question, answered under dependence.
+
+    The noise must be stationary with short memory, and need have no moments. Remove seasons
+    first. A step also rejects: `hodges_lehmann_test` with ``trend=True`` tells the two apart.
+
+    Parameters
+    ----------
+    x, axis, nan_policy
+        As in `hodges_lehmann_test`. Omitted values keep their places in time.
+    variance : "auto" or "conservative"
+        "conservative" also holds where slow noise hides under fast noise, for less power.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks for a rise alone, and "less" for a fall.
+
+    Returns
+    -------
+    TrendResult
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.trend_test(jaxcp.datasets.nile().values)
+    >>> round(float(result.tau), 2), round(float(result.slope), 1)
+    (-0.28, -2.6)
+    """
+    check_choice("variance", variance, get_args(AutomaticVariance))
+    task = Task(find_trend, check_nan_policy(nan_policy))
+    return run(task, [read("x", x, axis)], variance=variance, sign=sign_of(alternative))

@@ -1,0 +1,56 @@
+"""The result of `trend_test`."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from jaxcp._base.checks import check_level
+from jaxcp._calibration.laws import Law
+from jaxcp._results.result import Interval, TestResult, Values, result_class, static
+from jaxcp._results.slopes import SlopeInTime
+
+
+@result_class
+class TrendResult(TestResult, SlopeInTime):
+    """The result of `trend_test`. Each number has the shape of the batch.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue
+        The statistic is the slope of the ranks over its standard error.
+    tau
+        Kendall's τ-b against time.
+    slope, standard_error
+        The Theil-Sen slope, per time step, and its error under dependence.
+    slope_per_year
+        Where dates or years are evenly spaced; else None.
+    intercept
+        The line at the first time step: median(x) - slope · median(t), as in SciPy.
+    valid, status
+        See `Status`.
+    """
+
+    tau: Values
+    slope: Values
+    intercept: Values
+    standard_error: Values
+    _degrees: float = static(math.inf)
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        *TestResult._columns,
+        *("tau", "slope", "slope_per_year", "intercept", "standard_error"),
+    )
+
+    def confidence_interval(self, level: float = 0.95) -> Interval:
+        """A two-sided interval for the slope, per time step."""
+        quantile = Law("normal", degrees=self._degrees).isf(1 - check_level("level", level))
+        return Interval(*(self.slope + side * quantile * self.standard_error for side in (-1, 1)))
+
+    def _title(self) -> str:
+        return "Test for a trend"
+
+    def _details(self) -> list[tuple[str, str]]:
+        low, high = np.multiply(self.confidence_interval(), self._slope_unit()[1])
+        slope = f"{self._slope_text()} (95%: {low:+.3g} to {high:+.3g})"
+        return [*super()._details(), ("tau", f"{self.tau:+.3f}"), ("slope", slope)]

@@ -1,0 +1,116 @@
+"""Kendall's τ against time and the Theil-Sen slope, by counting pairs in O(n log n).
+
+A pair's slope is at most s exactly if s·t - x does not fall from its first point to its second. So
+one sort counts the slopes up to s, and the nearest slopes belong to neighbours in that order.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, precision, require_countable, take
+from jaxcp._ranks.bracketing import Probe, select_by_counting
+from jaxcp._ranks.earlier import earlier_counts
+from jaxcp._ranks.ranks import Ranks, order_within_parts, rank
+from jaxcp._ranks.splits import centred_times, coefficient
+from jaxcp._ranks.ties import subtract
+
+
+def ascending_pairs(order: Array, length: Array, split: Array | None = None) -> Array:
+    """How many pairs have the earlier time first in `order`, not counting pairs across `split`."""
+    require_countable(len(order) ** 2)
+    earlier, place = earlier_counts(order), jnp.arange(len(order), dtype=jnp.int32)
+    counts = earlier.count(order, place)
+    if split is not None:
+        counts -= earlier.count(jnp.where(order < split, 0, split).astype(jnp.int32), place)
+    return jnp.where(order < length, counts, 0).sum(dtype=int)
+
+
+def _pairs(count: Array) -> Array:
+    return count * (count - 1) // 2
+
+
+def kendall_tau(ranks: Ranks) -> Array:
+    """τ-b of a series against time."""
+    n = ranks.series.length
+    untied = _pairs(n) - ranks.equals.sum(dtype=int) // 2
+    falling = _pairs(n) - ascending_pairs(ranks.order, n)
+    return (untied - 2 * falling) / jnp.sqrt(_pairs(n).astype(float) * untied)
+
+
+def _tilted(ranks: Ranks, slope: Array) -> Ranks:
+    series = ranks.series
+    # Numbers near zero keep the digits that tell close slopes apart.
+    times = series.times - take(series.times, series.length // 2)
+    return rank(series._replace(values=slope * times - (series.values - ranks.median)))
+
+
+def _neighbours(series: Series, order: Array, split: Array | None) -> tuple[Array, Array, Array]:
+    """For each entry of `order` and the next: their slope, whether it counts, and if time rises."""
+    values, times = take(series.values, order), take(series.times, order)
+    second = jnp.arange(1, len(order))
+    counts = (second < series.length) & (True if split is None else second != split)
+    steps = jnp.where(counts, jnp.diff(times), 1)
+    return jnp.diff(values) / steps, counts, steps > 0
+
+
+def _in_parts(ranks: Ranks, split: Array | None) -> Array:
+    return ranks.order if split is None else order_within_parts(ranks, split)
+
+
+def _middle_slopes(ranks: Ranks, split: Array | None) -> Array:
+    series, n = ranks.series, ranks.series.length
+    total = _pairs(n) if split is None else _pairs(split) + _pairs(n - split)
+
+    def probe(trial: Array) -> Probe:
+        tilted = _tilted(ranks, trial)
+        slopes, counts, at_most = _neighbours(series, _in_parts(tilted, split), split)
+        # Rounding may put a slope on the wrong side of the trial, and the ends must still move.
+        below = jnp.minimum(jnp.where(counts & at_most, slopes, -jnp.inf).max(), trial)
+        above = jnp.where(counts & ~at_most, slopes, jnp.inf).min()
+        above = jnp.maximum(above, trial + precision().eps * jnp.abs(trial) + precision().tiny)
+        return Probe(ascending_pairs(tilted.order, n, split), below, above)
+
+    slopes, counts, _ = _neighbours(series, jnp.arange(len(series.values)), split)
+    extremes = jnp.stack(
+        [jnp.where(counts, slopes, jnp.inf).min(), jnp.where(counts, slopes, -jnp.inf).max()]
+    )
+    # For normal noise, these are about the median slope and one over the slopes' density.
+    spread, span = ranks.interquartile_range, take(series.times, n - 1) - series.times[0]
+    guess = 2.3 * spread * coefficient(ranks.scores, centred_times(series))
+    return select_by_counting(probe, total, total - 1, extremes, guess, 8 * spread / span)
+
+
+@jax.custom_jvp
+def theil_sen(ranks: Ranks, split: Array | None = None) -> Array:
+    """The median slope of all pairs, or of those that do not cross `split`."""
+    low, high = _middle_slopes(ranks, split)
+    slope = low / 2 + high / 2
+    noise = precision().eps * ranks.interquartile_range / ranks.series.length
+    return jnp.where(jnp.abs(slope) > noise + 2 * precision().tiny, slope, 0)
+
+
+@theil_sen.defjvp
+def _slope_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
+    """A selected slope moves as the pair that it came from."""
+    ranks, split = primals
+    moving = ranks.series._replace(values=tangents[0].series.values)
+
+    def tangent(slope: Array) -> Array:
+        order = _in_parts(_tilted(ranks, slope), split)
+        slopes, counts, _ = _neighbours(ranks.series, order, split)
+        pair = jnp.argmin(jnp.where(counts, jnp.abs(slopes - slope), jnp.inf))
+        return _neighbours(moving, order, split)[0][pair]
+
+    return theil_sen(*primals), jax.vmap(tangent)(_middle_slopes(ranks, split)).mean()
+
+
+def detrend(series: Series, slope: Array) -> Series:
+    """The series less a line through the origin."""
+    return subtract(
+        series,
+        slope * series.times,
+        jnp.abs(slope) * series.times.max(where=series.observed, initial=0),
+    )

@@ -1,0 +1,29 @@
+"""Ties that a subtraction has broken by rounding."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.series import Series
+
+
+def restore_ties(values: Array, errors: Array) -> Array:
+    """Give one value to each run of values that differ by no more than their errors."""
+    order = jnp.argsort(values)
+    ordered, errors = values[order], errors[order]
+    index = jnp.arange(len(values))
+    apart = ~(jnp.diff(ordered) <= errors[1:] + errors[:-1])
+    first = lax.cummax(jnp.where(jnp.append(True, apart), index, 0))
+    last = lax.cummin(jnp.where(jnp.append(apart, True), index, len(values)), reverse=True)
+    # A long chain of close values is real variation at the limit of the precision.
+    is_tie = ordered[last] - ordered[first] <= 2 * (errors[first] + errors[last])
+    shared = jnp.where((ordered[first] <= 0) & (ordered[last] >= 0), 0, ordered[first])
+    # Only rounding error is mended, so the derivative is that of the value itself.
+    mended = lax.stop_gradient(shared) + (ordered - lax.stop_gradient(ordered))
+    return jnp.zeros_like(values).at[order].set(jnp.where(is_tie, mended, ordered))
+
+
+def subtract(series: Series, fitted: Array, size: Array) -> Series:
+    """The series less values of about that `size`, with the ties that exact numbers would have."""
+    errors = lax.stop_gradient(2 * series.epsilon * (jnp.abs(series.values) + size))
+    values = restore_ties(jnp.where(series.observed, series.values - fitted, jnp.nan), errors)
+    return series._replace(values=jnp.where(series.observed, values, 0))

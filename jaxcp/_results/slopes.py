@@ -1,0 +1,42 @@
+"""A slope in the units of the calendar."""
+
+import numpy as np
+
+from jaxcp._inputs.spacing import steps_a_year
+from jaxcp._results.result import Result, Values
+
+# A slope is printed in the longest of these units that the series spans at least twice.
+_UNITS_A_YEAR = {"decade": 0.1, "year": 1.0, "day": 365.2425, "hour": 8765.82, "minute": 525_949.2}
+
+
+class SlopeInTime(Result):
+    """For results with a `slope` per time step, or None where no line was fitted."""
+
+    slope: Values
+
+    @property
+    def _fits_line(self) -> bool:
+        return self.slope is not None
+
+    @property
+    def slope_per_year(self) -> Values | None:
+        """None unless the dates are evenly spaced."""
+        if self.slope is None:
+            return None
+        steps = np.array([steps_a_year(index) for index in self._labels.calendars])
+        if np.isnan(steps).all():
+            return None
+        return np.asarray(self.slope) * (steps if len(steps) > 1 else steps[0])
+
+    def _slope_unit(self) -> tuple[str, float]:
+        """A unit of time that suits the span of one series, and the steps in it."""
+        index = self._labels.calendars[0]
+        steps = steps_a_year(index)
+        for unit, count in _UNITS_A_YEAR.items():
+            if steps > 0 and len(index) >= 2 * steps / count:
+                return unit, steps / count
+        return "step", 1.0
+
+    def _slope_text(self) -> str:
+        unit, steps = self._slope_unit()
+        return f"{self.slope * steps:+.4g} per {unit}"
