@@ -15,7 +15,6 @@ from scipy import stats
 TABLE = Path(__file__).parents[1] / "jaxcp" / "_calibration" / "limit_laws.csv"
 SF = stats.norm.sf(np.linspace(-3.3, 3.3, 133))
 GRID, BRIDGE_GRID = 128, 512
-COMPONENT_WEIGHTS = (0.5, 0.3, 0.1, 0.1)
 SIMULATED = ("sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_sup", "unmarked_cvm")
 
 
@@ -72,23 +71,18 @@ def quadratic_form_quantiles(eigenvalues: np.ndarray, mean: float) -> np.ndarray
 
 
 def bridge_quantiles(paths: int, seed: int) -> dict[str, np.ndarray]:
-    """Suprema of a bridge, of one whose increments have lost a line, and of a weighted four."""
+    """Suprema of a bridge, and of one whose increments have lost their line."""
     rng, found = np.random.default_rng(seed), []
     line = np.linspace(-1, 1, BRIDGE_GRID, dtype=np.float32)
     line /= np.linalg.norm(line)
-    weights = np.array(COMPONENT_WEIGHTS, np.float32)[:, None]
     # Siegmund (1979): a grid misses 0.5826 standard deviations of one increment.
     missed = 0.5826 / np.sqrt(BRIDGE_GRID)
     for _ in range(paths // 200):
-        steps = rng.standard_normal((200, 4, BRIDGE_GRID), np.float32) / BRIDGE_GRID**0.5
-        bridges = (steps - steps.mean(axis=2, keepdims=True)).cumsum(axis=2)
-        lined = bridges[:, 0] - np.outer(steps[:, 0] @ line, line.cumsum())
-        norms = np.sqrt((weights * bridges**2).sum(axis=1))
-        top = bridges[np.arange(200), :, norms.argmax(axis=1)]
-        speed = np.linalg.norm(weights.T * top, axis=1) / norms.max(axis=1)
-        heights = [np.abs(bridges[:, 0]), np.abs(lined), lined]
-        found.append([*(h.max(axis=1) + missed for h in heights), norms.max(1) + missed * speed])
-    names = ("bridge", "line_bridge", "line_bridge_one_sided", "distribution")
+        steps = rng.standard_normal((200, BRIDGE_GRID), np.float32) / BRIDGE_GRID**0.5
+        bridges = (steps - steps.mean(axis=1, keepdims=True)).cumsum(axis=1)
+        lined = bridges - np.outer(steps @ line, line.cumsum())
+        found.append([each.max(axis=1) + missed for each in (abs(bridges), abs(lined), lined)])
+    names = ("bridge", "line_bridge", "line_bridge_one_sided")
     return dict(zip(names, np.quantile(np.hstack(found), 1 - SF, axis=1).T, strict=True))
 
 

@@ -5,10 +5,18 @@ from jaxcp._base.status import Status
 from jaxcp._calibration.bootstrap import DependentBootstrap, WildBootstrap
 from jaxcp._calibration.recipes import Kernel, Subsampling
 from jaxcp._engine.grids import apply_along
+from jaxcp._families.correlation.api import correlation_change_test
+from jaxcp._families.correlation.result import CorrelationResult
+from jaxcp._families.distribution.api import distribution_change_test
+from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._families.multivariate.api import multivariate_shift_test
+from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.regression.api import regression_change_test, regression_process
 from jaxcp._families.regression.lags import lagged
 from jaxcp._families.regression.result import RegressionResult
 from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
+from jaxcp._families.scale.api import scale_change_test
+from jaxcp._families.scale.result import ScaleResult
 from jaxcp._families.seasons.api import deseasonalize
 from jaxcp._families.segments.api import segment
 from jaxcp._families.segments.result import Segmentation
@@ -37,14 +45,18 @@ from jaxcp.simulation import simulate
 __version__ = "0.1.0"
 
 __all__ = [
+    "CorrelationResult",
     "DependentBootstrap",
+    "DistributionResult",
     "Kernel",
     "LocalLinear",
     "LocationInterval",
     "MannWhitneyResult",
+    "MultivariateResult",
     "NadarayaWatson",
     "RegressionResult",
     "RejectionRate",
+    "ScaleResult",
     "Segmentation",
     "ShiftResult",
     "Status",
@@ -53,10 +65,12 @@ __all__ = [
     "UntestedWarning",
     "WildBootstrap",
     "apply_along",
+    "correlation_change_test",
     "cusum_process",
     "cusum_test",
     "datasets",
     "deseasonalize",
+    "distribution_change_test",
     "dominance_test",
     "false_discovery_control",
     "hodges_lehmann_process",
@@ -67,10 +81,12 @@ __all__ = [
     "mann_whitney_autocovariances",
     "mann_whitney_test",
     "models",
+    "multivariate_shift_test",
     "plot",
     "regression_change_test",
     "regression_process",
     "rejection_rate",
+    "scale_change_test",
     "segment",
     "simulate",
     "trend_test",

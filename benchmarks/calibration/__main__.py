@@ -2,7 +2,7 @@
 
 import jax
 
-from benchmarks.calibration import changes, regression, shifts, trends, two_samples
+from benchmarks.calibration import changes, other_changes, regression, shifts, trends, two_samples
 from benchmarks.report import run_studies
 
 STUDIES = {
@@ -10,6 +10,7 @@ STUDIES = {
     "shift_options": shifts.options_study,
     "trends": trends.study,
     "changes": changes.study,
+    "other_changes": other_changes.study,
     "two_samples": two_samples.study,
     "regression": regression.study,
 }

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
-from scipy import stats
+from scipy import signal, stats
 
 import jaxcp
 from jaxcp import models
@@ -75,3 +75,14 @@ def slow_under_fast(count: int, n: int, phi: float, size: float) -> np.ndarray:
     return size * np.sqrt(1 - phi**2) * ar1(count, n, phi, name="slow") + ar1(
         count, n, 0, name="fast"
     )
+
+
+def correlated_pair(count: int, n: int, phi: float, df: float, correlation) -> tuple:
+    """AR(1) series whose innovations are bivariate t, with a correlation at each time."""
+    rng = np.random.default_rng([ROOT_SEED, zlib.crc32(f"pair {phi} {df}".encode())])
+    correlation = np.pad(correlation, (100, 0), "edge")
+    a, b = rng.normal(size=(2, count, n + 100))
+    shocks = np.array([a, correlation * a + np.sqrt(1 - correlation**2) * b])
+    if df < np.inf:
+        shocks /= np.sqrt(rng.chisquare(df, a.shape) / df)
+    return tuple(signal.lfilter([1], [1, -phi], shocks)[..., 100:])

@@ -1,5 +1,8 @@
 """Running sums and recurrences: a step at a time on a CPU, and in parallel elsewhere."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -29,4 +32,12 @@ def recurrence(factors: Array, terms: Array) -> Array:
 
     return lax.platform_dependent(
         cpu=stepwise, default=lambda: lax.associative_scan(compose, (factors, terms))[1]
+    )
+
+
+def for_each(function: Callable[[Any], Any], rows: Any) -> Any:
+    """`vmap`, but one row at a time on a CPU, where a batch would wait for its slowest search."""
+    function = jax.jit(function)
+    return lax.platform_dependent(
+        cpu=lambda: lax.map(function, rows), default=lambda: jax.vmap(function)(rows)
     )

@@ -59,6 +59,13 @@ def standardise(series: Series) -> tuple[Array, Array]:
     return centre(offsets / unit, series.observed), unit
 
 
+def unit_variance(scores: Array, series: Series) -> Array:
+    """Centred scores of order one over their standard deviation, or zeros if they have none."""
+    variance = (scores**2).sum() / series.length
+    varies = variance > 100 * precision().eps ** 2 * series.length
+    return jnp.where(varies, scores / jnp.sqrt(jnp.where(varies, variance, 1)), 0)
+
+
 def is_constant(series: Series) -> Array:
     return jnp.all((series.values == series.values[0]).T | ~series.observed)
 

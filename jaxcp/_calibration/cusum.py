@@ -1,13 +1,23 @@
 """The CUSUM of a series of scores, which every test for one change is or follows."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, centre, precision
 from jaxcp._calibration.laws import LARGEST_VARIANCE, Law
-from jaxcp._calibration.noise import STEP, STEP_ON_LINE, Noise, degrees_of_freedom, fit_noise
+from jaxcp._calibration.noise import (
+    STEP,
+    STEP_IN_PRODUCTS,
+    STEP_ON_LINE,
+    Fitted,
+    Noise,
+    degrees_of_freedom,
+    fit_noise,
+)
 from jaxcp._ranks.location import least_squares_split
 from jaxcp._ranks.splits import Search, bridge, highest, remove_line, splits, step_norms
 
@@ -42,16 +52,26 @@ class ScoreTest(NamedTuple):
     statistic: Array
     location: Array
     noise: Noise
-    process: Array  # Scaled, so that the statistic is its height.
+    process: Array  # Over the long-run standard deviation.
 
 
-def cusum_of_scores(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
+def cusum_of_scores(
+    scores: Array, series: Series, search: Search, variance: str, fitted: Fitted = STEP
+) -> ScoreTest:
     """The test for one shift in centred scores."""
     location = least_squares_split(scores, series, search)
-    noise = fit_noise(scores, series, location, search.trend)
+    noise = fit_noise(scores, series, location, search.trend, fitted)
     process = cusum_process_of(scores, series, search.trend)
     peak, height = highest(process, series, search)
     squared = variance_at(peak, noise, series, search, variance)
     # Scores that are all equal show no change.
     deviation = jnp.sqrt(jnp.where(squared > 0, squared, 1))
     return ScoreTest(height / deviation, location, noise, process / deviation)
+
+
+cusum_of_products = partial(cusum_of_scores, fitted=STEP_IN_PRODUCTS)
+
+
+def cusum_of_each(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
+    """The test of each row of scores."""
+    return for_each(lambda row: cusum_of_scores(row, series, search, variance), scores)

@@ -11,7 +11,7 @@ from scipy import special
 from jaxcp._calibration import kolmogorov, tabled
 
 # The largest variance of each process, which sets the scale of its tail.
-LARGEST_VARIANCE = {"normal": 1.0, "bridge": 1 / 4, "line_bridge": 1 / 12, "distribution": 1 / 8}
+LARGEST_VARIANCE = {"normal": 1.0, "bridge": 1 / 4, "line_bridge": 1 / 12}
 
 
 def soften(x: Array, variance: float, degrees: Array | float) -> Array:

@@ -24,6 +24,8 @@ class Fitted(NamedTuple):
 
 # The best of all splits takes out far more than one fixed in advance.
 STEP, LINE, STEP_ON_LINE = Fitted(6.5, 1.5), Fitted(4.3, 1.2), Fitted(8.5, 3.0)
+# Squares and products are skewed, so a chance excursion of theirs raises its own variance.
+STEP_IN_PRODUCTS = Fitted(4.0, 1.5)
 
 
 class Noise(NamedTuple):
@@ -52,7 +54,9 @@ def noise_left(scores: Array, residuals: Array, length: Array, fitted: Fitted) -
     return Noise(residuals, found, is_absent, slow)
 
 
-def fit_noise(scores: Array, series: Series, split: Array, trend: bool = False) -> Noise:
+def fit_noise(
+    scores: Array, series: Series, split: Array, trend: bool = False, fitted: Fitted = STEP
+) -> Noise:
     """What is left of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
-    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else STEP)
+    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted)

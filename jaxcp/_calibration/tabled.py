@@ -27,7 +27,6 @@ _TAILS = {
     "unmarked_cvm": _Tail(1, np.pi**2 / 2, -0.5),
     "line_bridge": _Tail(2, 6.0, 0.0),
     "line_bridge_one_sided": _Tail(2, 6.0, 0.0),
-    "distribution": _Tail(2, 4.0, 0.0),
 }
 
 

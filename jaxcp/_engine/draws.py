@@ -1,15 +1,13 @@
 """Bootstrap draws. Their blocks are rows of a batch, so they share its cores and chunks."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from jaxcp._base.checks import check_choice, check_result_size
+from jaxcp._base.checks import check_result_size
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._calibration.bootstrap import BLOCK_DRAWS, DependentBootstrap, key_or_default
-from jaxcp._calibration.recipes import check_block_fits
+from jaxcp._calibration.bootstrap import BLOCK_DRAWS, key_or_default
 from jaxcp._engine.bands import in_bands
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
@@ -49,15 +47,3 @@ def resample(
 
     with debugging_aside():
         return result._with_draws(in_bands(draw, pair(inputs, share_time=task.paired)[0], fitted))
-
-
-def run_test(
-    test: Task, draws: Callable[..., Any], inputs: list[Input], method: Any, /, **settings: Any
-) -> Any:
-    """A test for one change, with the p-value that `method` asks for."""
-    if not isinstance(method, DependentBootstrap):
-        check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
-        return run(test, inputs, **settings)
-    check_block_fits(method.block, inputs[0].length, "auto")
-    result, task = run(test, inputs, **settings), dataclasses.replace(test, function=draws)
-    return resample(result, task, inputs, method, {}, block_length=method.block, **settings)

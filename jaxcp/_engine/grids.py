@@ -11,7 +11,7 @@ from jaxcp._base.extras import is_instance, require
 from jaxcp._inputs.labels import Labels, check_same
 from jaxcp._inputs.spacing import warn_if_uneven
 from jaxcp._inputs.time_order import check_time_order
-from jaxcp._results.result import Result
+from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
 
 
@@ -90,7 +90,8 @@ def apply_along(
     dim : str
         The time dimension. The other dimensions and their coordinates are kept.
     covariate_dim : str, optional
-        The dimension of the second array that holds several covariates.
+        The dimension of the last array that holds covariates, or a multivariate series'
+        coordinates.
     **options
         Passed to the test.
 
@@ -130,6 +131,8 @@ def apply_along(
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
     empty = block_test.result(*map(np.empty, shapes, (array.dtype for array in data)))
+    if GIVEN_DIM in empty._inner_dims.values() and covariate_dim is None:
+        raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
     if empty._fits_line:
         warn_if_uneven(labels)
@@ -156,4 +159,10 @@ def apply_along(
     found = xarray.Dataset(dict(zip(template, variables, strict=True)))
     for name in found.coords:
         found[name].attrs = next(array[name].attrs for array in data if name in array.coords)
+    if GIVEN_DIM in sizes:
+        along = {n: c.variable for n, c in data[-1].coords.items() if c.dims == (covariate_dim,)}
+        found = (
+            found.rename_dims({GIVEN_DIM: covariate_dim}) if covariate_dim != GIVEN_DIM else found
+        )
+        found = found.assign_coords(along)
     return found

@@ -188,7 +188,7 @@ def read_container(name: str, data: Any, axis: int | None) -> Input:
     return _from_array(name, real_array(name, data), axis)
 
 
-def _declared_fill_values(data: Any) -> tuple[float, ...]:
+def declared_fill_values(data: Any) -> tuple[float, ...]:
     if is_instance(data, "netCDF4", "Variable"):
         attributes = vars(data)
     else:
@@ -201,4 +201,4 @@ def read(name: str, data: Any, axis: int | None) -> Input:
     """The one way in for an argument that holds series."""
     with debugging_aside():
         given = read_container(name, data, axis)
-    return warn_of_fill_values(given, _declared_fill_values(data))
+    return warn_of_fill_values(given, declared_fill_values(data))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from jaxcp._base.scans import running_count, running_sum
 from jaxcp._base.series import Series, precision, require_countable, take
@@ -29,6 +30,10 @@ class Ranks(NamedTuple):
         n = self.series.length
         twice = jnp.where(self.series.observed, self.below + self.through - n, 0)
         return twice.astype(float) / (2 * jnp.maximum(n, 1))
+
+    @property
+    def normal_scores(self) -> Array:
+        return ndtri(self.scores + 0.5)
 
     @property
     def equals(self) -> Array:

@@ -18,6 +18,8 @@ from jaxcp._inputs.labels import Labels, as_text
 Values = Any
 
 T = TypeVar("T")
+# On a grid, stands for the dimension that `covariate_dim` names.
+GIVEN_DIM = "coordinate"
 
 
 def position() -> Any:

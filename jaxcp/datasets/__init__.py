@@ -1,4 +1,4 @@
-"""Three small public-domain series, as distributed with statsmodels."""
+"""Small public-domain series, as distributed with statsmodels."""
 
 import dataclasses
 from importlib import resources
@@ -9,7 +9,7 @@ import numpy as np
 from jaxcp._base.extras import require
 from jaxcp._inputs.input import TimedSeries
 
-__all__ = ["Dataset", "el_nino", "nile", "us_inflation"]
+__all__ = ["Dataset", "el_nino", "nile", "us_gdp_growth", "us_inflation"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,6 +49,12 @@ def us_inflation() -> Dataset:
     """Quarterly US consumer price inflation at an annual rate, 1959 Q2 to 2009 Q3."""
     source = "Federal Reserve Bank of St. Louis (FRED), compiled by Skipper Seabold"
     return _load("us_inflation.csv", "datetime64[s]", "US inflation (%)", source)
+
+
+def us_gdp_growth() -> Dataset:
+    """Quarterly growth of real US GDP at an annual rate, 1959 Q2 to 2009 Q3."""
+    source = "Federal Reserve Bank of St. Louis (FRED), compiled by Skipper Seabold"
+    return _load("us_gdp_growth.csv", "datetime64[s]", "US GDP growth (%)", source)
 
 
 def el_nino() -> Dataset:

@@ -15,7 +15,7 @@ from jaxcp._base.checks import (
 from jaxcp._calibration.bootstrap import Method
 from jaxcp._calibration.noise import AutomaticVariance
 from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._engine.draws import run_test
+from jaxcp._engine.one_change import run_test
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult

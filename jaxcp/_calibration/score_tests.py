@@ -1,0 +1,90 @@
+"""What the tests that are a CUSUM of scores share: levels, flags and bootstrap draws."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.series import Series, take
+from jaxcp._base.status import flags
+from jaxcp._calibration import kolmogorov
+from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
+from jaxcp._calibration.cusum import ScoreTest, cusum_of_each
+from jaxcp._calibration.noise import SHORTEST, fit_noise
+from jaxcp._ranks.location import locate
+from jaxcp._ranks.ranks import Ranks, rank
+from jaxcp._ranks.selection import median_across
+from jaxcp._ranks.splits import Search, splits, standardised_bridge
+from jaxcp._ranks.ties import subtract
+
+# A shift is taken out of a series only below this p-value, since taking out noise costs power.
+_EVIDENT_SHIFT = 0.05
+
+# Scores, a row for each kind, to the test of them.
+Judge = Callable[[Array, Series, Search, str], ScoreTest]
+
+
+def without_level_shift(series: Series, min_size: int) -> Ranks:
+    """The ranks, after taking out a shift in level if there clearly is one."""
+    ranks = rank(series)
+    split, scores = locate(ranks, Search(min_size))
+
+    def align() -> Ranks:
+        shift = median_across(ranks, split)
+        return rank(subtract(series, jnp.where(splits(series) > split, shift, 0), jnp.abs(shift)))
+
+    # Unlike the CUSUM's own maximum, this sees a shift near an end as well as one in the middle.
+    height = jnp.abs(take(standardised_bridge(scores, series), split - 1))
+    height /= jnp.sqrt(fit_noise(scores, series, split).dependence.long_run_variance)
+    log_pvalue = kolmogorov.standardised_log_sf(height, series.length, min_size)
+    return lax.cond(log_pvalue < math.log(_EVIDENT_SHIFT), align, lambda: ranks)
+
+
+def conclude(
+    test: ScoreTest, log_pvalue: Array, series: Series, search: Search, constant: Array
+) -> dict[str, Any]:
+    """The fields of a `LocatedResult`. With several kinds of scores, advice on any counts."""
+    return {
+        "statistic": test.statistic,
+        "pvalue": jnp.exp(log_pvalue),
+        "log_pvalue": log_pvalue,
+        "location": test.location,
+        "status": flags(
+            too_short=series.length < max(2 * search.min_size, SHORTEST),
+            constant=constant,
+            bad_variance=~jnp.isfinite(test.statistic),
+            separated=(test.noise.is_absent & (test.noise.dependence.variance > 0)).any(),
+            persistent=test.noise.dependence.is_persistent(series.length).any(),
+        ),
+    }
+
+
+def draws_of(scores_of: Callable[..., Array], judge: Judge) -> Callable[..., Array]:
+    """The function for one block of a test's draws. All kinds of scores are resampled in step."""
+
+    def draws(
+        *inputs: Series,
+        block: Array,
+        key: Array,
+        block_length: int | str,
+        search: Search,
+        variance: str,
+    ) -> Array:
+        series, scores = inputs[0], scores_of(*inputs, search)
+        noises = cusum_of_each(
+            jnp.atleast_2d(scores), series, search._replace(sign=0), variance
+        ).noise
+        length = jax.vmap(lambda noise: choose_block_length(noise, series, block_length))(
+            noises
+        ).max()
+        resamples = jax.vmap(
+            lambda noise: noise_resamples(noise, series, length, key, block[0]), out_axes=1
+        )(noises)
+        return jax.vmap(
+            lambda z: judge(z.reshape(scores.shape), series, search, variance).statistic
+        )(resamples)
+
+    return draws

@@ -1,0 +1,44 @@
+"""Running a test for one change, with either kind of p-value."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, get_args
+
+from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, sign_of
+from jaxcp._calibration.bootstrap import DependentBootstrap
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._calibration.recipes import check_block_fits
+from jaxcp._engine.draws import resample
+from jaxcp._engine.run import run
+from jaxcp._engine.task import Task
+from jaxcp._inputs.input import Input
+from jaxcp._ranks.splits import Search
+
+
+def run_test(
+    test: Task, draws: Callable[..., Any], inputs: list[Input], method: Any, /, **settings: Any
+) -> Any:
+    """A test for one change, with the p-value that `method` asks for."""
+    if not isinstance(method, DependentBootstrap):
+        check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
+        return run(test, inputs, **settings)
+    check_block_fits(method.block, inputs[0].length, "auto")
+    result, task = run(test, inputs, **settings), dataclasses.replace(test, function=draws)
+    return resample(result, task, inputs, method, {}, block_length=method.block, **settings)
+
+
+def run_score_test(
+    test: Callable[..., Any],
+    draws: Callable[..., Any],
+    inputs: list[Input],
+    variance: Any,
+    method: Any,
+    min_size: int,
+    nan_policy: str,
+    alternative: str = "two-sided",
+) -> Any:
+    """Check the options that all CUSUMs of scores have, and run one."""
+    check_choice("variance", variance, get_args(AutomaticVariance))
+    search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))
+    task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4)
+    return run_test(task, draws, inputs, method, variance=variance, search=search)

@@ -1,0 +1,1 @@
+"""Did two series start, or cease, to move together?"""

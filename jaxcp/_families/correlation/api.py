@@ -1,0 +1,64 @@
+"""The test for a change in correlation."""
+
+from typing import Any
+
+from jaxcp._base.checks import Alternative, NanPolicy
+from jaxcp._calibration.bootstrap import Method
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._engine.one_change import run_score_test
+from jaxcp._families.correlation.result import CorrelationResult
+from jaxcp._families.correlation.statistic import correlation_draws, correlation_test
+from jaxcp._inputs.containers import read
+
+
+def correlation_change_test(
+    x: Any,
+    y: Any,
+    *,
+    variance: AutomaticVariance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    alternative: Alternative = "two-sided",
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> CorrelationResult:
+    """Test for a change in the rank correlation of two dependent series, at an unknown time.
+
+    It needs no moments. One shift in the level of each series is allowed for; trends and seasons
+    must be removed first.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Series with the same times, or batches of them that broadcast.
+    axis : int, optional
+        The time axis of both.
+    variance : "auto" or "conservative"
+        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks only for a higher correlation after the change.
+
+    Returns
+    -------
+    CorrelationResult
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> import numpy as np
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> result = jaxcp.correlation_change_test(x, noise + 2 * x * (np.arange(300) >= 200))
+    >>> bool(result.pvalue < 0.001), bool(result.before < 0.2 < 0.6 < result.after)
+    (True, True)
+    """
+    inputs = [read("x", x, axis), read("y", y, axis)]
+    return run_score_test(
+        correlation_test,
+        correlation_draws,
+        inputs,
+        variance,
+        method,
+        min_size,
+        nan_policy,
+        alternative,
+    )

@@ -1,0 +1,30 @@
+"""The result of `correlation_change_test`."""
+
+from typing import ClassVar
+
+from jaxcp._results.resampled import LocatedResult
+from jaxcp._results.result import Values, result_class
+
+
+@result_class
+class CorrelationResult(LocatedResult):
+    """The result of `correlation_change_test`. Each number has the shape of the batch.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
+        As in `ShiftResult`.
+    before, after
+        Kendall's τ-b on each side of `location`, without any clear shift in either level.
+    """
+
+    before: Values
+    after: Values
+
+    _columns: ClassVar[tuple[str, ...]] = (*LocatedResult._columns, "before", "after")
+
+    def _title(self) -> str:
+        return "Test for a change in correlation"
+
+    def _details(self) -> list[tuple[str, str]]:
+        return [*super()._details(), ("tau", f"{self.before:+.2f} before, {self.after:+.2f} after")]

@@ -1,0 +1,48 @@
+"""The correlation test on one pair of padded series."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, centre, is_constant, rounding_error, unit_variance
+from jaxcp._calibration.cusum import cusum_law, cusum_of_products
+from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
+from jaxcp._families.correlation.kendall import taus_of_parts
+from jaxcp._families.correlation.result import CorrelationResult
+from jaxcp._ranks.ranks import Ranks
+from jaxcp._ranks.splits import Search
+
+# Pairs with less than this mean square count for less, since their direction is mostly noise.
+_CALM = 0.35
+
+
+def _levelled(x: Series, y: Series, search: Search) -> list[Ranks]:
+    return [without_level_shift(each, search.min_size) for each in (x, y)]
+
+
+def _influence(x: Ranks, y: Ranks) -> Array:
+    """How far each pair of normal scores agrees in sign and size, beyond what is usual.
+
+    Dividing by the pair's distance from the centre keeps a burst of joint extremes from passing
+    for a change, and makes a common spread matter little.
+    """
+    series = x.series
+    a, b = (unit_variance(centre(each.normal_scores, series.observed), series) for each in (x, y))
+    size = (a**2 + b**2) / 2
+    agreement, weight = a * b / (size + _CALM), size / (size + _CALM)
+    usual = agreement.sum() / weight.sum()
+    # Series in the same order leave rounding error alone.
+    return jnp.where(1 - jnp.abs(usual) > rounding_error(usual), agreement - usual * weight, 0)
+
+
+def correlation_test(x: Series, y: Series, *, search: Search, variance: str) -> CorrelationResult:
+    ranks = _levelled(x, y, search)
+    test = cusum_of_products(_influence(*ranks), x, search, variance)
+    log_pvalue = cusum_law(search, variance).log_sf(test.statistic)
+    fields = conclude(test, log_pvalue, x, search, is_constant(x) | is_constant(y))
+    before, after = taus_of_parts(ranks[0], ranks[1], test.location)
+    return CorrelationResult(**fields, before=before, after=after)
+
+
+correlation_draws = draws_of(
+    lambda x, y, search: _influence(*_levelled(x, y, search)), cusum_of_products
+)

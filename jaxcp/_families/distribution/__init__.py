@@ -1,0 +1,1 @@
+"""Did anything about the values change?"""

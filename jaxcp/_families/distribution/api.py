@@ -1,0 +1,48 @@
+"""The test for a change in distribution."""
+
+from typing import Any
+
+from jaxcp._base.checks import NanPolicy
+from jaxcp._calibration.bootstrap import Method
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._engine.one_change import run_score_test
+from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._families.distribution.statistic import distribution_draws, distribution_test
+from jaxcp._inputs.containers import read
+
+
+def distribution_change_test(
+    x: Any,
+    *,
+    variance: AutomaticVariance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> DistributionResult:
+    """Test for a change in the level, spread or shape of a dependent series, at an unknown time.
+
+    It uses ranks alone. A test for one kind of change has more power for that kind.
+
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+    variance : "auto" or "conservative"
+        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+
+    Returns
+    -------
+    DistributionResult
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.distribution_change_test(jaxcp.datasets.nile())
+    >>> int(result.label), bool(result.level_share > 0.8)
+    (1899, True)
+    """
+    inputs = [read("x", x, axis)]
+    return run_score_test(
+        distribution_test, distribution_draws, inputs, variance, method, min_size, nan_policy
+    )

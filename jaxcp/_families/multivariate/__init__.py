@@ -1,0 +1,1 @@
+"""Did any of many coordinates shift?"""

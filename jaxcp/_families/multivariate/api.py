@@ -1,0 +1,54 @@
+"""The test for a shift in a multivariate series."""
+
+from typing import Any
+
+from jaxcp._base.checks import NanPolicy
+from jaxcp._calibration.bootstrap import Method
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._engine.one_change import run_score_test
+from jaxcp._families.multivariate.result import MultivariateResult
+from jaxcp._families.multivariate.statistic import multivariate_draws, multivariate_test
+from jaxcp._inputs.multivariate import read_multivariate
+
+
+def multivariate_shift_test(
+    x: Any,
+    *,
+    variance: AutomaticVariance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> MultivariateResult:
+    """Test for a shift in the level of one, some or all coordinates, at one unknown time.
+
+    It uses each coordinate's ranks, so units do not matter, and there may be more coordinates
+    than rows. A constant coordinate is left out. A row with any missing value is missing.
+
+    Parameters
+    ----------
+    x : array_like
+        Of shape (..., n, d), or a DataFrame whose columns are the coordinates.
+    axis : int, optional
+        The time axis, by default the last but one. The last of the others holds the coordinates.
+    variance : "auto" or "conservative"
+        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+
+    Returns
+    -------
+    MultivariateResult
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> import numpy as np
+    >>> sensors = np.random.default_rng(0).normal(size=(200, 20))
+    >>> sensors[120:, 7] += 2
+    >>> result = jaxcp.multivariate_shift_test(sensors)
+    >>> int(result.location), int(result.coordinate_pvalues.argmin())
+    (120, 7)
+    """
+    inputs = [read_multivariate("x", x, axis)]
+    return run_score_test(
+        multivariate_test, multivariate_draws, inputs, variance, method, min_size, nan_policy
+    )

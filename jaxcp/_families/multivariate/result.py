@@ -1,0 +1,55 @@
+"""The result of `multivariate_shift_test`."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxcp._inputs.labels import as_text
+from jaxcp._results.resampled import LocatedResult
+from jaxcp._results.result import GIVEN_DIM, Values, result_class
+
+# The print-out lists this many coordinates, the strongest first.
+_PRINTED = 3
+
+
+@result_class
+class MultivariateResult(LocatedResult):
+    """The result of `multivariate_shift_test`. Each number has the shape of the batch.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
+        As in `ShiftResult`.
+    shift, coordinate_pvalues
+        For each coordinate, along a last axis: its Hodges-Lehmann shift at `location`, and the
+        asymptotic p-value of its own test, adjusted for their number. A constant one has 0 and 1.
+    coordinates
+        Their names, or their positions.
+    """
+
+    shift: Values
+    coordinate_pvalues: Values
+
+    _columns: ClassVar[tuple[str, ...]] = (*LocatedResult._columns, "shift", "coordinate_pvalues")
+    _inner_dims: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("shift", "coordinate_pvalues"), GIVEN_DIM
+    )
+
+    @property
+    def coordinates(self) -> Any:
+        names = self._labels.coordinates
+        return range(self.shift.shape[-1]) if names is None else names
+
+    def _title(self) -> str:
+        return "Test for a shift in any coordinate"
+
+    def _details(self) -> list[tuple[str, str]]:
+        strongest = np.argsort(self.coordinate_pvalues, kind="stable")[:_PRINTED]
+        lines = [
+            (
+                as_text(self.coordinates[j]),
+                f"shift {self.shift[j]:+.4g}, p-value {self.coordinate_pvalues[j]:.2g}",
+            )
+            for j in strongest
+        ]
+        return super()._details() + [(f"coordinate {name}", text) for name, text in lines]

@@ -1,0 +1,69 @@
+"""The multivariate test on one padded series, with a column for each coordinate."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.scans import for_each
+from jaxcp._base.series import Series, is_constant, unit_variance
+from jaxcp._calibration.combination import any_changes
+from jaxcp._calibration.cusum import ScoreTest
+from jaxcp._calibration.score_tests import conclude, draws_of
+from jaxcp._families.multivariate.result import MultivariateResult
+from jaxcp._ranks.ranks import Ranks, rank
+from jaxcp._ranks.selection import median_across
+from jaxcp._ranks.splits import Search, splits
+
+_POWER_STEPS = 20
+# The share of the level that goes to the common component. The coordinates share the rest.
+_COMMON_SHARE = 0.5
+
+
+def _rank_each(series: Series) -> Ranks:
+    return for_each(
+        lambda column: rank(series._replace(values=column, baseline=0.0)), series.values.T
+    )
+
+
+def _scores(ranks: Ranks, series: Series) -> Array:
+    return jax.vmap(lambda each: unit_variance(each.scores, series))(ranks)
+
+
+def _common_component(scores: Array, series: Series) -> Array:
+    """The first principal component, by power iteration."""
+    # This start depends on neither the order nor the signs of the coordinates.
+    start = jnp.argmax(scores**2 @ ((scores**2).sum(axis=0) * splits(series)))
+
+    def improve(_: int, component: Array) -> Array:
+        return unit_variance(scores @ component / series.length @ scores, series)
+
+    return lax.fori_loop(0, _POWER_STEPS, improve, scores[start])
+
+
+def _examine(
+    scores: Array, series: Series, search: Search, variance: str
+) -> tuple[ScoreTest, Array]:
+    varies = (scores != 0).any(axis=1)
+    shares = jnp.append(varies * (1 - _COMMON_SHARE) / varies.sum(), _COMMON_SHARE)
+    rows = jnp.vstack([scores, _common_component(scores, series)])
+    test, log_pvalues = any_changes(rows, shares, series, search, variance)
+    return test, log_pvalues[:-1]
+
+
+def multivariate_test(series: Series, *, search: Search, variance: str) -> MultivariateResult:
+    ranks = _rank_each(series)
+    scores = _scores(ranks, series)
+    test, log_pvalues = _examine(scores, series, search, variance)
+    count = (scores != 0).any(axis=1).sum()
+    return MultivariateResult(
+        **conclude(test, -test.statistic, series, search, is_constant(series)),
+        shift=for_each(lambda each: median_across(each, test.location), ranks),
+        # Šidák's adjustment keeps the order that Bonferroni's loses at 1.
+        coordinate_pvalues=-jnp.expm1(count * jnp.log1p(-jnp.exp(log_pvalues))),
+    )
+
+
+multivariate_draws = draws_of(
+    lambda series, search: _scores(_rank_each(series), series),
+    lambda *arguments: _examine(*arguments)[0],
+)

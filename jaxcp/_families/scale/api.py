@@ -1,0 +1,52 @@
+"""The test for a change in spread."""
+
+from typing import Any
+
+from jaxcp._base.checks import Alternative, NanPolicy
+from jaxcp._calibration.bootstrap import Method
+from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._engine.one_change import run_score_test
+from jaxcp._families.scale.result import ScaleResult
+from jaxcp._families.scale.statistic import scale_draws, scale_test
+from jaxcp._inputs.containers import read
+
+
+def scale_change_test(
+    x: Any,
+    *,
+    variance: AutomaticVariance = "auto",
+    method: Method = "asymptotic",
+    min_size: int = 5,
+    alternative: Alternative = "two-sided",
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> ScaleResult:
+    """Test for a change in the spread of a dependent series, at an unknown time.
+
+    It uses ranks, so it needs no moments. One shift in level, of any size, is allowed for; trends
+    and seasons must be removed first.
+
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+    variance : "auto" or "conservative"
+        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks only for a wider spread after the change.
+
+    Returns
+    -------
+    ScaleResult
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.scale_change_test(jaxcp.datasets.us_gdp_growth())
+    >>> str(result.label)[:4], round(float(result.ratio), 1)
+    ('1984', 0.4)
+    """
+    inputs = [read("x", x, axis)]
+    return run_score_test(
+        scale_test, scale_draws, inputs, variance, method, min_size, nan_policy, alternative
+    )

@@ -1,0 +1,30 @@
+"""The result of `scale_change_test`."""
+
+from typing import ClassVar
+
+from jaxcp._results.resampled import LocatedResult
+from jaxcp._results.result import Values, result_class
+
+
+@result_class
+class ScaleResult(LocatedResult):
+    """The result of `scale_change_test`. Each number has the shape of the batch.
+
+    Attributes
+    ----------
+    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
+        As in `ShiftResult`.
+    ratio
+        The spread after `location` over the spread before. A spread is the mean distance from the
+        part's median, with the largest tenth of distances capped.
+    """
+
+    ratio: Values
+
+    _columns: ClassVar[tuple[str, ...]] = (*LocatedResult._columns, "ratio")
+
+    def _title(self) -> str:
+        return "Test for a change in spread"
+
+    def _details(self) -> list[tuple[str, str]]:
+        return [*super()._details(), ("ratio", f"{self.ratio:.3g}")]

@@ -1,0 +1,78 @@
+"""The scale test on one padded series."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jaxcp._base.series import Series, centre, is_constant, take
+from jaxcp._calibration.cusum import cusum_law, cusum_of_products
+from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
+from jaxcp._families.scale.result import ScaleResult
+from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
+from jaxcp._ranks.splits import Search, splits
+from jaxcp._ranks.ties import subtract
+
+# Deviations are capped at this quantile of their part, so that outliers do not set the ratio.
+_CAP = 0.9
+# Of the half-normal scores. 2 is best for normal noise, and 1 for heavy tails.
+_POWER = 1.2
+# The trial shift, in interquartile ranges. No lattice of values is a multiple of it.
+_NUDGE = 1 / math.pi
+
+
+def _outlyingness(ranks: Ranks) -> Array:
+    """Half-normal scores of the distances from the median, made blind to a small shift.
+
+    In skewed noise a shift moves those distances too. It also moves the ranks, so a multiple of
+    the ranks cancels it.
+    """
+    series = ranks.series
+    offsets = subtract(series, ranks.median, jnp.abs(ranks.median)).values
+    distances = rank(series._replace(values=jnp.abs(offsets)))
+
+    def half_normal(shares: Array) -> Array:
+        edge = 0.5 / series.length
+        return ndtri(0.5 + jnp.minimum(shares, 1 - edge) / 2) ** _POWER
+
+    def totals(nudge: Array) -> Array:
+        scores = half_normal(share_below(jnp.abs(offsets + nudge), distances))
+        both = jnp.stack([scores, share_below(series.values + nudge, ranks)])
+        return jnp.where(series.observed, both, 0).sum(axis=1)
+
+    nudge = _NUDGE * ranks.interquartile_range
+    by_scores, by_ranks = totals(nudge) - totals(-nudge)
+    multiple = jnp.where(by_ranks > 0, by_scores / jnp.where(by_ranks > 0, by_ranks, 1), 0)
+    return centre(half_normal(distances.scores + 0.5) - multiple * ranks.scores, series.observed)
+
+
+def _spread_ratio(ranks: Ranks, split: Array) -> Array:
+    series = ranks.series
+    part = (splits(series) > split).astype(int)
+    starts, sizes = jnp.stack([0, split]), jnp.stack([split, series.length - split])
+    parts = sorted_parts(ranks, split)
+    medians = take(parts, starts + (sizes - 1) // 2) / 2 + take(parts, starts + sizes // 2) / 2
+    deviations = jnp.where(series.observed, jnp.abs(series.values - medians[part]), 0)
+    ordered = sorted_parts(rank(series._replace(values=deviations)), split)
+    caps = take(ordered, starts + (_CAP * (sizes - 1)).astype(int))
+    # Where nearly all values are equal, the few others are all the spread that there is.
+    capped = jnp.where(
+        caps.min() > ranks.resolution, jnp.minimum(deviations, caps[part]), deviations
+    )
+    means = jnp.where(part == jnp.arange(2)[:, None], capped, 0).sum(axis=1) / sizes
+    return jnp.where(means.max() > 0, means[1] / means[0], 1)
+
+
+def scale_test(series: Series, *, search: Search, variance: str) -> ScaleResult:
+    ranks = without_level_shift(series, search.min_size)
+    test = cusum_of_products(_outlyingness(ranks), series, search, variance)
+    log_pvalue = cusum_law(search, variance).log_sf(test.statistic)
+    fields = conclude(test, log_pvalue, series, search, is_constant(series))
+    return ScaleResult(**fields, ratio=_spread_ratio(ranks, test.location))
+
+
+scale_draws = draws_of(
+    lambda series, search: _outlyingness(without_level_shift(series, search.min_size)),
+    cusum_of_products,
+)
