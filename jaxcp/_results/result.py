@@ -63,16 +63,23 @@ class Result:
         """A pandas DataFrame with one row for each series."""
         pandas = require("pandas", "labelled")
         shape = np.shape(self.status)
-        index = self._labels.series
-        if isinstance(index, tuple):
-            index = list(index)
-        elif len(shape) > 1:
-            index = pandas.MultiIndex.from_product([range(size) for size in shape])
         columns = {}
         for name, values in self._table().items():
             rows = np.reshape(values, (math.prod(shape), *np.shape(values)[len(shape) :]))
             columns[name] = rows if rows.ndim == 1 else self._cells(rows)
-        return pandas.DataFrame(columns, index=index).infer_objects()
+        return pandas.DataFrame(columns, index=self._series_index()).infer_objects()
+
+    def _series_index(self) -> Any:
+        shape, names = np.shape(self.status), self._labels.series
+        if len(shape) > 1:
+            return require("pandas", "labelled").MultiIndex.from_product(list(map(range, shape)))
+        return (
+            range(math.prod(shape))
+            if names is None
+            else list(names)
+            if isinstance(names, tuple)
+            else names
+        )
 
     def _table(self, *more: str) -> dict[str, np.ndarray]:
         names = (*self._columns, *more, "valid", "status")
