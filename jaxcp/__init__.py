@@ -9,6 +9,8 @@ from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.distribution.api import distribution_change_test
 from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._families.monitor.api import load_monitor, monitor
+from jaxcp._families.monitor.result import Monitor
 from jaxcp._families.multivariate.api import multivariate_shift_test
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.regression.api import regression_change_test, regression_process
@@ -52,6 +54,7 @@ __all__ = [
     "LocalLinear",
     "LocationInterval",
     "MannWhitneyResult",
+    "Monitor",
     "MultivariateResult",
     "NadarayaWatson",
     "RegressionResult",
@@ -77,10 +80,12 @@ __all__ = [
     "hodges_lehmann_shift",
     "hodges_lehmann_test",
     "lagged",
+    "load_monitor",
     "location_interval",
     "mann_whitney_autocovariances",
     "mann_whitney_test",
     "models",
+    "monitor",
     "multivariate_shift_test",
     "plot",
     "regression_change_test",

@@ -2,7 +2,15 @@
 
 import jax
 
-from benchmarks.calibration import changes, other_changes, regression, shifts, trends, two_samples
+from benchmarks.calibration import (
+    changes,
+    monitors,
+    other_changes,
+    regression,
+    shifts,
+    trends,
+    two_samples,
+)
 from benchmarks.report import run_studies
 
 STUDIES = {
@@ -11,6 +19,7 @@ STUDIES = {
     "trends": trends.study,
     "changes": changes.study,
     "other_changes": other_changes.study,
+    "monitors": monitors.study,
     "two_samples": two_samples.study,
     "regression": regression.study,
 }

@@ -39,3 +39,15 @@ def debugging_aside() -> Iterator[None]:
         jax.debug_infs(False),
     ):
         yield
+
+
+@contextlib.contextmanager
+def plain_settings() -> Iterator[None]:
+    """What the statistics assume of JAX, whatever the caller has chosen."""
+    # A GPU's default precision for matrix products keeps three digits.
+    with (
+        jax.default_matmul_precision("highest"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        yield

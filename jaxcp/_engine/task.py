@@ -12,6 +12,7 @@ from jax import Array
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, precision
 from jaxcp._base.staging import ScalarFunction
+from jaxcp._base.tracing import plain_settings
 from jaxcp._results.result import Result
 
 
@@ -55,12 +56,7 @@ class Task:
     differentiable: bool = True
 
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
-        # A GPU's default precision for matrix products keeps three digits.
-        with (
-            jax.default_matmul_precision("highest"),
-            jax.numpy_dtype_promotion("standard"),
-            jax.numpy_rank_promotion("allow"),
-        ):
+        with plain_settings():
             epsilon = jnp.maximum(epsilon, precision().eps)
             series, missing = self._prepare(row, epsilon)
             if row.baseline is not None:
@@ -68,6 +64,8 @@ class Task:
             output = self.function(*series, **row.arguments, **vars(settings))
             if isinstance(output, Result):
                 return output._settle(missing, series[0].kept)
+            if self.nan_policy != "propagate":
+                return output
             return jax.tree.map(lambda values: jnp.where(missing, jnp.nan, values), output)
 
     def _prepare(self, row: Row, epsilon: Array) -> tuple[list[Series], Array]:

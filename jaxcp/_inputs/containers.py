@@ -105,6 +105,13 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
     )
 
 
+def dimensions(data: Any) -> int:
+    """Like `numpy.ndim`, which refuses unequal lengths and traced items."""
+    if isinstance(data, list | tuple):
+        return 1 + (dimensions(data[0]) if data else 0)
+    return getattr(data, "ndim", 0)
+
+
 def _is_series(item: Any) -> bool:
     sized = hasattr(item, "__len__") and not isinstance(item, str | bytes)
     return sized and getattr(item, "ndim", 1) > 0

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 
-def _same(first: Any, second: Any) -> bool:
+def same_labels(first: Any, second: Any) -> bool:
     if not (hasattr(first, "__len__") and hasattr(second, "__len__")) or isinstance(first, str):
         return first is second or (type(first) is type(second) and first == second)
     if isinstance(first, tuple) and isinstance(second, tuple):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(same_labels, first, second))
     if hasattr(first, "equals") and hasattr(second, "equals"):
         return first.equals(second)
     return len(first) == len(second) and bool(np.all(np.asarray(first) == np.asarray(second)))
@@ -28,7 +28,7 @@ class Labels:
     @classmethod
     def of_each(cls, times: list[Any], *others: Any) -> "Labels":
         """For series with their own time indexes, which count as one if all are equal."""
-        is_shared = all(_same(times[0], time) for time in times[1:])
+        is_shared = all(same_labels(times[0], time) for time in times[1:])
         return cls(times[0] if is_shared else tuple(times), *others)
 
     @property
@@ -39,7 +39,7 @@ class Labels:
 
     # JAX compares and hashes what a pytree carries beside its leaves.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Labels) and _same(
+        return isinstance(other, Labels) and same_labels(
             (self.time, self.series, self.coordinates),
             (other.time, other.series, other.coordinates),
         )
@@ -73,7 +73,7 @@ class Labels:
 def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
     """Refuse to pair up by position what the user has labelled differently."""
     given = [index for index in indexes if index is not None]
-    if not all(_same(given[0], index) for index in given[1:]):
+    if not all(same_labels(given[0], index) for index in given[1:]):
         raise ValueError(
             f"{' and '.join(names)} do not share their {what}; align them first, for example "
             'with .align(other, join="inner"), or pass .to_numpy() to pair them by position.'

@@ -4,26 +4,17 @@ from typing import Any
 
 from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._inputs.containers import declared_fill_values, read_container, stack_unequal
+from jaxcp._inputs.containers import declared_fill_values, dimensions, read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, Input
 from jaxcp._inputs.labels import Labels
 
 
-def _dimensions(data: Any) -> int:
-    """Like `numpy.ndim`, which refuses unequal lengths and traced items."""
-    if isinstance(data, list | tuple):
-        return 1 + (_dimensions(data[0]) if data else 0)
-    return getattr(data, "ndim", 0)
-
-
 def _holds_tables(data: Any) -> bool:
     if not (isinstance(data, list | tuple) and data):
         return False
-    return is_table(data[0]) or (
-        _dimensions(data[0]) == 2 and len({len(each) for each in data}) > 1
-    )
+    return is_table(data[0]) or (dimensions(data[0]) == 2 and len({len(each) for each in data}) > 1)
 
 
 def _read(name: str, data: Any, axis: int | None) -> Input:
@@ -40,7 +31,7 @@ def _read(name: str, data: Any, axis: int | None) -> Input:
         )
     has_names = is_table(data) or hasattr(data, "dims") or hasattr(data, "dimensions")
     if axis is None and not has_names:
-        axis = -2 if _dimensions(data) > 1 else -1
+        axis = -2 if dimensions(data) > 1 else -1
     columns = read_container(name, data, axis)
     if not columns.batch_shape or columns.batch_shape[-1] == 0 or columns.lengths is not None:
         raise ValueError(

@@ -142,7 +142,8 @@ def best_answer(data: Prepared, found: Answer, rules: Rules) -> Answer:
         adrift = is_adrift(model, rules.drifts)
         prices = jnp.where(adrift, jnp.array(_PRICES_ADRIFT), log_n * jnp.array(_PRICES))
         overrules = (index > 0) & ~found.lines[0]
-        differs = overrules & (count + confirmed > 0)
+        # A likelihood is a poor judge of data that are mostly equal, so there it needs more.
+        differs = (overrules & (count + confirmed > 0)) * (2 - data.mostly_moves)
         bought = jnp.stack([count * ~overrules, count * overrules, lines * (count + 1), differs])
         # A law with heavy tails fits many equal values, and ignores the others.
         fit = _deviance(model, partition, heavy_tails=data.mostly_moves)

@@ -64,11 +64,13 @@ def _needed_gains(model: Model, partition: Partition) -> Array:
     return jnp.minimum(gains, jnp.minimum(as_first, as_second))
 
 
-def strengths(model: Model, partition: Partition, of_scores: Array, adrift: Array) -> Array:
+def strengths(
+    model: Model, partition: Partition, of_scores: Array, of_ranks: Array, adrift: Array
+) -> Array:
     """For each cut, its gain over the long-run variance of the noise on its two sides.
 
-    Scores have no ρ in their fit, and light tails. Otherwise ρ leaves little dependence, but the
-    tails may be heavy.
+    Scores have no ρ in their fit, so their variance must allow for all the dependence. Only those
+    of ranks are sure to have light tails.
     """
     n, noise = model.series.length, model.innovations(partition)
     bias = jnp.where(of_scores, STEP.bias, 1) + _BIAS_OF_A_CUT * (partition.count - 1) * ~adrift
@@ -88,9 +90,7 @@ def strengths(model: Model, partition: Partition, of_scores: Array, adrift: Arra
     kurtosis = n * (noise**4).sum() / squares.sum() ** 2
     degrees = unpooled.sum(axis=0) ** 2 / (unpooled**2 / degrees).sum(axis=0)
     degrees *= 2 / (jnp.clip(kurtosis, 3, _MOST_KURTOSIS) - 1)
-    degrees = jnp.where(
-        of_scores, sizes.sum(axis=0) / jnp.maximum(dependence.inflation, 1), degrees
-    )
+    degrees = jnp.where(of_ranks, sizes.sum(axis=0) / jnp.maximum(dependence.inflation, 1), degrees)
 
     gains = jnp.maximum(_needed_gains(model, partition), 0)
     strength = jnp.where(
@@ -129,6 +129,7 @@ class Rules(NamedTuple):
     alpha: Array
     min_size: Array
     drifts: Array
+    mostly_moves: Array
 
 
 class Answer(NamedTuple):
@@ -144,15 +145,19 @@ def confirm(
 
     The `model` places the cuts, and the `witness` tests them.
     """
-    alpha, min_size, series_drifts = rules
+    alpha, min_size, series_drifts, mostly_moves = rules
+    # Where most values are equal, the witness is the values themselves, and their sizes matter.
+    of_ranks = of_scores & mostly_moves
     everywhere = jnp.ones(len(partition.part), bool)
 
     def prune(state: tuple[Answer, Array]) -> tuple[Answer, Array]:
         partition = state[0].partition
         fitted = lax.cond(of_scores, lambda model, _: model, with_own_rho, model, partition)
-        partition = settle(fitted, partition, min_size, everywhere, -jnp.inf, of_scores)
+        partition = settle(fitted, partition, min_size, everywhere, -jnp.inf, of_ranks)
         adrift = is_adrift(fitted, series_drifts)
-        strength = strengths(witness._replace(rho=fitted.rho), partition, of_scores, adrift)
+        strength = strengths(
+            witness._replace(rho=fitted.rho), partition, of_scores, of_ranks, adrift
+        )
         logs = log_pvalues(strength, partition, min_size, model.lines)
         bar = jnp.log(alpha * jnp.where(adrift, 1, 0.5 / jnp.maximum(partition.count, 1)))
         fails = partition.is_cut & ((logs > bar) | ~_is_visible(fitted, partition))

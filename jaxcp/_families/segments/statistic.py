@@ -27,7 +27,7 @@ def find_changes(
     fewest, most = AUTO_SIZES if isinstance(min_size, str) else (min_size, min_size)
     size = jnp.clip(n // 8, fewest, most).astype(jnp.int32)
     data = prepare(series, size)
-    rules = Rules(alpha, size, drifts(data.smooth))
+    rules = Rules(alpha, size, drifts(data.smooth), data.mostly_moves)
     answer = best_answer(data, answers(data, uncut(series, fewest), rules, trend), rules)
     partition, found = answer.partition, answer.partition.count
     model = model_of(data.smooth, answer.lines)

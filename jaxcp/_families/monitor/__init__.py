@@ -1,0 +1,1 @@
+"""Has it changed yet? Asked again with every new value."""

@@ -1,0 +1,88 @@
+"""Watching series as their values arrive."""
+
+import os
+from typing import Any
+
+from jaxcp._base.checks import (
+    Alternative,
+    NanPolicy,
+    check_integer,
+    check_level,
+    check_nan_policy,
+    sign_of,
+)
+from jaxcp._families.monitor.files import read_file
+from jaxcp._families.monitor.result import Monitor, announced, assemble
+from jaxcp._families.monitor.starting import begin
+from jaxcp._families.monitor.state import Rules
+from jaxcp._inputs.seasons import Period, check_period
+
+
+def monitor(
+    history: Any,
+    *,
+    alpha: float = 0.05,
+    horizon: int | None = None,
+    alternative: Alternative = "two-sided",
+    period: Period | None = None,
+    axis: int | None = None,
+    nan_policy: NanPolicy = "omit",
+) -> Monitor:
+    """Start to watch for a shift in level, with a bound on false alarms however often you look.
+
+    The history must hold no change, and the noise be stationary with short memory. It may be
+    heavy-tailed, skewed or counts.
+
+    Parameters
+    ----------
+    history, axis
+        As `x` and `axis` in `hodges_lehmann_test`. Aim for 100 values or more.
+    alpha : float
+        Bounds a series' chance of any false alarm in `horizon` new values. After that it goes on,
+        at about that rate for each horizon.
+    horizon : int, optional
+        By default five times the history.
+    alternative : "two-sided", "greater" or "less"
+        "greater" watches for a rise alone, and "less" for a fall.
+    period : "year", "week", "day" or int, optional
+        As in `deseasonalize`. The history needs two cycles or more.
+    nan_policy : "omit", "propagate" or "raise"
+        A missed reading is skipped and keeps its place, flags its series until a restart, or
+        raises an error.
+
+    Returns
+    -------
+    Monitor
+
+    Examples
+    --------
+    >>> import jaxcp, numpy as np
+    >>> x = np.random.default_rng(0).normal(size=400) + 3 * (np.arange(400) >= 350)
+    >>> watch = jaxcp.monitor(x[:200]).update(x[200:350])
+    >>> bool(watch.alarm), bool(watch.update(x[350:360]).alarm)
+    (False, True)
+    """
+    sign_of(alternative)
+    rules = Rules(
+        check_level("alpha", alpha),
+        None if horizon is None else check_integer("horizon", horizon, 1, 10**15),
+        alternative,
+        None if period is None else check_period(period),
+        check_nan_policy(nan_policy),
+    )
+    state, clock = begin(history, axis, rules)
+    return announced(assemble(state, rules, clock))
+
+
+def load_monitor(path: str | os.PathLike[str]) -> Monitor:
+    """The monitor that `Monitor.save` wrote, in this or any earlier version. It runs no code.
+
+    Examples
+    --------
+    >>> import jaxcp, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     jaxcp.monitor(jaxcp.datasets.nile()[28:]).save(f"{folder}/nile.npz")
+    ...     bool(jaxcp.load_monitor(f"{folder}/nile.npz").alarm)
+    False
+    """
+    return assemble(*read_file(path))

@@ -1,0 +1,108 @@
+"""A monitor's labels, which stay on the host: its series' names, and the few dates it may need."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxcp._base.extras import require
+from jaxcp._inputs.input import Axis
+from jaxcp._inputs.labels import Labels, as_text
+from jaxcp._inputs.seasons import Seasons, require_calendar
+from jaxcp._inputs.time_order import as_times
+
+
+def _moment(label: Any) -> Any:
+    if isinstance(label, str):
+        return require("pandas", "labelled").to_datetime(label, utc=True, yearfirst=True)
+    return label
+
+
+def dates_of(name: str, index: Any) -> Any:
+    """The index, unless it only numbers or names rows."""
+    if index is None or isinstance(index, np.ndarray):
+        return index
+    return index if len(index) and as_times(name, index) is not None else None
+
+
+def latest(name: str, indexes: Iterable[Any], last: Any = None) -> Any:
+    """The last date of any of the indexes, or `last`."""
+    ends = [index[-1] for index in indexes if index is not None]
+    try:
+        return max(ends + [last] * (last is not None), key=_moment, default=None)
+    except TypeError:
+        raise ValueError(
+            f"The dates of {name}, such as {ends[0]!r}, cannot be compared with the monitor's "
+            f"last, {last!r}; use the same kind, with or without a time zone."
+        ) from None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Clock:
+    axis: int = -1  # Where bare arrays have time, counted from the end.
+    axes: tuple[Axis, ...] = ()  # The batch's.
+    name: str | None = None  # Of a single series.
+    seasons: Seasons | None = None
+    last: Any = None  # The newest date.
+    # The dates that an alarm has named or yet may, by how many steps ago they were.
+    dates: dict[int, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def is_labelled(self) -> bool:
+        return bool(self.axes) or self.last is not None
+
+    @property
+    def names(self) -> Any:
+        return self.axes[0].index if len(self.axes) == 1 else None
+
+    # JAX compares and hashes what a pytree carries beside its leaves.
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Clock) or self.is_labelled or other.is_labelled:
+            return self is other
+        return (self.axis, self.name) == (other.axis, other.name)
+
+    def __hash__(self) -> int:
+        return self.axis
+
+    def check_follows(self, dates: Any) -> None:
+        if self.last is not None and _moment(latest("new", [dates[:1]], self.last)) == _moment(
+            self.last
+        ):
+            raise ValueError(
+                f"new begins at {as_text(dates[0])}, but the monitor has seen up to "
+                f"{as_text(self.last)}; pass only later values."
+            )
+
+    def seasons_at(self, dates: Any) -> np.ndarray | None:
+        """Under a named period, each date's season, in the history's time zone."""
+        if self.seasons is None:
+            return None
+        if getattr(self.last, "tz", None) is not None and getattr(dates, "tz", None) is not None:
+            dates = dates.tz_convert(self.last.tz)
+        return self.seasons.of(require_calendar("new", dates, self.seasons.period))
+
+    def after(self, steps: int, dates: Any, ages: np.ndarray) -> "Clock":
+        """The clock some steps later, with the dates that are then of these ages."""
+        kept = {}
+        for age in np.unique(ages[ages > 0]).tolist():
+            if age - steps in self.dates:
+                kept[age] = self.dates[age - steps]
+            elif age <= steps and dates is not None:
+                kept[age] = dates[steps - age]
+        return dataclasses.replace(self, dates=kept, last=self.last if dates is None else dates[-1])
+
+    def at(self, positions: Any, seen: Any) -> Any:
+        """The dates at these positions, missing at -1. Without any dates, the positions."""
+        if self.last is None:
+            return np.asarray(positions)[()]
+        known = [*self.dates.values(), self.last]
+        index = (
+            np.array(known)
+            if isinstance(self.last, np.generic)
+            else require("pandas", "labelled").Index(known, tupleize_cols=False)
+        )
+        places = {age: place for place, age in enumerate(self.dates)}
+        ages = np.where(np.asarray(positions) >= 0, np.asarray(seen - positions), 0)
+        found = np.vectorize(lambda age: places.get(age, -1), otypes=[int])(ages)
+        return Labels(index).at(found)

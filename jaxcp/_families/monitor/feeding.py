@@ -1,0 +1,86 @@
+"""Running the detector: where JAX arrays are, or on the host in tiles of a few fixed shapes."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcp._base.checks import sign_of
+from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
+from jaxcp._engine.host import padded_length
+from jaxcp._engine.schedule import outside_mesh
+from jaxcp._engine.threads import cpu_count, drive
+from jaxcp._families.monitor.detector import advance
+from jaxcp._families.monitor.state import Rules, State
+
+# The series and the steps in a tile. So few shapes need few programs, and a tile stays in cache.
+_LANES, _STEPS = (16, 1024), (1, 128)
+
+
+def _fitting(sizes: tuple[int, int], wanted: int) -> int:
+    return sizes[wanted > sizes[0]]
+
+
+def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
+    if array.shape[: len(shape)] == shape:
+        return array
+    padded = np.zeros(shape + array.shape[len(shape) :], array.dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded
+
+
+def _on_host(
+    advance: Callable[..., State], state: State, values: Any, lengths: Any, seasons: Any
+) -> State:
+    total, length = values.shape
+    lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
+    new = jax.tree.map(np.empty_like, state[1:])
+
+    def work(first: int, stop: int) -> None:
+        for tile in range(first, stop):
+            rows = slice(tile * lanes, (tile + 1) * lanes)
+            part = jax.tree.map(lambda each, rows=rows: _padded(each[rows], lanes), state)
+            for start in range(0, length, steps):
+                block = slice(start, start + steps)
+                due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
+                own = None if seasons is None else _padded(seasons[block], steps)
+                chunk = _padded(values[rows, block].astype(float), lanes, steps)
+                with plain_settings():
+                    part = advance(part, chunk, due, own)
+            for target, leaf in zip(jax.tree.leaves(new), jax.tree.leaves(part[1:]), strict=True):
+                target[rows] = np.asarray(leaf)[: len(target[rows])]
+
+    with jax.enable_x64(True), outside_mesh():
+        drive(work, -(-total // lanes), 1, workers=cpu_count(), unit="tiles", adaptive=False)
+    return State(state.calibration, *new)
+
+
+def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) -> State:
+    """The state after new values, which have the batch's shape and then time."""
+    shape = np.shape(state.findings.status)
+    total, length = math.prod(shape), values.shape[-1]
+    step = functools.partial(
+        advance, sign=sign_of(rules.alternative), propagates=rules.nan_policy == "propagate"
+    )
+    lengths = np.broadcast_to(lengths, shape).ravel()
+    with debugging_aside(), plain_settings():
+        flat = jax.tree.map(lambda each: each.reshape(total, *each.shape[len(shape) :]), state)
+        values = values.reshape(total, length)
+        if is_traced(values) or any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(state)):
+            flat = jax.tree.map(jnp.asarray, flat)
+            wide = jax.tree.map(
+                lambda x: x.astype(float) if x.dtype.kind == "f" else x.astype(int), flat
+            )
+            # Outside a trace, each length would compile anew.
+            values = jnp.asarray(values, float)
+            if not is_traced((values, state)):
+                values = jnp.pad(values, ((0, 0), (0, padded_length(length) - length)))
+            after = step(wide, values, lengths, seasons)
+            after = jax.tree.map(lambda new, old: new.astype(old.dtype), after, flat)
+        else:
+            after = _on_host(step, flat, np.asarray(values), lengths, seasons)
+        return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:])[()], after)

@@ -1,0 +1,130 @@
+"""The monitor's file: arrays and a JSON header in one .npz. `docs/monitoring.md` describes it."""
+
+import json
+import os
+import secrets
+import shutil
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxcp._base.extras import require
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.label_codes import decode, encode
+from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
+from jaxcp._inputs.input import Axis
+from jaxcp._inputs.seasons import Seasons
+
+FORMAT = 1
+_KIND = "jaxcp.Monitor"
+_GROUPS = (Calibration, Progress, Findings)
+
+
+def _encode_axis(axis: Axis) -> dict[str, Any]:
+    labels = None if axis.index is None else list(map(encode, axis.index))
+    levels = getattr(axis.index, "names", None)
+    return {
+        "dimension": encode(axis.name),
+        "labels": labels,
+        "levels": levels and list(map(encode, levels)),
+    }
+
+
+def _decode_axis(code: dict[str, Any]) -> Axis:
+    index: Any = None if code["labels"] is None else tuple(map(decode, code["labels"]))
+    if code["levels"]:
+        pandas, levels = require("pandas", "labelled"), list(map(decode, code["levels"]))
+        if len(levels) > 1:
+            index = pandas.MultiIndex.from_tuples(index, names=levels)
+        else:
+            index = pandas.Index(index, name=levels[0], tupleize_cols=False)
+    return Axis(decode(code["dimension"]), index)
+
+
+def _header(rules: Rules, clock: Clock) -> dict[str, Any]:
+    seasons = clock.seasons
+    return {
+        "rules": rules._asdict(),
+        "axis": clock.axis,
+        "axes": list(map(_encode_axis, clock.axes)),
+        "name": clock.name,
+        "seasons": seasons and {"by_month": seasons.by_month, "centres": seasons.centres.tolist()},
+        "last": encode(clock.last),
+        "dates": {age: encode(date) for age, date in clock.dates.items()},
+    }
+
+
+def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: Clock) -> None:
+    arrays = {name: values for group in state for name, values in group._asdict().items()}
+    header = np.frombuffer(json.dumps(_header(rules, clock)).encode(), np.uint8)
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            np.savez(file, kind=_KIND, format=FORMAT, header=header, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read_arrays(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
+    foreign = ValueError(f"{path} is not a jaxcp monitor file.")
+    with open(path, "rb") as file:
+        if not b"PK\x03\x04".startswith(file.read(4)):
+            raise foreign
+        try:
+            with zipfile.ZipFile(file) as archive:
+                is_ours = {"kind.npy", "format.npy"} <= set(archive.namelist())
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False)) if is_ours else {}
+        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError) as error:
+            raise ValueError(f"{path} is truncated or damaged: {error}") from None
+    if str(arrays.get("kind")) != _KIND:
+        raise foreign
+    return arrays
+
+
+def _parse(arrays: dict[str, np.ndarray]) -> tuple[State, Rules, Clock]:
+    header, shape = json.loads(arrays["header"].tobytes()), arrays["status"].shape
+    for name in (name for group in _GROUPS for name in group._fields):
+        if arrays[name].shape[: len(shape)] != shape or arrays[name].dtype.kind not in "if":
+            raise ValueError(f"{name} has the wrong shape or type")
+    # The host computes in 64 bits, whatever the monitor was saved in.
+    wide = {
+        name: v.astype(float if v.dtype.kind == "f" else int)[()]
+        for name, v in arrays.items()
+        if v.dtype.kind in "if"
+    }
+    groups: Any = (group(*(wide[name] for name in group._fields)) for group in _GROUPS)
+    rules, seasons = Rules(**header["rules"]), header["seasons"]
+    clock = Clock(
+        header["axis"],
+        tuple(map(_decode_axis, header["axes"])),
+        header["name"],
+        seasons and Seasons(str(rules.period), seasons["by_month"], np.array(seasons["centres"])),
+        decode(header["last"]),
+        {int(age): decode(date) for age, date in header["dates"].items()},
+    )
+    return State(*groups), rules, clock
+
+
+def read_file(path: str | os.PathLike[str]) -> tuple[State, Rules, Clock]:
+    arrays = _read_arrays(path)
+    number = arrays["format"]
+    if number.shape == () and number.dtype.kind in "iu" and number > FORMAT:
+        raise ValueError(
+            f"{path} has format {number}, which is newer than this jaxcp's {FORMAT}; upgrade jaxcp."
+        )
+    try:
+        if number != FORMAT:
+            raise ValueError(f"there is no format {number}")
+        return _parse(arrays)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None

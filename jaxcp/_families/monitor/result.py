@@ -1,0 +1,212 @@
+"""The monitor that users hold."""
+
+import dataclasses
+import os
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import jax
+import numpy as np
+
+from jaxcp._base.extras import is_instance
+from jaxcp._base.tracing import is_traced
+from jaxcp._engine.run import refuse_gaps
+from jaxcp._families.monitor.arrivals import places_among, read_arrivals
+from jaxcp._families.monitor.clock import Clock, latest
+from jaxcp._families.monitor.feeding import feed
+from jaxcp._families.monitor.files import write_file
+from jaxcp._families.monitor.restarts import restart_by_mask, restart_by_name
+from jaxcp._families.monitor.starting import begin
+from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
+from jaxcp._inputs.containers import dimensions
+from jaxcp._inputs.groups import is_groupby
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.labels import Labels, as_text
+from jaxcp._results.result import Result, Values, result_class, static
+from jaxcp._results.untested import warn_untested
+
+
+@result_class
+class Monitor(Result):
+    """Watches series for a shift in level. Each number has the shape of the batch.
+
+    It is immutable, and its size does not grow. `monitor` and `load_monitor` make one.
+
+    Attributes
+    ----------
+    alarm
+        Whether it has gone off. It stays set until a restart, whatever follows.
+    statistic
+        The evidence now, over the threshold, so 1 sets it off. It ranks a fleet.
+    alarm_at, alarm_label
+        The value that set it off, counted from the start of that series' history; else -1.
+    location, label, shift
+        Where the change is thought to have begun, and its size, as known at the alarm.
+    valid, status
+        See `Status`.
+    """
+
+    statistic: Values
+    alarm_at: Values
+    location: Values
+    shift: Values
+    _calibration: Calibration
+    _progress: Progress
+    _rules: Rules = static(None)
+    _clock: Clock = static(None)
+
+    _columns: ClassVar[tuple[str, ...]] = (
+        "alarm",
+        "statistic",
+        "alarm_at",
+        "alarm_label",
+        "location",
+        "label",
+        "shift",
+    )
+
+    @property
+    def alarm(self) -> Values:
+        return self.alarm_at >= 0
+
+    @property
+    def alarm_label(self) -> Any:
+        return self._clock.at(self.alarm_at, self._progress.seen)
+
+    @property
+    def label(self) -> Any:
+        return self._clock.at(self.location, self._progress.seen)
+
+    @property
+    def _state(self) -> State:
+        return State(
+            self._calibration,
+            self._progress,
+            Findings(*(getattr(self, name) for name in Findings._fields)),
+        )
+
+    def update(self, new: Any) -> "Monitor":
+        """The monitor after `new`, which is shaped like the history with any length in time.
+
+        Without a time axis it is one step. Columns are matched by name, and dates must be later
+        than all that were seen.
+        """
+        state, clock, rules = self._state, self._clock, self._rules
+        traced = is_traced((state, new if not is_groupby(new) else None))
+        if traced and clock.is_labelled:
+            raise TypeError(
+                "This monitor has labels, which live on the host; for jit or scan, make one from "
+                "bare arrays, such as history.to_numpy().T."
+            )
+        if (arrivals := read_arrivals(new, clock, np.shape(self.status))) is None:
+            return self
+        values, lengths, dates = arrivals
+        if rules.nan_policy == "raise":
+            is_due = np.arange(values.shape[-1]) < np.asarray(lengths)[..., None]
+            refuse_gaps([Input("new", values if traced else np.where(is_due, values, 0))], traced)
+        if dates is not None:
+            clock.check_follows(dates)
+        state = feed(state, rules, values, lengths, clock.seasons_at(dates))
+        if clock.last is not None or dates is not None:
+            clock = clock.after(values.shape[-1], dates, _ages(state))
+        return assemble(state, rules, clock)
+
+    def restart(self, history: Any, *, where: Any = None) -> "Monitor":
+        """The monitor with some series begun afresh from a new history, and new names added.
+
+        A table restarts the series that it names. For arrays, `where` is a boolean mask of the
+        batch's shape, and `history` holds all series or the chosen ones; by default all restart.
+        """
+        old, axis = self._clock, self._clock.axis if dimensions(history) > 1 else None
+        if (
+            old.names is not None
+            and is_instance(history, "pandas", "Series")
+            and history.name is not None
+        ):
+            history, axis = history.to_frame(), None
+        state, clock = begin(
+            history,
+            None if is_groupby(history) or hasattr(history, "dims") else axis,
+            self._rules,
+            old.seasons,
+        )
+        if old.names is not None and clock.names is not None and where is None:
+            state, axes = restart_by_name(self._state, old.axes[0], state, clock.names)
+        else:
+            state, axes = restart_by_mask(self._state, state, where), old.axes
+        clock = dataclasses.replace(
+            old,
+            axes=axes,
+            last=latest("history", [None if clock.last is None else [clock.last]], old.last),
+        )
+        return announced(assemble(state, self._rules, clock))
+
+    def drop(self, names: Any) -> "Monitor":
+        """The monitor without these series: a name or a list of names, or else of positions."""
+        if np.ndim(self.status) != 1:
+            raise ValueError(
+                f"drop needs a batch with one axis, and this has shape {np.shape(self.status)}."
+            )
+        clock, known = self._clock, self._clock.names
+        known = range(len(self.status)) if known is None else known
+        is_one = (
+            isinstance(names, str)
+            or not isinstance(names, Iterable)
+            or (isinstance(names, tuple) and names in known)
+        )
+        gone = places_among(
+            known, list(dict.fromkeys([names] if is_one else names)), "names", complete=False
+        )
+        kept = np.delete(np.arange(len(known)), gone)
+        if clock.names is not None:
+            index = tuple(known[i] for i in kept) if isinstance(known, tuple) else known[kept]
+            clock = dataclasses.replace(clock, axes=(clock.axes[0]._replace(index=index),))
+        return assemble(jax.tree.map(lambda each: each[kept], self._state), self._rules, clock)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .npz file, which `load_monitor` reads. A failed save leaves the old file."""
+        write_file(path, jax.device_get(self._state), self._rules, self._clock)
+
+    def _title(self) -> str:
+        return "Monitor for a level shift"
+
+    def _details(self) -> list[tuple[str, str]]:
+        watched = self._progress.seen - self._calibration.history
+        lines = [("watched", f"{watched:,} values"), ("statistic", f"{self.statistic:.3g}")]
+        if not self.alarm:
+            return [*lines, ("alarm", "none")]
+        at, since = (
+            f"{place} ({as_text(label)})" if self._clock.last is not None else str(place)
+            for place, label in ((self.alarm_at, self.alarm_label), (self.location, self.label))
+        )
+        return [*lines, ("alarm", f"at {at}"), ("location", since), ("shift", f"{self.shift:+.4g}")]
+
+    def _summary(self) -> list[tuple[str, str]]:
+        return [("alarms", f"{self.alarm.sum():,}")]
+
+
+def _ages(state: State) -> np.ndarray:
+    """How many steps ago were the values that an alarm has named, or yet may."""
+    progress, found = jax.device_get(state[1:])
+    named = np.stack([found.alarm_at, found.location], axis=-1)
+    is_off, seen = found.alarm_at[..., None] >= 0, progress.seen[..., None]
+    return np.concatenate(
+        [((seen - named) * is_off).ravel(), ((seen - progress.run_starts) * ~is_off).ravel()]
+    )
+
+
+def assemble(state: State, rules: Rules, clock: Clock) -> Monitor:
+    return Monitor(
+        **state.findings._asdict(),
+        _calibration=state.calibration,
+        _progress=state.progress,
+        _rules=rules,
+        _clock=clock,
+        _labels=Labels(series=clock.names, name=clock.name),
+    )
+
+
+def announced(watch: Monitor) -> Monitor:
+    if not isinstance(watch.status, jax.Array):
+        warn_untested(watch)
+    return watch

@@ -1,0 +1,59 @@
+"""What a monitor keeps of each series. The saved file has an array for each of these fields."""
+
+from typing import Any, NamedTuple
+
+# Each run of values goes on while its mean is this many long-run deviations from the rest.
+# A run is best at seeing a shift of twice that.
+DRIFTS = (0.1, 0.25, 0.5, 1.0)
+# A shift that is too large for the clipped scores is measured on this many of the last values.
+RECENT = 9
+
+
+class Calibration(NamedTuple):
+    """Fixed by the history."""
+
+    centre: Any
+    reach: Any  # A value's score is its distance from the centre over this, clipped to ±1.
+    variance: Any  # Of the scores.
+    long_run_variance: Any
+    skew: Any  # The third cumulant of a long sum of scores, over the second.
+    threshold: Any
+    history: Any  # Its length, with missed readings.
+    horizon: Any
+    seasons: Any  # Each season's median, along a last axis.
+
+
+class Progress(NamedTuple):
+    """The runs have a last axis with the rises for each drift, and then the falls."""
+
+    seen: Any  # Readings, with those that were missed.
+    count: Any  # Scores.
+    total: Any
+    run_counts: Any
+    run_totals: Any
+    run_starts: Any
+    recent: Any  # The last values less their centre and season, along a last axis.
+
+
+class Findings(NamedTuple):
+    status: Any
+    statistic: Any
+    alarm_at: Any
+    location: Any
+    shift: Any
+
+
+class State(NamedTuple):
+    calibration: Calibration
+    progress: Progress
+    findings: Findings
+
+
+class Rules(NamedTuple):
+    """The same for all series."""
+
+    alpha: float
+    horizon: int | None
+    alternative: str
+    period: int | str | None
+    nan_policy: str
