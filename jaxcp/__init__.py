@@ -39,7 +39,7 @@ from jaxcp._families.two_sample.api import (
     mann_whitney_test,
 )
 from jaxcp._families.two_sample.result import MannWhitneyResult
-from jaxcp._families.u_processes.api import u_process, u_quantile_process
+from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_root_process
 from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
 from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate
@@ -97,6 +97,7 @@ __all__ = [
     "trend_test",
     "u_process",
     "u_quantile_process",
+    "u_root_process",
     "wilcoxon_process",
     "wilcoxon_test",
 ]

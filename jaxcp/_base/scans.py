@@ -7,6 +7,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+# On an accelerator a loop has at most this many steps, and each takes at least this many rows.
+_MOST_STEPS = 64
+
+
+def parallel_block(rows: int) -> int:
+    return max(min(rows, _MOST_STEPS), -(-rows // _MOST_STEPS), 1)
+
+
+def in_blocks(values: Array, rows: int) -> Array:
+    """Padded with zeros, and with the first axis split into blocks of this many rows."""
+    widths = [(0, -len(values) % rows)] + [(0, 0)] * (values.ndim - 1)
+    return jnp.pad(values, widths).reshape(-1, rows, *values.shape[1:])
+
 
 @jax.jit
 def running_sum(values: Array) -> Array:
@@ -36,8 +49,9 @@ def recurrence(factors: Array, terms: Array) -> Array:
 
 
 def for_each(function: Callable[[Any], Any], rows: Any) -> Any:
-    """`vmap`, but one row at a time on a CPU, where a batch would wait for its slowest search."""
-    function = jax.jit(function)
+    """`vmap` in blocks, or a row at a time on a CPU, where a block waits for its slowest row."""
+    function, block = jax.jit(function), parallel_block(len(jax.tree.leaves(rows)[0]))
     return lax.platform_dependent(
-        cpu=lambda: lax.map(function, rows), default=lambda: jax.vmap(function)(rows)
+        cpu=lambda: lax.map(function, rows),
+        default=lambda: lax.map(function, rows, batch_size=block),
     )

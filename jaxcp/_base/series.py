@@ -80,9 +80,13 @@ def rounding_error(value: Array) -> Array:
     return 32 * jnp.finfo(value.dtype).eps * jnp.abs(value)
 
 
+class TooManyPairsError(ValueError):
+    """Counts would overflow the integers in use."""
+
+
 def require_countable(pairs: int) -> None:
     if pairs > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
-        raise ValueError(
+        raise TooManyPairsError(
             f"Series this long need counts up to {pairs:,}, which overflow 32-bit integers under "
             'a trace. Turn 64 bits on with jax.config.update("jax_enable_x64", True), or make '
             "the call outside jit and vmap."

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,13 @@ BLOCK_DRAWS = 100
 _MOST_DRAWS = 10**7
 
 
+def _check_draws(method: Any) -> None:
+    check_integer("draws", method.draws, 1, _MOST_DRAWS)
+    object.__setattr__(method, "key", check_key(method.key))
+    if method.stop_after is not None:
+        check_integer("stop_after", method.stop_after, 1, _MOST_DRAWS)
+
+
 @dataclasses.dataclass(frozen=True)
 class DependentBootstrap(Option):
     """P-values of a shift test from a studentised, prewhitened circular block bootstrap.
@@ -35,15 +42,18 @@ class DependentBootstrap(Option):
         No key means one fixed key.
     block : "auto" or int
         The block length; "auto" follows each series' dependence.
+    stop_after : int, optional
+        Stop a series at the draw L that is its h-th at or above the statistic, with the p-value
+        h / L (Besag and Clifford 1991). With 999 draws, 50 decides at 5% as all of them would.
     """
 
     draws: int = 999
     key: Array | None = None
     block: Literal["auto"] | int = "auto"
+    stop_after: int | None = None
 
     def __post_init__(self) -> None:
-        check_integer("draws", self.draws, 1, _MOST_DRAWS)
-        object.__setattr__(self, "key", check_key(self.key))
+        _check_draws(self)
         if isinstance(self.block, str):
             check_choice("block", self.block, ("auto",), or_else="an integer")
         else:
@@ -65,15 +75,18 @@ class WildBootstrap(Option):
         No key means one fixed key.
     multipliers : "normal", "rademacher" or "mammen"
         The law of the factors that multiply the residuals.
+    stop_after : int, optional
+        Stop a series at the draw L that is its h-th at or above the statistic, with the p-value
+        h / L (Besag and Clifford 1991). With 999 draws, 50 decides at 5% as all of them would.
     """
 
     draws: int = 999
     key: Array | None = None
     multipliers: Literal["normal", "rademacher", "mammen"] = "normal"
+    stop_after: int | None = None
 
     def __post_init__(self) -> None:
-        check_integer("draws", self.draws, 1, _MOST_DRAWS)
-        object.__setattr__(self, "key", check_key(self.key))
+        _check_draws(self)
         check_choice("multipliers", self.multipliers, ("normal", "rademacher", "mammen"))
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from jaxcp._base.gradients import without_gradient
-from jaxcp._engine.schedule import accelerator_lanes, map_rows
+from jaxcp._engine.schedule import accelerator_lanes, map_rows, scheduled_under_vmap
 from jaxcp._engine.task import Row, Settings, Task
 from jaxcp._inputs.baselines import less_baseline
 from jaxcp._inputs.input import Input
@@ -66,7 +66,9 @@ def _run(
 ) -> Any:
     local = functools.partial(_run_local, task, ndim)
     if sharding is None:
-        return local(rows, epsilon, settings)
+        leaves, structure = jax.tree.flatten((rows, epsilon, settings))
+        lanes = accelerator_lanes(max(sum(values.size for values in rows.values), 1) * task.width)
+        return scheduled_under_vmap(lambda *each: local(*structure.unflatten(each)), lanes)(*leaves)
     mesh, spec = sharding.mesh, sharding.spec
 
     def spec_of(array: jax.Array) -> PartitionSpec:

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcp._base.series import TooManyPairsError
 from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._engine.bands import in_bands
 from jaxcp._engine.device import run_on_device
@@ -56,9 +57,12 @@ def _run_padded(
         output = _narrow(run_on_host(*call, *devices), floats)
         committed = any(array.committed for array in on_device)
         return jax.device_put(output, devices.pop() if committed else None)
-    if traced or sum(each.length for each in inputs) < 2**15:
+    try:
         return _narrow(run_on_device(*call), floats)
-    # Counts of pairs may need 64 bits, which can be turned on only outside a trace.
+    except TooManyPairsError:
+        if traced:
+            raise
+    # Only exact counts of so many pairs are worth 64 bits, which a trace cannot turn on.
     with jax.enable_x64(True):
         output = run_on_device(*call)
     return _narrow(output, floats)

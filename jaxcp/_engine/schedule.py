@@ -85,3 +85,44 @@ def map_rows(function: Callable[[Array], Any], count: int, lanes: int) -> Any:
         cpu=lambda: map_leading(function, count, jnp.array(count), 1),
         default=lambda: map_leading(function, count, jnp.array(count), min(lanes, count)),
     )
+
+
+def _is_spread(array: Array) -> bool:
+    mesh = jax.typeof(array).sharding.mesh
+    return mesh.size > 1 and not mesh.are_all_axes_manual
+
+
+def _with_batching_rule(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(count: int, is_mapped: Any, *arguments: Any) -> Any:
+        def mapped(*arguments: Any) -> Any:
+            def run_row(row: Array) -> Any:
+                return function(
+                    *jax.tree.map(lambda x, own: x[row] if own else x, arguments, tuple(is_mapped))
+                )
+
+            return map_rows(run_row, count, lanes)
+
+        if count == 0 or any(map(_is_spread, jax.tree.leaves(arguments))):
+            # A loop would gather the rows from their devices.
+            axes = jax.tree.map(lambda own: 0 if own else None, tuple(is_mapped))
+            output = jax.vmap(function, axes)(*arguments)
+        else:
+            output = _with_batching_rule(mapped, max(1, lanes // count))(*arguments)
+        return output, jax.tree.map(lambda _: True, output)
+
+    return wrapped
+
+
+def scheduled_under_vmap(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
+    """The function, whose mapped calls run as the rows of a batch do."""
+
+    @jax.custom_jvp
+    def scheduled(*arguments: Any) -> Any:
+        return _with_batching_rule(function, lanes)(*arguments)
+
+    # A batching rule has no transpose, so derivatives go round it.
+    scheduled.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    return scheduled

@@ -39,7 +39,8 @@ def _sort_tangent(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -
 
 def halfway(low: Array, high: Array) -> Array:
     """The float with as many floats between it and `low` as between it and `high`."""
-    return _from_ordinal((_to_ordinal(low) >> 1) + (_to_ordinal(high) >> 1))
+    first, last = _to_ordinal(low), _to_ordinal(high)
+    return _from_ordinal((first >> 1) + (last >> 1) + (first & last & 1))
 
 
 def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[int, ...]) -> Array:

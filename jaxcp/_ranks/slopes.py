@@ -20,7 +20,7 @@ from jaxcp._ranks.ties import subtract
 
 def ascending_pairs(order: Array, length: Array, split: Array | None = None) -> Array:
     """How many pairs have the earlier time first in `order`, not counting pairs across `split`."""
-    require_countable(len(order) ** 2)
+    require_countable(len(order) ** 2 // 2)
     earlier, place = earlier_counts(order), jnp.arange(len(order), dtype=jnp.int32)
     counts = earlier.count(order, place)
     if split is not None:
@@ -29,15 +29,18 @@ def ascending_pairs(order: Array, length: Array, split: Array | None = None) -> 
 
 
 def _pairs(count: Array) -> Array:
-    return count * (count - 1) // 2
+    # Halving first keeps the product in range.
+    return count // 2 * (count - 1 + count % 2)
 
 
 def kendall_tau(ranks: Ranks) -> Array:
     """τ-b of a series against time."""
     n = ranks.series.length
-    untied = _pairs(n) - ranks.equals.sum(dtype=int) // 2
+    untied = _pairs(n) - (
+        ranks.equals.sum(dtype=jnp.uint32 if n.itemsize == 4 else int) // 2
+    ).astype(int)
     falling = _pairs(n) - ascending_pairs(ranks.order, n)
-    return (untied - 2 * falling) / jnp.sqrt(_pairs(n).astype(float) * untied)
+    return (untied - falling - falling) / jnp.sqrt(_pairs(n).astype(float) * untied)
 
 
 def _tilted(ranks: Ranks, slope: Array) -> Ranks:

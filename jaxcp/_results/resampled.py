@@ -1,7 +1,6 @@
 """A result whose p-value may come from a bootstrap."""
 
 import dataclasses
-import math
 from typing import Any, ClassVar, Self
 
 import jax
@@ -12,31 +11,43 @@ from jaxcp._calibration.laws import Law
 from jaxcp._results.result import TestResult, Values, position, result_class, static
 
 
+def counts_against(draws: Values, statistic: Values) -> Values:
+    """Draws at or above the statistic, and those that equal it but for rounding."""
+    return ~(draws < statistic * (1 - 100 * np.finfo(draws.dtype).eps))
+
+
 @result_class
 class ResampledResult(TestResult):
     null_distribution: Values | None = None
+    draws_used: Values | None = None
     _law: tuple[Any, ...] = static(())  # A `Law`, as plain values for the sake of pickles.
 
-    def _with_draws(self, draws: Values) -> Self:
-        xp = draws.__array_namespace__()
-        # Draws that equal the statistic but for rounding count against it.
-        observed = self.statistic * (1 - 100 * xp.finfo(draws.dtype).eps)
-        count = (~(draws < observed[..., None])).sum(axis=-1).astype(draws.dtype)
-        pvalue = xp.where(self.valid, (count + 1) / (draws.shape[-1] + 1), xp.nan)[()]
-        draws = xp.where(self.valid[..., None], draws, xp.nan)
+    def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
+        xp, total = draws.__array_namespace__(), draws.shape[-1]
+        exceeds = counts_against(draws, self.statistic[..., None])
+        count = exceeds.sum(axis=-1)
+        pvalue, used = (count + 1).astype(draws.dtype) / (total + 1), xp.full_like(count, total)
+        if stop_after is not None:
+            used = xp.minimum((xp.cumsum(exceeds, axis=-1) < stop_after).sum(axis=-1) + 1, total)
+            pvalue = xp.where(count >= stop_after, stop_after / used.astype(draws.dtype), pvalue)
+        pvalue, used = xp.where(self.valid, pvalue, xp.nan)[()], xp.where(self.valid, used, 0)[()]
+        draws = xp.where(xp.arange(total) < used[..., None], draws, xp.nan)
         return dataclasses.replace(
-            self, pvalue=pvalue, log_pvalue=xp.log(pvalue), null_distribution=draws
+            self, pvalue=pvalue, log_pvalue=xp.log(pvalue), null_distribution=draws, draws_used=used
         )
 
     def _critical_statistic(self, alpha: float) -> Values:
         alpha = check_level("alpha", alpha)
-        draws = self.null_distribution
-        if draws is None:
+        draws, used = self.null_distribution, self.draws_used
+        if draws is None or used is None:
             return Law(*self._law).isf(alpha)
         xp = jax.numpy if isinstance(draws, jax.Array) else np
-        exceeding = math.floor(alpha * (draws.shape[-1] + 1) + 1e-9)
+        exceeding = np.floor(alpha * np.arange(1, draws.shape[-1] + 2) + 1e-9).astype(int)
+        exceeding = xp.asarray(exceeding)[used]
+        place = xp.maximum(used - xp.maximum(exceeding, 1), 0)[..., None]
+        critical = xp.take_along_axis(xp.sort(draws, axis=-1), place, axis=-1)[..., 0]
         # With too few draws, no statistic reaches this level.
-        return xp.sort(draws, axis=-1)[..., -exceeding] if exceeding else xp.inf
+        return xp.where(exceeding > 0, critical, xp.inf)[()]
 
 
 @result_class
@@ -46,6 +57,9 @@ class LocatedResult(ResampledResult):
     location: Values = position()
 
     _columns: ClassVar[tuple[str, ...]] = (*ResampledResult._columns, "location", "label")
+
+    def _table(self, *more: str) -> dict[str, np.ndarray]:
+        return super()._table(*more, "draws_used")
 
     @property
     def label(self) -> Any:

@@ -15,10 +15,12 @@ from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
 from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
 from jaxcp._families.regression.statistic import (
+    Form,
     regression_draws,
     regression_heights,
     regression_test,
 )
+from jaxcp._families.regression.weights import check_weight
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Input
@@ -100,6 +102,7 @@ def regression_change_test(
     method: WildBootstrap | Literal["asymptotic"] = _DEFAULT_BOOTSTRAP,
     support: Support = "auto",
     centered: bool = True,
+    weight: tuple[Any, Any] | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> RegressionResult:
     """Test whether the mean of y given x, of any shape, changed at an unknown time.
@@ -125,6 +128,10 @@ def regression_change_test(
         The box of covariates whose residuals count. "auto" is each one's central 90%.
     centered : bool
         Whether to tie the process down at its end, which leaves its limit as it is.
+    weight : (points, weights), optional
+        The measure that "cvm_covariate" and "cvm" integrate over: m points in the covariates'
+        units, of shape (m,) or (m, d), and m weights. The statistic is then not normalised, and
+        needs the bootstrap.
     nan_policy : "propagate", "omit" or "raise"
         "omit" drops a time point that is missing in y or in x.
 
@@ -146,7 +153,9 @@ def regression_change_test(
     """
     inputs = _read(y, x)
     check_choice("statistic", statistic, ("sup", "cvm_time", "cvm_covariate", "cvm"))
-    settings = _settings(inputs[1], marked, smoother, support, centered) | {"name": statistic}
+    settings = _settings(inputs[1], marked, smoother, support, centered)
+    measure = () if weight is None else check_weight(weight, inputs[1], statistic, method)
+    settings["form"] = Form(statistic, settings.pop("marked"), settings.pop("centered"), *measure)
     if not marked and statistic in ("cvm_covariate", "cvm"):
         raise ValueError(
             f'statistic="{statistic}" integrates over the marks; with marked=False use "sup" or '
@@ -160,7 +169,11 @@ def regression_change_test(
             )
     task = Task(regression_test, check_nan_policy(nan_policy), True, relative=False, width=64)
     result = run(task, inputs, **settings)
-    fitted = {"bandwidth": result.bandwidth, "fitted": result._fitted}
+    fitted = {
+        "bandwidth": result.bandwidth,
+        "fitted": result._fitted,
+        "observed": result.statistic[..., None],
+    }
     result = dataclasses.replace(result, _fitted=None)
     if method == "asymptotic":
         return result

@@ -2,23 +2,22 @@
 
 The process is never held whole: a scan over time carries its current values, with a row for
 each column of residuals and a column for each mark z. One covariate's marks have an order, so its
-suprema scan over those instead, in fewer operations.
+suprema scan over those instead, in fewer operations. An accelerator takes blocks of times at once.
 """
 
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series
 
 # Time steps that are fused into one sweep over the carried values, and into one matrix product.
 _FUSED_STEPS, _PRODUCT_STEPS = 8, 128
-
-# Takes what it has carried so far, a few consecutive k, and T(k, ·) for each.
-_Visitor = Callable[[Array, Array, list[Array]], tuple[Array, Any]]
 
 
 class MarkedProcess(NamedTuple):
@@ -26,54 +25,32 @@ class MarkedProcess(NamedTuple):
     residuals: Array
     marked: bool
     centered: bool
+    points: Array | None = None  # Marks of the user's own, a row each.
 
     @property
     def marks(self) -> Array:
         """The observed covariates and infinity, or infinity alone, with a row a covariate."""
+        if self.points is not None:
+            return self.points.T
         infinity = jnp.full((self.x.values.shape[1], 1), jnp.inf)
         observed = jnp.where(self.x.observed, self.x.values.T, jnp.inf)
         return jnp.concatenate([observed, infinity], axis=1) if self.marked else infinity
 
     @property
     def has_ordered_marks(self) -> bool:
-        return self.marked and self.x.values.shape[1] == 1
+        return self.marked and self.x.values.shape[1] == 1 and self.points is None
 
 
-def _in_blocks(values: Array, steps: int) -> Array:
-    padded = jnp.pad(values, ((0, -len(values) % steps), (0, 0)))
-    return padded.reshape(-1, steps, values.shape[1])
+class _Summary(NamedTuple):
+    """What to keep of T(k, ·): a term to sum or maximise over k, and a value for each k."""
+
+    term: Callable[[Array, Array], Array] | None = None
+    sums: bool = False
+    emit: Callable[[Array], Any] = lambda path: None
 
 
 def _below(point: Array, marks: Array) -> Array:
     return functools.reduce(jnp.logical_and, map(jnp.less_equal, point, marks))
-
-
-def _fold(process: MarkedProcess, visit: _Visitor) -> tuple[Array, Any]:
-    """What `visit` carries to the end, and what it emits on the way."""
-    n, marks = process.x.length.astype(float), process.marks
-    points, residuals = process.x.values, process.residuals / jnp.sqrt(n)
-    zeros = jnp.zeros((residuals.shape[1], marks.shape[1]))
-
-    def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
-        return sums + block[1] @ _below(block[0][..., None], marks).astype(float), None
-
-    blocks = [_in_blocks(each, _PRODUCT_STEPS).mT for each in (points, residuals)]
-    total = lax.scan(add, zeros, blocks)[0]
-
-    # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
-    def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, Any]:
-        sums, (k, *rows), paths = state.real, step, []
-        for point, residual, share in zip(*rows, strict=True):
-            sums += jnp.where(_below(point, marks), residual[:, None], 0)
-            paths.append(sums - share * total if process.centered else sums)
-        carried, emitted = visit(state.imag, k, paths)
-        return lax.complex(sums, carried), emitted
-
-    points, residuals = (_in_blocks(each, _FUSED_STEPS) for each in (points, residuals))
-    times = jnp.arange(1, len(points) * _FUSED_STEPS + 1).reshape(-1, _FUSED_STEPS)
-    steps = (times, points, residuals, jnp.minimum(times / n, 1))
-    state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps)
-    return state.imag, emitted
 
 
 def _larger(top: Array, value: Array) -> Array:
@@ -81,13 +58,75 @@ def _larger(top: Array, value: Array) -> Array:
     return jnp.where(top > value, top, value)
 
 
-def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
+def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
+    """The combined terms, and what is emitted, with a row for each k = 1, 2, ..."""
+    n, marks = process.x.length.astype(float), process.marks
+    points, residuals = process.x.values, process.residuals / jnp.sqrt(n)
+    zeros, combine = (
+        jnp.zeros((residuals.shape[1], marks.shape[1])),
+        jnp.add if summary.sums else _larger,
+    )
+
+    def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
+        return sums + block[1] @ _below(block[0][..., None], marks).astype(float), None
+
+    blocks = [
+        in_blocks(each, max(_PRODUCT_STEPS, parallel_block(len(points)))).mT
+        for each in (points, residuals)
+    ]
+    total = lax.scan(add, zeros, blocks)[0]
+
+    def increment(point: Array, residual: Array) -> Array:
+        return jnp.where(_below(point, marks), residual[:, None], 0)
+
+    def tied_down(k: Array, sums: Array) -> Array:
+        return sums - jnp.minimum(k / n, 1) * total if process.centered else sums
+
+    def steps(rows: int) -> tuple[Array, ...]:
+        times = jnp.arange(1, len(points) + -len(points) % rows + 1)
+        return tuple(in_blocks(each, rows) for each in (times, points, residuals))
+
+    # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
+    def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, Any]:
+        sums, carried, emitted = state.real, state.imag, []
+        for k, point, residual in zip(*step, strict=True):
+            sums += increment(point, residual)
+            emitted.append(summary.emit(path := tied_down(k, sums)))
+            carried = combine(carried, summary.term(k, path)) if summary.term else carried
+        return lax.complex(sums, carried), jax.tree.map(lambda *rows: jnp.stack(rows), *emitted)
+
+    def leap(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[Any, Any]:
+        (sums, carried), k = state, step[0]
+        sums += jnp.cumsum(jax.vmap(increment)(*step[1:]), axis=0)
+        paths = jax.vmap(tied_down)(k, sums)
+        if summary.term:
+            terms = jax.vmap(summary.term)(k, paths)
+            carried = combine(carried, terms.sum(axis=0) if summary.sums else terms.max(axis=0))
+        return (sums[-1], carried), jax.vmap(summary.emit)(paths)
+
+    def by_time(carried: Array, emitted: Any) -> tuple[Array, Any]:
+        return carried, jax.tree.map(
+            lambda rows: rows.reshape(-1, rows.shape[2])[: len(points)], emitted
+        )
+
+    def stepwise() -> tuple[Array, Any]:
+        state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps(_FUSED_STEPS))
+        return by_time(state.imag, emitted)
+
+    def blockwise() -> tuple[Array, Any]:
+        state, emitted = lax.scan(leap, (zeros, zeros), steps(parallel_block(len(points))))
+        return by_time(state[1], emitted)
+
+    return lax.platform_dependent(cpu=stepwise, default=blockwise)
+
+
+def _largest_over_ordered_marks(process: MarkedProcess, dtype: Any) -> Array:
     """sup_z |T(k, z)| for one covariate, where each step in z adds one residual's whole path."""
     x, n = process.x, process.x.length.astype(float)
     times = jnp.argsort(x.values[:, 0])
     ordered = x.values[times]
     k = jnp.arange(1.0, len(times) + 1)[:, None]
-    shares = jnp.minimum(k / n, 1) * process.centered
+    k, shares = k.astype(dtype), (jnp.minimum(k / n, 1) * process.centered).astype(dtype)
 
     def advance(state: Array, steps: list[list[Array]]) -> tuple[Array, None]:
         path, top = state.real, state.imag
@@ -99,44 +138,46 @@ def _largest_over_ordered_marks(process: MarkedProcess) -> Array:
     # Only the last of tied values ends a mark. A square less a veto is one instruction.
     vetoes = jnp.where(ordered < jnp.roll(ordered, -1), 0, jnp.inf).at[-1].set(0)
     rows = (times[:, None], process.residuals[times] / jnp.sqrt(n), vetoes)
-    blocks = [_in_blocks(each.astype(float), _FUSED_STEPS) for each in rows]
+    blocks = [in_blocks(each.astype(dtype), _FUSED_STEPS) for each in rows]
     steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
-    zeros = jnp.zeros_like(process.residuals)
-    squares = lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag
+    zeros = jnp.zeros(process.residuals.shape, dtype)
+    squares = lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag.astype(float)
     return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
-
-
-def largest_over_marks(process: MarkedProcess) -> Array:
-    """sup_z |T(k, z)|, with a row for each k = 1, 2, ..."""
-    if process.has_ordered_marks:
-        return _largest_over_ordered_marks(process)
-    return over_marks(process, lambda path: jnp.abs(path).max(axis=1))
-
-
-def supremum(process: MarkedProcess) -> Array:
-    """sup |T(k, z)| over all k and z."""
-    if process.has_ordered_marks:
-        return _largest_over_ordered_marks(process).max(axis=0)
-
-    def visit(top: Array, _: Array, paths: list[Array]) -> tuple[Array, None]:
-        return functools.reduce(_larger, map(jnp.abs, paths), top), None
-
-    # Reducing the marks once, at the end, is far quicker than at every time.
-    return _fold(process, visit)[0].max(axis=1)
-
-
-def mean_square_over_time(process: MarkedProcess) -> Array:
-    """Σ_{k<n} T(k, z)² / n for each mark."""
-
-    def visit(total: Array, times: Array, paths: list[Array]) -> tuple[Array, None]:
-        for k, path in zip(times, paths, strict=True):
-            total += jnp.where(k < process.x.length, path**2, 0)
-        return total, None
-
-    return _fold(process, visit)[0] / process.x.length
 
 
 def over_marks(process: MarkedProcess, summary: Callable[[Array], Array]) -> Array:
     """`summary` of T(k, ·), which reduces the marks' axis, with a row for each k = 1, 2, ..."""
-    _, rows = _fold(process, lambda carried, _, paths: (carried, jnp.stack([*map(summary, paths)])))
-    return rows.reshape(-1, rows.shape[2])[: len(process.x.values)]
+    return _fold(process, _Summary(emit=summary))[1]
+
+
+def largest_over_marks(process: MarkedProcess) -> Array:
+    """sup_z |T(k, z)|, with a row for each k = 1, 2, ..."""
+
+    def by_time() -> Array:
+        return over_marks(process, lambda path: jnp.abs(path).max(axis=1))
+
+    if not process.has_ordered_marks:
+        return by_time()
+    return lax.platform_dependent(
+        cpu=lambda: _largest_over_ordered_marks(process, float), default=by_time
+    )
+
+
+def supremum(process: MarkedProcess, dtype: Any = float) -> Array:
+    """sup |T(k, z)| over all k and z. A narrower `dtype` may be used where that is quicker."""
+
+    def by_time() -> Array:
+        # Reducing the marks once, at the end, is far quicker than at every time.
+        return _fold(process, _Summary(lambda _, path: jnp.abs(path)))[0].max(axis=1)
+
+    if not process.has_ordered_marks:
+        return by_time()
+    return lax.platform_dependent(
+        cpu=lambda: _largest_over_ordered_marks(process, dtype).max(axis=0), default=by_time
+    )
+
+
+def mean_square_over_time(process: MarkedProcess) -> Array:
+    """Σ_{k<n} T(k, z)² / n for each mark."""
+    n = process.x.length
+    return _fold(process, _Summary(lambda k, path: jnp.where(k < n, path**2, 0), sums=True))[0] / n

@@ -25,8 +25,8 @@ class RegressionResult(LocatedResult):
     scale
         The root mean square of the weighted residuals. The "sup" statistic is the largest
         value of the process over `scale`.
-    null_distribution
-        A bootstrap's draws of the statistic along a last axis, else None.
+    null_distribution, draws_used
+        A bootstrap's draws of the statistic along a last axis, NaN past the number used; else None.
     valid, status
         See `Status`.
     """

@@ -1,10 +1,12 @@
 """The marked residual CUSUM test on one padded series."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from jaxcp._base.options import Option
 from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
 from jaxcp._calibration.bootstrap import wild_multipliers
@@ -27,6 +29,20 @@ from jaxcp._families.regression.smoothing import (
 )
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import allowed_splits, first_maximum
+
+# A draw in float32 is within this share of the one in float64, with a wide margin.
+_NEAR_TIE = 1e-4
+
+
+@dataclasses.dataclass(frozen=True)
+class Form(Option):
+    """Which functional of which process."""
+
+    name: str
+    marked: bool
+    centered: bool
+    points: Any = None
+    weights: Any = None
 
 
 class _Fit(NamedTuple):
@@ -83,16 +99,26 @@ def _variance_weights(fit: _Fit) -> Array:
     return jnp.append(variance[:, 0], 0) / fit.x.length
 
 
-def _statistics(fit: _Fit, residuals: Array, name: str, marked: bool, centered: bool) -> Array:
-    """The statistic of each column of residuals, all normalised as the observed one is."""
-    scaled = fit.weigh(residuals) / fit.root_mean_square(fit.residuals)
-    process = MarkedProcess(fit.x, scaled, marked, centered)
-    if name == "sup":
+def _process(fit: _Fit, residuals: Array, form: Form) -> MarkedProcess:
+    """Of each column of residuals, all normalised as the observed one is, unless weighted."""
+    factor = 1 / fit.root_mean_square(fit.residuals) if form.points is None else fit.unit
+    return MarkedProcess(
+        fit.x, fit.weigh(residuals) * factor, form.marked, form.centered, form.points
+    )
+
+
+def _statistics(fit: _Fit, residuals: Array, form: Form) -> Array:
+    process = _process(fit, residuals, form)
+    if form.name == "sup":
         return supremum(process)
-    if name == "cvm_time":
+    if form.name == "cvm_time":
         return mean_square_over_time(process).max(axis=1)
-    weights = _variance_weights(fit)
-    if name == "cvm":
+    weights = (
+        _variance_weights(fit)
+        if form.weights is None
+        else jnp.where(form.weights >= 0, form.weights, jnp.nan)
+    )
+    if form.name == "cvm":
         return mean_square_over_time(process) @ weights
     return over_marks(process, lambda path: path**2 @ weights).max(axis=0)
 
@@ -117,17 +143,13 @@ def regression_test(
     *,
     smoother: Smoother,
     support: Any,
-    marked: bool,
-    centered: bool,
-    name: str,
+    form: Form,
 ) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
     fit = _fit(y, x, smoother, support)
-    heights, scale = _heights(fit, marked, centered), fit.root_mean_square(fit.residuals)
-    if name == "sup":
-        statistic = heights.max() / scale
-    else:
-        statistic = _statistics(fit, fit.residuals, name, marked, centered)[0]
+    name, marked = form.name, form.marked
+    heights, scale = _heights(fit, marked, form.centered), fit.root_mean_square(fit.residuals)
+    statistic = heights.max() / scale if name == "sup" else _statistics(fit, fit.residuals, form)[0]
     law = Law(name if marked else {"sup": "bridge", "cvm_time": "unmarked_cvm"}[name])
     log_pvalue = law.log_sf(statistic)
     as_given = y.epsilon * fit.root_mean_square(y.values[:, None] / fit.unit)
@@ -155,17 +177,25 @@ def regression_draws(
     *,
     bandwidth: Array,
     fitted: Array,
+    observed: Array,
     block: Array,
     key: Array,
     multipliers: str,
     smoother: Smoother,
     support: Any,
-    marked: bool,
-    centered: bool,
-    name: str,
+    form: Form,
 ) -> Array:
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""
     size = len(y.values)
     fit = _fit(y, x, smoother, support, (bandwidth, fitted[:size]))
     resampled = fit.fitted + fit.residuals * wild_multipliers(multipliers, key, block[0], size)
-    return _statistics(fit, resampled - fit.smooth(resampled), name, marked, centered)
+    residuals = resampled - fit.smooth(resampled)
+    process = _process(fit, residuals, form)
+    if not (form.name == "sup" and process.has_ordered_marks and residuals.itemsize > 4):
+        return _statistics(fit, residuals, form)
+    # Narrow floats sweep twice as fast. Only a draw near the statistic could change the p-value.
+    rough = supremum(process, jnp.float32)
+    is_near = ~(jnp.abs(rough - observed) > _NEAR_TIE * observed)
+    return lax.cond(
+        is_near.any(), lambda: jnp.where(is_near, supremum(process), rough), lambda: rough
+    )

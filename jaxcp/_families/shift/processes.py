@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, require_countable, standardise
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
@@ -22,7 +23,7 @@ def hodges_lehmann_at(series: Series, at: Array) -> Array:
     """The Hodges-Lehmann process at the given splits."""
     require_countable(len(series.values) ** 2 // 4)
     ranked, at = ranks.rank(series), at.astype(int)
-    return split_weights(series)[at - 1] * lax.map(lambda k: median_across(ranked, k), at)
+    return split_weights(series)[at - 1] * for_each(lambda k: median_across(ranked, k), at)
 
 
 def _hodges_lehmann(series: Series) -> Array:

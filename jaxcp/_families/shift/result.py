@@ -32,8 +32,8 @@ class ShiftResult(LocatedResult, SlopeInTime):
         correction is zero except for Hodges-Lehmann with ``variance="auto"``.
     block_length, bandwidth
         What `Subsampling` or `Kernel` used, else None.
-    null_distribution
-        A bootstrap's draws of the statistic along a last axis, else None.
+    null_distribution, draws_used
+        A bootstrap's draws of the statistic along a last axis, NaN past the number used; else None.
     valid, status
         See `Status`.
     """

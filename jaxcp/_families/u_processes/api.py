@@ -1,11 +1,13 @@
 """Processes of two-sample U-statistics and U-quantiles, for any kernel."""
 
+import math
 from typing import Any
 
 from jaxcp._base.checks import check_number
 from jaxcp._base.staging import ScalarFunction
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.u_processes.roots import RootKernel, roots_across
 from jaxcp._families.u_processes.statistic import PairKernel, means_across, quantiles_across
 from jaxcp._inputs.containers import read
 from jaxcp._results.processes import over_splits
@@ -13,12 +15,14 @@ from jaxcp._results.result import Values
 
 # All n² pairs are sorted, which takes about 2 GiB here.
 _LONGEST_FOR_QUANTILES = 6000
+# Each split reads all n² pairs about 70 times, which takes a minute or more here.
+_LONGEST_FOR_ROOTS = 1000
 
 
-def _check_kernel(kernel: Any) -> ScalarFunction:
+def _check_kernel(kernel: Any, arity: int = 2) -> ScalarFunction:
     if not callable(kernel):
-        raise TypeError(f"kernel={kernel!r} must be a JAX function of two values.")
-    return ScalarFunction(kernel, 2)
+        raise TypeError(f"kernel={kernel!r} must be a JAX function of {arity} values.")
+    return ScalarFunction(kernel, arity)
 
 
 def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
@@ -59,3 +63,28 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
     task = Task(quantiles_across, relative=False, width=series.length)
     level = check_number("p", p, 0, 1, closed=True)
     return over_splits(run(task, [series], kernel=_check_kernel(kernel), level=level), series)
+
+
+def u_root_process(x: Any, kernel: RootKernel, p: float, *, axis: int | None = None) -> Values:
+    """The least t at which the mean of ``kernel(x_i, x_j, t)`` over i <= k < j reaches `p`.
+
+    This is Definition 2.2 of Dehling, Fried and Wendler, for k = 1..n-1. The kernel is a JAX
+    function of three scalars that rises with t, and may jump. A split gives NaN if its mean never
+    reaches `p`, is NaN, or is seen to fall, and -inf if it is never below `p`. Time is cubic, and
+    n may be at most 1000.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.u_root_process([1, 3, 2], lambda a, b, t: b - a <= t, 0.5)
+    array([ 1., -1.])
+    """
+    series = read("x", x, axis)
+    if series.length > _LONGEST_FOR_ROOTS:
+        raise ValueError(
+            f"x has {series.length:,} values, and u_root_process takes cubic time; use at most "
+            f"{_LONGEST_FOR_ROOTS}, or u_quantile_process for an indicator kernel."
+        )
+    task = Task(roots_across, relative=False, width=64 * series.length, differentiable=False)
+    level = check_number("p", p, -math.inf)
+    return over_splits(run(task, [series], kernel=_check_kernel(kernel, 3), level=level), series)

@@ -6,16 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series, take
 from jaxcp._ranks.splits import splits
 
 PairKernel = Callable[[Array, Array], Array]
 
 
-def _against_all(kernel: PairKernel, value: Array, series: Series) -> Array:
+def against_all(kernel: PairKernel, value: Array, series: Series) -> Array:
     values = jax.vmap(kernel, (None, 0))(value, series.values)
     if jnp.shape(values) != series.values.shape or jnp.iscomplexobj(values):
-        raise ValueError("kernel(x_i, x_j) must return one real number for each pair.")
+        raise ValueError("kernel must return one real number for each pair.")
     return jnp.asarray(values, float)
 
 
@@ -24,10 +25,23 @@ def means_across(series: Series, kernel: PairKernel) -> Array:
     k = splits(series)
 
     def add_row(columns: Array, split: Array) -> tuple[Array, Array]:
-        columns += _against_all(kernel, series.values[split - 1], series)
+        columns += against_all(kernel, series.values[split - 1], series)
         return columns, jnp.where((k > split) & series.observed, columns, 0).sum()
 
-    sums = lax.scan(add_row, jnp.zeros_like(series.values), k)[1]
+    def add_rows(columns: Array, block: Array) -> tuple[Array, Array]:
+        rows = jax.vmap(lambda value: against_all(kernel, value, series))(
+            take(series.values, block - 1)
+        )
+        rows = columns + jnp.cumsum(rows, axis=0)
+        return rows[-1], jnp.where((k > block[:, None]) & series.observed, rows, 0).sum(axis=1)
+
+    zeros = jnp.zeros_like(series.values)
+    sums = lax.platform_dependent(
+        cpu=lambda: lax.scan(add_row, zeros, k)[1],
+        default=lambda: lax.scan(add_rows, zeros, in_blocks(k, parallel_block(len(k))))[1].ravel()[
+            : len(k)
+        ],
+    )
     return sums / k / (series.length - k)
 
 
@@ -38,7 +52,7 @@ def quantiles_across(series: Series, kernel: PairKernel, level: Array) -> Array:
     split's quantile, and only that run is read.
     """
     size, k = len(series.values), splits(series)
-    values = jax.vmap(lambda value: _against_all(kernel, value, series))(series.values).ravel()
+    values = jax.vmap(lambda value: against_all(kernel, value, series))(series.values).ravel()
     order = jnp.argsort(values).reshape(size, size)
     first, second = order // size, order % size
     is_pair = (first < second) & (second < series.length)
