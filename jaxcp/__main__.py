@@ -29,12 +29,16 @@ def _batch(count: int = 4000) -> None:
     print(f"  median location {np.median(result.location):g}, shift {np.median(result.shift):.2f}")
 
 
-def _regression() -> None:
+def _other_questions() -> None:
+    print("\nDoes the Pacific off Peru warm, once its seasons are taken out?\n")
+    print(jaxcp.trend_test(jaxcp.deseasonalize(jaxcp.datasets.el_nino(), "year")))
+    print("\nDid US growth become steadier?\n")
+    print(jaxcp.scale_change_test(jaxcp.datasets.us_gdp_growth()))
     print("\nDid the way that the Nile's flow follows the last year's change?\n")
     print(jaxcp.regression_change_test(*jaxcp.lagged(jaxcp.datasets.nile(), 1)))
 
 
 if __name__ == "__main__":
     _nile()
+    _other_questions()
     _batch()
-    _regression()

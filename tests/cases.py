@@ -23,6 +23,22 @@ def difference(a, b):
     return b - a
 
 
+def is_at_most(a, b, t):
+    return b - a <= t
+
+
+def multivariate(x, y, **options):
+    """Of plain arrays alone: its containers have tests of their own."""
+    if isinstance(x, list) and np.ndim(x[0]):
+        return jaxcp.multivariate_shift_test(
+            [np.stack(pair, -1) for pair in zip(x, y, strict=True)], **options
+        )
+    xp = jax.numpy if isinstance(x, jax.Array) else np
+    return jaxcp.multivariate_shift_test(
+        xp.stack([xp.asarray(x), xp.asarray(y, xp.asarray(x).dtype)], -1), **options
+    )
+
+
 def on_x(function, **fixed):
     return lambda x, y, **options: function(x, **fixed, **options)
 
@@ -32,6 +48,11 @@ TESTS = {
     "wilcoxon": on_x(jaxcp.wilcoxon_test),
     "cusum": on_x(jaxcp.cusum_test),
     "bootstrap": on_x(jaxcp.cusum_test, method=jaxcp.DependentBootstrap(150)),
+    "on_a_line": on_x(jaxcp.hodges_lehmann_test, trend=True, alternative="greater"),
+    "trend": on_x(jaxcp.trend_test),
+    "scale": on_x(jaxcp.scale_change_test),
+    "distribution": on_x(jaxcp.distribution_change_test),
+    "correlation": jaxcp.correlation_change_test,
     "segment": on_x(jaxcp.segment),
     "interval": on_x(jaxcp.location_interval),
     "mann_whitney": jaxcp.mann_whitney_test,
@@ -40,7 +61,9 @@ TESTS = {
         x, y, method=jaxcp.WildBootstrap(150), **options
     ),
 }
-PAIRED = ("mann_whitney", "regression")
+PAIRED = ("mann_whitney", "regression", "correlation")
+# These keep the places of omitted values.
+FIT_LINES = ("on_a_line", "trend", "segment")
 # Those that return arrays.
 FUNCTIONS = {
     "hodges_lehmann_process": on_x(jaxcp.hodges_lehmann_process),
@@ -48,12 +71,15 @@ FUNCTIONS = {
     "cusum_process": on_x(jaxcp.cusum_process),
     "u_process": on_x(jaxcp.u_process, kernel=difference),
     "u_quantile_process": on_x(jaxcp.u_quantile_process, kernel=difference, p=0.3),
+    "u_root_process": on_x(jaxcp.u_root_process, kernel=is_at_most, p=0.3),
     "regression_process": jaxcp.regression_process,
     "hodges_lehmann_shift": jaxcp.hodges_lehmann_shift,
     "autocovariances": lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 3),
     "deseasonalize": on_x(jaxcp.deseasonalize, period=12),
 }
 every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
+ON_ARRAYS = TESTS | {"multivariate": multivariate}
+every_test_of_arrays = pytest.mark.parametrize("test", ON_ARRAYS.values(), ids=ON_ARRAYS)
 
 
 def data(batch=(3,), n=60, seed=7):
@@ -78,3 +104,15 @@ def assert_same(first, second, tolerance=1e-9, skip=()):
             np.testing.assert_allclose(
                 values, getattr(second, name), rtol=tolerance, atol=tolerance, err_msg=name
             )
+
+
+def rate(result):
+    return np.mean(result.pvalue <= 0.05)
+
+
+def flagged(result, flag):
+    return np.mean(result.status & flag != 0)
+
+
+def after(k, n=200):
+    return np.arange(n) >= k

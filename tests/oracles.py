@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import signal, stats
+from scipy import linalg, signal, special, stats
 
 CONTRASTS = {
     "hodges_lehmann": np.median,
@@ -17,6 +17,45 @@ def ar1(rng, shape, phi, df=None):
     noise = rng.normal(size=shape) if df is None else rng.standard_t(df, shape)
     noise /= 1 if df is None else stats.t.ppf(stats.norm.cdf(1), df)
     return signal.lfilter([1], [1, -phi], noise)[..., 100:]
+
+
+def ar_inflation(z, bias):
+    """The automatic long-run variance over the variance, by solving for each autoregression."""
+    n = len(z)
+    gamma = np.array([z[: n - h] @ z[h:] for h in range(13)])
+    orders = [p for p in range(1, 13) if (p - 1) ** 3 < n]
+    partials = np.array([linalg.solve_toeplitz(gamma[:p], gamma[1 : p + 1])[-1] for p in orders])
+    corrected = partials + (bias * (1 + partials) + 2 * partials * (np.array(orders) == 1)) / n
+    corrected = np.minimum(corrected, 1 - 1 / n)
+    weights = special.softmax(np.cumsum(-n / 2 * np.log1p(-(partials**2)) - 0.75))
+    return min(np.exp(weights @ np.cumsum(np.log((1 + corrected) / (1 - corrected)))), n / 4)
+
+
+def score_cusum(z, bias=6.5):
+    """The automatic CUSUM statistic of scores, its location, and their variance's inflation."""
+    z, n, splits = z - z.mean(), len(z), np.arange(5, len(z) - 4)
+    sums = np.cumsum(z)[splits - 1]
+    k, peak = splits[np.argmax(sums**2 / (splits * (n - splits)))], splits[np.argmax(abs(sums))]
+    residuals = np.concatenate([part - part.mean() for part in (z[:k], z[k:])])
+    step = (np.arange(n) < peak) - peak / n
+    unpooled = max(4 * step**2 @ residuals**2 / (residuals @ residuals), 1)
+    inflation = ar_inflation(residuals, bias)
+    return abs(sums).max() / np.sqrt(residuals @ residuals * inflation * unpooled), k, inflation
+
+
+def simes_of_cusums(rows, shares):
+    """Minus the log of the combined p-value, and each row's p-value."""
+    pvalues = []
+    for z in rows:
+        height, _, inflation = score_cusum(z)
+        scale = len(z) / max(inflation, 1) / 1.75 / 4
+        pvalues.append(special.kolmogorov(np.sqrt(scale * np.log1p(height**2 / scale))))
+    pvalues, shares = np.array(pvalues), np.array(shares)
+    return -np.log(min(p / shares[pvalues <= p].sum() for p in pvalues)), pvalues
+
+
+def midranks(x):
+    return (stats.rankdata(x) - 0.5) / len(x)
 
 
 def process(x, test):

@@ -4,11 +4,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend import core
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxcp
-from jaxcp._engine import schedule
-from tests.cases import TESTS, assert_same, data, every_test
+from jaxcp._engine import run, schedule
+from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data
+
+EVERYTHING = ON_ARRAYS | FUNCTIONS
 
 
 def lowered(function, *arguments):
@@ -20,13 +23,64 @@ def assert_fit_for_accelerators(module):
     assert "callback" not in module
     assert "f64" not in module
     products = [line for line in module.splitlines() if "dot_general " in line]
-    assert products
     assert all("HIGHEST" in line for line in products)
 
 
-@every_test
-def test_every_test_lowers(test):
-    assert_fit_for_accelerators(lowered(test, *jnp.asarray(data())))
+def scan_lengths(jaxpr):
+    """Of every scan that a GPU would run."""
+    for equation in jaxpr.eqns:
+        parameters = equation.params
+        if equation.primitive.name == "scan":
+            yield parameters["length"]
+        inner = list(core.jaxprs_in_params(parameters))
+        if parameters.get("branches_platforms"):
+            inner = [
+                each
+                for each, platforms in zip(inner, parameters["branches_platforms"], strict=True)
+                if platforms is None
+            ]
+        for each in inner:
+            yield from scan_lengths(each)
+
+
+@pytest.mark.parametrize("name", EVERYTHING)
+def test_the_program_suits_an_accelerator(name):
+    flat = jax.jit(lambda x, y: jax.tree.leaves(EVERYTHING[name](x, y)))
+    series = [jax.ShapeDtypeStruct((2, 1000), jnp.float32)] * 2
+    assert max(scan_lengths(flat.trace(*series).jaxpr.jaxpr), default=0) <= 128
+    module = jax.export.export(flat, platforms=("cuda", "tpu"))(*series).mlir_module()
+    assert_fit_for_accelerators(module)
+    around_fourier = ("fft", "abs", "convert", "func.func", "call", "return")
+    assert not [
+        line
+        for line in module.splitlines()
+        if "complex" in line and not any(word in line for word in around_fourier)
+    ]
+
+
+def test_a_step_for_each_observation_is_noticed():
+    assert (
+        max(
+            scan_lengths(
+                jax.make_jaxpr(jax.jit(lambda x: jax.lax.map(jnp.sin, x)))(np.ones(200)).jaxpr
+            )
+        )
+        == 200
+    )
+
+
+def test_long_float32_series_on_several_devices_stay_float32(monkeypatch):
+    precisions, run_on_device = [], run.run_on_device
+
+    def spy(*call):
+        precisions.append(jax.config.jax_enable_x64)
+        return run_on_device(*call)
+
+    monkeypatch.setattr(run, "run_on_device", spy)
+    x = data((4,), 40_000)[0]
+    result = jaxcp.wilcoxon_test(shard(x, AxisType.Explicit, ("cells",)))
+    assert precisions == [False]
+    np.testing.assert_allclose(result.shift, 1.5, atol=0.05)
 
 
 def test_named_recipes_and_a_simulation_lower():
@@ -40,9 +94,24 @@ def test_named_recipes_and_a_simulation_lower():
     )
 
 
-@pytest.mark.parametrize("name", ["hodges_lehmann", "regression"])
-def test_the_accelerators_schedule_gives_the_same_answers(name, monkeypatch):
-    taken = []
+def weighted(x, y):
+    options = {"statistic": "cvm_covariate", "method": jaxcp.WildBootstrap(100)}
+    return jaxcp.regression_change_test(x, y, **options)
+
+
+def test_the_accelerators_branches_give_the_same_answers(monkeypatch):
+    names = (
+        "hodges_lehmann",
+        "bootstrap",
+        "regression",
+        "multivariate",
+        "u_process",
+        "hodges_lehmann_process",
+    )
+    functions = [weighted, *(EVERYTHING[name] for name in names)]
+    # No other test has this length, so no trace with the CPU's branches is reused.
+    x, y = data((7,), 71)
+    expected, taken = [function(x, y) for function in functions], []
 
     def choose_default(*, cpu, default):
         taken.append(True)
@@ -50,14 +119,14 @@ def test_the_accelerators_schedule_gives_the_same_answers(name, monkeypatch):
 
     monkeypatch.setattr(schedule.lax, "platform_dependent", choose_default)
     # Few enough lanes that the last group is partly empty.
-    monkeypatch.setattr(
-        schedule, "_ACCELERATOR_VALUES", 200 if name == "hodges_lehmann" else 36_000
-    )
-    x, y = data((7,))
-    with jax.enable_x64():
-        result = jax.device_get(jax.jit(TESTS[name])(x, y))
-    assert taken
-    assert_same(result, TESTS[name](x, y))
+    monkeypatch.setattr(schedule, "_ACCELERATOR_VALUES", 43_000)
+    for function, answer in zip(functions, expected, strict=True):
+        taken.clear()
+        with jax.enable_x64():
+            found = jax.device_get(jax.jit(function)(x, y))
+        assert taken
+        for ours, theirs in zip(*map(jax.tree.leaves, (found, answer)), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-9)
 
 
 def test_the_accelerators_schedule_for_host_data_and_simulations(monkeypatch):

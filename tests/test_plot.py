@@ -8,7 +8,7 @@ import jaxcp
 from tests.cases import data
 
 DATES = pd.date_range("2001-01-01", periods=60, freq="MS")
-NAME = r"cost in $ and \frac{$"
+NAME = r"_cost in $ and \frac{$"
 
 
 @pytest.fixture(autouse=True)
@@ -78,3 +78,35 @@ def test_wrong_calls():
         jaxcp.plot.shift(data()[0])
     with pytest.raises(TypeError, match="Segmentation"):
         jaxcp.plot.segments(data(())[0], jaxcp.cusum_test(data(())[0]))
+
+
+def test_lines_are_drawn():
+    x = pd.Series(data(())[0] + np.arange(60), DATES, name=NAME)
+    result = jaxcp.trend_test(x)
+    np.testing.assert_allclose(
+        jaxcp.plot.trend(x).lines[1].get_ydata(), result.intercept + result.slope * np.arange(60)
+    )
+    result = jaxcp.hodges_lehmann_test(x, trend=True, alternative="greater")
+    top, bottom = jaxcp.plot.shift(x, result, level=None)
+    np.testing.assert_allclose(np.diff(top.lines[1].get_ydata()), result.slope)
+    assert bottom.lines[0].get_ydata()[4:-4].max() == pytest.approx(
+        (result.statistic - result.correction) * result.scale
+    )
+    np.testing.assert_allclose(np.diff(jaxcp.plot.segments(x).lines[1].get_ydata()), 1, atol=0.1)
+
+
+def test_the_other_pictures_show_names_as_typed():
+    x, y = (pd.Series(each, DATES, name=NAME) for each in data(()))
+    plot = jaxcp.plot
+    for ax in (plot.scale(x), plot.distribution(x)[0], plot.correlation(x, y)[0]):
+        assert ax.get_ylabel() == NAME
+    assert (
+        plot.multivariate(pd.DataFrame({NAME: x, "y": y}))
+        .get_yticklabels()[0]
+        .get_text()
+        .startswith(NAME)
+    )
+    x.iloc[45:] += 20
+    watch = jaxcp.monitor(x[:35]).update(x[35:])
+    top, bottom = plot.monitor(x, watch)
+    assert (top.get_ylabel(), bottom.lines[0].get_ydata()[-1]) == (NAME, watch.statistic)

@@ -11,23 +11,43 @@ import pytest
 import jaxcp
 from jaxcp import Status
 from jaxcp._engine import host
-from tests.cases import TESTS, assert_same, data, every_test, logistic, numbers, row
+from tests.cases import (
+    FIT_LINES,
+    ON_ARRAYS,
+    assert_same,
+    data,
+    every_test_of_arrays,
+    logistic,
+    numbers,
+    row,
+)
 
 POSITIONS = ("location", "peak", "locations", "low", "high")
-IN_UNITS = ("shift", "shifts", "scale", "long_run_variance", "bandwidth")
+IN_UNITS = (
+    "shift",
+    "shifts",
+    "scale",
+    "long_run_variance",
+    "bandwidth",
+    "slope",
+    "slopes",
+    "levels",
+    "intercept",
+    "standard_error",
+)
 
 
-@every_test
+@every_test_of_arrays
 def test_jit_and_vmap_give_the_hosts_answer_in_float32(test):
     x, y = (each.astype(np.float32) for each in data())
     traced = jax.jit(jax.vmap(test))(x, y)
     assert all(
-        isinstance(leaf, jax.Array) and leaf.itemsize == 4 for leaf in jax.tree.leaves(traced)
+        isinstance(leaf, jax.Array) and leaf.itemsize <= 4 for leaf in jax.tree.leaves(traced)
     )
     assert_same(traced, test(x, y), 2e-3)
 
 
-@every_test
+@every_test_of_arrays
 def test_results_are_immutable_pytrees_and_nothing_else_changes(test):
     (x, y), settings = data(), dict(jax.config.values)
     x.flags.writeable = y.flags.writeable = False
@@ -41,19 +61,19 @@ def test_results_are_immutable_pytrees_and_nothing_else_changes(test):
     assert len(str(row(result, 0)).splitlines()) <= 7
 
 
-@every_test
+@every_test_of_arrays
 def test_precision_follows_the_input(test):
     x, y = data()
     for leaf in jax.tree.leaves(test(x.astype(np.float32).tolist(), y)):
         assert isinstance(leaf, np.ndarray)
-        assert leaf.dtype.kind == "i" or leaf.dtype == np.float64
+        assert leaf.dtype.kind in "ib" or leaf.dtype == np.float64
     device = jax.devices()[2]
     for leaf in jax.tree.leaves(test(*jax.device_put((jnp.asarray(x, jnp.float16), y), device))):
         assert leaf.devices() == {device}
-        assert leaf.dtype in (jnp.int32, jnp.float32)
+        assert leaf.dtype in (jnp.int32, jnp.float32, bool)
 
 
-@every_test
+@every_test_of_arrays
 def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     x, y = data()
     alone = test(x[1], y[1])
@@ -63,7 +83,7 @@ def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     assert_same(row(test([longer_x, x[1]], [longer_y, y[1]]), 1), alone)
 
 
-@every_test
+@every_test_of_arrays
 def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
     x, y = data((5,))
     clean = test(x[0], y[0])
@@ -89,15 +109,16 @@ def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
             assert (values == -1).all()
 
 
-@every_test
+@every_test_of_arrays
 def test_omitted_values_are_dropped_and_positions_index_the_input(test):
     x, y = data(())
-    kept = np.delete(np.arange(60), [0, 1, 20, 21, 59])
+    fits_lines = test in [ON_ARRAYS[name] for name in FIT_LINES]
+    kept = np.delete(np.arange(60), [0, 1, 59] if fits_lines else [0, 1, 20, 21, 59])
     expected = test(x[kept], y[kept])
     gappy = np.full((2, 60), np.nan)
     gappy[:, kept] = x[kept], y[kept]
     result = test(*gappy, nan_policy="omit")
-    assert_same(result, expected, skip=POSITIONS)
+    assert_same(result, expected, skip=(*POSITIONS, "intercept"))
     for name in set(POSITIONS) & set(numbers(result)):
         place = getattr(expected, name)
         np.testing.assert_array_equal(getattr(result, name), np.where(place < 0, -1, kept[place]))
@@ -105,7 +126,7 @@ def test_omitted_values_are_dropped_and_positions_index_the_input(test):
         test(x * np.nan, y, nan_policy="omit")
 
 
-@every_test
+@every_test_of_arrays
 def test_wrong_calls_raise(test):
     x, y = data(())
     with pytest.raises(ValueError, match="nan_policy='drop'"):
@@ -118,12 +139,12 @@ def test_wrong_calls_raise(test):
         test(x, y, nan_policy="raise")
 
 
-@pytest.mark.parametrize("name", [n for n in TESTS if n != "dominance"])
+@pytest.mark.parametrize("name", [n for n in ON_ARRAYS if n != "dominance"])
 @pytest.mark.parametrize(("scale", "offset"), [(0.3, 7.7), (1, 1.7e9), (1e-140, 0), (1e140, 0)])
 @pytest.mark.parametrize("decimals", [1, 4])
 def test_units_do_not_matter(name, scale, offset, decimals):
     x, y = np.round(data((20,)), decimals)
-    result, moved = TESTS[name](x, y), TESTS[name](x * scale + offset, y * scale + offset)
+    result, moved = ON_ARRAYS[name](x, y), ON_ARRAYS[name](x * scale + offset, y * scale + offset)
     # Values near 1.7e9 keep six decimals, and a resample's own split can turn on the last.
     assert_same(
         moved, result, 2e-4 if offset > 100 else 1e-8, skip=(*IN_UNITS, "null_distribution")
@@ -136,7 +157,7 @@ def test_units_do_not_matter_to_dominance():
     assert_same(moved, jaxcp.dominance_test(x, logistic))
 
 
-@every_test
+@every_test_of_arrays
 def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
     chunks, drive = [], host.drive
 

@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 
 import jaxcp
-from tests.cases import FUNCTIONS, TESTS, assert_same, data, every_test
+from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, every_test
 
 X, Y = data(())
-EVERYTHING = TESTS | FUNCTIONS
+EVERYTHING = ON_ARRAYS | FUNCTIONS
 SWITCHES = [
     jax.disable_jit,
     functools.partial(jax.transfer_guard, "disallow"),
     functools.partial(jax.debug_nans, True),
 ]
 # These may refuse. Any other gradient must go on working.
-SEARCHES = ("segment", "interval", "bootstrap", "regression")
+SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process")
 
 
 def floats(output):

@@ -4,9 +4,24 @@ Each function takes data first, draws on `ax` or on a new figure, and returns it
 with two panels takes a pair of axes, or one for its first panel alone.
 """
 
+from jaxcp.plot._monitor import monitor
+from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
 from jaxcp.plot._regression import regression
 from jaxcp.plot._segments import segments
 from jaxcp.plot._shift import shift
 from jaxcp.plot._studies import autocovariances, power
+from jaxcp.plot._trend import trend
 
-__all__ = ["autocovariances", "power", "regression", "segments", "shift"]
+__all__ = [
+    "autocovariances",
+    "correlation",
+    "distribution",
+    "monitor",
+    "multivariate",
+    "power",
+    "regression",
+    "scale",
+    "segments",
+    "shift",
+    "trend",
+]

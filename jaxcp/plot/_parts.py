@@ -1,6 +1,7 @@
 """What the pictures of changes share: a series in its parts, and a process."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,18 +24,44 @@ def drawable(result: Any, kind: type[R]) -> R:
     return result
 
 
-def draw_levels(ax: Any, x: Any, series: Input, locations: list[int], level: Any) -> np.ndarray:
+def draw_series(ax: Any, x: Any, series: Input) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and where they are drawn."""
     values, times = canvas.single_series(series), canvas.time_axis(ax, series)
-    if max(locations, default=0) >= len(values):
-        raise ValueError("result has a change beyond the end of x; pass the series it came from.")
     ax.plot(times, values, color=canvas.DATA, linewidth=0.8)
-    parts = itertools.pairwise([0, *locations, len(values)])
-    for (start, stop), colour in zip(parts, itertools.cycle([canvas.BEFORE, canvas.AFTER])):
-        ax.plot(times[[start, stop - 1]], [level(values[start:stop])] * 2, color=colour, lw=2.2)
+    canvas.annotate(ax, ylabel=canvas.name_of(x, "value"))
+    return values, times
+
+
+def parts_of(length: int, locations: list[int]) -> list[tuple[slice, str]]:
+    """Each part with its colour."""
+    if max(locations, default=0) >= length:
+        raise ValueError("result has a change beyond the end of x; pass the series it came from.")
+    bounds = itertools.pairwise([0, *locations, length])
+    return list(
+        zip(itertools.starmap(slice, bounds), itertools.cycle([canvas.BEFORE, canvas.AFTER]))
+    )
+
+
+def mark_changes(ax: Any, times: np.ndarray, locations: list[int]) -> None:
     for location in locations:
         ax.axvline(times[location], color=canvas.CHANGE, linewidth=1)
-    canvas.annotate(ax, ylabel=canvas.name_of(x, "value"))
+
+
+def draw_levels(
+    ax: Any, x: Any, series: Input, locations: list[int], fit: Callable[[slice], Any]
+) -> np.ndarray:
+    """The series with each part's `fit`: a level, or a value for each place."""
+    values, times = draw_series(ax, x, series)
+    for part, colour in parts_of(len(values), locations):
+        ax.plot(times[part], np.broadcast_to(fit(part), len(times[part])), color=colour, lw=2.2)
+    mark_changes(ax, times, locations)
     return times
+
+
+def headline(ax: Any, what: str, result: Any) -> None:
+    canvas.annotate(
+        ax, title=f"{what} at {result._at(int(result.location))}, p = {result.pvalue:.2g}"
+    )
 
 
 def draw_process(ax: Any, times: Any, heights: Any, critical: Any, alpha: float) -> None:
@@ -44,5 +71,5 @@ def draw_process(ax: Any, times: Any, heights: Any, critical: Any, alpha: float)
         ax.axhline(float(critical), color=canvas.AFTER, linestyle="--", linewidth=1, label=label)
         canvas.legend(ax)
     # Leave room for the legend.
-    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
-    canvas.annotate(ax, ylabel="absolute process")
+    ax.set_ylim(min(np.nanmin(heights), 0), 1.15 * ax.get_ylim()[1])
+    canvas.annotate(ax, ylabel="process" if np.nanmin(heights) < 0 else "absolute process")

@@ -1,5 +1,6 @@
 """The picture of a segmentation."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,19 @@ from jaxcp.plot._parts import draw_levels, drawable
 
 
 def segments(x: Any, result: Segmentation | None = None, *, ax: Any = None) -> Any:
-    """A series with its changes and each part's median; by default from `segment`."""
+    """A series with its changes and each part's level or line; by default from `segment`."""
     series = read("x", x, None)
     canvas.single_series(series)
     result = segment(x, nan_policy="omit") if result is None else result
     result = drawable(result, Segmentation)
     ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
     count = int(result.count)
-    draw_levels(panel, x, series, result.locations[:count].tolist(), np.nanmedian)
-    canvas.annotate(panel, title=f"{count} level shift{'' if count == 1 else 's'}")
+    starts, numbers = [int(result._span[0]), *result.locations[:count].tolist()], itertools.count()
+
+    def fit(part: slice) -> np.ndarray:
+        j = next(numbers)
+        return result.levels[j] + result.slopes[j] * (np.arange(part.start, part.stop) - starts[j])
+
+    draw_levels(panel, x, series, starts[1:], fit)
+    canvas.annotate(panel, title=f"{count} change{'' if count == 1 else 's'}")
     return ax

@@ -8,12 +8,12 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift import processes
 from jaxcp._families.shift.api import hodges_lehmann_test
-from jaxcp._families.shift.contrasts import Cusum, HodgesLehmann
+from jaxcp._families.shift.contrasts import Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.interval import location_interval
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._inputs.containers import read
 from jaxcp.plot import _canvas as canvas
-from jaxcp.plot._parts import draw_levels, draw_process, drawable
+from jaxcp.plot._parts import draw_levels, draw_process, drawable, headline
 
 # A picture cannot show more splits, and each median of a long series is costly.
 _MOST_SPLITS = 1500
@@ -28,6 +28,14 @@ def _shift_process(values: np.ndarray, test: str, peak: int) -> tuple[np.ndarray
     return splits, run(Task(processes.hodges_lehmann_at), [read("x", values, None)], {"at": splits})
 
 
+def _process_on_line(values: np.ndarray, test: str) -> tuple[np.ndarray, np.ndarray]:
+    splits = np.arange(1, np.isfinite(values).sum())
+    splits = splits[:: -(-len(splits) // _MOST_SPLITS)]
+    contrast = next(each for each in (HodgesLehmann, Wilcoxon, Cusum) if each.title == test)
+    task = Task(processes.process_on_line, "omit")
+    return splits, run(task, [read("x", values, None)], {"at": splits}, contrast=contrast)
+
+
 def shift(
     x: Any,
     result: ShiftResult | None = None,
@@ -36,7 +44,7 @@ def shift(
     level: float | None = 0.95,
     ax: Any = None,
 ) -> Any:
-    """A series with its change and both levels, above its process and critical line.
+    """A series with its change and both levels or lines, above its process and critical line.
 
     `result` comes from any shift test of `x`; by default, the Hodges-Lehmann test with gaps
     omitted. `level` is that of the shaded interval for the location, or None for no interval.
@@ -47,24 +55,30 @@ def shift(
     result = drawable(result, ShiftResult)
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     location = int(result.location)
+    trend, slope = result._fits_line, float(result.slope or 0)
+    line = slope * np.arange(len(values))
+    middle = np.nanmean if result._name == Cusum.title else np.nanmedian
     times = draw_levels(
-        top, x, series, [location], np.nanmean if result._name == Cusum.title else np.nanmedian
+        top, x, series, [location], lambda part: line[part] + middle((values - line)[part])
     )
     if (
         level is not None
-        and (span := location_interval(values, level=level, nan_policy="omit")).valid
+        and (span := location_interval(values, level=level, trend=trend, nan_policy="omit")).valid
     ):
         label = f"{100 * level:g}% interval for the change"
         top.axvspan(
             times[span.low], times[span.high], color=canvas.AFTER, alpha=0.2, lw=0, label=label
         )
         canvas.legend(top)
-    title = f"Shift of {result.shift:+.3g} at {result._at(location)}, p = {result.pvalue:.2g}"
-    canvas.annotate(top, title=title)
+    headline(top, f"Shift of {result.shift:+.3g}", result)
     for below in bottom:
         kept = np.flatnonzero(~np.isnan(values))
         peak = int(np.searchsorted(kept, int(result.peak)))
-        splits, process = _shift_process(values[kept], result._name, peak)
+        if trend:
+            splits, process = _process_on_line(values, result._name)
+        else:
+            splits, process = _shift_process(values[kept], result._name, peak)
+        heights = result._sign * process if result._sign else np.abs(process)
         at = canvas.time_axis(below, series)[kept[splits]]
-        draw_process(below, at, np.abs(process), result.critical_value(alpha), alpha)
+        draw_process(below, at, heights, result.critical_value(alpha), alpha)
     return ax

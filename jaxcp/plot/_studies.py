@@ -46,14 +46,16 @@ def power(effects: Any, pvalues: Any, *, alpha: float = 0.05, ax: Any = None) ->
                 f"{len(effects)} effects."
             )
     ax, (panel,) = canvas.panels(ax, 1, (6, 4))
+    entries = []
     for name, values in curves.items():
         rate, error, undefined = rejection_rate(np.asarray(values), alpha, axis=1)
         label = f"{name} ({undefined.sum()} undefined)" if undefined.any() else str(name)
         (line,) = panel.plot(effects, rate, marker=".", label=label)
+        entries.append((line, label))
         band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
         panel.fill_between(effects, *band, color=line.get_color(), alpha=0.2, linewidth=0)
     panel.axhline(alpha, color=canvas.DATA, linestyle=":", linewidth=1)
     panel.set_ylim(0, 1.02)
     canvas.annotate(panel, xlabel=canvas.name_of(effects, "effect"), ylabel="rejection rate")
-    canvas.legend(panel)
+    canvas.legend(panel, entries)
     return ax

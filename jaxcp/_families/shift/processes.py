@@ -8,13 +8,16 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, require_countable, standardise
+from jaxcp._calibration.cusum import cusum_process_of
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.shift.contrasts import Contrast, HodgesLehmann
+from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
 from jaxcp._ranks import ranks
 from jaxcp._ranks.ordering import sort
 from jaxcp._ranks.selection import median_across, median_difference
-from jaxcp._ranks.splits import bridge, split_weights, splits
+from jaxcp._ranks.splits import Search, bridge, split_weights, splits
 from jaxcp._results.processes import over_splits
 from jaxcp._results.result import Values
 
@@ -24,6 +27,15 @@ def hodges_lehmann_at(series: Series, at: Array) -> Array:
     require_countable(len(series.values) ** 2 // 4)
     ranked, at = ranks.rank(series), at.astype(int)
     return split_weights(series)[at - 1] * for_each(lambda k: median_across(ranked, k), at)
+
+
+def process_on_line(series: Series, at: Array, contrast: Contrast) -> Array:
+    """At the given splits, the process of a test with `trend` and the default `min_size`."""
+    data = levelled(series, contrast.slope, Search(5, trend=True))
+    if contrast is HodgesLehmann:
+        return hodges_lehmann_at(data.unbroken.series, at)
+    scores, unit = contrast.scores(data.ranks)
+    return unit * cusum_process_of(scores, series, True)[at.astype(int) - 1]
 
 
 def _hodges_lehmann(series: Series) -> Array:

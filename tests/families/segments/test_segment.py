@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import jaxcp
 from jaxcp import Status
@@ -45,3 +47,60 @@ def test_too_many_changes_are_flagged(rng):
     assert (result.count, result.status) == (10, Status.MAX_CHANGES)
     assert (result.locations % 30 == 0).all()
     assert (np.diff(result.locations) > 0).all()
+
+
+TIME = np.arange(600)
+MONTHS = np.resize([3, 0, 2, 8, 15, 21, 19, 20, 12, 4, 2, 9], 600)
+# Each shape of standard noise, with its changes and how near they must be found.
+SHAPES = {
+    "a trend": (lambda e: e + TIME / 60, (), 0),
+    "a step on a trend": (lambda e: e + TIME / 60 - 4 * (TIME >= 410), (410,), 5),
+    "a leak with restarts": (lambda e: e + (TIME % 170) / 12, (170, 340, 510), 2),
+    "a bend": (lambda e: e + np.maximum(TIME - 350, 0) / 15, (350,), 30),
+    "seasons": (lambda e: e + MONTHS + 6 * np.sin(TIME * np.pi / 30), (), 0),
+    "a drop under seasons": (lambda e: e + MONTHS + TIME / 20 - 6 * (TIME >= 333), (333,), 5),
+    "a walk": (lambda e: e.cumsum(axis=1), (), 0),
+    "a jump in a walk": (lambda e: e.cumsum(axis=1) + 25 * (TIME >= 222), (222,), 1),
+    "a fresh change": (lambda e: e + 3 * (TIME >= 200) - 20 * (TIME >= 594), (200, 594), 4),
+    "spikes": (lambda e: e + 40 * np.isin(TIME, [0, 99, 100, 101, 599]), (), 0),
+    "skew": (np.exp, (), 0),
+    "mostly zeros": (lambda e: np.maximum(e - 0.5, 0) * (1 + 4 * (TIME >= 300)), (300,), 40),
+    "counts": (lambda e: np.floor(np.abs(e) + 1.5 * (TIME >= 250)), (250,), 10),
+}
+
+
+def share_right(result, places, within):
+    near = abs(result.locations[:, : len(places)] - np.array(places, int)) <= within
+    return np.mean((result.count == len(places)) & near.all(axis=1))
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_shapes(rng, name):
+    shape, places, within = SHAPES[name]
+    assert share_right(jaxcp.segment(shape(rng.normal(size=(100, 600)))), places, within) >= 0.8
+
+
+def test_a_short_record_and_a_gap_in_a_line(rng):
+    x = rng.normal(size=(2, 100, 64))
+    x[0, :, 26:], x[1, :, 20:35] = np.nan, np.nan
+    short = x[0] + 9 * (TIME[:64] >= 7) - 9 * (TIME[:64] >= 18)
+    assert share_right(jaxcp.segment(short, nan_policy="omit"), (7, 18), 1) > 0.85
+    assert share_right(jaxcp.segment(x[1] + TIME[:64], nan_policy="omit"), (), 0) > 0.9
+
+
+def test_exact_lines_and_their_table():
+    dates = pd.date_range("2020", periods=600, tz="Europe/Paris")
+    table = pd.DataFrame({"line": 2 + TIME / 10, "leak": 5 + 0.5 * (TIME % 400)}, dates)
+    result = jaxcp.segment(table)
+    assert list(result.count) == [0, 1]
+    assert result.trend.all()
+    assert result.shifts[1, 0] == pytest.approx(-200)
+    parts = result.parts()
+    assert list(parts.index) == [("line", 0), ("leak", 0), ("leak", 1)]
+    assert list(parts.start) == list(dates[[0, 0, 400]])
+    assert list(parts.end) == list(dates[[599, 399, 599]])
+    np.testing.assert_allclose(parts[["level", "slope"]], [[2, 0.1], [5, 0.5], [5, 0.5]])
+    grid = jaxcp.apply_along(
+        jaxcp.segment, xr.DataArray(table.to_numpy(), dims=("time", "host")), dim="time"
+    )
+    assert grid.levels.sizes == {"host": 2, "part": 11}

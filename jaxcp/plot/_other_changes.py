@@ -1,0 +1,117 @@
+"""Pictures of changes in spread, distribution, correlation and many coordinates."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from jaxcp._families.correlation.api import correlation_change_test
+from jaxcp._families.correlation.result import CorrelationResult
+from jaxcp._families.distribution.api import distribution_change_test
+from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._families.multivariate.api import multivariate_shift_test
+from jaxcp._families.multivariate.result import MultivariateResult
+from jaxcp._families.scale.api import scale_change_test
+from jaxcp._families.scale.result import ScaleResult
+from jaxcp._inputs.containers import read
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.labels import as_text
+from jaxcp._inputs.multivariate import read_multivariate
+from jaxcp.plot import _canvas as canvas
+from jaxcp.plot._parts import draw_series, drawable, headline, mark_changes, parts_of
+
+_MOST_COORDINATES = 5
+
+
+def _draw_deciles(ax: Any, x: Any, series: Input, location: int) -> np.ndarray:
+    """The series, with each part's central 80% shaded."""
+    values, times = draw_series(ax, x, series)
+    for part, colour in parts_of(len(values), [location]):
+        low, high = np.nanquantile(values[part], [0.1, 0.9])
+        ax.fill_between(times[part], low, high, color=colour, alpha=0.25, linewidth=0)
+    mark_changes(ax, times, [location])
+    return values
+
+
+def scale(x: Any, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
+    """A series with its central 80% before and after the change in spread."""
+    series = read("x", x, None)
+    canvas.single_series(series)
+    result = drawable(
+        scale_change_test(x, nan_policy="omit") if result is None else result, ScaleResult
+    )
+    ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
+    _draw_deciles(panel, x, series, int(result.location))
+    headline(panel, f"Spread × {result.ratio:.2g}", result)
+    return ax
+
+
+def distribution(x: Any, result: DistributionResult | None = None, *, ax: Any = None) -> Any:
+    """A series with its change, beside its histograms before and after."""
+    series = read("x", x, None)
+    canvas.single_series(series)
+    result = distribution_change_test(x, nan_policy="omit") if result is None else result
+    result = drawable(result, DistributionResult)
+    ax, (left, *right) = canvas.panels(ax, 2, (9, 3.5), ncols=2, sharey=True, width_ratios=(3, 1))
+    values = _draw_deciles(left, x, series, int(result.location))
+    headline(left, "Change", result)
+    for panel in right:
+        edges = np.histogram_bin_edges(values[~np.isnan(values)], "sturges")
+        for (part, colour), name in zip(
+            parts_of(len(values), [int(result.location)]), ("before", "after"), strict=True
+        ):
+            heights = np.histogram(values[part], edges, density=True)[0]
+            panel.stairs(
+                heights, edges, orientation="horizontal", color=colour, linewidth=1.6, label=name
+            )
+        canvas.annotate(panel, xlabel="density")
+        canvas.legend(panel)
+    return ax
+
+
+def correlation(x: Any, y: Any, result: CorrelationResult | None = None, *, ax: Any = None) -> Any:
+    """y against x before the change, beside the same after it."""
+    first, second = (
+        canvas.single_series(read(name, each, None)) for name, each in (("x", x), ("y", y))
+    )
+    result = correlation_change_test(x, y, nan_policy="omit") if result is None else result
+    result = drawable(result, CorrelationResult)
+    ax, listed = canvas.panels(ax, 2, (8, 4), ncols=2, sharex=True, sharey=True)
+    parts, names = parts_of(len(first), [int(result.location)]), ("before", "after")
+    for panel, (part, colour), name in zip(itertools.cycle(listed), parts, names):
+        panel.plot(
+            first[part],
+            second[part],
+            ".",
+            color=colour,
+            label=f"{name}: τ = {getattr(result, name):.2f}",
+        )
+        canvas.annotate(panel, xlabel=canvas.name_of(x, "x"))
+        canvas.legend(panel)
+    canvas.annotate(listed[0], ylabel=canvas.name_of(y, "y"))
+    headline(listed[0], "Change", result)
+    return ax
+
+
+def multivariate(x: Any, result: MultivariateResult | None = None, *, ax: Any = None) -> Any:
+    """The coordinates with the least p-values, each in its own unit, with both medians."""
+    series = read_multivariate("x", x, None)
+    values = canvas.single_series(series)
+    result = multivariate_shift_test(x, nan_policy="omit") if result is None else result
+    result = drawable(result, MultivariateResult)
+    ax, (panel,) = canvas.panels(ax, 1, (8, 4.5))
+    times, location = canvas.time_axis(panel, series), int(result.location)
+    shown = np.argsort(result.coordinate_pvalues, kind="stable")[:_MOST_COORDINATES]
+    for row, j in enumerate(shown):
+        low, middle, high = np.nanquantile(values[:, j], [0.02, 0.5, 0.98])
+        column = (values[:, j] - middle) / (1.3 * (high - low) or 1) - row
+        panel.plot(times, column, color=canvas.DATA, linewidth=0.7)
+        for part, colour in parts_of(len(values), [location]):
+            panel.plot(times[part][[0, -1]], [np.nanmedian(column[part])] * 2, color=colour, lw=2)
+    names = [
+        f"{as_text(result.coordinates[j])}\np = {result.coordinate_pvalues[j]:.2g}" for j in shown
+    ]
+    panel.set_yticks(-np.arange(len(shown)), names, parse_math=False)
+    mark_changes(panel, times, [location])
+    headline(panel, "Shift", result)
+    return ax

@@ -1,0 +1,38 @@
+"""The picture of a trend."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcp._families.trend.api import trend_test
+from jaxcp._families.trend.result import TrendResult
+from jaxcp._inputs.containers import read
+from jaxcp.plot import _canvas as canvas
+from jaxcp.plot._parts import draw_series, drawable
+
+
+def trend(
+    x: Any, result: TrendResult | None = None, *, level: float | None = 0.95, ax: Any = None
+) -> Any:
+    """A series with its Theil-Sen line; by default from `trend_test` with gaps omitted.
+
+    The lines through its middle whose slopes are in the interval at `level` are shaded.
+    """
+    series = read("x", x, None)
+    canvas.single_series(series)
+    result = drawable(trend_test(x, nan_policy="omit") if result is None else result, TrendResult)
+    ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
+    values, times = draw_series(panel, x, series)
+    steps = np.arange(len(values))
+    line = result.intercept + result.slope * steps
+    panel.plot(times, line, color=canvas.AFTER, linewidth=2.2)
+    if level is not None:
+        half_width = result.confidence_interval(level).high - result.slope
+        tilt = half_width * (steps - np.median(steps[~np.isnan(values)]))
+        label = f"{100 * level:g}% interval for the slope"
+        panel.fill_between(
+            times, line - tilt, line + tilt, color=canvas.AFTER, alpha=0.2, lw=0, label=label
+        )
+        canvas.legend(panel)
+    canvas.annotate(panel, title=f"Trend of {result._slope_text()}, p = {result.pvalue:.2g}")
+    return ax
