@@ -52,4 +52,4 @@ def test_the_reference_is_complete(module):
 
 if __name__ == "__main__":
     for page in PAGES:
-        run_examples(page, ROOT / "docs" / ("figures" if page == PAGES[0] else ""))
+        run_examples(page, ROOT / "docs")

@@ -42,6 +42,8 @@ class Monitor(Result):
         The value that set it off, counted from the start of that series' history; else -1.
     location, label, shift
         Where the change is thought to have begun, and its size, as known at the alarm.
+    last_label
+        The newest date that was seen, or None.
     valid, status
         See `Status`.
     """
@@ -76,6 +78,10 @@ class Monitor(Result):
     @property
     def label(self) -> Any:
         return self._clock.at(self.location, self._progress.seen)
+
+    @property
+    def last_label(self) -> Any:
+        return self._clock.last
 
     @property
     def _state(self) -> State:

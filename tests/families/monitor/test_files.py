@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import jaxcp
+from tests.cases import ROOT
 from tests.families.monitor.test_monitor import DATES, fleet
 
 # Written in format 1 from `fleet()[:500]`. Every later version must open it, so never remake it.
@@ -79,3 +80,14 @@ def test_wrong_files_say_which(tmp_path):
         write()
         with pytest.raises(ValueError, match=message):
             jaxcp.load_monitor(path)
+
+
+def test_the_manuals_job(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs" / "monitoring.md").read_text("utf-8")
+    job, table = page.split("```python")[1].split("```")[0], fleet()
+    monkeypatch.chdir(tmp_path)
+    for seen in (table[:340], table[:340], table[:390][["a", "b"]], table):
+        seen.tz_localize(None).to_csv("metrics.csv")
+        exec(job, {"__name__": "__main__"})
+    assert capsys.readouterr().out.splitlines()[-1].startswith("b ")
+    assert list(jaxcp.load_monitor("fleet.npz").to_frame().index) == ["a", "b", "c"]
