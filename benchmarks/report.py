@@ -7,7 +7,7 @@ import importlib.metadata
 import os
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import jax
@@ -36,8 +36,8 @@ def machine(*packages: str) -> str:
 
 
 class Report:
-    def __init__(self, quick: bool) -> None:
-        self.quick = quick
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.arguments, self.quick = arguments, arguments.quick
         self.blocks: list[str] = []
 
     def count(self, full: int, quick: int = 20) -> int:
@@ -70,23 +70,17 @@ def _replace_output(page: Path, name: str, blocks: list[str]) -> None:
     page.write_text("\n\n".join([before.rstrip(), start, *blocks, end + after]), encoding="utf-8")
 
 
-@contextlib.contextmanager
-def reporting(arguments: argparse.Namespace, name: str, *packages: str) -> Iterator[Report]:
-    report, began = Report(arguments.quick), time.perf_counter()
-    yield report
-    minutes = (time.perf_counter() - began) / 60
-    report.say(f"<sub>`{name}` took {minutes:.1f} minutes on {machine(*packages)}.</sub>")
-    if arguments.page:
-        _replace_output(arguments.page, name, report.blocks)
-
-
 def run_studies(
-    description: str | None, studies: dict[str, Callable[[Report], None]], *packages: str
+    command: argparse.ArgumentParser, studies: dict[str, Callable[[Report], None]], *packages: str
 ) -> None:
-    """A command that runs all the studies, or those that `--only` names."""
-    command = parser(description)
+    """Run all the studies, or those that `--only` names. One that lacks its data says nothing."""
     command.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     arguments = command.parse_args()
     for name in arguments.only:
-        with reporting(arguments, name, *packages) as report:
-            studies[name](report)
+        report, began = Report(arguments), time.perf_counter()
+        studies[name](report)
+        if report.blocks:
+            minutes = (time.perf_counter() - began) / 60
+            report.say(f"<sub>`{name}` took {minutes:.1f} minutes on {machine(*packages)}.</sub>")
+            if arguments.page:
+                _replace_output(arguments.page, name, report.blocks)

@@ -8,6 +8,10 @@ import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
+# Unoptimised programs compile three times as fast. The demo's test runs the optimised ones.
+FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * (jax.__version_info__ < (0, 11))
+os.environ.setdefault("XLA_FLAGS", FLAGS + OLD_EMITTERS)
 jax.config.update("jax_num_cpu_devices", 4)
 
 # The first example of each property pays for compiling.

@@ -50,7 +50,8 @@ def test_the_program_suits_an_accelerator(name):
     assert max(scan_lengths(flat.trace(*series).jaxpr.jaxpr), default=0) <= 128
     module = jax.export.export(flat, platforms=("cuda", "tpu"))(*series).mlir_module()
     assert_fit_for_accelerators(module)
-    around_fourier = ("fft", "abs", "convert", "func.func", "call", "return")
+    # The last closes the choice between the two platforms' transforms.
+    around_fourier = ("fft", "abs", "convert", "func.func", "call", "return", "}) :")
     assert not [
         line
         for line in module.splitlines()

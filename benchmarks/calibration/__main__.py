@@ -1,9 +1,12 @@
 """Measure the false alarms, power and coverage of the defaults."""
 
+from pathlib import Path
+
 import jax
 
 from benchmarks.calibration import (
     changes,
+    marked_series,
     monitors,
     other_changes,
     regression,
@@ -11,18 +14,22 @@ from benchmarks.calibration import (
     trends,
     two_samples,
 )
-from benchmarks.report import run_studies
+from benchmarks.report import parser, run_studies
 
 STUDIES = {
     "shifts": shifts.study,
     "shift_options": shifts.options_study,
+    "interval": changes.interval_study,
     "trends": trends.study,
     "changes": changes.study,
+    "marked_series": marked_series.study,
     "other_changes": other_changes.study,
     "monitors": monitors.study,
     "two_samples": two_samples.study,
     "regression": regression.study,
 }
 
+command = parser(__doc__)
+command.add_argument("--marked", type=Path, help="a folder of series that people have marked")
 jax.config.update("jax_enable_x64", True)
-run_studies(__doc__, STUDIES, "pyhomogeneity", "ruptures")
+run_studies(command, STUDIES, "pyhomogeneity", "pymannkendall", "ruptures")

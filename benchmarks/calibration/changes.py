@@ -14,6 +14,24 @@ PATTERNS = [
     ((90, 220, 500), (0, -2, -4, -2)),
     ((200, 240), (0, 3, 0)),
 ]
+TIME = np.arange(600)
+# Each takes AR(0.3) noise and a walk's steps.
+DRIFTING = {
+    "A rise of 10": (lambda e, steps: e + TIME / 60, ()),
+    "With a jump of 4": (lambda e, steps: e + TIME / 60 + 4 * (TIME >= 370), (370,)),
+    "Level, then a rise of 10": (lambda e, steps: e + np.maximum(TIME - 400, 0) / 20, (400,)),
+    "A leak with restarts": (
+        lambda e, steps: e + (TIME - 130 * (TIME >= 130) - 280 * (TIME >= 410)) / 20,
+        (130, 410),
+    ),
+    "Seasons": (lambda e, steps: e + 4 * np.sin(TIME * np.pi / 12), ()),
+    "With a shift of 2": (
+        lambda e, steps: e + 4 * np.sin(TIME * np.pi / 12) + 2 * (TIME >= 250),
+        (250,),
+    ),
+    "A random walk": (lambda e, steps: steps.cumsum(axis=1), ()),
+    "With a jump of 12": (lambda e, steps: steps.cumsum(axis=1) + 12 * (TIME >= 220), (220,)),
+}
 
 
 def binary_segmentation(x: np.ndarray) -> list[int]:
@@ -35,7 +53,7 @@ def found_exactly(x: np.ndarray, truth: tuple[int, ...], peer_count: int) -> lis
 
 
 def study(report: Report) -> None:
-    count, few = report.count(4000), report.count(100, 2)
+    count, few = report.count(2000), report.count(40, 2)
     header = [f"`segment`, {count:,} series", f"`segment`, first {few}", f"ruptures, first {few}"]
     report.say(
         '## Several changes\n\nOn 600 values. ruptures runs `Binseg(model="l1", jump=1)` with a '
@@ -61,6 +79,15 @@ def study(report: Report) -> None:
     report.say("Exactly the true changes, each within 25 places, for φ = 0.4 and t(3), in %:")
     report.table(["Changes", "Levels", *header], rows)
 
+    rows = []
+    for name, (make, truth) in report.some(DRIFTING.items()):
+        x = make(noise.ar1(count, 600, 0.3, name=name), noise.ar1(count, 600, 0, name=name))
+        rows.append([name, len(truth), *map(percent, found_exactly(x, truth, few))])
+    report.say("The same for series that drift, with AR(0.3) noise or a random walk, in %:")
+    report.table(["Series", "Changes", *header], rows)
+
+
+def interval_study(report: Report) -> None:
     count, rows = report.count(2000), []
     cells = [
         (0.4, 3, 1.5, 200),

@@ -11,21 +11,20 @@ from benchmarks.replicate.common import Figures
 parser = reports.parser(__doc__)
 parser.add_argument("--potsdam", type=Path, help="a CSV file of months and minimum temperatures")
 parser.add_argument("--figures", type=Path, default=Path("build/figures"), help="where to draw")
-arguments = parser.parse_args()
-jax.config.update("jax_enable_x64", True)
 
-with reports.reporting(arguments) as report:
-    figures = Figures(report, arguments.figures)
-    report.say("## Dehling, Fried and Wendler")
-    shifts.sizes(report)
-    shifts.power_curves(report, figures)
-    if arguments.potsdam:
-        potsdam.analyse(report, figures, arguments.potsdam)
-    report.say("## Dedecker and Saulière")
-    two_samples.tables(report)
-    two_samples.centred_test(report)
-    two_samples.autocovariances(report, figures)
-    report.say("## Mohr and Neumeyer")
-    regression.tables(report)
-    regression.bandwidths(report)
-    regression.power_curves(report, figures)
+
+def drawing(study):
+    return lambda report: study(report, Figures(report, report.arguments.figures))
+
+
+STUDIES = {
+    "shift_sizes": shifts.sizes,
+    "shift_power": drawing(shifts.power_curves),
+    "potsdam": drawing(potsdam.analyse),
+    "two_samples": drawing(two_samples.study),
+    "regression_tables": regression.tables,
+    "regression_power": drawing(regression.power_curves),
+}
+
+jax.config.update("jax_enable_x64", True)
+reports.run_studies(parser, STUDIES)

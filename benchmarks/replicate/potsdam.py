@@ -1,7 +1,5 @@
 """Section 4 of Dehling, Fried and Wendler: minimum temperatures in Potsdam, 1893 to 2010."""
 
-from pathlib import Path
-
 import numpy as np
 
 import jaxcp
@@ -28,7 +26,9 @@ def split_repeatedly(test: str, block: str, x: np.ndarray, start: int = 0) -> li
     return [*left, start + k, *right]
 
 
-def analyse(report: Report, figures: Figures, path: Path) -> None:
+def analyse(report: Report, figures: Figures) -> None:
+    if (path := report.arguments.potsdam) is None:
+        return
     months, values = np.loadtxt(path, str, delimiter=",", skiprows=1, max_rows=1416, unpack=True)
     name, times = "anomaly of the minimum temperature (°C)", months.astype("datetime64[s]")
     series = jaxcp.deseasonalize(jaxcp.datasets.Dataset(values.astype(float), times, name, ""), 12)

@@ -37,7 +37,7 @@ def experiment(model, n: int, bootstrap: bool):
         y, x = model(data, n, *parameters)
         method = jaxcp.WildBootstrap(200, resampling) if bootstrap else "asymptotic"
         options = {"method": method, "support": None, "centered": False}
-        smoother, pvalues = jaxcp.NadarayaWatson(), {}
+        smoother, pvalues = jaxcp.NadarayaWatson("narrow"), {}
         for name, (statistic, is_marked) in STATISTICS.items():
             result = jaxcp.regression_change_test(
                 y, x, statistic=statistic, marked=is_marked, smoother=smoother, **options
@@ -64,30 +64,13 @@ def tables(report: Report) -> None:
             undefined += int(ours.undefined)
             distances.append(rate_distance(float(ours.rate), count, theirs, 500))
             rows[-1].append(marked(percent(ours.rate), percent(theirs), distances[-1]))
+    report.say("## Mohr and Neumeyer")
     report.say(
         f"### Tables 1 and 2\n\nRejections in % of {count:,} series with 200 draws, published in "
         f"brackets. {undefined} p-values in all were undefined."
     )
     report.table(["Model", "Setting", "n", "Change", *STATISTICS], rows)
     summarise(report, distances)
-
-
-def bandwidths(report: Report) -> None:
-    """How far the tables depend on a choice that the paper leaves open."""
-    count, rows, widths = report.count(1000), [], report.some(("cv", 0.6, 1.2, 2.4, 4.8))
-    options = {"method": jaxcp.WildBootstrap(200), "support": None, "centered": False}
-    for setting, change in report.some(itertools.product(("t0=0.5", "ar2_arch1"), (0.0, 1.3))):
-        model, parameter = SETTINGS[setting]
-        keys = jax.random.split(jax.random.key(200), count)
-        y, x = jax.vmap(model, (0, None, None, None))(keys, 300, change, parameter)
-        results = [
-            jaxcp.regression_change_test(y, x, smoother=jaxcp.NadarayaWatson(width), **options)
-            for width in widths
-        ]
-        rates = (percent(jaxcp.rejection_rate(result.pvalue).rate) for result in results)
-        rows.append([setting, change, f"{np.median(results[0].bandwidth):.1f}", *rates])
-    report.say(f"### The bandwidth\n\nRejections by T1 at n = 300, in % of {count:,} series.")
-    report.table(["Setting", "Change", "Median by cv", *(f"h = {h}" for h in widths)], rows)
 
 
 def power_curves(report: Report, figures: Figures) -> None:

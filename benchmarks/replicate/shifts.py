@@ -30,23 +30,31 @@ def experiment(key, phi, df, height, location):
 
 def sizes(report: Report) -> None:
     count, rows, distances = report.count(20_000), [], []
-    worst = dict.fromkeys(TESTS, 0.0)
+    worst, widened = dict.fromkeys(TESTS, 0.0), []
     cells = itertools.groupby(published("shift_sizes"), lambda row: (row["phi"], row["df"]))
     for seed, ((phi, df), group) in enumerate(report.some((key, list(g)) for key, g in cells)):
         args = (float(phi), float(df), 0.0, 100)
         results = jaxcp.simulate(experiment, jax.random.key(seed), count, args=args)
         rows.append([phi, df])
         for row in group:
-            ours = float((results[row["block"], row["test"]].statistic > 1.36).mean())
-            theirs = float(row["size"])
+            result = results[row["block"], row["test"]]
+            ours, theirs = float((result.statistic > 1.36).mean()), float(row["size"])
+            if row["test"] == "wilcoxon":
+                lowered = result.statistic * (1 - 1 / (200 // result.block_length))
+                widened.append(rate_distance(float((lowered > 1.36).mean()), count, theirs, 4000))
             distances.append(rate_distance(ours, count, theirs, 4000))
             worst[row["test"]] = max(worst[row["test"]], abs(ours - theirs))
             rows[-1].append(marked(percent(ours), percent(theirs), distances[-1]))
+    report.say("## Dehling, Fried and Wendler")
     report.say(f"### Table 1\n\nFalse alarms in % of {count:,} series, published in brackets.")
     report.table(["φ", "df", *(f"{NAMES[test]}, {block}" for block, test in RECIPES)], rows)
     summarise(report, distances)
     listed = ", ".join(f"{NAMES[test]} {percent(gap)}" for test, gap in worst.items())
-    report.say(f"The largest differences, in points: {listed}.")
+    report.say(
+        f"The largest differences, in points: {listed}. With Wilcoxon's absolute block sums "
+        f"divided by one less than their number, {np.sum(np.abs(widened) > 3)} of its "
+        f"{len(widened)} cells differ so, and the furthest by {np.max(np.abs(widened)):.1f}."
+    )
 
 
 def power_curves(report: Report, figures: Figures) -> None:

@@ -87,3 +87,10 @@ def autocovariances(report: Report, figures: Figures) -> None:
         )
         caption = f"Figure {number}: autocovariances for one pair of example {number}."
         figures.save(axes, f"autocovariances_{number}", caption)
+
+
+def study(report: Report, figures: Figures) -> None:
+    report.say("## Dedecker and Saulière")
+    tables(report)
+    centred_test(report)
+    autocovariances(report, figures)

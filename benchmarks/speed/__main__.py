@@ -1,13 +1,18 @@
 """Measure speed and memory on JAX's default device."""
 
-from benchmarks.report import run_studies
-from benchmarks.speed import growth, peers, waiting, worst_cases
+from benchmarks.report import parser, run_studies
+from benchmarks.speed import forms, growth, peers, streams, waiting, worst_cases
 
 STUDIES = {
     "peers": peers.study,
+    "options": forms.options_study,
+    "mapped": forms.mapped_study,
+    "streams": streams.study,
     "waiting": waiting.study,
     "growth": growth.study,
     "worst_cases": worst_cases.study,
 }
 
-run_studies(__doc__, STUDIES, "numba", "pyhomogeneity", "ruptures")
+run_studies(
+    parser(__doc__), STUDIES, "numba", "pyhomogeneity", "pymannkendall", "river", "ruptures"
+)

@@ -5,6 +5,9 @@ import time
 
 if __name__ == "__main__":
     marks = [time.perf_counter()]
+    import jax  # noqa: F401
+
+    marks.append(time.perf_counter())
     import numpy as np
 
     import jaxcp

@@ -10,7 +10,7 @@ from scipy import special
 
 import jaxcp
 from benchmarks.report import Report
-from benchmarks.speed.timing import duration, in_new_process, measure
+from benchmarks.speed.timing import duration, in_new_process, in_turns
 
 
 def _wilcoxon_replicate(key):
@@ -24,6 +24,13 @@ WORK = {
     "cusum_test": lambda x, y, draws: jaxcp.cusum_test(x),
     "mann_whitney_test": lambda x, y, draws: jaxcp.mann_whitney_test(x, y),
     "dominance_test": lambda x, y, draws: jaxcp.dominance_test(x, special.ndtr),
+    "trend_test": lambda x, y, draws: jaxcp.trend_test(x),
+    "scale_change_test": lambda x, y, draws: jaxcp.scale_change_test(x),
+    "correlation_change_test": lambda x, y, draws: jaxcp.correlation_change_test(x, y),
+    "distribution_change_test": lambda x, y, draws: jaxcp.distribution_change_test(x),
+    "multivariate_shift_test": lambda x, y, draws: jaxcp.multivariate_shift_test(
+        np.stack([x, y], axis=-1)
+    ),
     "segment": lambda x, y, draws: jaxcp.segment(x),
     "location_interval": lambda x, y, draws: jaxcp.location_interval(x),
     "DependentBootstrap": lambda x, y, draws: jaxcp.hodges_lehmann_test(
@@ -34,22 +41,18 @@ WORK = {
     ),
     "simulate": lambda x, y, draws: jaxcp.simulate(_wilcoxon_replicate, jax.random.key(0), draws),
 }
-PLAIN = list(WORK)[:5]
 # The work, what grows, and its usual batch, length and draws.
 CASES = [
-    *((name, "length", 1, n, 0) for name in PLAIN for n in (10_000, 100_000)),
-    *((name, "batch", 4000, 200, 0) for name in PLAIN),
-    *(
-        (name, grows, batch, n, 0)
-        for name in ("segment", "location_interval")
-        for grows, batch, n in (("length", 1, 10_000), ("batch", 100, 600))
-    ),
+    *((name, "length", 1, 10_000, 0) for name in list(WORK)[:12]),
+    *((name, "length", 1, 100_000, 0) for name in ("hodges_lehmann_test", "wilcoxon_test")),
+    ("hodges_lehmann_test", "batch", 4000, 200, 0),
+    ("segment", "batch", 100, 600, 0),
     *(
         (name, grows, 1, 500, 999)
         for name in ("DependentBootstrap", "regression_change_test")
-        for grows in ("length", "batch", "draws")
+        for grows in ("length", "draws")
     ),
-    ("simulate", "draws", 1, 1, 100_000),
+    ("simulate", "draws", 1, 1, 20_000),
 ]
 
 
@@ -83,5 +86,5 @@ def study(report: Report) -> None:
 if __name__ == "__main__":
     work, (batch, length, draws) = WORK[sys.argv[1]], map(int, sys.argv[2:])
     x, y = np.random.default_rng(0).normal(size=(2, batch, length))
-    seconds = measure(lambda: work(x, y, draws), 1).best
+    seconds = in_turns(lambda: work(x, y, draws), seconds=1)[0].best
     print(json.dumps([seconds, peak_mebibytes()]))

@@ -3,13 +3,14 @@
 import jax
 import numpy as np
 import pyhomogeneity
+import pymannkendall
 from scipy import stats
 
 import jaxcp
 from benchmarks.calibration.changes import binary_segmentation
 from benchmarks.report import Report
 from benchmarks.speed import rivals
-from benchmarks.speed.timing import Timing, duration, measure
+from benchmarks.speed.timing import Timing, duration, in_turns
 from jaxcp._calibration.bootstrap import BLOCK_DRAWS, wild_multipliers
 
 
@@ -29,80 +30,93 @@ def heights(result: jaxcp.ShiftResult) -> np.ndarray:
 
 
 def shift_tests(report: Report, rng: np.random.Generator):
-    x, few = rng.normal(size=(report.count(4000), 200)), report.count(100, 2)
-    work, ours = (
-        f"Hodges-Lehmann test, {len(x)} × 200",
-        measure(lambda: jaxcp.hodges_lehmann_test(x)),
+    x, few = rng.normal(size=(report.count(4000), 200)), report.count(40, 2)
+    work = f"Hodges-Lehmann test, {len(x)} × 200"
+    ours, compiled, loop = in_turns(
+        lambda: jaxcp.hodges_lehmann_test(x),
+        lambda: rivals.compiled_maxima(x, 5),
+        lambda: [abs(rivals.median_process(each))[4:-4].max() for each in x[:few]],
     )
-    loop = measure(lambda: [abs(rivals.median_process(each))[4:-4].max() for each in x[:few]])
     answers = f"maxima {differ(heights(ours.result)[:few], loop.result)}"
     yield row(work, f"A NumPy median a split (timed on {few})", ours, loop, answers, few / len(x))
-    compiled = measure(lambda: rivals.compiled_maxima(x, 5))
     answers = f"maxima {differ(heights(ours.result), compiled.result)}"
     yield row(work, "Numba on all cores, the maximum alone", ours, compiled, answers)
 
-    ours = measure(lambda: jaxcp.wilcoxon_test(x))
-    loop = measure(lambda: [pyhomogeneity.pettitt_test(each, sim=None).U for each in x])
-    answers = f"U {differ(abs(jaxcp.wilcoxon_process(x)).max(axis=1) * 2 * 200**1.5, loop.result)}"
-    yield row(
-        f"Wilcoxon test, {len(x)} × 200", "A loop of pyHomogeneity's Pettitt", ours, loop, answers
+    ours, loop = in_turns(
+        lambda: jaxcp.wilcoxon_test(x),
+        lambda: [pyhomogeneity.pettitt_test(each, sim=None).U for each in x],
     )
+    answers = f"U {differ(abs(jaxcp.wilcoxon_process(x)).max(axis=1) * 2 * 200**1.5, loop.result)}"
+    work = f"Wilcoxon test, {len(x)} × 200"
+    yield row(work, "A loop of pyHomogeneity's Pettitt", ours, loop, answers)
 
     one = x[0]
-    ours = measure(lambda: jaxcp.hodges_lehmann_test(one))
-    loop = measure(lambda: abs(rivals.median_process(one))[4:-4].max())
+    ours, loop = in_turns(
+        lambda: jaxcp.hodges_lehmann_test(one), lambda: abs(rivals.median_process(one))[4:-4].max()
+    )
     answers = f"maxima {differ(heights(ours.result), loop.result)}"
     yield row("Hodges-Lehmann test, 1 × 200", "A NumPy median a split", ours, loop, answers)
 
     long = rng.normal(size=report.count(1416))
-    ours, loop = (
-        measure(lambda: jaxcp.hodges_lehmann_process(long)),
-        measure(lambda: rivals.median_process(long)),
+    ours, loop = in_turns(
+        lambda: jaxcp.hodges_lehmann_process(long), lambda: rivals.median_process(long)
     )
     work = f"Hodges-Lehmann process, 1 × {len(long)}"
     yield row(work, "A NumPy median a split", ours, loop, differ(ours.result, loop.result))
 
 
+def trends(report: Report, rng: np.random.Generator):
+    x, few = rng.normal(size=(report.count(2000), 200)), report.count(100, 2)
+    ours, loop = in_turns(
+        lambda: jaxcp.trend_test(x),
+        lambda: [pymannkendall.hamed_rao_modification_test(each).slope for each in x[:few]],
+    )
+    answers = f"slopes {differ(ours.result.slope[:few], loop.result)}"
+    peer = f"A loop of pyMannKendall's Hamed-Rao (timed on {few})"
+    yield row(f"`trend_test`, {len(x)} × 200", peer, ours, loop, answers, few / len(x))
+
+
 def two_samples(report: Report, rng: np.random.Generator):
     x, y = (rng.normal(size=(report.count(2000), n)) for n in (750, 500))
-    scipy = measure(lambda: stats.mannwhitneyu(x, y, axis=-1))
-    ours = measure(lambda: jaxcp.mann_whitney_test(x, y))
+    ours, scipy = in_turns(
+        lambda: jaxcp.mann_whitney_test(x, y), lambda: stats.mannwhitneyu(x, y, axis=-1)
+    )
     answers = f"effects {differ(ours.result.effect, 1 - scipy.result.statistic / (750 * 500))}"
     yield row(f"Mann-Whitney, {len(x)} × (750, 500)", "SciPy, batched", ours, scipy, answers)
 
-    scipy = measure(lambda: stats.ttest_1samp(stats.norm.sf(x), 0.5, axis=-1).confidence_interval())
-    ours = measure(lambda: jaxcp.dominance_test(x, stats.norm.cdf))
-    answers = f"effects {differ(ours.result.effect, np.mean(scipy.result, axis=0))}"
-    yield row(
-        f"Dominance, {len(x)} × 750", "SciPy's t-test of 1 - F(x), batched", ours, scipy, answers
+    ours, scipy = in_turns(
+        lambda: jaxcp.dominance_test(x, stats.norm.cdf),
+        lambda: stats.ttest_1samp(stats.norm.sf(x), 0.5, axis=-1).confidence_interval(),
     )
+    answers = f"effects {differ(ours.result.effect, np.mean(scipy.result, axis=0))}"
+    peer = "SciPy's t-test of 1 - F(x), batched"
+    yield row(f"Dominance, {len(x)} × 750", peer, ours, scipy, answers)
 
 
 def bootstrap(rng: np.random.Generator):
     x, key = rng.normal(size=500), jax.random.key(1)
     y = np.sin(x) + rng.normal(size=500)
     options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(200, key)}
-    ours = measure(lambda: jaxcp.regression_change_test(y, x, **options))
     blocks = np.arange(200 // BLOCK_DRAWS)
-    multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks]).T
-    loop = measure(lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers))
-    answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
-    yield row(
-        "Wild bootstrap, n = 500, 200 draws", "A NumPy loop over the draws", ours, loop, answers
+    multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks])
+    multipliers = np.ascontiguousarray(multipliers.T)
+    ours, loop = in_turns(
+        lambda: jaxcp.regression_change_test(y, x, **options),
+        lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers),
     )
+    answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
+    work = "Wild bootstrap, n = 500, 200 draws"
+    yield row(work, "A NumPy loop over the draws", ours, loop, answers)
 
 
 def segmentation(report: Report, rng: np.random.Generator):
-    x, few = (
-        rng.normal(size=(report.count(200), 600)) + np.repeat([0, 2, 0, 2], 150),
-        report.count(40, 2),
+    x = rng.normal(size=(report.count(200), 600)) + np.repeat([0, 2, 0, 2], 150)
+    few = report.count(20, 2)
+    ours, loop = in_turns(
+        lambda: jaxcp.segment(x), lambda: [binary_segmentation(each) for each in x[:few]]
     )
-    ours = measure(lambda: jaxcp.segment(x))
-    loop = measure(lambda: [binary_segmentation(each) for each in x[:few]])
-    ours_right, theirs_right = (
-        (ours.result.count[:few] == 3).sum(),
-        sum(len(k) == 3 for k in loop.result),
-    )
+    ours_right = (ours.result.count[:few] == 3).sum()
+    theirs_right = sum(len(k) == 3 for k in loop.result)
     answers = f"three changes in {ours_right} and {theirs_right} of {few}"
     peer = f"A loop of ruptures' Binseg (timed on {few})"
     yield row(f"`segment`, {len(x)} × 600", peer, ours, loop, answers, few / len(x))
@@ -119,8 +133,10 @@ def engine(report: Report):
 
     generate = jax.jit(jax.vmap(lambda i: series(jax.random.fold_in(key, i))))
     with jax.enable_x64():
-        ours = measure(lambda: jaxcp.simulate(experiment, key, count))
-        batched = measure(lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue)
+        ours, batched = in_turns(
+            lambda: jaxcp.simulate(experiment, key, count),
+            lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue,
+        )
     answers = f"p-values {differ(ours.result, batched.result)}"
     yield row(
         f"`simulate`, {count} Wilcoxon tests",
@@ -135,6 +151,7 @@ def study(report: Report) -> None:
     rng = np.random.default_rng(0)
     rows = [
         *shift_tests(report, rng),
+        *trends(report, rng),
         *two_samples(report, rng),
         *bootstrap(rng),
         *segmentation(report, rng),

@@ -23,16 +23,18 @@ def clock(work: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - began
 
 
-def measure(work: Callable[[], Any], seconds: float = 4) -> Timing:
-    """The first call's time, which includes compiling, and the best of `seconds` of warm calls.
+def in_turns(*works: Callable[[], Any], seconds: float = 2) -> list[Timing]:
+    """Each side's first call, which includes compiling, and its best warm one.
 
-    The same span for each side gives both the same chance of a quiet moment on a shared machine.
+    The sides take turns for about `seconds` each, so that they meet the same load.
     """
-    (result, first), warm = clock(work), [clock(work)[1]]
-    deadline = time.perf_counter() + seconds - warm[0]
-    while time.perf_counter() < deadline:
-        warm.append(clock(work)[1])
-    return Timing(result, first, min(warm))
+    firsts = [clock(work) for work in works]
+    warm = [[clock(work)[1]] for work in works]
+    turn = max(times[0] for times in warm)
+    for _ in range(int(seconds / turn)):
+        for work, times in zip(works, warm, strict=True):
+            times += [clock(work)[1] for _ in range(max(1, int(turn / min(times))))]
+    return [Timing(*first, min(times)) for first, times in zip(firsts, warm, strict=True)]
 
 
 def in_new_process(module: str, *arguments: object, **environment: str) -> Any:

@@ -8,7 +8,8 @@ from benchmarks.report import Report
 from benchmarks.speed.timing import duration, in_new_process
 
 STEPS = (
-    "Importing",
+    "Importing JAX",
+    "Importing jaxcp",
     "First Hodges-Lehmann test",
     "Then 50 lengths, 301 to 350",
     "Then 50 batch sizes",
@@ -33,3 +34,7 @@ def study(report: Report) -> None:
     report.say(f"## Waiting\n\nThe median of {repeats} new processes.")
     rows = zip(STEPS, map(duration, cold), map(duration, cached), strict=True)
     report.table(["Step", "Without a cache", "With the persistent cache"], rows)
+    report.say(
+        f"The first three steps take {cold[:3].sum() / cold[0]:.1f} times as long as the first "
+        f"alone, or {cached[:3].sum() / cached[0]:.1f} with the cache."
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 import jaxcp
 from benchmarks.report import Report
-from benchmarks.speed.timing import measure
+from benchmarks.speed.timing import in_turns
 
 SHAPES = {
     "Noise": lambda t, e: e,
@@ -26,9 +26,9 @@ def study(report: Report) -> None:
     lengths, columns = report.some((200, 2000, 20_000)), []
     for n in lengths:
         t = (np.arange(n) + 0.5) / n
-        e = np.random.default_rng(n).normal(size=(report.count(160_000 // n), n))
+        e = np.random.default_rng(n).normal(size=(report.count(120_000 // n), n))
         tests = (functools.partial(jaxcp.hodges_lehmann_test, f(t, e)) for f in SHAPES.values())
-        seconds = [measure(test).best for test in tests]
+        seconds = [each.best for each in in_turns(*tests, seconds=1)]
         columns.append([f"{each / seconds[0]:.1f}" for each in seconds])
     report.say(
         "## Hard inputs\n\nThe time of a Hodges-Lehmann test, as a multiple of that on noise."

@@ -43,7 +43,7 @@ def variance_at(peak: Array, noise: Noise, series: Series, search: Search, varia
     if search.trend:
         step = remove_line(step, series)
         largest = jnp.where(series.observed, step_norms(series, True), 0).max() / series.length
-    squares = noise.residuals**2
+    squares = jnp.where(noise.is_absent, 0, noise.residuals**2)
     here = (step**2 * squares).sum() / jnp.maximum(squares.sum(), precision().tiny)
     return noise.long_run_variance(variance) * jnp.maximum(jnp.maximum(here, largest) / limit, 1)
 

@@ -19,7 +19,7 @@ def isf(alpha: float) -> float:
     return float(special.kolmogi(alpha))
 
 
-def standardised_log_sf(x: Array, length: Array, min_size: int) -> Array:
+def standardised_log_sf(x: Array, length: Array, min_size: int | Array) -> Array:
     """log P(max_k |B(k/n)| / sd > x) over the allowed splits, by its leading terms for large x.
 
     The count of upcrossings is that of Miller and Siegmund (1982).
@@ -29,7 +29,7 @@ def standardised_log_sf(x: Array, length: Array, min_size: int) -> Array:
     return jnp.minimum(jnp.log(((x - 1 / x) * span + 4 / x) / np.sqrt(2 * np.pi)) - x**2 / 2, 0)
 
 
-def standardised_isf(alpha: Array, length: Array, min_size: int) -> Array:
+def standardised_isf(alpha: Array, length: Array, min_size: int | Array) -> Array:
     x = jnp.array(3.0)
     for _ in range(4):
         x = jnp.sqrt(x**2 + 2 * (standardised_log_sf(x, length, min_size) - jnp.log(alpha)))

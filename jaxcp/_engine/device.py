@@ -68,7 +68,10 @@ def _run(
     if sharding is None:
         leaves, structure = jax.tree.flatten((rows, epsilon, settings))
         lanes = accelerator_lanes(max(sum(values.size for values in rows.values), 1) * task.width)
-        return scheduled_under_vmap(lambda *each: local(*structure.unflatten(each)), lanes)(*leaves)
+        flat = scheduled_under_vmap(
+            lambda *each: local(*jax.tree.unflatten(structure, each)), lanes
+        )
+        return flat(*leaves)
     mesh, spec = sharding.mesh, sharding.spec
 
     def spec_of(array: jax.Array) -> PartitionSpec:

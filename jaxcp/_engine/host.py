@@ -35,7 +35,8 @@ def padded_length(length: int) -> int:
     return -(-length // step) * step
 
 
-@functools.lru_cache(maxsize=256)
+# A program takes some hundreds of memory maps, and Linux allows a process 65,530.
+@functools.lru_cache(maxsize=48)
 def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], device: Any) -> Any:
     """The program for a chunk, and the shapes of one row's output.
 

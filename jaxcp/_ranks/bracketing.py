@@ -16,7 +16,7 @@ _TRUSTED_STEPS = 10
 class Probe(NamedTuple):
     """How many values are at most a trial, and the nearest value on each side of it."""
 
-    count: Array
+    through: Array
     at_most: Array
     above: Array
 

@@ -20,7 +20,7 @@ class _BitTable(NamedTuple):
 
     words: Array
 
-    def count(self, time: Array, lowest: Array) -> Array:
+    def before(self, time: Array, lowest: Array) -> Array:
         word = take(self.words.ravel(), (lowest - 1) * self.words.shape[1] + (time >> 4))
         word = jnp.where(lowest > 0, word, 0)
         return (word >> _WORD) + lax.population_count(word & ((1 << (time & _WORD - 1)) - 1))
@@ -43,7 +43,7 @@ class _WaveletTree(NamedTuple):
     bits: Array
     zeros: Array  # For each level, the number of zero bits before each entry.
 
-    def count(self, time: Array, lowest: Array) -> Array:
+    def before(self, time: Array, lowest: Array) -> Array:
         def descend(state: tuple[Array, Array], level: _WaveletTree) -> tuple[tuple, None]:
             in_node, earlier = state
             start = time & -2 * level.bits
@@ -75,5 +75,5 @@ EarlierCounts = _BitTable | _WaveletTree
 
 
 def earlier_counts(order: Array) -> EarlierCounts:
-    """`.count(time, lowest)` is how many of `order[:lowest]`, a permutation, are < `time`."""
+    """`.before(time, lowest)` is how many of `order[:lowest]`, a permutation, are < `time`."""
     return (_bit_table if len(order) <= TABLE_UP_TO else _wavelet_tree)(order)

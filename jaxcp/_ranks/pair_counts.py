@@ -22,7 +22,7 @@ def _changes(ranks: Ranks, earlier: EarlierCounts, threshold: Array, time: Array
     """What the count gains as each point joins the first part: later pairs, less earlier ones."""
     x = take(ranks.series.values, time)
     lowest = _count_lowest(ranks, x, threshold, jnp.array([[False], [True]]))
-    before = earlier.count(time, lowest)
+    before = earlier.before(time, lowest)
     return (lowest[0] - before[0] - (threshold >= 0)) - (time - before[1])
 
 

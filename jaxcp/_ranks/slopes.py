@@ -22,9 +22,9 @@ def ascending_pairs(order: Array, length: Array, split: Array | None = None) -> 
     """How many pairs have the earlier time first in `order`, not counting pairs across `split`."""
     require_countable(len(order) ** 2 // 2)
     earlier, place = earlier_counts(order), jnp.arange(len(order), dtype=jnp.int32)
-    counts = earlier.count(order, place)
+    counts = earlier.before(order, place)
     if split is not None:
-        counts -= earlier.count(jnp.where(order < split, 0, split).astype(jnp.int32), place)
+        counts -= earlier.before(jnp.where(order < split, 0, split).astype(jnp.int32), place)
     return jnp.where(order < length, counts, 0).sum(dtype=int)
 
 
@@ -112,8 +112,6 @@ def _slope_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
 
 def detrend(series: Series, slope: Array) -> Series:
     """The series less a line through the origin."""
-    return subtract(
-        series,
-        slope * series.times,
-        jnp.abs(slope) * series.times.max(where=series.observed, initial=0),
-    )
+    rise = jnp.abs(slope) * series.times.max(where=series.observed, initial=0)
+    # The slope has the rounding of two values, which grows along the line.
+    return subtract(series, slope * series.times, rise + 8 * jnp.abs(series.values))

@@ -18,12 +18,16 @@ def restore_ties(values: Array, errors: Array) -> Array:
     is_tie = ordered[last] - ordered[first] <= 2 * (errors[first] + errors[last])
     shared = jnp.where((ordered[first] <= 0) & (ordered[last] >= 0), 0, ordered[first])
     # Only rounding error is mended, so the derivative is that of the value itself.
-    mended = lax.stop_gradient(shared) + (ordered - lax.stop_gradient(ordered))
-    return jnp.zeros_like(values).at[order].set(jnp.where(is_tie, mended, ordered))
+    tied = lax.stop_gradient(shared) + (ordered - lax.stop_gradient(ordered))
+    return jnp.zeros_like(values).at[order].set(jnp.where(is_tie, tied, ordered))
+
+
+def mended(series: Series, values: Array, size: Array) -> Series:
+    """Values made from the series and numbers of that `size`, with the ties of exact arithmetic."""
+    errors = lax.stop_gradient(2 * series.epsilon * (jnp.abs(series.values) + size))
+    values = restore_ties(jnp.where(series.observed, values, jnp.nan), errors)
+    return series._replace(values=jnp.where(series.observed, values, 0))
 
 
 def subtract(series: Series, fitted: Array, size: Array) -> Series:
-    """The series less values of about that `size`, with the ties that exact numbers would have."""
-    errors = lax.stop_gradient(2 * series.epsilon * (jnp.abs(series.values) + size))
-    values = restore_ties(jnp.where(series.observed, series.values - fitted, jnp.nan), errors)
-    return series._replace(values=jnp.where(series.observed, values, 0))
+    return mended(series, series.values - fitted, size)

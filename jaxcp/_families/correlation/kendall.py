@@ -22,7 +22,7 @@ def taus_of_parts(x: Ranks, y: Ranks, split: Array) -> Array:
     by_x = _rank_in(y.order, x, split)
     order = take(y.order, by_x.order)
     by_y = _rank_in(order, y, split)
-    discordant = by_y.order - earlier_counts(by_y.order).count(by_y.order, place)
+    discordant = by_y.order - earlier_counts(by_y.order).before(by_y.order, place)
     x_keys, y_keys = by_x.ordered, by_y.series.values
     starts_run = (x_keys != jnp.roll(x_keys, 1)) | (y_keys != jnp.roll(y_keys, 1))
     tied_in_both = place - lax.cummax(jnp.where(starts_run, place, 0))

@@ -85,6 +85,7 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
     if _is_empty(new, axis, shape):
         return None
     given = read("new", new, axis)
+    lengths: Any
     if given.lengths is None:
         values, lengths, dates = given.values, given.length, dates_of("new", given.labels.time)
     else:
@@ -93,10 +94,8 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
     if clock.names is not None and names is not None:
         if not same_labels(clock.names, names):
             places = places_among(clock.names, names, "new", complete=not is_groupby(new))
-            ordered, due = (
-                np.full((*shape, values.shape[1]), np.nan),
-                np.full(shape, 0 if dates is None else len(dates)),
-            )
+            ordered = np.full((*shape, values.shape[1]), np.nan)
+            due = np.full(shape, 0 if dates is None else len(dates))
             ordered[places], due[places] = values, lengths
             values, lengths = ordered, due
     elif clock.axes and given.batch_axes:

@@ -8,7 +8,6 @@ import functools
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.status import VOIDING, Status
@@ -19,12 +18,14 @@ _EARLY_ALLOWANCE = 0.15
 # Past this share of the reach, a mean of clipped scores says little about a shift's size.
 _SATURATED = 0.7
 
-_SIDES = np.repeat([1.0, -1.0], len(DRIFTS))[:, None]
+
+def _sides() -> Array:
+    return jnp.repeat(jnp.array([1.0, -1.0]), len(DRIFTS))[:, None]
 
 
 def _contrasts(progress: Progress) -> tuple[Array, Array]:
     """How far each run's total is from its share of all, and the weight of that difference."""
-    share = progress.run_counts * (1 / progress.count)
+    share = progress.run_counts * (1 / progress.scored)
     return progress.run_totals - share * progress.total, progress.run_counts * (1 - share)
 
 
@@ -34,7 +35,7 @@ def _evidence(fixed: Calibration, progress: Progress, sign: int) -> Array:
     # Under negative dependence, a short sum varies more than its length in long-run variances.
     ends = 3 * jnp.maximum(fixed.variance - fixed.long_run_variance, 0)
     variance = weight * fixed.long_run_variance + ends + jnp.maximum(fixed.skew * excess, 0) / 3
-    counts = (progress.run_counts > 0) & (-sign != _SIDES)
+    counts = (progress.run_counts > 0) & (-sign != _sides())
     return jnp.where(counts, excess**2 / variance, 0)
 
 
@@ -43,14 +44,14 @@ def _observe(fixed: Calibration, progress: Progress, value: Array, is_due: Array
     score = jnp.where(is_there, jnp.clip(value / fixed.reach, -1, 1), 0)
     longer = progress._replace(
         seen=progress.seen + is_due,
-        count=progress.count + is_there,
+        scored=progress.scored + is_there,
         total=progress.total + score,
         run_counts=progress.run_counts + is_there,
         run_totals=progress.run_totals + score,
     )
     excess, weight = _contrasts(longer)
-    drifts = np.tile(DRIFTS, 2)[:, None] * jnp.sqrt(fixed.long_run_variance)
-    goes_on = _SIDES * excess > drifts * weight
+    drifts = jnp.array(2 * DRIFTS)[:, None] * jnp.sqrt(fixed.long_run_variance)
+    goes_on = _sides() * excess > drifts * weight
     return longer._replace(
         run_counts=jnp.where(goes_on, longer.run_counts, 0),
         run_totals=jnp.where(goes_on, longer.run_totals, 0),

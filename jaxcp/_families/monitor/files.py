@@ -98,7 +98,7 @@ def _parse(arrays: dict[str, np.ndarray]) -> tuple[State, Rules, Clock]:
             raise ValueError(f"{name} has the wrong shape or type")
     # The host computes in 64 bits, whatever the monitor was saved in.
     wide = {
-        name: v.astype(float if v.dtype.kind == "f" else int)[()]
+        name: v.astype(float if v.dtype.kind == "f" else np.int32 if name == "status" else int)[()]
         for name, v in arrays.items()
         if v.dtype.kind in "if"
     }

@@ -27,7 +27,7 @@ class Progress(NamedTuple):
     """The runs have a last axis with the rises for each drift, and then the falls."""
 
     seen: Any  # Readings, with those that were missed.
-    count: Any  # Scores.
+    scored: Any  # Those that were there.
     total: Any
     run_counts: Any
     run_totals: Any

@@ -11,20 +11,22 @@ from jax import Array, lax
 
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.options import Option
-from jaxcp._base.series import Series, precision, take
+from jaxcp._base.series import Series, precision, standardise, take
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import first_maximum
 
 _BLOCK_ROWS = 32
 # Cross-validation tries these multiples of spread · n^(-1/(d+4)), for a Gaussian kernel.
 _BANDWIDTH_FACTORS = tuple(2 ** (step / 2) for step in range(-5, 7))
+# And "narrow" tries these of sd · n^(-1/3), which come nearest to the paper's tables.
+_NARROW_FACTORS = (0.46, 0.51, 0.56, 0.62, 0.68)
 
-Bandwidth = Literal["cv"] | float | Sequence[float]
+Bandwidth = Literal["cv", "narrow"] | float | Sequence[float]
 
 
 def _check_bandwidth(bandwidth: Any) -> Any:
     if isinstance(bandwidth, str):
-        check_choice("bandwidth", bandwidth, ("cv",), or_else="positive numbers")
+        check_choice("bandwidth", bandwidth, ("cv", "narrow"), or_else="positive numbers")
         return bandwidth
     if isinstance(bandwidth, Sequence) or np.ndim(bandwidth) == 1:
         return tuple(check_number("bandwidth", each) for each in bandwidth)
@@ -37,9 +39,9 @@ class NadarayaWatson(Option):
 
     Parameters
     ----------
-    bandwidth : "cv", float or sequence of floats
+    bandwidth : "cv", "narrow", float or sequence of floats
         The kernel's half-width in the covariates' units: cross-validated, one for all, or one
-        for each.
+        for each. "narrow" cross-validates among small ones, to replicate the paper's tables.
     order : 2 or 4
         The order of the kernel.
     """
@@ -58,9 +60,8 @@ class LocalLinear(Option):
 
     Parameters
     ----------
-    bandwidth : "cv", float or sequence of floats
-        The kernel's standard deviation in the covariates' units: cross-validated, one for all,
-        or one for each.
+    bandwidth : "cv", "narrow", float or sequence of floats
+        The kernel's standard deviation in the covariates' units, chosen as for `NadarayaWatson`.
     """
 
     bandwidth: Bandwidth = "cv"
@@ -143,6 +144,17 @@ def inside(x: Series, box: Array) -> Array:
     return x.observed & ((x.values >= box[0]) & (x.values <= box[1])).all(axis=1)
 
 
+def _search_range(rule: str, x: Series) -> tuple[Array, float, tuple[float, ...]]:
+    """Each covariate's spread, the power of n that divides it, and the multiples to try."""
+    if rule == "narrow":
+        scores, units = jax.vmap(lambda column: standardise(x._replace(values=column)), 1)(x.values)
+        return units * jnp.sqrt((scores**2).sum(axis=1) / x.length), 1 / 3, _NARROW_FACTORS
+    levels = jnp.array([0, 0.25, 0.75, 1])
+    low, lower, upper, high = _per_covariate(x, lambda ordered: quantile(ordered, x.length, levels))
+    spread = jnp.where(upper > lower, (upper - lower) / 1.349, (high - low) / 4)
+    return spread, 1 / (x.values.shape[1] + 4), _BANDWIDTH_FACTORS
+
+
 def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:
     """One bandwidth for each covariate: the given ones, or by leave-one-out cross-validation."""
     d = x.values.shape[1]
@@ -150,12 +162,10 @@ def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:
         given = jnp.broadcast_to(jnp.asarray(smoother.bandwidth, float), d)
         return jnp.where(given > 0, given, jnp.nan)
 
-    levels = jnp.array([0, 0.25, 0.75, 1])
-    low, lower, upper, high = _per_covariate(x, lambda ordered: quantile(ordered, x.length, levels))
-    spread = jnp.where(upper > lower, (upper - lower) / 1.349, (high - low) / 4)
+    spread, power, trials = _search_range(smoother.bandwidth, x)
     # These make the Epanechnikov kernels smooth about as much as the Gaussian.
     reach = 1 if isinstance(smoother, LocalLinear) else {2: 2.2, 4: 3.7}[smoother.order]
-    base = reach * jnp.where(spread > 0, spread, 1) * x.length.astype(float) ** (-1 / (d + 4))
+    base = reach * jnp.where(spread > 0, spread, 1) * x.length.astype(float) ** -power
     # A few extreme covariates would otherwise choose a huge bandwidth for all.
     scored = inside(x, central_box(x))
 
@@ -163,6 +173,6 @@ def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:
         fitted = smooth(smoother, x, factor * base, y[:, None], leave_out=True)[:, 0]
         return jnp.where(scored, (y - fitted) ** 2, 0).sum()
 
-    factors = jnp.asarray(_BANDWIDTH_FACTORS, float)
+    factors = jnp.asarray(trials, float)
     errors = lax.map(error, factors)
     return base * take(factors, first_maximum(-errors, jnp.isfinite(errors)) - 1)

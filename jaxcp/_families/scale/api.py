@@ -44,7 +44,7 @@ def scale_change_test(
     >>> import jaxcp
     >>> result = jaxcp.scale_change_test(jaxcp.datasets.us_gdp_growth())
     >>> str(result.label)[:4], round(float(result.ratio), 1)
-    ('1984', 0.4)
+    ('1984', 0.5)
     """
     inputs = [read("x", x, axis)]
     return run_score_test(

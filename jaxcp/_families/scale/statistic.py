@@ -12,7 +12,7 @@ from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shi
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
 from jaxcp._ranks.splits import Search, splits
-from jaxcp._ranks.ties import subtract
+from jaxcp._ranks.ties import mended
 
 # Deviations are capped at this quantile of their part, so that outliers do not set the ratio.
 _CAP = 0.9
@@ -29,8 +29,8 @@ def _outlyingness(ranks: Ranks) -> Array:
     the ranks cancels it.
     """
     series = ranks.series
-    offsets = subtract(series, ranks.median, jnp.abs(ranks.median)).values
-    distances = rank(series._replace(values=jnp.abs(offsets)))
+    offsets = series.values - ranks.median
+    distances = rank(mended(series, jnp.abs(offsets), jnp.abs(ranks.median)))
 
     def half_normal(shares: Array) -> Array:
         edge = 0.5 / series.length

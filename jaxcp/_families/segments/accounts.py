@@ -124,21 +124,21 @@ def _deviance(model: Model, partition: Partition, heavy_tails: Array) -> Array:
     fits = ((tails + 1) * jnp.log1p(squares / (tails * scale))).sum(axis=1) + n * (
         jnp.log(scale[:, 0]) + constants
     )
-    parts = partition.count + 1
+    parts = partition.cuts + 1
     # Hurvich and Tsai's term for short series, which a few parts can fit too well.
-    numbers = partition.count + parts * (1 + model.lines)
+    numbers = partition.cuts + parts * (1 + model.lines)
     short = 2 * numbers**2 / jnp.maximum(n - numbers - 3, 1)
     return jnp.where(heavy_tails, fits.min(), fits[-1]) - parts * jnp.log1p(-(model.rho**2)) + short
 
 
 def best_answer(data: Prepared, found: Answer, rules: Rules) -> Answer:
     log_n = jnp.log(data.smooth.length.astype(float))
-    confirmed = _row(found, 0).partition.count
+    confirmed = _row(found, 0).partition.cuts
     strictness = 2 * jnp.log(_USUAL_ALPHA / rules.alpha) * (confirmed == 0)
 
     def cost(index: Array) -> Array:
         partition, lines, _ = _row(found, index)
-        model, count = with_own_rho(model_of(data.smooth, lines), partition), partition.count
+        model, count = with_own_rho(model_of(data.smooth, lines), partition), partition.cuts
         adrift = is_adrift(model, rules.drifts)
         prices = jnp.where(adrift, jnp.array(_PRICES_ADRIFT), log_n * jnp.array(_PRICES))
         overrules = (index > 0) & ~found.lines[0]

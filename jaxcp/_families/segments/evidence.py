@@ -73,7 +73,7 @@ def strengths(
     of ranks are sure to have light tails.
     """
     n, noise = model.series.length, model.innovations(partition)
-    bias = jnp.where(of_scores, STEP.bias, 1) + _BIAS_OF_A_CUT * (partition.count - 1) * ~adrift
+    bias = jnp.where(of_scores, STEP.bias, 1) + _BIAS_OF_A_CUT * (partition.cuts - 1) * ~adrift
     dependence = fit_dependence(noise, n, bias=bias)
     inflation = jnp.maximum(dependence.inflation, ~of_scores)
     sizes = jnp.maximum(partition.following - partition.bounds, 1)
@@ -159,7 +159,7 @@ def confirm(
             witness._replace(rho=fitted.rho), partition, of_scores, of_ranks, adrift
         )
         logs = log_pvalues(strength, partition, min_size, model.lines)
-        bar = jnp.log(alpha * jnp.where(adrift, 1, 0.5 / jnp.maximum(partition.count, 1)))
+        bar = jnp.log(alpha * jnp.where(adrift, 1, 0.5 / jnp.maximum(partition.cuts, 1)))
         fails = partition.is_cut & ((logs > bar) | ~_is_visible(fitted, partition))
         # A cut may stand once a weaker neighbour has gone.
         strength = jnp.where(fails, strength, jnp.inf)
@@ -167,8 +167,8 @@ def confirm(
         # And the dependence falls as the weakest go, so only those go at once.
         drops &= strength <= 2 * strength.min() + 1
         partition = partition.keeping(~drops)
-        return Answer(partition, model.lines, logs), drops.any() & (partition.count > 0)
+        return Answer(partition, model.lines, logs), drops.any() & (partition.cuts > 0)
 
     start = Answer(partition, model.lines, jnp.zeros(len(partition.bounds)))
     # Each round but the last drops a cut.
-    return lax.while_loop(lambda state: state[1], prune, (start, partition.count > 0))[0]
+    return lax.while_loop(lambda state: state[1], prune, (start, partition.cuts > 0))[0]

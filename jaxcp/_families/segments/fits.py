@@ -104,7 +104,7 @@ def with_own_rho(model: Model, partition: Partition) -> Model:
     """The model with the correlation that its residuals show, within the parts."""
     continues, n = continuing(partition, model.series), model.series.length
     # Each level or slope that is fitted lowers the correlation by about (1 + ρ) / n.
-    fitted = (partition.count + 1) * (1 + model.lines)
+    fitted = (partition.cuts + 1) * (1 + model.lines)
 
     def improve(_: int, rho: Array) -> Array:
         r = model._replace(rho=rho).residuals(partition)

@@ -19,7 +19,7 @@ class Partition(NamedTuple):
         return (self.bounds > 0) & (self.bounds < self.bounds[-1])
 
     @property
-    def count(self) -> Array:
+    def cuts(self) -> Array:
         return self.is_cut.sum()
 
     @property

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.series import Series, standardise, take
 from jaxcp._families.segments.cycles import seasons_of
 from jaxcp._ranks.ordering import sort
 from jaxcp._ranks.splits import splits
+from jaxcp._ranks.ties import subtract
 
 # Values stay within this many typical steps of a running median.
 _REACH = 4.5
@@ -59,7 +60,10 @@ class Prepared(NamedTuple):
 def prepare(series: Series, min_size: Array) -> Prepared:
     values, unit = standardise(without_spikes(series, min_size)[0])
     seasons = seasons_of(series._replace(values=values))
-    adjusted = series._replace(values=series.values - unit * seasons)
+    # A season is made of several sums, each with its rounding.
+    adjusted = lax.cond(
+        seasons.any(), lambda: subtract(series, unit * seasons, 16 * unit), lambda: series
+    )
     clipped, mostly_moves = without_spikes(adjusted, min_size)
     values, unit = standardise(clipped)
     offset = clipped.values[0] - unit * values[0]

@@ -109,7 +109,7 @@ def propose(
     first, further = penalties
 
     def grow(search: _Search) -> _Search:
-        partition, count = search.partition, search.partition.count
+        partition, count = search.partition, search.partition.cuts
         noise = model.innovations(partition)
         cost = autoregressive_deviance(noise, n) + jnp.where(
             count > 0, first + (count - 1) * further, 0
@@ -151,6 +151,7 @@ def propose(
             goes_on,
         )
 
-    begun = _Search(start, start, jnp.array(jnp.inf, float), *jnp.zeros(2, int), jnp.array(True))
+    none = jnp.zeros((), int)
+    begun = _Search(start, start, jnp.array(jnp.inf, float), none, none, jnp.array(True))
     end = lax.while_loop(lambda search: search.goes_on, grow, begun)  # At most `_MOST_ROUNDS`.
     return end.best, autoregressive_deviance(model.series.values, n) - end.least_cost

@@ -27,7 +27,7 @@ def describe_parts(
     levels = jnp.where(
         model.lines, data.offset + data.unit * line.at(take(model.times, start)), medians
     )
-    exists = index <= partition.count
+    exists = index <= partition.cuts
     return jnp.where(exists, series.baseline + levels, jnp.nan), jnp.where(
         exists, data.unit * line.slope, jnp.nan
     )
@@ -43,5 +43,5 @@ def measure_shifts(data: Prepared, model: Model, partition: Partition, cuts: Arr
         )
 
     by_medians = ~model.lines & (model.rho < _WANDERING)
-    count = by_medians * jnp.minimum(partition.count, len(cuts))
+    count = by_medians * jnp.minimum(partition.cuts, len(cuts))
     return lax.fori_loop(0, count, measure, data.unit * take(jumps(model, partition), cuts))

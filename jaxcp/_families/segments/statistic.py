@@ -29,7 +29,7 @@ def find_changes(
     data = prepare(series, size)
     rules = Rules(alpha, size, drifts(data.smooth), data.mostly_moves)
     answer = best_answer(data, answers(data, uncut(series, fewest), rules, trend), rules)
-    partition, found = answer.partition, answer.partition.count
+    partition, found = answer.partition, answer.partition.cuts
     model = model_of(data.smooth, answer.lines)
 
     index = jnp.arange(len(partition.bounds) + max_changes)
@@ -47,8 +47,8 @@ def find_changes(
     noise = fit_dependence(model.residuals(partition), n, bias=1.0)
     is_clean = noise.variance <= noise_floor()
     return Segmentation(
-        count=reported.count,
-        locations=jnp.where(is_kept, take(partition.bounds, kept), -1),
+        count=reported.cuts,
+        locations=jnp.where(is_kept, take(partition.bounds, kept), -1).astype(int),
         shifts=jnp.where(is_kept, shifts, jnp.nan),
         pvalues=jnp.where(is_kept, jnp.exp(take(answer.log_pvalues, kept)), jnp.nan),
         trend=answer.lines,

@@ -73,7 +73,8 @@ def _conclude(
         statistic = (effect - null_effect) / error
         too_short = (sizes <= jnp.maximum(jnp.array(lags), 1)).any()
 
-    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (sign or 1))
+    # As in SciPy, "greater" is said of x, and the statistic grows with y.
+    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1))
     persistent = jnp.stack([fit.is_persistent(n) for fit, n in zip(own, sizes, strict=True)])
     return MannWhitneyResult(
         statistic=statistic,

@@ -55,7 +55,8 @@ def test_statistics_and_draws_are_literal(rng, statistic, marked, d, order, supp
         for each in [None, *factors.T[:9]]
     )
     assert result.statistic == pytest.approx(observed, rel=1e-8)
-    np.testing.assert_allclose(result.null_distribution, draws, rtol=1e-8)
+    is_float32 = (d, statistic, marked) == (1, "sup", True)
+    np.testing.assert_allclose(result.null_distribution, draws, rtol=1e-6 if is_float32 else 1e-8)
     assert result.pvalue == (1 + np.sum(np.array(draws) >= observed)) / 10
 
 

@@ -13,6 +13,7 @@ from tests.cases import data, flagged, rate
 from tests.oracles import ar1
 
 
+@pytest.mark.filterwarnings("ignore:x holds")
 @given(
     st.lists(
         st.one_of(st.integers(-3, 3), st.floats(-1e3, 1e3).map(lambda v: round(v, 3)), st.none()),
