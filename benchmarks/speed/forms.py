@@ -72,9 +72,12 @@ def options_study(report: Report) -> None:
         rows.append([f"{name}, {len(x)} × 200", "`wilcoxon_test`", *_cells(timed, base)])
 
     noise, covariate = rng.normal(size=(2, report.count(60, 2), 500))
-    response = np.sin(covariate) + noise
+    response, given = np.sin(covariate) + noise, jaxcp.LocalLinear(0.4)
     bootstraps = {
-        "`WildBootstrap`": lambda stop: jaxcp.regression_change_test(
+        "`WildBootstrap`, a given bandwidth": lambda stop: jaxcp.regression_change_test(
+            response, covariate, smoother=given, method=jaxcp.WildBootstrap(stop_after=stop)
+        ),
+        "`WildBootstrap`, cross-validating": lambda stop: jaxcp.regression_change_test(
             response, covariate, method=jaxcp.WildBootstrap(stop_after=stop)
         ),
         "`DependentBootstrap`": lambda stop: jaxcp.hodges_lehmann_test(

@@ -86,5 +86,5 @@ def study(report: Report) -> None:
 if __name__ == "__main__":
     work, (batch, length, draws) = WORK[sys.argv[1]], map(int, sys.argv[2:])
     x, y = np.random.default_rng(0).normal(size=(2, batch, length))
-    seconds = in_turns(lambda: work(x, y, draws), seconds=1)[0].best
+    seconds = in_turns(lambda: work(x, y, draws), seconds=1, rounds=1)[0].best
     print(json.dumps([seconds, peak_mebibytes()]))

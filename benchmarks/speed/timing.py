@@ -23,7 +23,7 @@ def clock(work: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - began
 
 
-def in_turns(*works: Callable[[], Any], seconds: float = 2) -> list[Timing]:
+def in_turns(*works: Callable[[], Any], seconds: float = 2, rounds: int = 3) -> list[Timing]:
     """Each side's first call, which includes compiling, and its best warm one.
 
     The sides take turns for about `seconds` each, so that they meet the same load.
@@ -31,7 +31,7 @@ def in_turns(*works: Callable[[], Any], seconds: float = 2) -> list[Timing]:
     firsts = [clock(work) for work in works]
     warm = [[clock(work)[1]] for work in works]
     turn = max(times[0] for times in warm)
-    for _ in range(int(seconds / turn)):
+    for _ in range(max(rounds, int(seconds / turn))):
         for work, times in zip(works, warm, strict=True):
             times += [clock(work)[1] for _ in range(max(1, int(turn / min(times))))]
     return [Timing(*first, min(times)) for first, times in zip(firsts, warm, strict=True)]

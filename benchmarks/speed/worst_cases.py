@@ -28,7 +28,7 @@ def study(report: Report) -> None:
         t = (np.arange(n) + 0.5) / n
         e = np.random.default_rng(n).normal(size=(report.count(120_000 // n), n))
         tests = (functools.partial(jaxcp.hodges_lehmann_test, f(t, e)) for f in SHAPES.values())
-        seconds = [each.best for each in in_turns(*tests, seconds=1)]
+        seconds = [each.best for each in in_turns(*tests, seconds=1, rounds=2)]
         columns.append([f"{each / seconds[0]:.1f}" for each in seconds])
     report.say(
         "## Hard inputs\n\nThe time of a Hodges-Lehmann test, as a multiple of that on noise."

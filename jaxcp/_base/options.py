@@ -5,13 +5,15 @@ from typing import Any
 
 import jax
 
+_STATIC = (str, int, numbers.Integral)
+
 
 def _is_data(value: Any) -> bool:
     if isinstance(value, Option):
         return True
     if isinstance(value, tuple):
         return any(map(_is_data, value))
-    return not (value is None or isinstance(value, str | numbers.Integral) or callable(value))
+    return not (value is None or callable(value) or isinstance(value, _STATIC))
 
 
 class Option:

@@ -6,6 +6,9 @@ from typing import Any
 
 import jax
 
+_SWITCHES = ("disable_jit", "debug_nans", "debug_infs")
+_TRANSFERS = ("host_to_device", "device_to_device", "device_to_host")
+
 
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
@@ -26,18 +29,24 @@ def under_trace(*trees: Any) -> bool:
         return is_traced(trees) or is_traced(_nothing())
 
 
+def _is_debugging() -> bool:
+    guards = (getattr(jax.config, f"jax_transfer_guard_{way}") for way in _TRANSFERS)
+    switches = (getattr(jax.config, f"jax_{name}") for name in _SWITCHES)
+    return any(switches) or any(guard not in (None, "allow") for guard in guards)
+
+
 @contextlib.contextmanager
 def debugging_aside() -> Iterator[None]:
     """Suspend JAX's debugging switches, which are meant for the user's own code.
 
     Inside the library, padding holds NaN and chunks cross to the device on purpose.
     """
-    with (
-        jax.disable_jit(False),
-        jax.transfer_guard("allow"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-    ):
+    with contextlib.ExitStack() as stack:
+        # Setting them all would add a tenth to a short call.
+        if _is_debugging():
+            stack.enter_context(jax.transfer_guard("allow"))
+            for name in _SWITCHES:
+                stack.enter_context(getattr(jax, name)(False))
         yield
 
 

@@ -4,7 +4,7 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.scans import recurrence, running_sum
 from jaxcp._base.series import require_countable, standardise, take
@@ -47,16 +47,18 @@ def _gaussian_sum(places: Array) -> Array:
     first, second = np.triu_indices(_BLOCK, 1)
     within = jnp.exp(-((places.T[first] - places.T[second]) ** 2) / 2).sum()
 
-    angles = 2 * np.pi / _PERIOD * places
-    waves = [(jnp.ones_like(angles), jnp.zeros_like(angles)), (jnp.cos(angles), jnp.sin(angles))]
-    for harmonic in range(2, _HARMONICS):
-        (a, b), (c, d) = waves[harmonic // 2], waves[harmonic - harmonic // 2]
-        waves.append((a * c - b * d, a * d + b * c))
-    own = jnp.stack([wave[part] for part in (0, 1) for wave in waves], axis=1)
+    cosine, sine = (wave(2 * np.pi / _PERIOD * places) for wave in (jnp.cos, jnp.sin))
     ends = places[:, -1:]
     starts = jnp.pad(ends[:-1], ((1, 0), (0, 0)))
-    dampings = jnp.exp(-_DAMPING * jnp.stack([ends - places, places - starts], axis=2))
-    leaving, arriving = jnp.moveaxis(own @ dampings, 2, 0)
+    dampings = jnp.exp(-_DAMPING * jnp.stack([ends - places, places - starts]))
+
+    def turn(waves: Array, _: None) -> tuple[Array, Array]:
+        """From one harmonic to the next."""
+        a, b = waves
+        return jnp.stack([a * cosine - b * sine, a * sine + b * cosine]), waves.sum(axis=-1)
+
+    sums = lax.scan(turn, jnp.stack([dampings, 0 * dampings]), length=_HARMONICS)[1]
+    leaving, arriving = sums.transpose(2, 3, 1, 0).reshape(2, len(places), -1)
     earlier = recurrence(jnp.exp(-_DAMPING * (ends - starts)), leaving)
     return within + (_wave_weights() * (arriving[1:].T @ earlier[:-1])).sum()
 

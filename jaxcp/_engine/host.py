@@ -1,6 +1,7 @@
 """Running a task on data in host memory: in float64, in padded chunks, on every core."""
 
 import functools
+import itertools
 import math
 import threading
 from typing import Any
@@ -58,6 +59,12 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
     return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
 
 
+def _aligned_zeros(*shape: int) -> np.ndarray:
+    """XLA reads an array in place if it starts at a multiple of 64 bytes, and copies any other."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+
+
 def _as_setting(leaf: Any) -> Any:
     return detached(leaf) if isinstance(leaf, jax.Array | np.ndarray) else np.float64(leaf)
 
@@ -98,7 +105,7 @@ def run_on_host(
 
     def empty_chunk() -> Row:
         return Row(
-            [np.zeros((capacity, *shape)) for shape in shapes],
+            [_aligned_zeros(capacity, *shape) for shape in shapes],
             [np.zeros(capacity, np.int64) for _ in inputs],
             {name: np.zeros((capacity, v.shape[-1])) for name, v in source.arguments.items()},
         )
@@ -109,8 +116,8 @@ def run_on_host(
             rows = values[index]
             target[tuple(map(slice, rows.shape))] = rows
         output = np.asarray(program(chunk, np.int64(stop - start), *shared))
-        for target, columns in zip(outputs, np.split(output[: stop - start], ends, 1), strict=True):
-            target[start:stop] = columns
+        for target, (first, end) in zip(outputs, itertools.pairwise(ends), strict=True):
+            target[start:stop] = output[: stop - start, first:end]
 
     with jax.enable_x64(True), outside_mesh():
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))
@@ -119,10 +126,8 @@ def run_on_host(
             signature = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
             program, layout = _compile(task, lanes, structure, signature, device)
         fields, output_structure = jax.tree.flatten(layout)
-        ends = np.cumsum([field.size for field in fields])[:-1]
-        check_result_size(
-            8 * total * sum(f.size for f in fields), "split the batch, or ask for less"
-        )
+        ends = [0, *itertools.accumulate(field.size for field in fields)]
+        check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
         outputs = [np.empty((total, field.size), field.dtype) for field in fields]
         unit = "blocks of draws" if "block" in arguments else "series"
         drive(work, total, capacity, workers=workers, unit=unit, adaptive=lanes == 1)

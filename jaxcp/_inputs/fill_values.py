@@ -16,6 +16,7 @@ _FLOAT32_LIMIT = float(np.finfo(np.float32).max)
 _FILLS = [*_NINES, *_NETCDF_DEFAULTS, *_OTHERS, _FLOAT32_LIMIT, -_FLOAT32_LIMIT]
 # Each as typed, and as it comes back from a float32 file.
 _KNOWN = np.unique([_FILLS, np.array(_FILLS, np.float32)])
+_CLEAR = _KNOWN[_KNOWN < 0].max(), _KNOWN[_KNOWN > 0].min()
 
 
 def _find(values: np.ndarray, lengths: np.ndarray, declared: tuple[float, ...]) -> set[float]:
@@ -48,6 +49,8 @@ def warn_of_fill_values(given: Input, declared: tuple[float, ...] = ()) -> Input
             return given
         stored = jax.device_get(stored)
     if stored.dtype.kind not in "iuf":
+        return given
+    if not declared and _CLEAR[0] < stored.min() and stored.max() < _CLEAR[1]:
         return given
     if isinstance(given.values, Ragged):
         lengths = given.values.lengths

@@ -164,3 +164,15 @@ def test_a_wild_point_outside_the_support_leaves_the_process_alone(rng):
     )
     assert mild.max() > 0.1
     np.testing.assert_allclose(wild, mild, atol=1e-12)
+
+
+def test_the_narrow_bandwidth_is_within_its_range(rng):
+    x = rng.normal(size=(20, 50)) * 30
+    result = regression_change_test(
+        np.sin(x / 30) + rng.normal(size=x.shape),
+        x,
+        smoother=NadarayaWatson("narrow"),
+        method="asymptotic",
+    )
+    multiples = result.bandwidth[:, 0] / (x.std(axis=1) * 50 ** (-1 / 3))
+    assert (multiples.min(), multiples.max()) == pytest.approx((1.7, 2.5), abs=0.02)
