@@ -168,7 +168,7 @@ def test_a_wild_point_outside_the_support_leaves_the_process_alone(rng):
 
 def test_the_narrow_bandwidth_is_within_its_range(rng):
     x = rng.normal(size=(20, 50)) * 30
-    result = regression_change_test(
+    result = jaxcp.regression_change_test(
         np.sin(x / 30) + rng.normal(size=x.shape),
         x,
         smoother=NadarayaWatson("narrow"),
