@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -8,10 +9,13 @@ import pytest
 from hypothesis import settings
 
 os.environ["MPLBACKEND"] = "Agg"
-# Unoptimised programs compile three times as fast. The demo's test runs the optimised ones.
-FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
+# The suite is mostly tracing and compiling. These settings make that three times as quick.
+UNOPTIMISED = "jax_disable_most_optimizations"
+os.environ[UNOPTIMISED.upper()] = "1"
+jax.config.update(UNOPTIMISED, True)
 OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * (jax.__version_info__ < (0, 11))
-os.environ.setdefault("XLA_FLAGS", FLAGS + OLD_EMITTERS)
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1" + OLD_EMITTERS)
+gc.set_threshold(100_000)
 jax.config.update("jax_num_cpu_devices", 4)
 
 # The first example of each property pays for compiling.
@@ -20,11 +24,22 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """The suite is mostly compiling, so its workers and their subprocesses share programs."""
+    """The workers and their subprocesses share programs."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+
+@pytest.fixture
+def optimised(monkeypatch):
+    """For tests that compute more than they compile. Subprocesses get a user's settings."""
+    monkeypatch.delenv(UNOPTIMISED.upper())
+    monkeypatch.delenv("XLA_FLAGS")
+    jax.config.update(UNOPTIMISED, False)
+    yield
+    jax.config.update(UNOPTIMISED, True)
 
 
 @pytest.fixture

@@ -27,8 +27,7 @@ def run(*arguments):
     return subprocess.check_output([sys.executable, *map(str, arguments)], cwd=ROOT, text=True)
 
 
-def test_the_demo_runs_without_extras(monkeypatch):
-    monkeypatch.delenv("XLA_FLAGS")
+def test_the_demo_runs_without_extras():
     printed = run("-c", WITHOUT_EXTRAS)
     for expected in ("28 (1899)", "4,000 series", "regression", "jaxcp[labelled]", "jaxcp[plot]"):
         assert expected in printed

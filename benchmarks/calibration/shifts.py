@@ -12,6 +12,7 @@ from benchmarks.report import Report, percent
 TESTS = (jaxcp.hodges_lehmann_test, jaxcp.wilcoxon_test, jaxcp.cusum_test)
 NAMES = ("Hodges-Lehmann", "Wilcoxon", "CUSUM")
 PHIS, DFS = (-0.4, 0, 0.4, 0.8), (np.inf, 3, 2)
+PETTITT_COUNT = 2000
 POWER_CELLS = [
     (0, np.inf, 0.5),
     (0, 2, 0.6),
@@ -30,7 +31,8 @@ def defaults(x: np.ndarray, alpha: float = 0.05, **options) -> list[float]:
 def with_peers(x: np.ndarray) -> list[float]:
     paper = jaxcp.hodges_lehmann_test(x, variance=jaxcp.Subsampling("adaptive"), min_size=1)
     # Without simulation pyHomogeneity gives no p-value; this is Pettitt's own approximation.
-    u, n = np.array([pyhomogeneity.pettitt_test(row, sim=None).U for row in x]), x.shape[1]
+    u = np.array([pyhomogeneity.pettitt_test(row, sim=None).U for row in x[:PETTITT_COUNT]])
+    n = x.shape[1]
     pettitt = 2 * np.exp(-6 * u**2 / (n**3 + n**2))
     return [*defaults(x), (paper.pvalue <= 0.05).mean(), (pettitt <= 0.05).mean()]
 
@@ -39,7 +41,8 @@ def study(report: Report) -> None:
     count, header = report.count(10_000), [*NAMES, "Paper's recipe", "Pettitt"]
     report.say(
         f"## Shift tests\n\nRejections in % at a nominal 5%, of {count:,} series a cell. The "
-        "paper's recipe is Hodges-Lehmann with adaptive blocks and `min_size=1`."
+        "paper's recipe is Hodges-Lehmann with adaptive blocks and `min_size=1`. Pettitt's test "
+        f"sees the first {PETTITT_COUNT:,}."
     )
     for n in report.some((200, 1000, 50)):
         cells = [(phi, df) for phi, df in itertools.product(PHIS, DFS) if n > 50 or phi < 0.8]

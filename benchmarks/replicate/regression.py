@@ -54,7 +54,8 @@ def tables(report: Report) -> None:
     cells = itertools.groupby(
         published("regression_bootstrap"), lambda r: (r["model"], r["setting"], r["n"], r["delta"])
     )
-    for seed, (cell, group) in enumerate(report.some((key, list(g)) for key, g in cells)):
+    seeded = list(enumerate((key, list(group)) for key, group in cells))
+    for seed, (cell, group) in seeded[6:7] if report.quick else seeded:
         model, parameter = SETTINGS[cell[1]]
         run, args = experiment(model, int(cell[2]), True), (float(cell[3]), parameter)
         pvalues = jaxcp.simulate(run, jax.random.key(seed), count, args=args)

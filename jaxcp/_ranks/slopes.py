@@ -113,5 +113,6 @@ def _slope_tangent(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> Any:
 def detrend(series: Series, slope: Array) -> Series:
     """The series less a line through the origin."""
     rise = jnp.abs(slope) * series.times.max(where=series.observed, initial=0)
-    # The slope has the rounding of two values, which grows along the line.
-    return subtract(series, slope * series.times, rise + 8 * jnp.abs(series.values))
+    # The slope's own rounding grows along the line. Real differences must not be taken for it.
+    of_slope = jnp.minimum(16 * jnp.abs(series.values), 1e-6 * jnp.abs(slope) / series.epsilon)
+    return subtract(series, slope * series.times, rise + of_slope)

@@ -92,6 +92,7 @@ def test_wrong_calls():
         jaxcp.apply_along(jaxcp.wilcoxon_test, x.chunk(), dim="time", min_size=0)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_on_a_cluster_memory_follows_the_chunk():
     def peak_bytes():
         return tracemalloc.get_traced_memory()[1]
@@ -117,4 +118,4 @@ def test_on_a_cluster_memory_follows_the_chunk():
     assert 0.02 < rate < 0.08
     assert len(peaks) == 2
     assert values.blocks[0, 0].nbytes < max(peaks.values()) < values.nbytes / 4
-    np.testing.assert_array_equal(first, jaxcp.cusum_test(grid[:, :40_000]).pvalue)
+    np.testing.assert_allclose(first, jaxcp.cusum_test(grid[:, :40_000]).pvalue, rtol=1e-10)

@@ -22,7 +22,7 @@ _POWER = 1.2
 _NUDGE = 1 / math.pi
 
 
-def _outlyingness(ranks: Ranks) -> Array:
+def _outlyingness(ranks: Ranks, given: Series) -> Array:
     """Half-normal scores of the distances from the median, made blind to a small shift.
 
     In skewed noise a shift moves those distances too. It also moves the ranks, so a multiple of
@@ -30,7 +30,9 @@ def _outlyingness(ranks: Ranks) -> Array:
     """
     series = ranks.series
     offsets = series.values - ranks.median
-    distances = rank(mended(series, jnp.abs(offsets), jnp.abs(ranks.median)))
+    # The median, and any shift that was taken out, bring the rounding of other values.
+    size = jnp.abs(ranks.median) + jnp.abs(given.values - series.values).max()
+    distances = rank(mended(given, jnp.abs(offsets), 2 * (size + ranks.interquartile_range)))
 
     def half_normal(shares: Array) -> Array:
         edge = 0.5 / series.length
@@ -66,13 +68,13 @@ def _spread_ratio(ranks: Ranks, split: Array) -> Array:
 
 def scale_test(series: Series, *, search: Search, variance: str) -> ScaleResult:
     ranks = without_level_shift(series, search.min_size)
-    test = cusum_of_products(_outlyingness(ranks), series, search, variance)
+    test = cusum_of_products(_outlyingness(ranks, series), series, search, variance)
     log_pvalue = cusum_law(search, variance).log_sf(test.statistic)
     fields = conclude(test, log_pvalue, series, search, is_constant(series))
     return ScaleResult(**fields, ratio=_spread_ratio(ranks, test.location))
 
 
 scale_draws = draws_of(
-    lambda series, search: _outlyingness(without_level_shift(series, search.min_size)),
+    lambda series, search: _outlyingness(without_level_shift(series, search.min_size), series),
     cusum_of_products,
 )

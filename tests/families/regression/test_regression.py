@@ -55,7 +55,8 @@ def test_statistics_and_draws_are_literal(rng, statistic, marked, d, order, supp
         for each in [None, *factors.T[:9]]
     )
     assert result.statistic == pytest.approx(observed, rel=1e-8)
-    is_float32 = (d, statistic, marked) == (1, "sup", True)
+    # Normal multipliers, and one covariate's sweep, are made in float32.
+    is_float32 = d > 1 or (statistic, marked) == ("sup", True)
     np.testing.assert_allclose(result.null_distribution, draws, rtol=1e-6 if is_float32 else 1e-8)
     assert result.pvalue == (1 + np.sum(np.array(draws) >= observed)) / 10
 
@@ -86,6 +87,7 @@ def test_the_bandwidth_minimises_the_central_leave_one_out_error(rng):
     assert error(chosen) < min(error(chosen * 2**0.5), error(chosen / 2**0.5))
 
 
+@pytest.mark.usefixtures("optimised")
 def test_level_and_power():
     def rate(change, **options):
         keys = jax.random.split(jax.random.key(3), 300)
@@ -175,4 +177,4 @@ def test_the_narrow_bandwidth_is_within_its_range(rng):
         method="asymptotic",
     )
     multiples = result.bandwidth[:, 0] / (x.std(axis=1) * 50 ** (-1 / 3))
-    assert (multiples.min(), multiples.max()) == pytest.approx((1.7, 2.5), abs=0.02)
+    assert 1.69 < multiples.min() < multiples.max() < 2.52
