@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, take
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.noise import STEP
@@ -15,6 +16,8 @@ from jaxcp._families.segments.search import settle
 
 # A variance from a few values is weak, so the whole series counts as this many more.
 _BORROWED = 4.0
+# Volatility is measured over this many values to each side.
+_SPELL = 15
 # A higher kurtosis comes from a few values, which say nothing of the rest.
 _MOST_KURTOSIS = 4.5
 # Each cut after the first lowers the autocorrelations as this many fixed levels would.
@@ -64,6 +67,12 @@ def _needed_gains(model: Model, partition: Partition) -> Array:
     return jnp.minimum(gains, jnp.minimum(as_first, as_second))
 
 
+def _local_variance(noise: Array, series: Series) -> Array:
+    totals, time = jnp.pad(running_sum(noise**2), (1, 0)), jnp.arange(len(noise))
+    start, stop = jnp.maximum(time - _SPELL, 0), jnp.minimum(time + _SPELL + 1, series.length)
+    return series.observed * (take(totals, stop) - totals[start]) / jnp.maximum(stop - start, 1)
+
+
 def strengths(
     model: Model, partition: Partition, of_scores: Array, of_ranks: Array, adrift: Array
 ) -> Array:
@@ -79,9 +88,11 @@ def strengths(
     sizes = jnp.maximum(partition.following - partition.bounds, 1)
     degrees, squares = jnp.maximum(sizes - 1.0 - model.lines, 1), partition.totals(noise**2)
     shrunk = (squares + _BORROWED * dependence.variance) / (degrees + _BORROWED)
+    # A few high values in a volatile spell are no level of their own.
+    nearby = of_ranks * partition.totals(_local_variance(noise, model.series)) / sizes
+    own = jnp.maximum(jnp.maximum(shrunk, squares / degrees), nearby)
     sizes, degrees, variances = (
-        jnp.stack([jnp.roll(each, 1), each])
-        for each in (sizes, degrees + _BORROWED, jnp.maximum(shrunk, squares / degrees))
+        jnp.stack([jnp.roll(each, 1), each]) for each in (sizes, degrees + _BORROWED, own)
     )
     # As in Welch's test: a short, volatile part must not borrow a calm one's variance, and its own
     # is uncertain, the more so in heavy tails.
@@ -90,7 +101,10 @@ def strengths(
     kurtosis = n * (noise**4).sum() / squares.sum() ** 2
     degrees = unpooled.sum(axis=0) ** 2 / (unpooled**2 / degrees).sum(axis=0)
     degrees *= 2 / (jnp.clip(kurtosis, 3, _MOST_KURTOSIS) - 1)
-    degrees = jnp.where(of_ranks, sizes.sum(axis=0) / jnp.maximum(dependence.inflation, 1), degrees)
+    effective = sizes.sum(axis=0) / jnp.maximum(dependence.inflation, 1)
+    # Ranks have light tails, so a spell's variance is worth two degrees for each of its values.
+    of_a_spell = 2 * (sizes.min(axis=0) + 2 * _SPELL)
+    degrees = jnp.where(of_ranks, jnp.minimum(effective, of_a_spell), degrees)
 
     gains = jnp.maximum(_needed_gains(model, partition), 0)
     strength = jnp.where(

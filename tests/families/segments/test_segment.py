@@ -107,3 +107,8 @@ def test_exact_lines_and_their_table():
         jaxcp.segment, xr.DataArray(table.to_numpy(), dims=("time", "host")), dim="time"
     )
     assert grid.levels.sizes == {"host": 2, "part": 11}
+
+
+def test_a_volatile_spell_is_no_change(rng):
+    x = rng.normal(size=(400, 600)) * np.where(abs(TIME - 300) < 25, 4, 1)
+    assert np.mean(jaxcp.segment(x).count > 0) <= 0.1
