@@ -37,7 +37,7 @@ def experiment(model, n: int, bootstrap: bool):
         y, x = model(data, n, *parameters)
         method = jaxcp.WildBootstrap(200, resampling) if bootstrap else "asymptotic"
         options = {"method": method, "support": None, "centered": False}
-        smoother, pvalues = jaxcp.NadarayaWatson("narrow"), {}
+        smoother, pvalues = jaxcp.NadarayaWatson("narrow" if bootstrap else "cv"), {}
         for name, (statistic, is_marked) in STATISTICS.items():
             result = jaxcp.regression_change_test(
                 y, x, statistic=statistic, marked=is_marked, smoother=smoother, **options

@@ -18,8 +18,10 @@ from jaxcp._ranks.splits import first_maximum
 _BLOCK_ROWS = 32
 # Cross-validation tries these multiples of spread · n^(-1/(d+4)), for a Gaussian kernel.
 _BANDWIDTH_FACTORS = tuple(2 ** (step / 2) for step in range(-5, 7))
-# And "narrow" tries these of sd · n^(-1/3), which come nearest to the paper's tables.
-_NARROW_FACTORS = (0.46, 0.51, 0.56, 0.62, 0.68)
+# And "narrow" tries these of sd · n^(-1/3) / d, which come nearest to the paper's tables.
+_NARROW_FACTORS = (0.92, 1.02, 1.12, 1.24, 1.36)
+# One burst can raise the sd without limit, so it counts as at most this many spreads.
+_MOST_SPREADS = 3
 
 Bandwidth = Literal["cv", "narrow"] | float | Sequence[float]
 
@@ -146,13 +148,14 @@ def inside(x: Series, box: Array) -> Array:
 
 def _search_range(rule: str, x: Series) -> tuple[Array, float, tuple[float, ...]]:
     """Each covariate's spread, the power of n that divides it, and the multiples to try."""
-    if rule == "narrow":
-        scores, units = jax.vmap(lambda column: standardise(x._replace(values=column)), 1)(x.values)
-        return units * jnp.sqrt((scores**2).sum(axis=1) / x.length), 1 / 3, _NARROW_FACTORS
-    levels = jnp.array([0, 0.25, 0.75, 1])
+    d, levels = x.values.shape[1], jnp.array([0, 0.25, 0.75, 1])
     low, lower, upper, high = _per_covariate(x, lambda ordered: quantile(ordered, x.length, levels))
     spread = jnp.where(upper > lower, (upper - lower) / 1.349, (high - low) / 4)
-    return spread, 1 / (x.values.shape[1] + 4), _BANDWIDTH_FACTORS
+    if rule == "cv":
+        return spread, 1 / (d + 4), _BANDWIDTH_FACTORS
+    scores, units = jax.vmap(lambda column: standardise(x._replace(values=column)), 1)(x.values)
+    deviations = units * jnp.sqrt((scores**2).sum(axis=1) / x.length)
+    return jnp.minimum(deviations, _MOST_SPREADS * spread) / d, 1 / 3, _NARROW_FACTORS
 
 
 def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:

@@ -177,4 +177,4 @@ def test_the_narrow_bandwidth_is_within_its_range(rng):
         method="asymptotic",
     )
     multiples = result.bandwidth[:, 0] / (x.std(axis=1) * 50 ** (-1 / 3))
-    assert 1.69 < multiples.min() < multiples.max() < 2.52
+    assert 3.39 < multiples.min() < multiples.max() < 5.04
