@@ -44,7 +44,7 @@ WORK = {
 # The work, what grows, and its usual batch, length and draws.
 CASES = [
     *((name, "length", 1, 10_000, 0) for name in list(WORK)[:12]),
-    *((name, "length", 1, 100_000, 0) for name in ("hodges_lehmann_test", "wilcoxon_test")),
+    ("hodges_lehmann_test", "length", 1, 100_000, 0),
     ("hodges_lehmann_test", "batch", 4000, 200, 0),
     ("segment", "batch", 100, 600, 0),
     *(
