@@ -33,6 +33,22 @@ def running_count(holds: Array) -> Array:
     return running_sum(holds.astype(jnp.int32))
 
 
+@jax.jit
+def scattered(values: Array, places: Array) -> Array:
+    """The sum of the values at each place. A CPU can join a loop into a kernel, but no scatter."""
+    zeros = jnp.zeros_like(values)
+
+    def add(sums: Array, entry: tuple[Array, Array]) -> tuple[Array, None]:
+        place, value = [entry[0]], entry[1]
+        total = lax.dynamic_slice(sums, place, [1], allow_negative_indices=False) + value
+        return lax.dynamic_update_slice(sums, total, place, allow_negative_indices=False), None
+
+    return lax.platform_dependent(
+        cpu=lambda: lax.scan(add, zeros, (places, values))[0],
+        default=lambda: zeros.at[places].add(values, mode="clip"),
+    )
+
+
 def recurrence(factors: Array, terms: Array) -> Array:
     """s[t] = factors[t] s[t - 1] + terms[t] along the first axis, from zero."""
 

@@ -50,7 +50,7 @@ def resample(
     """The result with a bootstrap's p-value, from a task that makes the draws of one `block`."""
     blocks = -(-method.draws // BLOCK_DRAWS)
     check_result_size(8 * method.draws * np.size(result.status), "lower draws, or split the batch")
-    task = dataclasses.replace(task, width=BLOCK_DRAWS * task.width)
+    task = dataclasses.replace(task, width=BLOCK_DRAWS * task.width, joinable=False)
 
     def draw(task: Task, blocks: np.ndarray, fitted: dict[str, Any]) -> Any:
         def of_band(inputs: list[Input], fitted: dict[str, Any]) -> Any:

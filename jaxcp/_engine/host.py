@@ -1,9 +1,11 @@
 """Running a task on data in host memory: in float64, in padded chunks, on every core."""
 
+import contextlib
 import functools
 import itertools
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_result_size
+from jaxcp._engine.joining import can_join, in_one_kernel
 from jaxcp._engine.schedule import (
     accelerator_lanes,
     default_device,
@@ -45,18 +48,27 @@ def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], de
     """
     layout = []
 
-    def run_chunk(rows: Row, count: jax.Array, epsilon: jax.Array, settings: Settings) -> Any:
-        def run_row(index: jax.Array) -> jax.Array:
-            row = jax.tree.map(lambda values: values[index], rows)
-            output = task.evaluate(row, epsilon, settings)
-            layout.append(jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), output))
-            return jnp.concatenate([x.astype(float).ravel() for x in jax.tree.leaves(output)])
+    def evaluate(row: Row, *shared: Any) -> jax.Array:
+        output = task.evaluate(row, *shared)
+        layout.append(jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), output))
+        return jnp.concatenate([x.astype(float).ravel() for x in jax.tree.leaves(output)])
 
-        return map_leading(run_row, len(rows.lengths[0]), count, lanes)
+    def compiled(each_row: Callable[..., jax.Array]) -> Any:
+        def run_chunk(rows: Row, count: jax.Array, *shared: Any) -> Any:
+            def run_row(index: jax.Array) -> jax.Array:
+                return each_row(jax.tree.map(lambda values: values[index], rows), *shared)
+
+            return map_leading(run_row, len(rows.lengths[0]), count, lanes)
+
+        return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
 
     sharding = jax.sharding.make_single_device_sharding(device)
     leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in shapes]
-    return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
+    if task.joinable and is_sequential(device) and can_join():
+        # On another processor XLA may hand a step to a library, and then refuse to join it.
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return compiled(functools.partial(in_one_kernel, evaluate))
+    return compiled(evaluate)
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:

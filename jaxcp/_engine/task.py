@@ -46,6 +46,7 @@ class Task:
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
     differentiable: if not, a gradient of its floats is refused.
+    joinable: it is quicker `in_one_kernel`, and keeps that function's rule.
     """
 
     function: Callable[..., Any]
@@ -54,6 +55,7 @@ class Task:
     relative: bool = True
     width: int = 1
     differentiable: bool = True
+    joinable: bool = False
 
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
         with plain_settings():

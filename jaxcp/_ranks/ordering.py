@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.scans import scattered
 from jaxcp._base.series import take
 
 
@@ -72,5 +73,4 @@ def quantile(ordered: Array, count: Array, level: float | Array) -> Array:
 
 
 def invert(permutation: Array) -> Array:
-    index = jnp.arange(len(permutation), dtype=permutation.dtype)
-    return jnp.zeros_like(permutation).at[permutation].set(index, mode="drop")
+    return scattered(jnp.arange(len(permutation), dtype=permutation.dtype), permutation)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from jaxcp._base.scans import running_count, running_sum
+from jaxcp._base.scans import running_count, running_sum, scattered
 from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.ordering import count_below, invert, sort
 
@@ -70,7 +70,7 @@ class Ranks(NamedTuple):
 
 def _multiplicities(below: Array) -> Array:
     """How often each sorted value occurs, at its first place."""
-    return jnp.zeros_like(below).at[below].add(1, mode="drop")
+    return scattered(jnp.ones_like(below), below)
 
 
 def _count_smaller(values: Array) -> Array:
@@ -87,6 +87,8 @@ def _count_smaller(values: Array) -> Array:
 
 def _order_of_ties(below: Array) -> Array:
     size = len(below)
+    if size <= _COMPARE_ALL_UP_TO:
+        return invert(_count_smaller(below.astype(float) * size + jnp.arange(size)))
     if size**2 > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
         return jnp.argsort(below).astype(jnp.int32)
     # One operand sorts several times faster than two.
@@ -127,7 +129,7 @@ def order_within_parts(ranks: Ranks, split: Array) -> Array:
     is_before = ranks.order < split
     befores = running_count(is_before)
     place = jnp.where(is_before, befores - 1, split + jnp.arange(len(befores)) - befores)
-    return jnp.zeros_like(ranks.order).at[place].set(ranks.order, mode="drop")
+    return scattered(ranks.order, place)
 
 
 def sorted_parts(ranks: Ranks, split: Array) -> Array:

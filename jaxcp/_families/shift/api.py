@@ -53,7 +53,7 @@ def _test(
     if trend:
         check_choice("variance with trend=True", variance, get_args(AutomaticVariance))
     return run_test(
-        Task(shift_test, check_nan_policy(nan_policy)),
+        Task(shift_test, check_nan_policy(nan_policy), joinable=True),
         shift_draws,
         [series],
         method,
