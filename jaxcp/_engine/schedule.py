@@ -38,6 +38,8 @@ def detached(leaf: Any) -> Any:
         return leaf
     if not is_key(leaf):
         return np.array(leaf) if isinstance(leaf, Array) else leaf
+    if not leaf.committed:
+        return leaf
     data = jnp.asarray(np.array(jax.random.key_data(leaf)))
     return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
 

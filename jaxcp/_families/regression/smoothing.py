@@ -113,22 +113,26 @@ def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
 
 
 def smooth(
-    smoother: Smoother, x: Series, bandwidth: Array, responses: Array, *, leave_out: bool = False
-) -> Array:
-    """The fit of each column of `responses` at each observation."""
+    smoother: Smoother, x: Series, bandwidth: Array, responses: Any, *, leave_out: bool = False
+) -> Any:
+    """The fit of each column at each observation. Several arrays of columns share the weights."""
     size = len(x.values)
 
-    def fit_rows(rows: Array) -> Array:
+    def fit_rows(rows: Array) -> Any:
         points = take(x.values, rows)
         offsets = [(x.values[:, j] - points[:, j, None]) / h for j, h in enumerate(bandwidth)]
         usable = x.observed & ((jnp.arange(size) != rows[:, None]) | (not leave_out))
         if isinstance(smoother, LocalLinear):
-            return _local_linear_weights(offsets, usable) @ responses
-        return _local_mean_weights(offsets, usable, smoother.order) @ responses
+            weights = _local_linear_weights(offsets, usable)
+        else:
+            weights = _local_mean_weights(offsets, usable, smoother.order)
+        return jax.tree.map(lambda columns: weights.astype(columns.dtype) @ columns, responses)
+
+    def assemble(fitted: Array) -> Array:
+        return jnp.where(x.observed[:, None], fitted.reshape(blocks.size, -1)[:size], 0)
 
     blocks = jnp.arange(size + -size % _BLOCK_ROWS).reshape(-1, _BLOCK_ROWS)
-    fitted = lax.map(fit_rows, blocks).reshape(blocks.size, -1)[:size]
-    return jnp.where(x.observed[:, None], fitted, 0)
+    return jax.tree.map(assemble, lax.map(fit_rows, blocks))
 
 
 def _per_covariate(x: Series, summary: Callable[[Array], Array]) -> Array:

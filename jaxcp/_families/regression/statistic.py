@@ -54,7 +54,7 @@ class _Fit(NamedTuple):
     unit: Array
     in_support: Array
 
-    def smooth(self, responses: Array) -> Array:
+    def smooth(self, responses: Any) -> Any:
         return smooth(self.smoother, self.x, self.bandwidth, responses)
 
     def weigh(self, values: Array) -> Array:
@@ -171,6 +171,15 @@ def regression_test(
     )
 
 
+def _rough_suprema(fit: _Fit, noise: Array, form: Form) -> Array:
+    """The refit is linear, so the noise alone is rounded, however small it is beside the signal."""
+    scale = fit.root_mean_square(fit.residuals)
+    narrow = (noise / scale).astype(jnp.float32)
+    signal_fit, noise_fit = fit.smooth((fit.fitted, narrow))
+    residuals = fit.fitted - signal_fit + scale * (narrow - noise_fit)
+    return supremum(_process(fit, residuals, form), jnp.float32)
+
+
 def regression_draws(
     y: Series,
     x: Series,
@@ -188,14 +197,15 @@ def regression_draws(
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""
     size = len(y.values)
     fit = _fit(y, x, smoother, support, (bandwidth, fitted[:size]))
-    resampled = fit.fitted + fit.residuals * wild_multipliers(multipliers, key, block[0], size)
-    residuals = resampled - fit.smooth(resampled)
-    process = _process(fit, residuals, form)
-    if not (form.name == "sup" and process.has_ordered_marks and residuals.itemsize > 4):
-        return _statistics(fit, residuals, form)
-    # Narrow floats sweep twice as fast. Only a draw near the statistic could change the p-value.
-    rough = supremum(process, jnp.float32)
-    is_near = ~(jnp.abs(rough - observed) > _NEAR_TIE * observed)
-    return lax.cond(
-        is_near.any(), lambda: jnp.where(is_near, supremum(process), rough), lambda: rough
-    )
+    noise = fit.residuals * wild_multipliers(multipliers, key, block[0], size)
+
+    def exact() -> Array:
+        return _statistics(fit, fit.fitted + noise - fit.smooth(fit.fitted + noise), form)
+
+    has_ordered_marks = _process(fit, noise, form).has_ordered_marks
+    if not (form.name == "sup" and has_ordered_marks and noise.itemsize > 4):
+        return exact()
+    # Narrow floats are twice as fast. Only a draw near the statistic could change the p-value.
+    rough = _rough_suprema(fit, noise, form)
+    is_near = ~(jnp.abs(rough - observed) > _NEAR_TIE * observed) | jnp.isinf(rough)
+    return lax.cond(is_near.any(), lambda: jnp.where(is_near, exact(), rough), lambda: rough)
