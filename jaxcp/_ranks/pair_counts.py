@@ -1,9 +1,9 @@
 """Counts of differences at most a threshold, for every split at once, in O(n log n)."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxcp._base.scans import running_sum
+from jaxcp._base.scans import running_count, running_sum
 from jaxcp._base.series import precision, take
 from jaxcp._ranks.earlier import EarlierCounts
 from jaxcp._ranks.ordering import count_leading
@@ -32,18 +32,21 @@ def counts_at_most(ranks: Ranks, earlier: EarlierCounts, threshold: Array) -> Ar
     return running_sum(_changes(ranks, earlier, threshold, time).astype(int))
 
 
-def _count_across(ranks: Ranks, threshold: Array, split: Array) -> Array:
-    """The count at one split, from the points of its shorter side."""
-    time = jnp.arange(len(ranks.ordered), dtype=jnp.int32)
-    as_later = 2 * split > len(time)
-    is_other = (time < split) == as_later
-    others = jnp.zeros(len(time) + 1, jnp.int32).at[ranks.below + 1].add(is_other, mode="drop")
-    half = time[: (len(time) + 1) // 2] + as_later * jnp.int32(len(time) // 2)
-    lowest = _count_lowest(ranks, take(ranks.series.values, half), threshold, as_later)
-    among_lowest = take(jnp.cumsum(others), lowest)
-    pairs = jnp.where(as_later, split - among_lowest, among_lowest)
-    is_counted = ((half < split) != as_later) & (half < ranks.series.length)
-    return jnp.where(is_counted, pairs, 0).sum(dtype=int)
+def _count_across(ranks: Ranks, threshold: Array, split: Array, width: int) -> Array:
+    """The count at one split, from the points of its shorter side, `width` at a time."""
+    n = ranks.series.length
+    as_later = 2 * split > n
+    first, end = jnp.where(as_later, split, 0), jnp.where(as_later, n, split)
+    others = jnp.pad(running_count((ranks.order < split) == as_later), (1, 0))
+
+    def add(block: Array, total: Array) -> Array:
+        time = first + block * width + jnp.arange(width)
+        lowest = _count_lowest(ranks, take(ranks.series.values, time), threshold, as_later)
+        pairs = jnp.where(as_later, split - take(others, lowest), take(others, lowest))
+        return total + jnp.where(time < end, pairs, 0).sum(dtype=int)
+
+    # At most n / (2 width) blocks, and one more.
+    return lax.fori_loop(0, -((first - end) // width), add, jnp.zeros((), int))
 
 
 def window_counts_at_most(
@@ -52,4 +55,4 @@ def window_counts_at_most(
     """`counts_at_most` for the `width` splits after `start` alone, at a fraction of the cost."""
     time = jnp.arange(width, dtype=jnp.int32) + start.astype(jnp.int32)
     changes = _changes(ranks, earlier, threshold, time)
-    return _count_across(ranks, threshold, start) + jnp.cumsum(changes, dtype=int)
+    return _count_across(ranks, threshold, start, width) + running_sum(changes.astype(int))

@@ -85,16 +85,15 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
         is_open, level = state.is_open, needed(state, k, weights)
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
-        # A long search also tries the lightest now and then: heavy tails put peaks at the ends.
-        explores = state.passes % 16 == 15
+        # A long search also tries the lightest two now and then: heavy tails put peaks at an end.
+        explores = state.passes % 32 // 2 == 4
         priority = jnp.where(explores, -weights, weights)
         first = first_maximum(priority, is_open[0] | is_open[1])
         row = jnp.where(take(is_open[0], first - 1), 0, 1)
         further = jnp.clip(first + jnp.where(2 * first < n, -state.stride, state.stride), 1, n)
         trial = jnp.where(take(is_open[row], further - 1), further, first)
         sign, size = 1 - 2 * row, take(level, trial - 1)
-        is_wide = explores | (state.passes < _USUAL_PASSES)
-        falls_short = sign * balance(sign * size, trial, is_wide) < 0
+        falls_short = sign * balance(sign * size, trial, state.passes < _USUAL_PASSES) < 0
         closed = (signs == sign) & falls_short & ((level >= size) | (k == trial))
         wins = ~take(falls_short, trial - 1)
         return state._replace(
