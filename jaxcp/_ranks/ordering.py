@@ -10,6 +10,9 @@ from jax import Array, lax
 from jaxcp._base.scans import scattered
 from jaxcp._base.series import take
 
+# A search's first halvings look at so few entries that comparing with them all beats a gather.
+_DENSE_HALVINGS = 4
+
 
 def _flip_negatives(bits: Array) -> Array:
     return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
@@ -56,8 +59,11 @@ def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[
         longer = jnp.minimum(count + step, size)
         return jnp.where(holds(take(ordered, longer - 1)), longer, count), None
 
-    steps = jnp.array([1 << bit for bit in reversed(range(size.bit_length()))], jnp.int32)
-    return lax.scan(extend, jnp.zeros(shape, jnp.int32), steps)[0]
+    bits = max(size.bit_length() - _DENSE_HALVINGS, 0)
+    pivots, zeros = ordered[(1 << bits) - 1 :: 1 << bits], jnp.zeros(shape, int)
+    start = lax.scan(lambda count, pivot: (count + holds(pivot), None), zeros, pivots)[0]
+    steps = jnp.array([1 << bit for bit in reversed(range(bits))], jnp.int32)
+    return lax.scan(extend, start.astype(jnp.int32) << bits, steps)[0]
 
 
 def count_below(ordered: Array, values: Array) -> Array:
