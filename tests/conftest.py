@@ -13,8 +13,12 @@ os.environ["MPLBACKEND"] = "Agg"
 UNOPTIMISED = "jax_disable_most_optimizations"
 os.environ[UNOPTIMISED.upper()] = "1"
 jax.config.update(UNOPTIMISED, True)
-OLD_EMITTERS = " --xla_cpu_use_fusion_emitters=false" * (jax.__version_info__ < (0, 11))
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1" + OLD_EMITTERS)
+XLA_FLAGS = [
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_disable_hlo_passes=simplify-while-loops,while-loop-invariant-code-motion",
+    *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
+]
+os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
 gc.set_threshold(100_000)
 jax.config.update("jax_num_cpu_devices", 4)
 
@@ -30,6 +34,11 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+
+def pytest_collection_modifyitems(items):
+    """The slow suites over the whole package go first, so that no worker ends alone."""
+    items.sort(key=lambda item: item.path.parent.name != "tests")
 
 
 @pytest.fixture

@@ -50,8 +50,10 @@ def test_the_program_suits_an_accelerator(name):
     assert max(scan_lengths(flat.trace(*series).jaxpr.jaxpr), default=0) <= 128
     module = jax.export.export(flat, platforms=("cuda", "tpu"))(*series).mlir_module()
     assert_fit_for_accelerators(module)
+    # Some versions of JAX take a transform's modulus from its two parts.
+    modulus = ("abs", "stablehlo.real", "stablehlo.imag")
     # The last closes the choice between the two platforms' transforms.
-    around_fourier = ("fft", "abs", "convert", "func.func", "call", "return", "}) :")
+    around_fourier = ("fft", *modulus, "convert", "func.func", "call", "return", "}) :")
     assert not [
         line
         for line in module.splitlines()
