@@ -116,3 +116,8 @@ def flagged(result, flag):
 
 def after(k, n=200):
     return np.arange(n) >= k
+
+
+def share_right(result, places, within):
+    near = abs(result.locations[:, : len(places)] - np.array(places, int)) <= within
+    return np.mean((result.count == len(places)) & near.all(axis=1))

@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import shutil
@@ -7,6 +8,8 @@ import jax
 import numpy as np
 import pytest
 from hypothesis import settings
+
+from jaxcp._engine import host
 
 os.environ["MPLBACKEND"] = "Agg"
 # The suite is mostly tracing and compiling. These settings make that three times as quick.
@@ -41,11 +44,15 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name != "tests")
 
 
+optimised_programs = functools.lru_cache(maxsize=8)(host._compile.__wrapped__)
+
+
 @pytest.fixture
 def optimised(monkeypatch):
     """For tests that compute more than they compile. Subprocesses get a user's settings."""
     monkeypatch.delenv(UNOPTIMISED.upper())
     monkeypatch.delenv("XLA_FLAGS")
+    monkeypatch.setattr(host, "_compile", optimised_programs)
     jax.config.update(UNOPTIMISED, False)
     yield
     jax.config.update(UNOPTIMISED, True)

@@ -79,7 +79,7 @@ def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     alone = test(x[1], y[1])
     x[0] *= 1e9
     assert_same(row(test(x, y), 1), alone, 1e-12)
-    longer_x, longer_y = data((), 150)
+    longer_x, longer_y = data((), 200)
     assert_same(row(test([longer_x, x[1]], [longer_y, y[1]]), 1), alone)
 
 

@@ -33,7 +33,7 @@ def analyse(report: Report, figures: Figures) -> None:
     name, times = "anomaly of the minimum temperature (°C)", months.astype("datetime64[s]")
     series = jaxcp.deseasonalize(jaxcp.datasets.Dataset(values.astype(float), times, name, ""), 12)
     x, rows = series.values, []
-    for block, test in RECIPES:
+    for block, test in report.some(RECIPES):
         whole, early = paper_test(test, block, x), paper_test(test, block, x[:1136])
         process = np.abs(getattr(jaxcp, f"{test}_process")(x))
         share = process[PUBLISHED_PEAKS[test] - 1] / process.max()

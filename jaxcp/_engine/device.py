@@ -18,6 +18,9 @@ from jaxcp._inputs.input import Input
 # Statistics index a few places into a series, whatever its length.
 _SHORTEST = 2
 
+# Batches of any shape, and the several passes of a transformation, share one trace of a row.
+_evaluate = jax.jit(Task.evaluate, static_argnums=0)
+
 
 def _batch_sharding(inputs: list[Input], batch_shape: tuple[int, ...]) -> NamedSharding | None:
     """How the batch axes are spread over devices, as far as can be seen."""
@@ -53,7 +56,7 @@ def _run_local(task: Task, ndim: int, rows: Row, epsilon: Any, settings: Setting
                 return jnp.zeros(array.shape[ndim:], array.dtype)
             return array[tuple(i if n > 1 else 0 for i, n in zip(index, array.shape, strict=False))]
 
-        return task.evaluate(jax.tree.map(select, rows), epsilon, settings)
+        return _evaluate(task, jax.tree.map(select, rows), epsilon, settings)
 
     row_size = sum(math.prod(values.shape[ndim:]) for values in rows.values)
     output = map_rows(run_row, math.prod(shape), accelerator_lanes(row_size * task.width))

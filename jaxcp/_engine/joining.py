@@ -12,6 +12,9 @@ import jax
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
+from jax.flatten_util import ravel_pytree
+
+from jaxcp._base.tracing import plain_settings
 
 # These run in XLA's library, outside any kernel.
 _SEPARATE = ("sort", "scatter", "fft")
@@ -36,11 +39,13 @@ def _primitives_on_cpu(jaxpr: core.Jaxpr) -> Iterator[str]:
 def in_one_kernel(function: Callable[..., Array], *arguments: Any) -> Array:
     """The function's value, from one kernel if all its steps allow that.
 
-    XLA aborts on a marked call with an operand that goes unused. So the value must depend on every
-    argument, and the function may close over no tracer, which would make its constants operands.
+    XLA aborts on a marked call with an operand that goes unused, so the arguments travel as one.
+    The function may close over no tracer, which would make operands of its constants.
     """
-    function = jax.jit(function)
-    output, program = function(*arguments), jax.make_jaxpr(function)(*arguments)
+    with plain_settings():
+        packed, unpack = ravel_pytree(arguments)
+        call = jax.jit(lambda packed: function(*unpack(packed)))
+        output, program = call(packed), jax.make_jaxpr(call)(packed)
     if any(name.startswith(_SEPARATE) for name in _primitives_on_cpu(program.jaxpr)):
         return output
     return set_xla_metadata(output, xla_cpu_small_call="true", inlineable="false")

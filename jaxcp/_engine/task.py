@@ -46,7 +46,7 @@ class Task:
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
     differentiable: if not, a gradient of its floats is refused.
-    joinable: it is quicker `in_one_kernel`, and keeps that function's rule.
+    joinable: short rows are quicker `in_one_kernel`, which must be measured.
     """
 
     function: Callable[..., Any]

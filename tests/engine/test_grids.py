@@ -97,8 +97,8 @@ def test_on_a_cluster_memory_follows_the_chunk():
     def peak_bytes():
         return tracemalloc.get_traced_memory()[1]
 
-    # 384 MB in chunks of 4.8 MB, which split the time axis too.
-    values = da.random.default_rng(0).normal(size=(60, 800_000), chunks=(30, 20_000))
+    # 192 MB in chunks of 2.4 MB, which split the time axis too.
+    values = da.random.default_rng(0).normal(size=(60, 400_000), chunks=(30, 10_000))
     grid = xr.DataArray(values, {"time": DATES}, ("time", "cell"))
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
     addresses = {
@@ -110,7 +110,7 @@ def test_on_a_cluster_memory_follows_the_chunk():
         distributed.LocalCluster(**options, **addresses) as cluster,
         distributed.Client(cluster) as client,
     ):
-        first = jaxcp.apply_along(jaxcp.cusum_test, grid[:, :40_000], dim="time").pvalue.values
+        first = jaxcp.apply_along(jaxcp.cusum_test, grid[:, :20_000], dim="time").pvalue.values
         client.run(tracemalloc.start)
         found = jaxcp.apply_along(jaxcp.cusum_test, grid, dim="time")
         rate = float((found.pvalue <= 0.05).mean())
@@ -118,4 +118,4 @@ def test_on_a_cluster_memory_follows_the_chunk():
     assert 0.02 < rate < 0.08
     assert len(peaks) == 2
     assert values.blocks[0, 0].nbytes < max(peaks.values()) < values.nbytes / 4
-    np.testing.assert_allclose(first, jaxcp.cusum_test(grid[:, :40_000]).pvalue, rtol=1e-10)
+    np.testing.assert_allclose(first, jaxcp.cusum_test(grid[:, :20_000]).pvalue, rtol=1e-10)

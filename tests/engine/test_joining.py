@@ -44,10 +44,12 @@ def test_one_kernel_gives_the_answer_of_many(programs, monkeypatch, options):
 
 @needs_the_mark
 def test_a_program_that_xla_refuses_to_join_still_runs(programs, monkeypatch):
-    x = data()[0]
+    # A series this long is sorted.
+    x = data(n=400)[0]
+    expected = jaxcp.cusum_test(x)
     monkeypatch.setattr(joining, "_SEPARATE", ())
-    assert_same(jaxcp.cusum_test(x, nan_policy="omit"), jaxcp.cusum_test(x), 1e-12)
-    assert list(map(is_joined, programs)) == [False, True]
+    assert_same(jaxcp.cusum_test(x), expected, 0)
+    assert list(map(is_joined, programs)) == [False, False]
 
 
 def test_only_the_cpus_steps_decide():

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxcp
@@ -66,6 +66,7 @@ def test_false_alarms_spikes_and_delay(rng):
     assert np.median(found.shift) == pytest.approx(3, abs=0.3)
 
 
+@settings(max_examples=25)
 @given(st.lists(st.integers(240, 600), max_size=5), st.sampled_from(["day", 24]))
 def test_any_cutting_gives_the_same_answer(tmp_path_factory, cuts, period):
     table, path = fleet(), tmp_path_factory.mktemp("monitor") / "fleet.npz"

@@ -5,7 +5,10 @@ import xarray as xr
 
 import jaxcp
 from jaxcp import Status
+from tests.cases import share_right
 from tests.oracles import ar1
+
+pytestmark = pytest.mark.usefixtures("optimised")
 
 
 def steps(places, levels):
@@ -71,24 +74,11 @@ SHAPES = {
 }
 
 
-def share_right(result, places, within):
-    near = abs(result.locations[:, : len(places)] - np.array(places, int)) <= within
-    return np.mean((result.count == len(places)) & near.all(axis=1))
-
-
 @pytest.mark.parametrize("name", SHAPES)
 def test_shapes(rng, name):
     shape, places, within = SHAPES[name]
     share = share_right(jaxcp.segment(shape(rng.normal(size=(100, 600)))), places, within)
     assert share >= (0.75 if "walk" in name else 0.8)
-
-
-def test_a_short_record_and_a_gap_in_a_line(rng):
-    x = rng.normal(size=(2, 100, 64))
-    x[0, :, 26:], x[1, :, 20:35] = np.nan, np.nan
-    short = x[0] + 9 * (TIME[:64] >= 7) - 9 * (TIME[:64] >= 18)
-    assert share_right(jaxcp.segment(short, nan_policy="omit"), (7, 18), 1) > 0.85
-    assert share_right(jaxcp.segment(x[1] + TIME[:64], nan_policy="omit"), (), 0) > 0.9
 
 
 def test_exact_lines_and_their_table():

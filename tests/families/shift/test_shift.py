@@ -101,6 +101,7 @@ def test_shift_and_critical_value_agree_with_the_process(rng, test):
 
 
 @all_three
+@pytest.mark.usefixtures("optimised")
 def test_false_alarms(rng, test):
     noise = [
         oracles.ar1(rng, (3000, 200), phi, df) for phi, df in ((-0.4, None), (0.4, 3), (0.8, None))
@@ -110,6 +111,7 @@ def test_false_alarms(rng, test):
         assert 0.025 <= np.mean(test(x).pvalue <= 0.05) <= 0.07
 
 
+@pytest.mark.usefixtures("optimised")
 def test_power_grows_with_the_shift_and_ignores_a_wild_value(rng):
     x = oracles.ar1(rng, (1000, 200), 0.4, 3)
     rates = [
