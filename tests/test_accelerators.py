@@ -166,6 +166,17 @@ def test_either_kind_of_mesh_stays_sharded(kind, wrap):
     assert_same(jax.device_get(result), jaxcp.cusum_test(x), 2e-3)
 
 
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
+@pytest.mark.parametrize("depth", [1, 2])
+def test_a_mapped_axis_stays_sharded(kind, depth):
+    x, test = data((4, 2))[0], jaxcp.wilcoxon_test
+    for _ in range(depth):
+        test = jax.vmap(test)
+    result = jax.jit(test)(shard(x, kind, ("cells",)))
+    assert result.pvalue.sharding.shard_shape((4, 2)) == (1, 2)
+    assert_same(jax.device_get(result), jaxcp.wilcoxon_test(x), 2e-3)
+
+
 def test_calls_inside_a_mesh_context():
     x, mesh = data((8,))[0], jax.make_mesh((4,), ("cells",))
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxcp._base.gradients import without_gradient
+from jaxcp._engine.meshes import batch_sharding, on_each_shard, spec_of
 from jaxcp._engine.schedule import accelerator_lanes, map_rows, scheduled_under_vmap
 from jaxcp._engine.task import Row, Settings, Task
 from jaxcp._inputs.baselines import less_baseline
@@ -20,28 +21,6 @@ _SHORTEST = 2
 
 # Batches of any shape, and the several passes of a transformation, share one trace of a row.
 _evaluate = jax.jit(Task.evaluate, static_argnums=0)
-
-
-def _batch_sharding(inputs: list[Input], batch_shape: tuple[int, ...]) -> NamedSharding | None:
-    """How the batch axes are spread over devices, as far as can be seen."""
-    for each in inputs:
-        if not isinstance(each.values, jax.Array):
-            continue
-        traced = isinstance(each.values, jax.core.Tracer)
-        sharding = jax.typeof(each.values).sharding if traced else each.values.sharding
-        if not isinstance(sharding, NamedSharding) or sharding.mesh.size <= 1:
-            continue
-        mesh, own = sharding.mesh, len(each.batch_shape)
-        if AxisType.Manual in mesh.axis_types:
-            continue
-        spec = [None] * (len(batch_shape) - own) + [*sharding.spec, *[None] * own][:own]
-        divisible = [axis for axis, size in enumerate(batch_shape) if size % mesh.size == 0]
-        if traced and not any(spec) and AxisType.Explicit not in mesh.axis_types and divisible:
-            # A trace shows an automatic mesh but not its use, so any even spread must do.
-            spec[divisible[0]] = mesh.axis_names
-        if any(spec) or AxisType.Explicit in mesh.axis_types:
-            return NamedSharding(mesh, PartitionSpec(*spec))
-    return None
 
 
 def _run_local(task: Task, ndim: int, rows: Row, epsilon: Any, settings: Settings) -> Any:
@@ -67,29 +46,16 @@ def _run_local(task: Task, ndim: int, rows: Row, epsilon: Any, settings: Setting
 def _run(
     task: Task, ndim: int, sharding: NamedSharding | None, rows: Row, epsilon: Any, settings: Any
 ) -> Any:
-    local = functools.partial(_run_local, task, ndim)
+    leaves, structure = jax.tree.flatten((rows, epsilon, settings))
+    lanes = accelerator_lanes(max(sum(values.size for values in rows.values), 1) * task.width)
+    local = scheduled_under_vmap(
+        lambda *each: _run_local(task, ndim, *jax.tree.unflatten(structure, each)), lanes
+    )
     if sharding is None:
-        leaves, structure = jax.tree.flatten((rows, epsilon, settings))
-        lanes = accelerator_lanes(max(sum(values.size for values in rows.values), 1) * task.width)
-        flat = scheduled_under_vmap(
-            lambda *each: local(*jax.tree.unflatten(structure, each)), lanes
-        )
-        return flat(*leaves)
-    mesh, spec = sharding.mesh, sharding.spec
-
-    def spec_of(array: jax.Array) -> PartitionSpec:
-        return PartitionSpec(
-            *(s if n > 1 else None for s, n in zip(spec, array.shape, strict=False))
-        )
-
-    def place(array: jax.Array) -> jax.Array:
-        return jax.sharding.reshard(array, NamedSharding(mesh, spec_of(array)))
-
-    if mesh.are_all_axes_explicit:
-        rows = jax.tree.map(place, rows)
-    specs = (jax.tree.map(spec_of, rows), PartitionSpec(), PartitionSpec())
-    sharded = jax.shard_map(local, mesh=mesh, in_specs=specs, out_specs=spec, check_vma=False)
-    return sharded(rows, epsilon, settings)
+        return local(*leaves)
+    specs = [spec_of(array, sharding) for array in jax.tree.leaves(rows)]
+    specs += [PartitionSpec()] * (len(leaves) - len(specs))
+    return on_each_shard(local, specs, sharding)(*leaves)
 
 
 def run_on_device(
@@ -122,7 +88,7 @@ def run_on_device(
         align(lowered[0][1], 1 + inputs[0].features).astype(float),
     )
     program: Callable[..., Any] = functools.partial(
-        _run, task, ndim, _batch_sharding(inputs, batch_shape)
+        _run, task, ndim, batch_sharding(inputs, batch_shape)
     )
     if not task.differentiable:
         program = without_gradient(program)

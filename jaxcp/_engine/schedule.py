@@ -94,37 +94,38 @@ def _is_spread(array: Array) -> bool:
     return mesh.size > 1 and not mesh.are_all_axes_manual
 
 
-def _with_batching_rule(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
+def with_batching_rule(
+    function: Callable[..., Any], mapped: Callable[..., Any]
+) -> Callable[..., Any]:
+    """The function of arrays, which `vmap` replaces by `mapped(count, is_mapped, *arrays)`."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def rule(count: int, is_mapped: Any, *arguments: Any) -> Any:
-        def mapped(*arguments: Any) -> Any:
+    def rule(*arguments: Any) -> Any:
+        output = mapped(*arguments)
+        return output, jax.tree.map(lambda _: True, output)
+
+    # A batching rule has no transpose, so derivatives go round it.
+    ruled = jax.custom_jvp(lambda *arrays: wrapped(*arrays))
+    ruled.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    return ruled
+
+
+def scheduled_under_vmap(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
+    """The function of arrays, whose mapped calls run as the rows of a batch do."""
+
+    def mapped(count: int, is_mapped: list[bool], *arrays: Array) -> Any:
+        def in_rows(*arrays: Array) -> Any:
             def run_row(row: Array) -> Any:
                 return function(
-                    *jax.tree.map(lambda x, own: x[row] if own else x, arguments, tuple(is_mapped))
+                    *(x[row] if own else x for x, own in zip(arrays, is_mapped, strict=True))
                 )
 
             return map_rows(run_row, count, lanes)
 
-        if count == 0 or any(map(_is_spread, jax.tree.leaves(arguments))):
+        if count == 0 or any(map(_is_spread, arrays)):
             # A loop would gather the rows from their devices.
-            axes = jax.tree.map(lambda own: 0 if own else None, tuple(is_mapped))
-            output = jax.vmap(function, axes)(*arguments)
-        else:
-            output = _with_batching_rule(mapped, max(1, lanes // count))(*arguments)
-        return output, jax.tree.map(lambda _: True, output)
+            return jax.vmap(function, tuple(0 if own else None for own in is_mapped))(*arrays)
+        return scheduled_under_vmap(in_rows, max(1, lanes // count))(*arrays)
 
-    return wrapped
-
-
-def scheduled_under_vmap(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
-    """The function, whose mapped calls run as the rows of a batch do."""
-
-    @jax.custom_jvp
-    def scheduled(*arguments: Any) -> Any:
-        return _with_batching_rule(function, lanes)(*arguments)
-
-    # A batching rule has no transpose, so derivatives go round it.
-    scheduled.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return scheduled
+    return with_batching_rule(function, mapped)
