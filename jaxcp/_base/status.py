@@ -31,6 +31,7 @@ class Status(enum.IntFlag):
     MAX_CHANGES = 128
     TREND = 256
     AT_EDGE = 512
+    TIED_ESTIMATE = 1024
 
     @classmethod
     def _missing_(cls, value: Any) -> Any:
@@ -51,6 +52,7 @@ EXPLANATIONS = {
     Status.MAX_CHANGES: "max_changes was reached; raise it to see more",
     Status.TREND: "a line fits better than a step; use trend_test, or pass trend=True",
     Status.AT_EDGE: "the change is nearer an end than min_size allows; lower it, or wait for data",
+    Status.TIED_ESTIMATE: "the test rejects, but ties hold the size at 0; read tau or effect",
 }
 
 

@@ -14,13 +14,16 @@ from jaxcp._base.options import Option
 from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._calibration.noise import STEP, Noise
+from jaxcp._calibration.noise import Noise
 from jaxcp._calibration.recipes import carlstein_block
 from jaxcp._calibration.variance import lag_one_correlation
 
 # Draws are made in blocks of this many. Changing it would change every bootstrap p-value.
 BLOCK_DRAWS = 100
 _MOST_DRAWS = 10**7
+# Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
+# draws of named recipes depend on it, so it cannot change either.
+_FILTER_BIAS = 6.5
 
 
 def _check_draws(method: Any) -> None:
@@ -118,7 +121,7 @@ def wild_multipliers(law: str, key: Array, block: Array, size: int) -> Array:
 
 def _filter_coefficient(noise: Noise, n: Array) -> Array:
     rho = lag_one_correlation(noise.residuals, n)
-    return jnp.where(noise.is_absent, 0, jnp.clip(rho + STEP.bias * (1 + rho) / n, -0.97, 0.97))
+    return jnp.where(noise.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97))
 
 
 def choose_block_length(noise: Noise, series: Series, asked: int | str) -> Array:
@@ -129,7 +132,7 @@ def choose_block_length(noise: Noise, series: Series, asked: int | str) -> Array
     else:
         # Gaps can shorten a series below what the caller's block was checked against.
         length = jnp.clip(n // 2, 1, asked)
-    return jnp.where(noise.is_absent, 1, length)
+    return jnp.where(noise.is_white, 1, length)
 
 
 def noise_resamples(noise: Noise, series: Series, length: Array, key: Array, block: Array) -> Array:

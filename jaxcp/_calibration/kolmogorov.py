@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
 
 def log_sf(x: Array) -> Array:
@@ -13,10 +12,6 @@ def log_sf(x: Array) -> Array:
     cdf = np.sqrt(2 * np.pi) / small * jnp.exp(-(((2 * k - 1) * np.pi / small) ** 2) / 8).sum()
     rest = ((-1.0) ** k * jnp.exp(-2 * k * (k + 2) * large**2)).sum()
     return jnp.where(x < 1, jnp.log1p(-cdf), np.log(2) - 2 * large**2 + jnp.log1p(rest))
-
-
-def isf(alpha: float) -> float:
-    return float(special.kolmogi(alpha))
 
 
 def standardised_log_sf(x: Array, length: Array, min_size: int | Array) -> Array:

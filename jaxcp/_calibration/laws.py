@@ -1,12 +1,13 @@
-"""The limit law that turns a statistic into a p-value."""
+"""The law that turns a statistic into a p-value, allowing for the error of its variance."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
-from scipy import special
 
 from jaxcp._calibration import kolmogorov, tabled
 
@@ -14,51 +15,56 @@ from jaxcp._calibration import kolmogorov, tabled
 LARGEST_VARIANCE = {"normal": 1.0, "bridge": 1 / 4, "line_bridge": 1 / 12}
 
 
-def soften(x: Array, variance: float, degrees: Array | float) -> Array:
-    """What x is worth if its own variance was estimated: as from Student's t to the normal."""
-    return x * jnp.sqrt(_log1p_ratio(x**2 / (variance * degrees)))
-
-
-def _log1p_ratio(y: Array) -> Array:
-    safe = jnp.where(y > 0, y, 1)
-    return jnp.where(y == 0, 1, jnp.log1p(safe) / safe)
-
-
 class Law(NamedTuple):
     """The normal law, the supremum of a Brownian "bridge", or a column of the table.
 
-    `degrees` are the degrees of freedom of the variance that scaled the statistic.
+    A process with the largest variance v has the tail exp(-z² / 2v). Over an estimated variance
+    with ν degrees of freedom, that becomes Student's (1 + x² / vν)^(-ν/2). So x is worth the z
+    with z² = vν log(1 + x² / vν). The normal tail has a further factor 1 / z, for which ν - 1/2
+    in front allows.
     """
 
     name: str
     one_sided: bool = False
-    degrees: float = math.inf
 
     @property
     def _column(self) -> str:
         return self.name + "_one_sided" * self.one_sided
 
-    def log_sf(self, x: Array) -> Array:
-        if self.degrees < math.inf:
-            x = soften(x, LARGEST_VARIANCE[self.name], self.degrees)
+    def _shrinkage(self, degrees: Any) -> Any:
+        return 1 - 0.5 * (self.name == "normal") / degrees
+
+    def log_sf(self, x: Array, degrees: Array | None = None) -> Array:
+        if degrees is not None:
+            y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
+            safe = jnp.where(y > 0, y, 1)
+            x *= jnp.sqrt(self._shrinkage(degrees) * jnp.where(y > 0, jnp.log1p(safe) / safe, 1))
         if self.name == "normal":
-            return (
-                log_ndtr(-x)
-                if self.one_sided
-                else jnp.minimum(math.log(2) + log_ndtr(-jnp.abs(x)), 0)
-            )
+            if self.one_sided:
+                return log_ndtr(-x)
+            return jnp.minimum(math.log(2) + log_ndtr(-jnp.abs(x)), 0)
         if self.name == "bridge":
             return -2 * x**2 if self.one_sided else kolmogorov.log_sf(x)
         return tabled.log_sf(self._column, x)
 
-    def isf(self, alpha: float) -> float:
+    def _limit_isf(self, alpha: float) -> float:
+        # Imported late, as a first test should not wait for it.
+        from scipy import special
+
         if self.name == "normal":
-            x = -float(special.ndtri(alpha if self.one_sided else alpha / 2))
-        elif self.name == "bridge":
-            x = math.sqrt(-math.log(alpha) / 2) if self.one_sided else kolmogorov.isf(alpha)
-        else:
-            x = tabled.isf(self._column, alpha)
-        if self.degrees == math.inf:
-            return x
-        scale = LARGEST_VARIANCE[self.name] * self.degrees
-        return math.copysign(math.sqrt(scale * special.expm1(x**2 / scale)), x)
+            return -float(special.ndtri(alpha if self.one_sided else alpha / 2))
+        if self.name != "bridge":
+            return tabled.isf(self._column, alpha)
+        return math.sqrt(-math.log(alpha) / 2) if self.one_sided else float(special.kolmogi(alpha))
+
+    def isf(self, alpha: float, degrees: Any = None) -> Any:
+        """The statistic whose p-value is `alpha`, in the kind of array that `degrees` is."""
+        z = self._limit_isf(alpha)
+        if degrees is None or self.name not in LARGEST_VARIANCE:
+            return z
+        xp = jnp if isinstance(degrees, jax.Array) else np
+        x = z / xp.sqrt(self._shrinkage(degrees))
+        y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
+        safe = xp.where(y > 0, y, 1)
+        with np.errstate(over="ignore"):
+            return x * xp.sqrt(xp.where(y > 0, xp.expm1(safe) / safe, 1))

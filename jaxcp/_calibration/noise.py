@@ -1,62 +1,90 @@
 """The noise that is left of a series' scores without their shift or their line."""
 
-import math
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.checks import check_choice
 from jaxcp._base.series import Series, rounding_error
 from jaxcp._calibration.variance import COSINES, Dependence, cosine_variance, fit_dependence
 from jaxcp._ranks.splits import remove_shift
 
-AutomaticVariance = Literal["auto", "conservative"]
-
+AutomaticVariance = Literal["auto", "conservative", "independent"]
 SHORTEST = 10
 
 
+def check_variance(variance: Any, name: str = "variance", or_else: str = "") -> str:
+    check_choice(name, variance, get_args(AutomaticVariance), or_else=or_else)
+    return variance
+
+
 class Fitted(NamedTuple):
-    """How much slow variation a fit takes out of the noise."""
+    """What a fit takes out of the noise."""
 
-    bias: float  # As many levels at fixed places would lower the autocorrelations as much.
-    cosines: float  # How many of the slowest cosine terms it uses up.
+    parameters: int  # Its levels and slopes.
+    cosines: float  # How many of the slowest cosine terms it uses up, by simulation.
 
 
-# The best of all splits takes out far more than one fixed in advance.
-STEP, LINE, STEP_ON_LINE = Fitted(6.5, 1.5), Fitted(4.3, 1.2), Fitted(8.5, 3.0)
-# Squares and products are skewed, so a chance excursion of theirs raises its own variance.
-STEP_IN_PRODUCTS = Fitted(4.0, 1.5)
+STEP, LINE, STEP_ON_LINE = Fitted(2, 1.5), Fitted(2, 1.2), Fitted(3, 3.0)
 
 
 class Noise(NamedTuple):
     residuals: Array
-    dependence: Dependence
+    dependence: Dependence  # As an autoregression has it, whatever is assumed.
     is_absent: Array  # The fit is exact.
-    conservative: Array  # A long-run variance that assumes no autoregression.
+    is_white: Array  # That, or independence is assumed.
+    long_run_variance: Array  # Under what is assumed,
+    degrees: Array  # and its degrees of freedom.
 
-    def long_run_variance(self, variance: str) -> Array:
-        return self.dependence.long_run_variance if variance == "auto" else self.conservative
+    @property
+    def is_separated(self) -> Array:
+        """The fit is exact, and there was something to fit."""
+        return self.is_absent & (self.dependence.variance > 0)
 
 
-def degrees_of_freedom(variance: Any, fitted: Fitted) -> float:
-    return COSINES - fitted.cosines if variance == "conservative" else math.inf
+def _of_finite_sums(found: Dependence, length: Array) -> Array:
+    """The variance of a sum with the weights of a line or a step, whose squares sum to 1.
+
+    Each jump in the weights cuts the covariances across it. The squared jumps sum to 6 / n, and
+    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances.
+    """
+    cut = jnp.maximum(found.inflation - 1 / found.inflation, 0) / 4
+    return found.long_run_variance * (1 - 6 * cut / length)
 
 
-def noise_left(scores: Array, residuals: Array, length: Array, fitted: Fitted) -> Noise:
+def noise_left(
+    scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: Any = "auto"
+) -> Noise:
     """An exact fit leaves nothing, and is judged as if the scores had been shuffled."""
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals = jnp.where(is_absent, scores, residuals)
-    found = fit_dependence(residuals, length, bias=fitted.bias)
+    found = fit_dependence(residuals, length, fitted=fitted.parameters)
     found = found._replace(inflation=jnp.where(is_absent, 1, found.inflation))
-    slow = cosine_variance(residuals, length, lost=fitted.cosines)
-    # A series that repeats itself has no slow terms at all.
-    slow = jnp.where(is_absent, found.variance, jnp.maximum(slow, found.variance / length))
-    return Noise(residuals, found, is_absent, slow)
+    if variance == "independent":
+        degrees = length.astype(float) - fitted.parameters
+        long_run = found.variance * length / degrees
+    elif variance == "conservative":
+        degrees = jnp.minimum(COSINES - fitted.cosines, found.degrees)
+        long_run = cosine_variance(residuals, length, found.lag_one, lost=fitted.cosines)
+        # A series that repeats itself has no slow terms at all.
+        long_run = jnp.maximum(long_run, found.variance / length)
+    else:
+        degrees, long_run = found.degrees, _of_finite_sums(found, length)
+    return Noise(
+        residuals,
+        found,
+        is_absent,
+        is_white=is_absent | (variance == "independent"),
+        long_run_variance=jnp.where(is_absent, found.variance, long_run),
+        # Shuffling does not change the variance.
+        degrees=jnp.where(is_absent, jnp.inf, degrees),
+    )
 
 
 def fit_noise(
-    scores: Array, series: Series, split: Array, trend: bool = False, fitted: Fitted = STEP
+    scores: Array, series: Series, split: Array, trend: bool = False, variance: Any = "auto"
 ) -> Noise:
     """What is left of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
-    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted)
+    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else STEP, variance)

@@ -43,20 +43,19 @@ def without_level_shift(series: Series, min_size: int) -> Ranks:
     return lax.cond(log_pvalue < math.log(_EVIDENT_SHIFT), align, lambda: ranks)
 
 
-def conclude(
-    test: ScoreTest, log_pvalue: Array, series: Series, search: Search, constant: Array
-) -> dict[str, Any]:
+def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -> dict[str, Any]:
     """The fields of a `LocatedResult`. With several kinds of scores, advice on any counts."""
     return {
         "statistic": test.statistic,
-        "pvalue": jnp.exp(log_pvalue),
-        "log_pvalue": log_pvalue,
+        "pvalue": jnp.exp(test.log_pvalue),
+        "log_pvalue": test.log_pvalue,
+        "degrees_of_freedom": test.degrees,
         "location": test.location,
         "status": flags(
             too_short=series.length < max(2 * search.min_size, SHORTEST),
             constant=constant,
             bad_variance=~jnp.isfinite(test.statistic),
-            separated=(test.noise.is_absent & (test.noise.dependence.variance > 0)).any(),
+            separated=test.noise.is_separated.any(),
             persistent=test.noise.dependence.is_persistent(series.length).any(),
         ),
     }

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,8 +12,8 @@ from jaxcp._base.scans import running_sum
 from jaxcp._base.series import precision, take
 
 _MAX_ORDER = 12
-# A little below Akaike's 1, since an order that is too low raises the false alarms.
-_ORDER_PENALTY = 0.75
+# A series counts as at least this many independent values, or a clean trend would pass for noise.
+_LEAST_WORTH = 4
 # Fewer effective observations than this cannot pin down their own variance.
 _FEWEST_EFFECTIVE = 10
 # A short series is persistent only if its lag-one correlation is this many standard errors.
@@ -71,6 +72,7 @@ class Dependence(NamedTuple):
     variance: Array
     inflation: Array  # The long-run variance over the variance.
     lag_one: Array  # The correlation of neighbours.
+    degrees: Array  # Of freedom: the long-run variance is known as well as a χ² with so many.
 
     @property
     def long_run_variance(self) -> Array:
@@ -81,55 +83,66 @@ class Dependence(NamedTuple):
         return is_evident & (self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 3))
 
 
-def _autoregressions(scores: Array, length: Array, bias: Any, or_white: bool) -> Dependence:
-    """The long-run variance of autoregressions, averaged over their orders.
+def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: int) -> Dependence:
+    """The long-run variance of autoregressions, averaged over their orders with Akaike weights.
 
-    An autoregression with partial autocorrelations κ inflates the variance by Π (1+κ)/(1-κ).
-    Fitting levels to the scores lowers each κ by about `bias` (1+κ)/n, and the first is low by
-    about 2κ/n in any case. Both are added back. Orders are weighted by penalised likelihood.
+    Order p, with partial autocorrelations κ, inflates the variance by I_p = Π (1 + κ) / (1 - κ).
+    By the delta method, the log of its long-run variance has the variance 2 / ν, where
+    ν = n / (1 + 2 Σ_{j<p} I_p / I_j); those are Satterthwaite's degrees of freedom. Each of the
+    `fitted` levels and slopes has taken one of them, and so 1 / ν of the long-run variance.
     """
-    orders = min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1)
-    gamma = autocovariances(scores, length, orders)
+    orders = np.arange(min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1) + 1)
+    gamma = autocovariances(scores, length, orders[-1])
     n = length.astype(float)
     partials = _partial_autocorrelations(gamma)
-    shortfall = bias * (1 + partials) + jnp.where(np.arange(orders) == 0, 2 * partials, 0)
-    corrected = jnp.minimum(partials + shortfall / n, 1 - 1 / n)
-    steps = [
-        jnp.log((1 + corrected) / (1 - corrected)),
-        -n / 2 * jnp.log1p(-(partials**2)) - _ORDER_PENALTY,
-    ]
-    log_inflation, log_weight = jnp.cumsum(jnp.stack(steps), axis=1)
-    fitted = np.arange(orders) ** 3 < length
-    log_weight = jnp.where(fitted, log_weight, -jnp.inf)
-    white = 0.0 if or_white else -jnp.inf
-    top = jnp.maximum(log_weight.max(), white)
-    weight, white_weight = jnp.exp(log_weight - top), jnp.exp(white - top)
-    total = jnp.where(fitted, weight * log_inflation, 0).sum() + white_weight * bias / n
-    inflation = jnp.exp(total / (weight.sum() + white_weight))
-    return Dependence(gamma[0], inflation, corrected[0])
+    # A lag-one autocorrelation is low by 2κ / n, whatever was fitted.
+    unbiased = jnp.clip(partials * (1 + 2 * (orders[1:] == 1) / n), 1 / n - 1, 1 - 1 / n)
+    steps = jnp.stack([2 * jnp.arctanh(unbiased), -n / 2 * jnp.log1p(-(partials**2)) - 1])
+    log_inflations, log_weights = jnp.cumsum(jnp.pad(steps, ((0, 0), (1, 0))), axis=1)
+    is_fitted = (orders >= lowest_order) & ((orders - 1) ** 3 < length)
+    weights = jax.nn.softmax(jnp.where(is_fitted, log_weights, -jnp.inf))
+
+    def average(values: Array) -> Array:
+        return jnp.where(is_fitted, weights * values, 0).sum()
+
+    ratios = jnp.exp(log_inflations[:, None] - log_inflations) * (orders < orders[:, None])
+    # False alarms come from estimates that are too low, so none is taken to be more precise
+    # than that of white noise, whose ratios are all 1.
+    sums = jnp.maximum(average(ratios.sum(axis=1)), weights @ orders)
+    degrees = n / (1 + 2 * sums)
+    inflation = jnp.exp(average(log_inflations)) * (1 + fitted / degrees)
+    return Dependence(gamma[0], inflation, unbiased[0], degrees)
 
 
-def fit_dependence(scores: Array, length: Array, *, bias: Any) -> Dependence:
+def fit_dependence(scores: Array, length: Array, *, fitted: Any) -> Dependence:
     """The autoregressive estimate, raised to that of block sums where those show slow noise."""
-    variance, inflation, lag_one = _autoregressions(scores, length, bias, or_white=False)
+    variance, inflation, lag_one, degrees = _autoregressions(scores, length, fitted, 1)
     if len(scores) >= _BLOCKS * _SHORTEST_BLOCK:
         ends = (jnp.arange(1, _BLOCKS + 1) * length) // _BLOCKS
         sums = jnp.diff(take(running_sum(scores), ends - 1), prepend=0)
-        slow = _autoregressions(sums, jnp.array(_BLOCKS), bias, or_white=True).long_run_variance
-        is_long = (length >= _BLOCKS * _SHORTEST_BLOCK) & (slow > 0)
-        excess = jnp.log(jnp.where(is_long, slow * _BLOCKS / (length * variance * inflation), 1))
+        slow = _autoregressions(sums, jnp.array(_BLOCKS), fitted, 0)
+        is_long = (length >= _BLOCKS * _SHORTEST_BLOCK) & (slow.long_run_variance > 0)
+        ratio = slow.long_run_variance * _BLOCKS / (length * variance * inflation)
+        excess = jnp.log(jnp.where(is_long, ratio, 1))
         trust = jnp.interp(excess, np.log(_SLOW_NOISE_RATIOS), np.array([0.0, 1.0]))
         inflation *= jnp.exp(trust * excess)
-    # Without a limit, a clean trend would pass for dependence and never be reported.
-    inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / 4), 1)
-    return Dependence(variance, inflation, lag_one)
+        degrees *= jnp.where(is_long, slow.degrees / degrees, 1) ** trust
+    inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / _LEAST_WORTH), 1)
+    degrees = jnp.where(variance > 0, jnp.maximum(degrees, _LEAST_WORTH / 2), length)
+    return Dependence(variance, inflation, lag_one, degrees)
 
 
-def cosine_variance(scores: Array, length: Array, *, lost: float) -> Array:
-    """The mean square of the slowest cosine terms, of which a fit has used up `lost`."""
-    angles = np.pi * (jnp.arange(len(scores)) + 0.5) / length
-    terms = jnp.cos(jnp.arange(1, COSINES + 1)[:, None] * angles) @ scores
-    return 2 * (terms**2).sum() / (length * (COSINES - lost))
+def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float) -> Array:
+    """The mean square of the slowest cosine terms, of which a fit has used up `lost`.
+
+    In a short series these terms are not slow, so each is divided by the fall of an AR(1)
+    spectrum from zero to its frequency.
+    """
+    frequencies = np.pi * jnp.arange(1, COSINES + 1) / length
+    terms = jnp.cos(frequencies[:, None] * (jnp.arange(len(scores)) + 0.5)) @ scores
+    phi = jnp.clip(lag_one, 0, (length - _LEAST_WORTH) / (length + _LEAST_WORTH))
+    falls = 1 + 2 * phi * (1 - jnp.cos(frequencies)) / (1 - phi) ** 2
+    return 2 * (falls * terms**2).sum() / (length * (COSINES - lost))
 
 
 def lag_one_correlation(scores: Array, length: Array) -> Array:

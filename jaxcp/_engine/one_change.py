@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, get_args
+from typing import Any
 
 from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, sign_of
 from jaxcp._calibration.bootstrap import DependentBootstrap
-from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._calibration.noise import check_variance
 from jaxcp._calibration.recipes import check_block_fits
 from jaxcp._engine.draws import resample
 from jaxcp._engine.run import run
@@ -38,7 +38,7 @@ def run_score_test(
     alternative: str = "two-sided",
 ) -> Any:
     """Check the options that all CUSUMs of scores have, and run one."""
-    check_choice("variance", variance, get_args(AutomaticVariance))
+    check_variance(variance)
     search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))
     task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4)
     return run_test(task, draws, inputs, method, variance=variance, search=search)

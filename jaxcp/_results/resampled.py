@@ -33,14 +33,19 @@ class ResampledResult(TestResult):
         pvalue, used = xp.where(self.valid, pvalue, xp.nan)[()], xp.where(self.valid, used, 0)[()]
         draws = xp.where(xp.arange(total) < used[..., None], draws, xp.nan)
         return dataclasses.replace(
-            self, pvalue=pvalue, log_pvalue=xp.log(pvalue), null_distribution=draws, draws_used=used
-        )
+            self,
+            pvalue=pvalue,
+            log_pvalue=xp.log(pvalue),
+            degrees_of_freedom=self.degrees_of_freedom + np.inf,
+            null_distribution=draws,
+            draws_used=used,
+        )._flag_ties()
 
     def _critical_statistic(self, alpha: float) -> Values:
         alpha = check_level("alpha", alpha)
         draws, used = self.null_distribution, self.draws_used
         if draws is None or used is None:
-            return Law(*self._law).isf(alpha)
+            return Law(*self._law).isf(alpha, self.degrees_of_freedom)
         xp = jax.numpy if isinstance(draws, jax.Array) else np
         exceeding = np.floor(alpha * np.arange(1, draws.shape[-1] + 2) + 1e-9).astype(int)
         exceeding = xp.asarray(exceeding)[used]

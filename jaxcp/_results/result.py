@@ -20,6 +20,8 @@ Values = Any
 T = TypeVar("T")
 # On a grid, stands for the dimension that `covariate_dim` names.
 GIVEN_DIM = "coordinate"
+# Where a result speaks of a test that rejects.
+USUAL_LEVEL = 0.05
 
 
 def position() -> Any:
@@ -161,15 +163,32 @@ class TestResult(Result):
     statistic: Values
     pvalue: Values
     log_pvalue: Values
+    degrees_of_freedom: Values
 
     _columns: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "log_pvalue")
+
+    def _table(self, *more: str) -> dict[str, np.ndarray]:
+        return super()._table(*more, "degrees_of_freedom")
+
+    def _estimate_is_zero(self) -> Values:
+        return False
+
+    def _flag_ties(self) -> Self:
+        """With `TIED_ESTIMATE` as the present p-value has it."""
+        flag = Status.TIED_ESTIMATE.value
+        holds = (self.pvalue <= USUAL_LEVEL) & self._estimate_is_zero()
+        status = (self.status & ~flag) | (holds * flag).astype(self.status.dtype)
+        return dataclasses.replace(self, status=status)
+
+    def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
+        return super()._settle(missing, times)._flag_ties()
 
     def _details(self) -> list[tuple[str, str]]:
         pvalue = f"{self.pvalue:.3g}" if self.pvalue > 0 else f"exp({self.log_pvalue:.4g})"
         return [("p-value", pvalue), ("statistic", f"{self.statistic:.4g}")]
 
     def _summary(self) -> list[tuple[str, str]]:
-        rejected = (self.pvalue <= 0.05).sum()
+        rejected = (self.pvalue <= USUAL_LEVEL).sum()
         return [("p <= 0.05", f"{rejected:,} ({rejected / max(self.valid.sum(), 1):.1%})")]
 
 

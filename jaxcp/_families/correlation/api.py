@@ -33,7 +33,7 @@ def correlation_change_test(
         Series with the same times, or batches of them that broadcast.
     axis : int, optional
         The time axis of both.
-    variance : "auto" or "conservative"
+    variance : "auto", "conservative" or "independent"
         As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
     alternative : "two-sided", "greater" or "less"
         "greater" looks only for a higher correlation after the change.

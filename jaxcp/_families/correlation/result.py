@@ -12,8 +12,8 @@ class CorrelationResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
-        As in `ShiftResult`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
+        As in `ShiftResult`, like `valid` and `status`.
     before, after
         Kendall's τ-b on each side of `location`, without any clear shift in either level.
     """

@@ -28,7 +28,7 @@ def distribution_change_test(
     ----------
     x, axis
         As in `hodges_lehmann_test`.
-    variance : "auto" or "conservative"
+    variance : "auto", "conservative" or "independent"
         As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
 
     Returns

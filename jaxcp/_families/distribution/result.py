@@ -12,8 +12,8 @@ class DistributionResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
-        As in `ShiftResult`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
+        As in `ShiftResult`, like `valid` and `status`.
     level_share, spread_share, shape_share
         What the evidence at `location` is about. They sum to 1.
     """

@@ -41,7 +41,7 @@ def distribution_test(series: Series, *, search: Search, variance: str) -> Distr
     test = _judge(_polynomials(series, search), series, search, variance)
     evidence = test.process[:, test.location - 1] ** 2
     level, spread, skew, tails = evidence / evidence.sum()
-    fields = conclude(test, -test.statistic, series, search, is_constant(series))
+    fields = conclude(test, series, search, is_constant(series))
     return DistributionResult(
         **fields, level_share=level, spread_share=spread, shape_share=skew + tails
     )

@@ -74,7 +74,7 @@ def calibrate(
     reach = _reach(ranks)
     scores = jnp.where(series.observed, jnp.clip((series.values - ranks.median) / reach, -1, 1), 0)
     centred = centre(scores, series.observed)
-    noise = fit_dependence(centred, n, bias=2.0)
+    noise = fit_dependence(centred, n, fitted=2)
     horizon = _HORIZON_IN_HISTORIES * given[0] if horizon is None else horizon
     calibration = Calibration(
         centre=ranks.median,

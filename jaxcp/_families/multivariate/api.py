@@ -31,7 +31,7 @@ def multivariate_shift_test(
         Of shape (..., n, d), or a DataFrame whose columns are the coordinates.
     axis : int, optional
         The time axis, by default the last but one. The last of the others holds the coordinates.
-    variance : "auto" or "conservative"
+    variance : "auto", "conservative" or "independent"
         As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
 
     Returns

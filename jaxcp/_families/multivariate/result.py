@@ -18,8 +18,8 @@ class MultivariateResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
-        As in `ShiftResult`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
+        As in `ShiftResult`, like `valid` and `status`.
     shift, coordinate_pvalues
         For each coordinate, along a last axis: its Hodges-Lehmann shift at `location`, and the
         asymptotic p-value of its own test, adjusted for their number. A constant one has 0 and 1.
@@ -39,6 +39,10 @@ class MultivariateResult(LocatedResult):
     def coordinates(self) -> Any:
         names = self._labels.coordinates
         return range(self.shift.shape[-1]) if names is None else names
+
+    def _estimate_is_zero(self) -> Values:
+        xp, strongest = self.shift.__array_namespace__(), self.coordinate_pvalues.argmin(axis=-1)
+        return xp.take_along_axis(self.shift, strongest[..., None], axis=-1)[..., 0] == 0
 
     def _title(self) -> str:
         return "Test for a shift in any coordinate"

@@ -56,7 +56,7 @@ def multivariate_test(series: Series, *, search: Search, variance: str) -> Multi
     test, log_pvalues = _examine(scores, series, search, variance)
     count = (scores != 0).any(axis=1).sum()
     return MultivariateResult(
-        **conclude(test, -test.statistic, series, search, is_constant(series)),
+        **conclude(test, series, search, is_constant(series)),
         shift=for_each(lambda each: median_across(each, test.location), ranks),
         # Šidák's adjustment keeps the order that Bonferroni's loses at 1.
         coordinate_pvalues=-jnp.expm1(count * jnp.log1p(-jnp.exp(log_pvalues))),

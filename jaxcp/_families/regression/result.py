@@ -16,6 +16,8 @@ class RegressionResult(LocatedResult):
     ----------
     statistic, pvalue, log_pvalue
         The statistic is normalised as in section 3 of the paper.
+    degrees_of_freedom
+        Infinite: the p-value takes the variance as known.
     location
         The estimated number of values of y before the change, or -1 if not `valid`.
     label

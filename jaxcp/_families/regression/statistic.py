@@ -167,6 +167,7 @@ def regression_test(
             bad_variance=~((scale > rounding) & jnp.isfinite(statistic)),
         ),
         _fitted=fit.fitted[:, 0],
+        degrees_of_freedom=jnp.full((), jnp.inf, float),
         _law=tuple(law),
     )
 

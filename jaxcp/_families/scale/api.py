@@ -30,7 +30,7 @@ def scale_change_test(
     ----------
     x, axis
         As in `hodges_lehmann_test`.
-    variance : "auto" or "conservative"
+    variance : "auto", "conservative" or "independent"
         As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
     alternative : "two-sided", "greater" or "less"
         "greater" looks only for a wider spread after the change.

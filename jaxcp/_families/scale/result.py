@@ -12,8 +12,8 @@ class ScaleResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, location, label, null_distribution, valid, status
-        As in `ShiftResult`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
+        As in `ShiftResult`, like `valid` and `status`.
     ratio
         The spread after `location` over the spread before. A spread is the mean distance from the
         part's median, with the largest tenth of distances capped.

@@ -8,7 +8,6 @@ from jax import Array, lax
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, take
 from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.noise import STEP
 from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.segments.fits import Model, model_of, noise_floor, with_own_rho
 from jaxcp._families.segments.partitions import Partition, uncut
@@ -82,8 +81,8 @@ def strengths(
     of ranks are sure to have light tails.
     """
     n, noise = model.series.length, model.innovations(partition)
-    bias = jnp.where(of_scores, STEP.bias, 1) + _BIAS_OF_A_CUT * (partition.cuts - 1) * ~adrift
-    dependence = fit_dependence(noise, n, bias=bias)
+    bias = jnp.where(of_scores, 6.5, 1) + _BIAS_OF_A_CUT * (partition.cuts - 1) * ~adrift
+    dependence = fit_dependence(noise, n, fitted=bias)
     inflation = jnp.maximum(dependence.inflation, ~of_scores)
     sizes = jnp.maximum(partition.following - partition.bounds, 1)
     degrees, squares = jnp.maximum(sizes - 1.0 - model.lines, 1), partition.totals(noise**2)

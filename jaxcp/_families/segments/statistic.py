@@ -44,7 +44,7 @@ def find_changes(
     levels, slopes = describe_parts(data, model, reported, max_changes + 1)
     shifts = measure_shifts(data, with_own_rho(model, partition), partition, kept)
 
-    noise = fit_dependence(model.residuals(partition), n, bias=1.0)
+    noise = fit_dependence(model.residuals(partition), n, fitted=1)
     is_clean = noise.variance <= noise_floor()
     return Segmentation(
         count=reported.cuts,

@@ -1,11 +1,10 @@
 """Tests for one shift in the level of a dependent series."""
 
-from typing import Any, get_args
+from typing import Any
 
 from jaxcp._base.checks import (
     Alternative,
     NanPolicy,
-    check_choice,
     check_flag,
     check_integer,
     check_nan_policy,
@@ -13,7 +12,7 @@ from jaxcp._base.checks import (
     sign_of,
 )
 from jaxcp._calibration.bootstrap import Method
-from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
 from jaxcp._engine.one_change import run_test
 from jaxcp._engine.task import Task
@@ -26,12 +25,12 @@ from jaxcp._ranks.splits import Search
 Variance = AutomaticVariance | Subsampling | Kernel | float
 
 
-def _check_variance(variance: Any, length: int) -> Any:
+def _check_recipe(variance: Any, length: int) -> Any:
     if isinstance(variance, Subsampling):
         check_block_fits(variance.block, length, "adaptive")
     elif isinstance(variance, str | type | None):
         others = "Subsampling(...), Kernel(...), a known long-run variance"
-        check_choice("variance", variance, get_args(AutomaticVariance), or_else=others)
+        check_variance(variance, or_else=others)
     elif not isinstance(variance, Kernel):
         return check_number("variance", variance)
     return variance
@@ -51,14 +50,14 @@ def _test(
     series = read("x", x, axis)
     min_size, trend = check_integer("min_size", min_size, 1), check_flag("trend", trend)
     if trend:
-        check_choice("variance with trend=True", variance, get_args(AutomaticVariance))
+        check_variance(variance, "variance with trend=True")
     return run_test(
         Task(shift_test, check_nan_policy(nan_policy), joinable=True),
         shift_draws,
         [series],
         method,
         contrast=contrast,
-        variance=_check_variance(variance, series.length),
+        variance=_check_recipe(variance, series.length),
         search=Search(min_size, sign_of(alternative), trend),
     )
 
@@ -84,10 +83,11 @@ def hodges_lehmann_test(
     ----------
     x : array_like
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
-    variance : "auto", "conservative", Subsampling, Kernel or float
+    variance : "auto", "conservative", "independent", Subsampling, Kernel or float
         The long-run variance of F(x), where F is the distribution function. "auto" is
         calibrated in finite samples and allows for ties. "conservative" also holds where slow
-        noise hides under fast noise, for less power. A named recipe never changes.
+        noise hides under fast noise, for less power. "independent" assumes what the classic
+        tests do, for more power on short records. A named recipe never changes.
     method : "asymptotic" or DependentBootstrap
         Where the p-value comes from.
     min_size : int
@@ -95,7 +95,7 @@ def hodges_lehmann_test(
     alternative : "two-sided", "greater" or "less"
         "greater" looks for a rise alone, and "less" for a fall.
     trend : bool
-        Look for a step on top of a straight line. `variance` must be "auto" or "conservative".
+        Look for a step on top of a straight line. `variance` cannot then be a named recipe.
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "propagate", "omit" or "raise"

@@ -98,10 +98,12 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
     resampled = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
     # The limit law allows for slow dependence that resampling loses, and resampling for an
     # outlier beside the change, which the limit ignores.
-    limit = -2 * jnp.log(1 - jnp.sqrt(level)) * noise.dependence.long_run_variance
+    # Its tail exp(-x / 2) becomes (1 + x / ν)^(-ν/2) over an estimated variance.
+    variance, degrees = noise.dependence.long_run_variance, noise.dependence.degrees
+    limit = degrees * jnp.expm1(-2 * jnp.log(1 - jnp.sqrt(level)) / degrees) * variance
     cutoff = jnp.maximum(resampled, limit)
     k = splits(series)
-    kept = (allowed & (shortfall(scores) <= cutoff) & ~noise.is_absent) | (k == location)
+    kept = (allowed & (shortfall(scores) <= cutoff) & ~noise.is_separated) | (k == location)
     return LocationInterval(
         low=jnp.where(kept, k, n).min(),
         high=jnp.where(kept, k, 0).max(),
@@ -110,7 +112,7 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
             too_short=n < max(2 * search.min_size, SHORTEST),
             constant=is_constant(series),
             bad_variance=~((level > 0) & (level < 1)),
-            separated=noise.is_absent,
+            separated=noise.is_separated,
             persistent=noise.dependence.is_persistent(n),
         ),
     )

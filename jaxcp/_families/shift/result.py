@@ -15,6 +15,9 @@ class ShiftResult(LocatedResult, SlopeInTime):
     ----------
     statistic, pvalue, log_pvalue
         `log_pvalue` stays finite where the p-value underflows.
+    degrees_of_freedom
+        How well the variance is known, which the p-value allows for. Infinite where it is taken
+        as known: with a named recipe, a bootstrap, or no noise.
     location
         The estimated number of observations before the change, or -1 if not `valid`.
     label
@@ -29,7 +32,8 @@ class ShiftResult(LocatedResult, SlopeInTime):
         The first allowed split where the process goes furthest, in a direction that is tested.
     long_run_variance, scale, correction
         `statistic` is the absolute process at `peak`, over `scale`, plus `correction`. The
-        correction is zero except for Hodges-Lehmann with ``variance="auto"``.
+        correction is zero except with ``variance="independent"``, and for Hodges-Lehmann
+        without a named recipe.
     block_length, bandwidth
         What `Subsampling` or `Kernel` used, else None.
     null_distribution, draws_used
@@ -59,6 +63,9 @@ class ShiftResult(LocatedResult, SlopeInTime):
     def critical_value(self, alpha: float = 0.05) -> Values:
         """The height of the absolute process at which the p-value would be `alpha`."""
         return (self._critical_statistic(alpha) - self.correction) * self.scale
+
+    def _estimate_is_zero(self) -> Values:
+        return self.shift == 0
 
     def _title(self) -> str:
         change = ("level shift", "rise in level", "fall in level")[self._sign]

@@ -9,7 +9,7 @@ from jax import Array
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
 from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
-from jaxcp._calibration.cusum import cusum_law, cusum_of_scores, variance_at
+from jaxcp._calibration.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
 from jaxcp._calibration.noise import SHORTEST, Noise, fit_noise
 from jaxcp._calibration.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
@@ -32,11 +32,14 @@ class _Fit(NamedTuple):
     noise: Noise
 
 
-def _fit(series: Series, contrast: Contrast, search: Search) -> _Fit:
+def _fit(series: Series, contrast: Contrast, search: Search, variance: Any) -> _Fit:
     data = levelled(series, contrast.slope, search)
     location = locate(data.ranks, search).split
     scores, unit = contrast.scores(data.ranks)
-    return _Fit(data, location, scores, unit, fit_noise(scores, series, location, search.trend))
+    noise = fit_noise(
+        scores, series, location, search.trend, variance if isinstance(variance, str) else "auto"
+    )
+    return _Fit(data, location, scores, unit, noise)
 
 
 def _estimate(
@@ -45,7 +48,7 @@ def _estimate(
     """The long-run variance of the scores."""
     series = fit.data.ranks.series
     if isinstance(variance, str):
-        return Estimate(variance_at(peak, fit.noise, series, search, variance))
+        return Estimate(variance_at(peak, fit.noise, series, search))
     if isinstance(variance, Subsampling | Kernel):
         return named_variance(variance, fit.scores, series.length, of_ranks=contrast.of_ranks)
     return Estimate(variance / fit.unit / fit.unit)
@@ -53,7 +56,7 @@ def _estimate(
 
 def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Search) -> ShiftResult:
     n, automatic = series.length, isinstance(variance, str)
-    fit = _fit(series, contrast, search)
+    fit = _fit(series, contrast, search, variance)
     ranks, location = fit.data.ranks, fit.location
     top = contrast.maximum(fit.data, search, automatic)
     estimate = _estimate(variance, fit, contrast, search, top.peak)
@@ -61,14 +64,16 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
 
     # An exact line has no step, and no noise to measure one by.
     is_line = search.trend & is_constant(ranks.series)
+    continuity = automatic and (top.calibrated > 0) * continuity_correction(series, variance)
     scaled = (
-        top.calibrated / deviation,
-        (top.calibrated - top.height) / deviation,
+        top.calibrated / deviation + continuity,
+        (top.calibrated - top.height) / deviation + continuity,
         deviation * top.unit,
     )
     statistic, correction, scale = (jnp.where(is_line, 0, each) for each in scaled)
-    law = cusum_law(search, variance)
-    log_pvalue = law.log_sf(statistic)
+    law = cusum_law(search)
+    degrees = fit.noise.degrees if automatic else jnp.full((), jnp.inf, float)
+    log_pvalue = law.log_sf(statistic, degrees if automatic else None)
     shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
@@ -76,6 +81,7 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
+        degrees_of_freedom=degrees,
         location=location,
         peak=top.peak,
         shift=contrast.shift(ranks, location),
@@ -91,7 +97,7 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
             constant=is_constant(series),
             bad_variance=~(((scale > 0) | is_line) & jnp.isfinite(scale) & jnp.isfinite(statistic)),
             heavy_ties=top.tie_step > _HEAVY_TIE_STEP * deviation,
-            separated=fit.noise.is_absent,
+            separated=fit.noise.is_absent & ~is_line,
             persistent=fit.noise.dependence.is_persistent(n),
             trend=not search.trend and line_fits_better(ranks, fit.noise),
             at_edge=changes_at_edge(ranks, fit.noise, search),
@@ -114,7 +120,7 @@ def shift_draws(
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
     # The noise is what the best step leaves, whatever its sign.
-    fit = _fit(series, contrast, search._replace(sign=0))
+    fit = _fit(series, contrast, search._replace(sign=0), variance)
 
     def statistic(scores: Array) -> Array:
         if isinstance(variance, str):

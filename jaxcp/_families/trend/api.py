@@ -1,9 +1,9 @@
 """The test for a monotone trend."""
 
-from typing import Any, get_args
+from typing import Any
 
-from jaxcp._base.checks import Alternative, NanPolicy, check_choice, check_nan_policy, sign_of
-from jaxcp._calibration.noise import AutomaticVariance
+from jaxcp._base.checks import Alternative, NanPolicy, check_nan_policy, sign_of
+from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.trend.result import TrendResult
@@ -28,8 +28,10 @@ def trend_test(
     ----------
     x, axis, nan_policy
         As in `hodges_lehmann_test`. Omitted values keep their places in time.
-    variance : "auto" or "conservative"
+    variance : "auto", "conservative" or "independent"
         "conservative" also holds where slow noise hides under fast noise, for less power.
+        "independent" is the classic Mann-Kendall test, as SciPy's ``kendalltau`` gives it with
+        ``method="asymptotic"``; it never changes.
     alternative : "two-sided", "greater" or "less"
         "greater" looks for a rise alone, and "less" for a fall.
 
@@ -44,6 +46,6 @@ def trend_test(
     >>> round(float(result.tau), 2), round(float(result.slope), 1)
     (-0.28, -2.6)
     """
-    check_choice("variance", variance, get_args(AutomaticVariance))
+    check_variance(variance)
     task = Task(find_trend, check_nan_policy(nan_policy))
     return run(task, [read("x", x, axis)], variance=variance, sign=sign_of(alternative))

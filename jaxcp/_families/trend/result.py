@@ -1,13 +1,12 @@
 """The result of `trend_test`."""
 
-import math
 from typing import ClassVar
 
 import numpy as np
 
 from jaxcp._base.checks import check_level
 from jaxcp._calibration.laws import Law
-from jaxcp._results.result import Interval, TestResult, Values, result_class, static
+from jaxcp._results.result import Interval, TestResult, Values, result_class
 from jaxcp._results.slopes import SlopeInTime
 
 
@@ -18,7 +17,10 @@ class TrendResult(TestResult, SlopeInTime):
     Attributes
     ----------
     statistic, pvalue, log_pvalue
-        The statistic is the slope of the ranks over its standard error.
+        The statistic is the slope of the ranks over its standard error; with
+        ``variance="independent"``, Mann and Kendall's Z without a continuity correction.
+    degrees_of_freedom
+        As in `ShiftResult`.
     tau
         Kendall's τ-b against time.
     slope, standard_error
@@ -35,7 +37,8 @@ class TrendResult(TestResult, SlopeInTime):
     slope: Values
     intercept: Values
     standard_error: Values
-    _degrees: float = static(math.inf)
+    _slope_degrees: Values  # Of `standard_error`, which comes from the noise around the line.
+    _hidden_slope: Values  # What ties may have kept from `slope`.
 
     _columns: ClassVar[tuple[str, ...]] = (
         *TestResult._columns,
@@ -43,9 +46,18 @@ class TrendResult(TestResult, SlopeInTime):
     )
 
     def confidence_interval(self, level: float = 0.95) -> Interval:
-        """A two-sided interval for the slope, per time step."""
-        quantile = Law("normal", degrees=self._degrees).isf(1 - check_level("level", level))
-        return Interval(*(self.slope + side * quantile * self.standard_error for side in (-1, 1)))
+        """A two-sided interval for the slope, per time step.
+
+        Ties draw the slope to zero, so on tied data the interval reaches further on one side.
+        """
+        quantile = Law("normal").isf(1 - check_level("level", level), self._slope_degrees)
+        half, hidden = quantile * self.standard_error, self._hidden_slope
+        return Interval(
+            self.slope - half + hidden * (hidden < 0), self.slope + half + hidden * (hidden > 0)
+        )
+
+    def _estimate_is_zero(self) -> Values:
+        return self.slope == 0
 
     def _title(self) -> str:
         return "Test for a trend"

@@ -3,57 +3,79 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import Series, is_constant, take
+from jaxcp._base.series import Series, is_constant, standardise, take
 from jaxcp._base.status import flags
 from jaxcp._calibration.density import triangular_density
 from jaxcp._calibration.laws import Law
-from jaxcp._calibration.noise import LINE, SHORTEST, Noise, degrees_of_freedom, noise_left
+from jaxcp._calibration.noise import LINE, SHORTEST, Noise, noise_left
 from jaxcp._families.trend.result import TrendResult
-from jaxcp._ranks.ranks import rank
+from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.slopes import detrend, kendall_tau, theil_sen
-from jaxcp._ranks.splits import centred_times, remove_line
+from jaxcp._ranks.splits import centred_times, coefficient, remove_line
 
-# A slope's error depends on the slowest noise, which its own fit has partly removed, and on u(0).
-# Its interval is as wide as Student's with this many degrees of freedom.
-_INTERVAL_DEGREES = 20.0
+_SHORTEST_FOR_KENDALL = 3
 
 
-def _noise(scores: Array, series: Series) -> Noise:
-    return noise_left(scores, remove_line(scores, series), series.length, LINE)
+def _noise(scores: Array, series: Series, variance: str) -> Noise:
+    return noise_left(scores, remove_line(scores, series), series.length, LINE, variance)
+
+
+def _mann_kendall(ranks: Ranks, tau: Array) -> Array:
+    """Kendall's S over the root of (n (n - 1) (2n + 5) - Σ t (t - 1) (2t + 5)) / 18, for ties t."""
+    n, observed = ranks.series.length.astype(float), ranks.series.observed
+    # Sums over observations of what they lack of n, which do not cancel when nearly all are tied.
+    others = jnp.where(observed, n - ranks.equals - 1, 0)
+    variance = (others * (4 * n + 3 - 2 * others)).sum() / 18
+    return tau * jnp.sqrt(n * (n - 1) / 2) * jnp.sqrt(others.sum() / 2 / variance)
+
+
+def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
+    """The slope that Theil and Sen's has missed, as far as ties can explain it.
+
+    Tied pairs have a slope of exactly zero, and draw the median to it. Least squares sees what is
+    left. A slope b moves τ by 2 u(0) b span / 3, and ties can hold back no more τ than their share.
+    """
+    residuals, unit = standardise(rest)
+    span = take(rest.times, rest.length - 1) - rest.times[0]
+    most = 1.5 * ranks.tied_share / (density * span)
+    return jnp.clip(coefficient(residuals, centred_times(rest)) * unit, -most, most)
 
 
 def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
     n, ranks = series.length, rank(series)
+    tau = kendall_tau(ranks)
     # Ranks know the order of time alone: those of a line are a line once its gaps are closed.
     in_order = series._replace(kept=None)
-    order, noise = centred_times(in_order), _noise(ranks.scores, in_order)
-    statistic = (ranks.scores * order).sum() / jnp.sqrt(
-        (order**2).sum() * noise.long_run_variance(variance)
-    )
-    degrees = degrees_of_freedom(variance, LINE)
-    log_pvalue = Law("normal", sign != 0, degrees).log_sf(statistic * (sign or 1))
+    order, noise = centred_times(in_order), _noise(ranks.scores, in_order, variance)
+    if variance == "independent":
+        statistic, degrees = _mann_kendall(ranks, tau), jnp.full((), jnp.inf, float)
+    else:
+        deviation = jnp.sqrt((order**2).sum() * noise.long_run_variance)
+        statistic, degrees = (ranks.scores * order).sum() / deviation, noise.degrees
+    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (sign or 1), degrees)
 
     slope = theil_sen(ranks, None)
     rest = rank(detrend(series, slope))
-    is_line, around_line = is_constant(rest.series), _noise(rest.scores, series)
-    deviation = jnp.sqrt(
-        around_line.long_run_variance(variance) / (centred_times(series) ** 2).sum()
-    )
+    is_line, around_line = is_constant(rest.series), _noise(rest.scores, series, variance)
+    density = triangular_density(rest)
+    error = jnp.sqrt(around_line.long_run_variance / (centred_times(series) ** 2).sum()) / density
     middle = (take(series.times, (n - 1) // 2) + take(series.times, n // 2)) / 2
     return TrendResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
-        tau=kendall_tau(ranks),
+        degrees_of_freedom=degrees,
+        tau=tau,
         slope=slope,
         intercept=series.baseline + ranks.median - slope * middle,
-        standard_error=jnp.where(is_line, 0, deviation / triangular_density(rest)),
+        standard_error=jnp.where(is_line, 0, error),
+        _slope_degrees=around_line.degrees,
+        _hidden_slope=jnp.where(is_line, 0, _hidden_by_ties(ranks, rest.series, density)),
         status=flags(
-            too_short=n < SHORTEST,
+            too_short=n < (_SHORTEST_FOR_KENDALL if variance == "independent" else SHORTEST),
             constant=is_constant(series),
             bad_variance=~jnp.isfinite(statistic),
             separated=noise.is_absent,
             persistent=around_line.dependence.is_persistent(n),
         ),
-        _degrees=min(degrees, _INTERVAL_DEGREES),
     )

@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import special
 
 from jaxcp._base.checks import check_level
+from jaxcp._calibration.laws import Law
 from jaxcp._results.result import Interval, TestResult, Values, result_class, static
 
 
@@ -25,7 +25,9 @@ class MannWhitneyResult(TestResult):
     Attributes
     ----------
     statistic, pvalue, log_pvalue
-        The statistic is standard normal under the null, and positive when y tends to be larger.
+        The statistic is Student's t under the null, and positive when y tends to be larger.
+    degrees_of_freedom
+        Of that t; infinite with explicit lags.
     effect, standard_error
         The estimate of P(X < Y), with ties counting half.
     effective_size_x, effective_size_y
@@ -49,7 +51,7 @@ class MannWhitneyResult(TestResult):
     def confidence_interval(self, level: float = 0.95) -> Interval:
         """A two-sided interval for the effect: Wilson's, so that it stays inside [0, 1]."""
         xp = jnp if isinstance(self.effect, jax.Array) else np
-        z = float(special.ndtri((1 + check_level("level", level)) / 2))
+        z = Law("normal").isf(1 - check_level("level", level), self.degrees_of_freedom)
         spread = self.effect * (1 - self.effect)
         # z² over the number of trials whose share of successes would be as precise.
         ratio = (z * self.standard_error) ** 2 / xp.where(spread > 0, spread, 0.25)

@@ -13,8 +13,6 @@ from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below
 
 _SHORTEST_FOR_AUTO = 5
-# One unit is the bias from fitting the mean. The rest stands in for Student's heavier tails.
-_BIAS = 3.0
 
 
 class _Sample(NamedTuple):
@@ -48,11 +46,11 @@ def _conclude(
     above, below = (jnp.all((placements == end) | ~x.observed) for end in (1, 0))
     separated = above | below
     effect = jnp.where(separated, above, jnp.where(x.observed, placements, 0).sum() / x.length)
-    own = [fit_dependence(s.ranks.scores, s.ranks.series.length, bias=_BIAS) for s in samples]
+    own = [fit_dependence(s.ranks.scores, s.ranks.series.length, fitted=1) for s in samples]
     effective_sizes = {}
 
     if lags is None:
-        fits = [fit_dependence(_deviations(s), s.ranks.series.length, bias=_BIAS) for s in samples]
+        fits = [fit_dependence(_deviations(s), s.ranks.series.length, fitted=1) for s in samples]
         variances = jnp.stack([fit.long_run_variance for fit in fits])
         # Separated samples have constant placements. Their own ranks still show the dependence,
         # and give the error that two such samples from one distribution would have.
@@ -64,22 +62,27 @@ def _conclude(
         limits = (-null_effect / unit, (1 - null_effect) / unit)
         statistic = jnp.clip((effect - null_effect) / jnp.where(separated, unit, error), *limits)
         used = jnp.where(separated, own_sizes, sizes / jnp.stack([fit.inflation for fit in fits]))
+        # Welch and Satterthwaite's degrees of freedom of a sum of variances.
+        terms = jnp.where(separated, 1 / own_sizes, variances / sizes)
+        each = jnp.where(separated, *(jnp.stack([f.degrees for f in fs]) for fs in (own, fits)))
+        degrees = 1 / ((terms / terms.sum()) ** 2 / each).sum()
         effective_sizes = dict(zip(("effective_size_x", "effective_size_y"), used, strict=False))
         too_short = (sizes < _SHORTEST_FOR_AUTO).any()
     else:
         parts = zip(samples, sizes, lags, strict=True)
         terms = jnp.stack([truncated_variance(_deviations(s), n, lag) / n for s, n, lag in parts])
         error = jnp.sqrt(jnp.where(terms.sum() > rounding_error(terms.max()), terms.sum(), 0))
-        statistic = (effect - null_effect) / error
+        statistic, degrees = (effect - null_effect) / error, jnp.full((), jnp.inf, float)
         too_short = (sizes <= jnp.maximum(jnp.array(lags), 1)).any()
 
     # As in SciPy, "greater" is said of x, and the statistic grows with y.
-    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1))
+    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1), degrees)
     persistent = jnp.stack([fit.is_persistent(n) for fit, n in zip(own, sizes, strict=True)])
     return MannWhitneyResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
+        degrees_of_freedom=degrees,
         effect=effect,
         standard_error=error,
         **effective_sizes,
