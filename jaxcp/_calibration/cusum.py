@@ -1,5 +1,6 @@
 """The CUSUM of a series of scores, which every test for one change is or follows."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, centre, precision
 from jaxcp._calibration.laws import LARGEST_VARIANCE, Law
-from jaxcp._calibration.noise import Noise, fit_noise
+from jaxcp._calibration.noise import STEP, STEP_IN_PRODUCTS, Noise, fit_noise
 from jaxcp._ranks.location import least_squares_split
 from jaxcp._ranks.splits import Search, bridge, highest, remove_line, splits, step_norms
 
@@ -20,12 +21,9 @@ def cusum_law(search: Search) -> Law:
     return Law("line_bridge" if search.trend else "bridge", search.sign != 0)
 
 
-def continuity_correction(series: Series, variance: object) -> Array | float:
-    """What a statistic of independent values loses by having n splits, and not a continuum.
-
-    An autoregression that is fitted after the best split gains about as much, so it gets none.
-    """
-    return _SIEGMUND / jnp.sqrt(series.length.astype(float)) if variance == "independent" else 0.0
+def continuity_correction(series: Series, variance: str) -> Array:
+    """What the maximum loses by having n splits, and not a continuum (Siegmund 1985)."""
+    return (variance != "conservative") * _SIEGMUND / jnp.sqrt(series.length.astype(float))
 
 
 def cusum_process_of(scores: Array, series: Series, trend: bool) -> Array:
@@ -58,18 +56,27 @@ class ScoreTest(NamedTuple):
     process: Array  # Over the long-run standard deviation.
 
 
-def cusum_of_scores(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
-    """The test for one shift in centred scores."""
+def cusum_of_scores(
+    scores: Array, series: Series, search: Search, variance: str, of_products: bool = False
+) -> ScoreTest:
+    """The test for one shift in centred scores.
+
+    The spread of squares and products moves only with their level, so their variance is pooled.
+    """
     location = least_squares_split(scores, series, search)
-    noise = fit_noise(scores, series, location, search.trend, variance)
+    fitted = STEP_IN_PRODUCTS if of_products else STEP
+    noise = fit_noise(scores, series, location, search.trend, variance, fitted)
     process = cusum_process_of(scores, series, search.trend)
     peak, height = highest(process, series, search)
-    squared = variance_at(peak, noise, series, search)
+    squared = noise.long_run_variance if of_products else variance_at(peak, noise, series, search)
     # Scores that are all equal show no change.
     deviation = jnp.sqrt(jnp.where(squared > 0, squared, 1))
-    statistic = height / deviation + (height > 0) * continuity_correction(series, variance)
-    log_pvalue = cusum_law(search).log_sf(statistic, noise.degrees)
+    statistic, continuity = height / deviation, continuity_correction(series, variance)
+    log_pvalue = cusum_law(search).log_sf(statistic, noise.degrees, continuity)
     return ScoreTest(statistic, log_pvalue, noise.degrees, location, noise, process / deviation)
+
+
+cusum_of_products = partial(cusum_of_scores, of_products=True)
 
 
 def cusum_of_each(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:

@@ -15,6 +15,8 @@ from jaxcp._ranks.selection import select_difference
 # The Gaussian kernel as damped waves, in bandwidths.
 _DAMPING, _PERIOD, _HARMONICS, _REACH = 2.5, 10.0, 13, 20.0
 _BLOCK = 16
+# Of the triangular kernel, in interquartile ranges times n^(-1/5).
+_HALF_WIDTH = 1.5
 _ROOT_TAU = math.sqrt(2 * math.pi)
 
 
@@ -90,7 +92,7 @@ def triangular_density(ranks: Ranks) -> Array:
     places = jnp.stack([(below - 1) // 2, below - 1, through, (through + n) // 2])
     lower, previous, following, upper = take(ordered, jnp.minimum(places, n - 1))
     step = jnp.maximum(median - previous, following - median)
-    bandwidth = jnp.maximum(1.5 * (upper - lower) * n.astype(float) ** -0.2, step)
+    bandwidth = jnp.maximum(_HALF_WIDTH * (upper - lower) * n.astype(float) ** -0.2, step)
 
     # Closing the wide gaps keeps an outlier from swamping the running sums.
     place = running_sum(_gaps(ranks, bandwidth, 1.0))
@@ -100,3 +102,9 @@ def triangular_density(ranks: Ranks) -> Array:
     kernel_sums = (jnp.arange(len(place)) - first) * (1 - place) + totals - take(totals, first)
     pairs = n.astype(float) * (n - 1) / 2
     return jnp.where(ranks.series.observed, kernel_sums, 0).sum() / (pairs * bandwidth)
+
+
+def smoothing_loss(length: Array) -> Array:
+    """The share of a normal u(0) that is left by a triangular kernel, whose variance is h² / 6."""
+    half_width = _HALF_WIDTH * 1.349 * length.astype(float) ** -0.2
+    return (1 + half_width**2 / 12) ** -0.5

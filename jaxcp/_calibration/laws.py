@@ -21,7 +21,7 @@ class Law(NamedTuple):
     A process with the largest variance v has the tail exp(-z² / 2v). Over an estimated variance
     with ν degrees of freedom, that becomes Student's (1 + x² / vν)^(-ν/2). So x is worth the z
     with z² = vν log(1 + x² / vν). The normal tail has a further factor 1 / z, for which ν - 1/2
-    in front allows.
+    in front allows. A `continuity` correction is then added to z.
     """
 
     name: str
@@ -34,11 +34,12 @@ class Law(NamedTuple):
     def _shrinkage(self, degrees: Any) -> Any:
         return 1 - 0.5 * (self.name == "normal") / degrees
 
-    def log_sf(self, x: Array, degrees: Array | None = None) -> Array:
+    def log_sf(self, x: Array, degrees: Array | None = None, continuity: Any = 0.0) -> Array:
         if degrees is not None:
             y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
             safe = jnp.where(y > 0, y, 1)
             x *= jnp.sqrt(self._shrinkage(degrees) * jnp.where(y > 0, jnp.log1p(safe) / safe, 1))
+            x += (x > 0) * continuity
         if self.name == "normal":
             if self.one_sided:
                 return log_ndtr(-x)
@@ -57,12 +58,13 @@ class Law(NamedTuple):
             return tabled.isf(self._column, alpha)
         return math.sqrt(-math.log(alpha) / 2) if self.one_sided else float(special.kolmogi(alpha))
 
-    def isf(self, alpha: float, degrees: Any = None) -> Any:
+    def isf(self, alpha: float, degrees: Any = None, continuity: Any = None) -> Any:
         """The statistic whose p-value is `alpha`, in the kind of array that `degrees` is."""
         z = self._limit_isf(alpha)
         if degrees is None or self.name not in LARGEST_VARIANCE:
             return z
         xp = jnp if isinstance(degrees, jax.Array) else np
+        z = z if continuity is None else xp.maximum(z - continuity, 0)
         x = z / xp.sqrt(self._shrinkage(degrees))
         y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
         safe = xp.where(y > 0, y, 1)

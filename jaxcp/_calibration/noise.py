@@ -22,11 +22,13 @@ def check_variance(variance: Any, name: str = "variance", or_else: str = "") -> 
 class Fitted(NamedTuple):
     """What a fit takes out of the noise."""
 
-    parameters: int  # Its levels and slopes.
-    cosines: float  # How many of the slowest cosine terms it uses up, by simulation.
+    degrees: int  # Of freedom: one for each level and slope, and two for the best of all splits.
+    cosines: float  # How many of the slowest cosine terms it uses up, in simulated white noise.
 
 
-STEP, LINE, STEP_ON_LINE = Fitted(2, 1.5), Fitted(2, 1.2), Fitted(3, 3.0)
+STEP, LINE, STEP_ON_LINE = Fitted(4, 1.5), Fitted(2, 1.2), Fitted(5, 3.0)
+# Squares and products are skewed, so a chance excursion of theirs raises its own variance.
+STEP_IN_PRODUCTS = Fitted(3, 1.5)
 
 
 class Noise(NamedTuple):
@@ -59,10 +61,10 @@ def noise_left(
     """An exact fit leaves nothing, and is judged as if the scores had been shuffled."""
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals = jnp.where(is_absent, scores, residuals)
-    found = fit_dependence(residuals, length, fitted=fitted.parameters)
+    found = fit_dependence(residuals, length, fitted=fitted.degrees)
     found = found._replace(inflation=jnp.where(is_absent, 1, found.inflation))
     if variance == "independent":
-        degrees = length.astype(float) - fitted.parameters
+        degrees = length.astype(float) - fitted.degrees
         long_run = found.variance * length / degrees
     elif variance == "conservative":
         degrees = jnp.minimum(COSINES - fitted.cosines, found.degrees)
@@ -83,8 +85,13 @@ def noise_left(
 
 
 def fit_noise(
-    scores: Array, series: Series, split: Array, trend: bool = False, variance: Any = "auto"
+    scores: Array,
+    series: Series,
+    split: Array,
+    trend: bool = False,
+    variance: Any = "auto",
+    fitted: Fitted = STEP,
 ) -> Noise:
     """What is left of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
-    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else STEP, variance)
+    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted, variance)

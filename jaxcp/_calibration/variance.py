@@ -89,7 +89,7 @@ def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: in
     Order p, with partial autocorrelations κ, inflates the variance by I_p = Π (1 + κ) / (1 - κ).
     By the delta method, the log of its long-run variance has the variance 2 / ν, where
     ν = n / (1 + 2 Σ_{j<p} I_p / I_j); those are Satterthwaite's degrees of freedom. Each of the
-    `fitted` levels and slopes has taken one of them, and so 1 / ν of the long-run variance.
+    `fitted` ones that a fit has used up took 1 / ν of the long-run variance with it.
     """
     orders = np.arange(min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1) + 1)
     gamma = autocovariances(scores, length, orders[-1])

@@ -20,6 +20,7 @@ def counts_against(draws: Values, statistic: Values) -> Values:
 class ResampledResult(TestResult):
     null_distribution: Values | None = None
     draws_used: Values | None = None
+    _continuity: Values | None = None  # The correction that the law was given.
     _law: tuple[Any, ...] = static(())  # A `Law`, as plain values for the sake of pickles.
 
     def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
@@ -45,7 +46,7 @@ class ResampledResult(TestResult):
         alpha = check_level("alpha", alpha)
         draws, used = self.null_distribution, self.draws_used
         if draws is None or used is None:
-            return Law(*self._law).isf(alpha, self.degrees_of_freedom)
+            return Law(*self._law).isf(alpha, self.degrees_of_freedom, self._continuity)
         xp = jax.numpy if isinstance(draws, jax.Array) else np
         exceeding = np.floor(alpha * np.arange(1, draws.shape[-1] + 2) + 1e-9).astype(int)
         exceeding = xp.asarray(exceeding)[used]

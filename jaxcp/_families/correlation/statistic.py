@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error, unit_variance
-from jaxcp._calibration.cusum import cusum_of_scores
+from jaxcp._calibration.cusum import cusum_of_products
 from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
 from jaxcp._families.correlation.kendall import taus_of_parts
 from jaxcp._families.correlation.result import CorrelationResult
@@ -36,12 +36,12 @@ def _influence(x: Ranks, y: Ranks) -> Array:
 
 def correlation_test(x: Series, y: Series, *, search: Search, variance: str) -> CorrelationResult:
     ranks = _levelled(x, y, search)
-    test = cusum_of_scores(_influence(*ranks), x, search, variance)
+    test = cusum_of_products(_influence(*ranks), x, search, variance)
     fields = conclude(test, x, search, is_constant(x) | is_constant(y))
     before, after = taus_of_parts(ranks[0], ranks[1], test.location)
     return CorrelationResult(**fields, before=before, after=after)
 
 
 correlation_draws = draws_of(
-    lambda x, y, search: _influence(*_levelled(x, y, search)), cusum_of_scores
+    lambda x, y, search: _influence(*_levelled(x, y, search)), cusum_of_products
 )

@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxcp._base.series import Series, centre, is_constant, take
-from jaxcp._calibration.cusum import cusum_of_scores
+from jaxcp._calibration.cusum import cusum_of_products
 from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
@@ -68,12 +68,12 @@ def _spread_ratio(ranks: Ranks, split: Array) -> Array:
 
 def scale_test(series: Series, *, search: Search, variance: str) -> ScaleResult:
     ranks = without_level_shift(series, search.min_size)
-    test = cusum_of_scores(_outlyingness(ranks, series), series, search, variance)
+    test = cusum_of_products(_outlyingness(ranks, series), series, search, variance)
     fields = conclude(test, series, search, is_constant(series))
     return ScaleResult(**fields, ratio=_spread_ratio(ranks, test.location))
 
 
 scale_draws = draws_of(
     lambda series, search: _outlyingness(without_level_shift(series, search.min_size), series),
-    cusum_of_scores,
+    cusum_of_products,
 )

@@ -1,13 +1,13 @@
 """What differs between the three shift tests: how they contrast the two sides of a split."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import standardise
 from jaxcp._calibration.cusum import cusum_process_of
-from jaxcp._calibration.density import gaussian_density, triangular_density
+from jaxcp._calibration.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_step
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
@@ -49,7 +49,7 @@ class Wilcoxon:
         return median_across(ranks, split)
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
         ranks, series = data.ranks, data.ranks.series
         process = (
             cusum_process_of(ranks.scores, series, True)
@@ -64,14 +64,18 @@ class HodgesLehmann(Wilcoxon):
     title = "Hodges-Lehmann"
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
         series, n = data.ranks.series, data.ranks.series.length
+        automatic = isinstance(variance, str)
         density = (triangular_density if automatic else gaussian_density)(data.ranks)
+        if automatic and variance == "independent":
+            # Under dependence, the closeness of neighbours makes up for this loss.
+            density /= smoothing_loss(n)
         peak, height = hodges_lehmann_peak(data.unbroken, search)
         height *= density
         if not automatic:
             return Maximum(peak, height, height, 1 / density, tie_step(data.tied_share, n))
-        by_ranks = Wilcoxon.maximum(data, search, automatic).height
+        by_ranks = Wilcoxon.maximum(data, search, variance).height
         calibrated = reconcile_with_ranks(height, by_ranks, peak, data.tied_share, n)
         at_most = jnp.maximum(by_ranks, height / spread_ratio(series, peak, density))
         return Maximum(peak, height, jnp.minimum(calibrated, at_most), 1 / density)
@@ -99,7 +103,7 @@ class Cusum:
         return jnp.diff(part_means(scores, ranks.series, split))[0] * unit
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, automatic: bool) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
         series = data.ranks.series
         scores, unit = standardise(series)
         process = cusum_process_of(scores, series, search.trend)

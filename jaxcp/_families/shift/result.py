@@ -32,8 +32,7 @@ class ShiftResult(LocatedResult, SlopeInTime):
         The first allowed split where the process goes furthest, in a direction that is tested.
     long_run_variance, scale, correction
         `statistic` is the absolute process at `peak`, over `scale`, plus `correction`. The
-        correction is zero except with ``variance="independent"``, and for Hodges-Lehmann
-        without a named recipe.
+        correction is zero except for Hodges-Lehmann without a named recipe.
     block_length, bandwidth
         What `Subsampling` or `Kernel` used, else None.
     null_distribution, draws_used

@@ -58,22 +58,25 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
     n, automatic = series.length, isinstance(variance, str)
     fit = _fit(series, contrast, search, variance)
     ranks, location = fit.data.ranks, fit.location
-    top = contrast.maximum(fit.data, search, automatic)
+    top = contrast.maximum(fit.data, search, variance)
     estimate = _estimate(variance, fit, contrast, search, top.peak)
     deviation = jnp.sqrt(estimate.long_run_variance)
 
     # An exact line has no step, and no noise to measure one by.
     is_line = search.trend & is_constant(ranks.series)
-    continuity = automatic and (top.calibrated > 0) * continuity_correction(series, variance)
     scaled = (
-        top.calibrated / deviation + continuity,
-        (top.calibrated - top.height) / deviation + continuity,
+        top.calibrated / deviation,
+        (top.calibrated - top.height) / deviation,
         deviation * top.unit,
     )
     statistic, correction, scale = (jnp.where(is_line, 0, each) for each in scaled)
     law = cusum_law(search)
-    degrees = fit.noise.degrees if automatic else jnp.full((), jnp.inf, float)
-    log_pvalue = law.log_sf(statistic, degrees if automatic else None)
+    if automatic:
+        degrees, continuity = fit.noise.degrees, continuity_correction(series, variance)
+        log_pvalue = law.log_sf(statistic, degrees, continuity)
+    else:
+        degrees, continuity = jnp.full((), jnp.inf, float), None
+        log_pvalue = law.log_sf(statistic)
     shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
@@ -102,6 +105,7 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
             trend=not search.trend and line_fits_better(ranks, fit.noise),
             at_edge=changes_at_edge(ranks, fit.noise, search),
         ),
+        _continuity=continuity,
         _name=contrast.title,
         _law=tuple(law),
         _sign=search.sign,
