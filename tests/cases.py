@@ -121,3 +121,8 @@ def after(k, n=200):
 def share_right(result, places, within):
     near = abs(result.locations[:, : len(places)] - np.array(places, int)) <= within
     return np.mean((result.count == len(places)) & near.all(axis=1))
+
+
+def assert_is_cusum(result, expected):
+    for name, value in expected._asdict().items():
+        assert getattr(result, name) == pytest.approx(value), name

@@ -1,9 +1,10 @@
-"""Slow, literal NumPy forms of the papers' formulas."""
+"""Slow, literal NumPy forms of the formulas in the papers and the manual."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal, special, stats
+from scipy import fft, linalg, signal, special, stats
 
 CONTRASTS = {
     "hodges_lehmann": np.median,
@@ -19,38 +20,78 @@ def ar1(rng, shape, phi, df=None):
     return signal.lfilter([1], [1, -phi], noise)[..., 100:]
 
 
-def ar_inflation(z, bias):
-    """The automatic long-run variance over the variance, by solving for each autoregression."""
+def autoregressions(z, fitted, lowest_order=1):
+    """The inflation and degrees of freedom, by solving each order's Yule-Walker equations."""
     n = len(z)
-    gamma = np.array([z[: n - h] @ z[h:] for h in range(13)])
-    orders = [p for p in range(1, 13) if (p - 1) ** 3 < n]
+    orders = np.array([p for p in range(1, 13) if (p - 1) ** 3 < n])
+    gamma = np.array([z[: n - h] @ z[h:] for h in range(orders[-1] + 1)])
     partials = np.array([linalg.solve_toeplitz(gamma[:p], gamma[1 : p + 1])[-1] for p in orders])
-    corrected = partials + (bias * (1 + partials) + 2 * partials * (np.array(orders) == 1)) / n
-    corrected = np.minimum(corrected, 1 - 1 / n)
-    weights = special.softmax(np.cumsum(-n / 2 * np.log1p(-(partials**2)) - 0.75))
-    return min(np.exp(weights @ np.cumsum(np.log((1 + corrected) / (1 - corrected)))), n / 4)
+    kappa = np.clip(partials + 2 * partials * (orders == 1) / n, 1 / n - 1, 1 - 1 / n)
+    orders = np.arange(lowest_order, orders[-1] + 1)
+    inflations = [np.prod((1 + kappa[:p]) / (1 - kappa[:p])) for p in range(orders[-1] + 1)]
+    akaike = [n * np.log(np.prod(1 - partials[:p] ** 2)) + 1.7 * p for p in orders]
+    weights = special.softmax(-np.array(akaike) / 2)
+    sums = [sum(inflations[p] / inflations[j] for j in range(p)) for p in orders]
+    degrees = n / (1 + 2 * max(weights @ sums, weights @ orders))
+    return np.exp(weights @ np.log(inflations)[orders]) * (1 + fitted / degrees), degrees
 
 
-def score_cusum(z, bias=6.5):
-    """The automatic CUSUM statistic of scores, its location, and their variance's inflation."""
+def dependence(z, fitted):
+    """The long-run variance over the variance, and its degrees of freedom."""
+    n, (inflation, degrees) = len(z), autoregressions(z, fitted)
+    if n >= 400:
+        sums = np.add.reduceat(z, np.arange(100) * n // 100)
+        slow, slow_degrees = autoregressions(sums, fitted, 0)
+        ratio = slow * (sums @ sums) / (inflation * (z @ z))
+        trust = np.clip(np.log(ratio / 1.2) / np.log(1.8 / 1.2), 0, 1)
+        inflation, degrees = inflation * ratio**trust, degrees * (slow_degrees / degrees) ** trust
+    return min(inflation, n / 4), max(degrees, np.clip(n / 20, 2, 5))
+
+
+def long_run_variance(z, fitted, variance="auto", cosines_lost=1.5):
+    """Of residuals, with its degrees of freedom."""
+    n, (inflation, degrees) = len(z), dependence(z, fitted)
+    if variance == "independent":
+        return z @ z / (n - fitted), n - fitted
+    if variance == "auto":
+        return z @ z / n * inflation * (1 - 1.5 * max(inflation - 1 / inflation, 0) / n), degrees
+    phi = np.clip(z[1:] @ z[:-1] / (z @ z) * (1 + 2 / n), 0, (n - 4) / (n + 4))
+    spectrum = abs(signal.freqz([1], [1, -phi], np.pi * np.arange(10) / n)[1]) ** 2
+    terms = fft.dct(z, norm="ortho")[1:10] ** 2 * spectrum[0] / spectrum[1:]
+    return terms.sum() / (9 - cosines_lost), min(9 - cosines_lost, n / 3)
+
+
+def student_as_normal(t, degrees):
+    return np.sign(t) * np.sqrt((degrees - 0.5) * np.log1p(t**2 / degrees))
+
+
+class Cusum(NamedTuple):
+    statistic: float
+    location: int
+    degrees_of_freedom: float
+    pvalue: float
+
+
+def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4):
+    """The automatic CUSUM test of scores."""
     z, n, splits = z - z.mean(), len(z), np.arange(5, len(z) - 4)
     sums = np.cumsum(z)[splits - 1]
     k, peak = splits[np.argmax(sums**2 / (splits * (n - splits)))], splits[np.argmax(abs(sums))]
+    k = location or k
     residuals = np.concatenate([part - part.mean() for part in (z[:k], z[k:])])
-    step = (np.arange(n) < peak) - peak / n
-    unpooled = max(4 * step**2 @ residuals**2 / (residuals @ residuals), 1)
-    inflation = ar_inflation(residuals, bias)
-    return abs(sums).max() / np.sqrt(residuals @ residuals * inflation * unpooled), k, inflation
+    squared, degrees = long_run_variance(residuals, fitted - of_products, variance)
+    if not of_products:
+        step = (np.arange(n) < peak) - peak / n
+        squared *= max(4 * step**2 @ residuals**2 / (residuals @ residuals), 1)
+    statistic = abs(sums).max() / np.sqrt(n * squared)
+    worth = np.sqrt(degrees / 4 * np.log1p(4 * statistic**2 / degrees))
+    continuity = 0 if variance == "conservative" else 0.5826 / np.sqrt(n)
+    return Cusum(statistic, k, degrees, special.kolmogorov(worth + continuity))
 
 
 def simes_of_cusums(rows, shares):
     """Minus the log of the combined p-value, and each row's p-value."""
-    pvalues = []
-    for z in rows:
-        height, _, inflation = score_cusum(z)
-        scale = len(z) / max(inflation, 1) / 1.75 / 4
-        pvalues.append(special.kolmogorov(np.sqrt(scale * np.log1p(height**2 / scale))))
-    pvalues, shares = np.array(pvalues), np.array(shares)
+    pvalues, shares = np.array([score_cusum(z, fitted=5).pvalue for z in rows]), np.array(shares)
     return -np.log(min(p / shares[pvalues <= p].sum() for p in pvalues)), pvalues
 
 

@@ -11,12 +11,14 @@ from benchmarks.calibration import (
     other_changes,
     regression,
     shifts,
+    tails,
     trends,
     two_samples,
 )
 from benchmarks.report import parser, run_studies
 
 STUDIES = {
+    "tails": tails.study,
     "shifts": shifts.study,
     "shift_options": shifts.options_study,
     "interval": changes.interval_study,

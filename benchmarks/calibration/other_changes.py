@@ -12,10 +12,7 @@ TIME = np.arange(N)
 AFTER = TIME >= 100
 OTHERS = (
     "GARCH(0.1, 0.85)",
-    "Chi-squared(1)",
     "Lognormal, φ = 0.3",
-    "Cauchy, φ = 0.3",
-    "Rounded to 0.5 σ, φ = 0.6",
     "Poisson(0.5)",
 )
 
@@ -51,7 +48,7 @@ def _false_alarms(report: Report, count: int) -> None:
     report.table(["Noise", "Scale", "Distribution", "Correlation, y", "Correlation, x + y"], rows)
 
     x, own = (noise.ar1(count, N, 0.4, name=name) for name in "xy")
-    heights, rows = report.some((0.5, 1, 1.5, 3, 100)), []
+    heights, rows = report.some((0.5, 1, 100)), []
     for place in report.some((100, 160)):
         steps = [h * (place <= TIME) for h in heights]
         rows.append(["Scale", place, *(_rate(jaxcp.scale_change_test(x + s)) for s in steps)])

@@ -11,7 +11,17 @@ from benchmarks.report import Report, percent
 
 TESTS = (jaxcp.hodges_lehmann_test, jaxcp.wilcoxon_test, jaxcp.cusum_test)
 NAMES = ("Hodges-Lehmann", "Wilcoxon", "CUSUM")
-PHIS, DFS = (-0.4, 0, 0.4, 0.8), (np.inf, 3, 2)
+PHIS = (-0.4, 0, 0.4, 0.8)
+AR_CELLS = [*((phi, np.inf) for phi in PHIS), (0.4, 2)]
+OTHERS = (
+    "ARMA(0.6; -0.25), t(3)",
+    "MA(-0.4, 0.3)",
+    "AR(0.4, 0.3)",
+    "GARCH(0.1, 0.85)",
+    "Chi-squared(1)",
+    "Cauchy, φ = 0.3",
+    "Poisson(6), φ = 0.6",
+)
 PETTITT_COUNT = 2000
 POWER_CELLS = [
     (0, np.inf, 0.5),
@@ -44,37 +54,20 @@ def study(report: Report) -> None:
         "paper's recipe is Hodges-Lehmann with adaptive blocks and `min_size=1`. Pettitt's test "
         f"sees the first {PETTITT_COUNT:,}."
     )
-    for n in report.some((200, 1000, 50)):
-        cells = [(phi, df) for phi, df in itertools.product(PHIS, DFS) if n > 50 or phi < 0.8]
-        series = (
-            (f"AR({phi}), t({df})", noise.ar1(count, n, phi, df)) for phi, df in report.some(cells)
-        )
-        if n > 50:
-            others = report.some(noise.OTHER.items())
-            series = itertools.chain(series, ((k, noise.draw(m, count, n, k)) for k, m in others))
-        report.say(f"### False alarms at n = {n}")
-        rows = ([name.replace(", t(inf)", ""), *map(percent, with_peers(x))] for name, x in series)
-        report.table(["Noise", *header], rows)
+    series = itertools.chain(
+        ((noise.name_of(*cell), noise.ar1(count, 200, *cell)) for cell in report.some(AR_CELLS)),
+        ((name, noise.draw(noise.OTHER[name], count, 200, name)) for name in report.some(OTHERS)),
+    )
+    report.say("### False alarms at n = 200")
+    report.table(["Noise", *header], ([name, *map(percent, with_peers(x))] for name, x in series))
 
     rows = []
-    for n, (name, model) in report.some(itertools.product((200, 1000), noise.HARD.items())):
-        x = noise.draw(model, count, n, name)
+    for name, model in report.some(noise.HARD.items()):
+        x = noise.draw(model, count, 200, name)
         flagged = (jaxcp.wilcoxon_test(x).status & jaxcp.Status.PERSISTENT > 0).mean()
-        rows.append([name, n, *map(percent, [*with_peers(x), flagged])])
+        rows.append([name, *map(percent, [*with_peers(x), flagged])])
     report.say("### Where the defaults fail")
-    report.table(["Noise", "n", *header, "Flagged `PERSISTENT`"], rows)
-
-    many = report.count(50_000)
-    report.say(f"### False alarms at a nominal 0.1%\n\nOf {many:,} series of 1000 values.")
-    rows = [
-        [
-            phi,
-            df,
-            *(percent(rate, 2) for rate in defaults(noise.ar1(many, 1000, phi, df, "tail"), 0.001)),
-        ]
-        for phi, df in report.some(itertools.product(PHIS, (np.inf, 3)))
-    ]
-    report.table(["φ", "df", *NAMES], rows)
+    report.table(["Noise", *header, "Flagged `PERSISTENT`"], rows)
 
     after = np.arange(200) >= 150
     cells = report.some(POWER_CELLS)
@@ -87,26 +80,11 @@ def study(report: Report) -> None:
     report.table(["φ", "df", "Height", *header[:4]], [*rows, mean])
 
     x, heights = noise.ar1(count, 200, 0.4, 3, "growth"), (1, 2, 4, 10, 100)
-    rows = [
-        [
-            location,
-            name,
-            *(
-                percent((test(x + h * (np.arange(200) >= location)).pvalue <= 0.05).mean())
-                for h in heights
-            ),
-        ]
-        for location in report.some((100, 180))
-        for name, test in zip(NAMES, TESTS, strict=True)
-    ]
-    report.say("As the shift grows, for φ = 0.4 and t(3):")
-    report.table(["Shift after", "Test", *(f"Height {h}" for h in heights)], rows)
-
-    rows = []
-    for place in report.some((0, 2, 100, 199)):
-        rows.append([place, *map(percent, defaults(np.where(np.arange(200) == place, 1e6, x)))])
-    report.say("False alarms when one of those values, without a shift, is a million:")
-    report.table(["Position", *NAMES], rows)
+    late = np.arange(200) >= 180
+    rates = [defaults(x + height * late) for height in heights]
+    report.say("As a shift after 180 of them grows, for φ = 0.4 and t(3):")
+    rows = ([name, *map(percent, row)] for name, *row in zip(NAMES, *rates, strict=True))
+    report.table(["Test", *(f"Height {h}" for h in heights)], rows)
 
     count, method = report.count(4000), jaxcp.DependentBootstrap(199)
     report.say(f"### Bootstrap\n\nFalse alarms of {count:,} normal series of 200, with 199 draws.")
@@ -120,7 +98,7 @@ def study(report: Report) -> None:
 def options_study(report: Report) -> None:
     count, time = report.count(4000), np.arange(200)
     report.say(
-        f"## Shift tests: spread, slow noise and one side\n\nRejections in % of {count:,} series. "
+        f"## Shift tests: spread and slow noise\n\nRejections in % of {count:,} series. "
         "False alarms when only the spread of 200 values changes, for φ = 0.2:"
     )
     spreads = {
@@ -151,11 +129,3 @@ def options_study(report: Report) -> None:
         rows.append([name, *map(percent, defaults(x) + defaults(x, variance="conservative"))])
     report.say("False alarms under slow noise, whose standard deviation is 1 times its factor:")
     report.table(["Noise", *NAMES, *(f"{name}, conservative" for name in NAMES)], rows)
-
-    rows = []
-    for phi, df, height in report.some(POWER_CELLS):
-        x = noise.ar1(count, 200, phi, df, "one side")
-        rates = [defaults(x + h * after, alternative="greater") for h in (0, height)]
-        rows.append([phi, df, height, *map(percent, np.ravel(rates))])
-    report.say('With `alternative="greater"`, false alarms and then power, in the cells above:')
-    report.table(["φ", "df", "Height", *NAMES, *(f"{name}, power" for name in NAMES)], rows)

@@ -5,24 +5,14 @@ import pymannkendall
 
 import jaxcp
 from benchmarks.calibration import noise
-from benchmarks.calibration.shifts import NAMES, TESTS, defaults
+from benchmarks.calibration.shifts import NAMES, TESTS
 from benchmarks.report import Report, percent
 
-OTHERS = (
-    "ARMA(0.6; 0.3)",
-    "ARMA(0.6; -0.25), t(3)",
-    "MA(0.5)",
-    "GARCH(0.1, 0.85)",
-    "Cauchy, φ = 0.3",
-    "Chi-squared(1)",
-    "Lognormal, φ = 0.3",
-    "Rounded to 0.5 σ, φ = 0.6",
-    "Poisson(0.5)",
-)
+OTHERS = ("ARMA(0.6; -0.25), t(3)", "Lognormal, φ = 0.3", "Rounded to 0.5 σ, φ = 0.6")
 
 
 def _noises(report: Report, count: int, n: int):
-    cells = [(-0.4, np.inf), (0, np.inf), (0.4, np.inf), (0.4, 2)] + [(0.8, np.inf)] * (n >= 200)
+    cells = [(0, np.inf), (0.4, 2)] + [(0.8, np.inf)] * (n >= 200)
     for phi, df in report.some(cells):
         yield noise.name_of(phi, df), noise.ar1(count, n, phi, df, "trend")
     for name in report.some(OTHERS):
@@ -57,26 +47,17 @@ def _trend_test(report: Report) -> None:
     rows = []
     for phi, df, rise in report.some([(0, np.inf, 1), (0.4, np.inf, 1.6), (0.4, 2, 2)]):
         x = noise.ar1(count, 100, phi, df, "rise") + np.linspace(0, rise, 100)
+        found = (jaxcp.trend_test(x, variance=v) for v in ("auto", "conservative"))
         rows.append(
-            [noise.name_of(phi, df), rise, percent((jaxcp.trend_test(x).pvalue <= 0.05).mean())]
+            [noise.name_of(phi, df), rise, *(percent((r.pvalue <= 0.05).mean()) for r in found)]
         )
     report.say("Power at n = 100:")
-    report.table(["Noise", "Total rise", "Power"], rows)
+    report.table(["Noise", "Total rise", "Power", "Conservative"], rows)
 
 
 def _step_on_a_line(report: Report) -> None:
     count, line = report.count(4000), np.linspace(0, 8, 200)
-    report.say(
-        f"### A step on a line\n\nFalse alarms with `trend=True`, "
-        f"of {count:,} series of 200 that rise by 8."
-    )
-    noises = [
-        ("AR(0.4), t(3)", x := noise.ar1(count, 200, 0.4, 3, "line")),
-        *_noises(report, count, 200),
-    ]
-    rows = ([name, *map(percent, defaults(each + line, trend=True))] for name, each in noises)
-    report.table(["Noise", *NAMES], rows)
-
+    x = noise.ar1(count, 200, 0.4, 3, "line")
     rows = []
     for place in report.some((100, 150)):
         stepped = x + line + 4 * (np.arange(200) >= place)
@@ -90,7 +71,10 @@ def _step_on_a_line(report: Report) -> None:
                 covered,
             ]
             rows.append([place, name, *map(percent, shares), f"{found.shift.mean():.2f}"])
-    report.say(f"With a step of 4 on the first of those noises; the interval on {count // 4:,}:")
+    report.say(
+        f"### A step on a line\n\nWith `trend=True`, in % of {count:,} series of 200 that rise by 8 "
+        f"and jump by 4, for φ = 0.4 and t(3). The interval sees {count // 4:,}."
+    )
     report.table(["After", "Test", "Found", "Within 5", "Interval covers", "Mean shift"], rows)
 
 

@@ -10,10 +10,11 @@ from benchmarks.calibration import noise
 from benchmarks.report import Report, percent
 from jaxcp import models
 
+OTHERS = ("AR(0.4, 0.3)", "GARCH(0.1, 0.85)", "Cauchy, φ = 0.3", "Poisson(6), φ = 0.6")
 SAMPLES = {
     **{f"AR({phi})": functools.partial(models.ar1, phi=phi) for phi in (-0.4, 0.0, 0.4, 0.8)},
     "AR(0.8), t(2)": functools.partial(models.ar1, phi=0.8, df=2),
-    **{name: model for name, model in noise.OTHER.items() if not name.startswith("Rounded")},
+    **{name: noise.OTHER[name] for name in OTHERS},
     "Intermittent map, γ = 1/4": models.intermittent_map,
     **noise.HARD,
 }

@@ -9,7 +9,14 @@ from jax import Array
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, centre, precision
 from jaxcp._calibration.laws import LARGEST_VARIANCE, Law
-from jaxcp._calibration.noise import STEP, STEP_IN_PRODUCTS, Noise, fit_noise
+from jaxcp._calibration.noise import (
+    STEP,
+    STEP_AMONG_SEVERAL,
+    STEP_IN_PRODUCTS,
+    Fitted,
+    Noise,
+    fit_noise,
+)
 from jaxcp._ranks.location import least_squares_split
 from jaxcp._ranks.splits import Search, bridge, highest, remove_line, splits, step_norms
 
@@ -57,18 +64,18 @@ class ScoreTest(NamedTuple):
 
 
 def cusum_of_scores(
-    scores: Array, series: Series, search: Search, variance: str, of_products: bool = False
+    scores: Array, series: Series, search: Search, variance: str, fitted: Fitted = STEP
 ) -> ScoreTest:
     """The test for one shift in centred scores.
 
     The spread of squares and products moves only with their level, so their variance is pooled.
     """
     location = least_squares_split(scores, series, search)
-    fitted = STEP_IN_PRODUCTS if of_products else STEP
     noise = fit_noise(scores, series, location, search.trend, variance, fitted)
     process = cusum_process_of(scores, series, search.trend)
     peak, height = highest(process, series, search)
-    squared = noise.long_run_variance if of_products else variance_at(peak, noise, series, search)
+    is_pooled = fitted is STEP_IN_PRODUCTS
+    squared = noise.long_run_variance if is_pooled else variance_at(peak, noise, series, search)
     # Scores that are all equal show no change.
     deviation = jnp.sqrt(jnp.where(squared > 0, squared, 1))
     statistic, continuity = height / deviation, continuity_correction(series, variance)
@@ -76,9 +83,11 @@ def cusum_of_scores(
     return ScoreTest(statistic, log_pvalue, noise.degrees, location, noise, process / deviation)
 
 
-cusum_of_products = partial(cusum_of_scores, of_products=True)
+cusum_of_products = partial(cusum_of_scores, fitted=STEP_IN_PRODUCTS)
 
 
 def cusum_of_each(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
     """The test of each row of scores."""
-    return for_each(lambda row: cusum_of_scores(row, series, search, variance), scores)
+    return for_each(
+        lambda row: cusum_of_scores(row, series, search, variance, STEP_AMONG_SEVERAL), scores
+    )

@@ -29,6 +29,8 @@ class Fitted(NamedTuple):
 STEP, LINE, STEP_ON_LINE = Fitted(4, 1.5), Fitted(2, 1.2), Fitted(5, 3.0)
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
 STEP_IN_PRODUCTS = Fitted(3, 1.5)
+# The best of several kinds of scores is a further search.
+STEP_AMONG_SEVERAL = Fitted(5, 1.5)
 
 
 class Noise(NamedTuple):
@@ -67,7 +69,8 @@ def noise_left(
         degrees = length.astype(float) - fitted.degrees
         long_run = found.variance * length / degrees
     elif variance == "conservative":
-        degrees = jnp.minimum(COSINES - fitted.cosines, found.degrees)
+        # No estimate that fits a correlation has more than an AR(1) fit to white noise.
+        degrees = jnp.minimum(COSINES - fitted.cosines, length / 3)
         long_run = cosine_variance(residuals, length, found.lag_one, lost=fitted.cosines)
         # A series that repeats itself has no slow terms at all.
         long_run = jnp.maximum(long_run, found.variance / length)

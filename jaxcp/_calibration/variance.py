@@ -12,8 +12,13 @@ from jaxcp._base.scans import running_sum
 from jaxcp._base.series import precision, take
 
 _MAX_ORDER = 12
+# A little below Akaike's 1, since an order that is too low raises the false alarms.
+_ORDER_PENALTY = 0.85
 # A series counts as at least this many independent values, or a clean trend would pass for noise.
 _LEAST_WORTH = 4
+# For the same reason a variance has at least one degree of freedom for so many values, within these
+# limits. The upper one is that of noise which is flagged as persistent.
+_VALUES_A_DEGREE, _LEAST_DEGREES = 20, (2, 5)
 # Fewer effective observations than this cannot pin down their own variance.
 _FEWEST_EFFECTIVE = 10
 # A short series is persistent only if its lag-one correlation is this many standard errors.
@@ -84,7 +89,7 @@ class Dependence(NamedTuple):
 
 
 def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: int) -> Dependence:
-    """The long-run variance of autoregressions, averaged over their orders with Akaike weights.
+    """The long-run variance of autoregressions, averaged over their orders by penalised likelihood.
 
     Order p, with partial autocorrelations κ, inflates the variance by I_p = Π (1 + κ) / (1 - κ).
     By the delta method, the log of its long-run variance has the variance 2 / ν, where
@@ -97,7 +102,8 @@ def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: in
     partials = _partial_autocorrelations(gamma)
     # A lag-one autocorrelation is low by 2κ / n, whatever was fitted.
     unbiased = jnp.clip(partials * (1 + 2 * (orders[1:] == 1) / n), 1 / n - 1, 1 - 1 / n)
-    steps = jnp.stack([2 * jnp.arctanh(unbiased), -n / 2 * jnp.log1p(-(partials**2)) - 1])
+    gains = -n / 2 * jnp.log1p(-(partials**2)) - _ORDER_PENALTY
+    steps = jnp.stack([2 * jnp.arctanh(unbiased), gains])
     log_inflations, log_weights = jnp.cumsum(jnp.pad(steps, ((0, 0), (1, 0))), axis=1)
     is_fitted = (orders >= lowest_order) & ((orders - 1) ** 3 < length)
     weights = jax.nn.softmax(jnp.where(is_fitted, log_weights, -jnp.inf))
@@ -128,7 +134,8 @@ def fit_dependence(scores: Array, length: Array, *, fitted: Any) -> Dependence:
         inflation *= jnp.exp(trust * excess)
         degrees *= jnp.where(is_long, slow.degrees / degrees, 1) ** trust
     inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / _LEAST_WORTH), 1)
-    degrees = jnp.where(variance > 0, jnp.maximum(degrees, _LEAST_WORTH / 2), length)
+    least = jnp.clip(length / _VALUES_A_DEGREE, *_LEAST_DEGREES)
+    degrees = jnp.where(variance > 0, jnp.maximum(degrees, least), length)
     return Dependence(variance, inflation, lag_one, degrees)
 
 

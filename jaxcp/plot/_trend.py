@@ -27,12 +27,10 @@ def trend(
     line = result.intercept + result.slope * steps
     panel.plot(times, line, color=canvas.AFTER, linewidth=2.2)
     if level is not None:
-        half_width = result.confidence_interval(level).high - result.slope
-        tilt = half_width * (steps - np.median(steps[~np.isnan(values)]))
+        tilts = np.subtract(result.confidence_interval(level), result.slope)
+        low, high = line + np.outer(tilts, steps - np.median(steps[~np.isnan(values)]))
         label = f"{100 * level:g}% interval for the slope"
-        panel.fill_between(
-            times, line - tilt, line + tilt, color=canvas.AFTER, alpha=0.2, lw=0, label=label
-        )
+        panel.fill_between(times, low, high, color=canvas.AFTER, alpha=0.2, lw=0, label=label)
         canvas.legend(panel)
     canvas.annotate(panel, title=f"Trend of {result._slope_text()}, p = {result.pvalue:.2g}")
     return ax

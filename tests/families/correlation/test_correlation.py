@@ -4,7 +4,7 @@ from scipy import stats
 
 import jaxcp
 from tests import oracles
-from tests.cases import after, data, rate
+from tests.cases import after, assert_is_cusum, data, rate
 from tests.oracles import ar1
 
 
@@ -14,9 +14,10 @@ def test_the_statistic_is_its_formula(rng):
     a, b = (stats.zscore(stats.norm.ppf(oracles.midranks(each))) for each in (x, y))
     size = (a**2 + b**2) / 2
     agreement, weight = a * b / (size + 0.35), size / (size + 0.35)
-    expected = oracles.score_cusum(agreement - weight * agreement.sum() / weight.sum(), 4.0)
-    result = jaxcp.correlation_change_test(x, y)
-    assert (result.statistic, result.location) == pytest.approx(expected[:2])
+    expected = oracles.score_cusum(
+        agreement - weight * agreement.sum() / weight.sum(), of_products=True
+    )
+    assert_is_cusum(jaxcp.correlation_change_test(x, y), expected)
 
 
 @pytest.mark.parametrize("decimals", [0, 5])

@@ -38,7 +38,7 @@ def test_the_statistic_is_its_formula(rng):
     fixed = watch._calibration
     scores = np.clip((x - np.median(x[:200])) / fixed.reach, -1, 1)
     assert fixed.long_run_variance == pytest.approx(
-        scores[:200].var() * oracles.ar_inflation(scores[:200] - scores[:200].mean(), 2)
+        scores[:200].var() * oracles.dependence(scores[:200] - scores[:200].mean(), 2)[0]
     )
     heights = [0]
     for side, drift in itertools.product((1, -1), (0.1, 0.25, 0.5, 1)):

@@ -4,7 +4,7 @@ from scipy import stats
 
 import jaxcp
 from tests import oracles
-from tests.cases import after, rate
+from tests.cases import after, assert_is_cusum, rate
 from tests.oracles import ar1
 
 
@@ -23,9 +23,10 @@ def test_the_statistic_is_its_formula(rng):
     nudge = (ordered[45] - ordered[15]) / np.pi
     multiple = (half_normal(offsets + nudge) - half_normal(offsets - nudge)).sum()
     multiple /= (shares(x + nudge, x) - shares(x - nudge, x)).sum()
-    expected = oracles.score_cusum(half_normal(offsets) - multiple * oracles.midranks(x), 4.0)
-    result = jaxcp.scale_change_test(x)
-    assert (result.statistic, result.location) == pytest.approx(expected[:2])
+    expected = oracles.score_cusum(
+        half_normal(offsets) - multiple * oracles.midranks(x), of_products=True
+    )
+    assert_is_cusum(jaxcp.scale_change_test(x), expected)
 
 
 def test_only_the_spread_counts(rng):

@@ -9,7 +9,7 @@ from benchmarks import tables
 from jaxcp import Status
 from jaxcp._calibration.laws import Law
 from tests import oracles
-from tests.cases import after, flagged, rate
+from tests.cases import after, assert_is_cusum, flagged, rate, row
 from tests.oracles import ar1
 
 ROBUST = (jaxcp.hodges_lehmann_test, jaxcp.wilcoxon_test)
@@ -17,9 +17,16 @@ ALL = (*ROBUST, jaxcp.cusum_test)
 LINE = np.linspace(0, 8, 200)
 
 
-def test_the_automatic_statistic_is_its_formula(rng):
-    x = ar1(rng, 60, 0.4) + 3 * after(30, 60)
-    assert jaxcp.cusum_test(x).statistic == pytest.approx(oracles.score_cusum(x)[0])
+@pytest.mark.parametrize("variance", ["auto", "conservative", "independent"])
+def test_the_automatic_test_is_its_formula(rng, variance):
+    noises = [ar1(rng, n, phi) for n, phi in ((12, 0), (30, -0.5), (60, 0.4), (200, 0.95))]
+    # From 400 values, slow noise is also sought in block sums.
+    noises += [size * ar1(rng, 430, 0.97) + ar1(rng, 430, 0) for size in (0, 0.1, 0.15, 0.2)]
+    batch = [x + 2 * after(len(x) // 2, len(x)) for x in noises]
+    result = jaxcp.cusum_test(batch, variance=variance)
+    for i, x in enumerate(batch):
+        expected = oracles.score_cusum(x, variance, location=result.location[i])
+        assert_is_cusum(row(result, i), expected)
 
 
 @pytest.mark.parametrize("spread", [1 + 7 * after(165), 9 - 8 * after(25), np.linspace(1, 7, 200)])
@@ -83,7 +90,8 @@ def test_a_step_on_a_line(rng, test):
     assert rate(result) > 0.9
     assert np.mean(abs(result.location - 120) <= 5) > 0.9
     assert (result.shift.mean(), 199 * result.slope.mean()) == pytest.approx((4, 8), abs=0.2)
-    assert test(0.3 * LINE + 11, trend=True).pvalue == 1
+    line = test(0.3 * LINE + 11, trend=True)
+    assert (line.pvalue, line.status) == (1, Status.OK)
 
 
 def test_a_gap_in_a_line_is_no_step(rng):
@@ -103,5 +111,5 @@ def test_the_laws_on_a_line_agree_with_a_fresh_simulation():
         np.testing.assert_allclose(
             np.exp(jax.vmap(law.log_sf)(quantiles[law._column])), tables.SF, atol=0.025
         )
-        softened = law._replace(degrees=7.0)
-        assert np.exp(softened.log_sf(softened.isf(0.05))) == pytest.approx(0.05, rel=1e-3)
+        critical = law.isf(0.05, 7.0, 0.1)
+        assert np.exp(law.log_sf(critical, 7.0, 0.1)) == pytest.approx(0.05, rel=1e-3)

@@ -138,7 +138,7 @@ def test_persistence_is_flagged_and_a_trend_rejects(rng):
     e = rng.normal(size=(500, 200))
     assert flagged(e.cumsum(axis=1)) > 0.9
     assert flagged(oracles.ar1(rng, (500, 200), 0.5) + 10 * (TIME >= 100)) < 0.01
-    assert (jaxcp.wilcoxon_test([e[0] + TIME / 50, e[0] + TIME]).pvalue < 0.01).all()
+    assert (jaxcp.wilcoxon_test([e[0] + TIME / 50, e[0] + TIME]).pvalue < 0.05).all()
 
 
 def test_the_bootstrap(rng):

@@ -37,13 +37,39 @@ def test_long_series_with_ties_are_exact_too(rng):
     np.testing.assert_allclose(result.tau, [stats.kendalltau(range(1100), each)[0] for each in x])
 
 
-def test_the_statistic_is_its_formula(rng):
+@pytest.mark.parametrize("variance", ["auto", "conservative"])
+def test_the_statistic_is_its_formula(rng, variance):
     x, t = ar1(rng, 60, 0.4), np.arange(60) - 29.5
     z = oracles.midranks(x) - 0.5
-    rest = z - z @ t / (t @ t) * t
-    expected = z @ t / np.sqrt(t @ t * rest.var() * oracles.ar_inflation(rest, 4.3))
-    assert jaxcp.trend_test(x).statistic == pytest.approx(expected)
-    assert jaxcp.trend_test(x, alternative="less").pvalue == pytest.approx(stats.norm.cdf(expected))
+    squared, degrees = oracles.long_run_variance(z - z @ t / (t @ t) * t, 2, variance, 1.2)
+    expected = z @ t / np.sqrt(t @ t * squared)
+    result = jaxcp.trend_test(x, variance=variance, alternative="less")
+    assert (result.statistic, result.degrees_of_freedom) == pytest.approx((expected, degrees))
+    assert result.pvalue == pytest.approx(
+        stats.norm.cdf(oracles.student_as_normal(expected, degrees))
+    )
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_independent_is_kendalls_test(rng, alternative):
+    batch = [np.round(rng.normal(size=n) + np.arange(n) / n, d) for n in (4, 60) for d in (0, 9)]
+    result = jaxcp.trend_test(batch, variance="independent", alternative=alternative)
+    expected = [
+        stats.kendalltau(range(len(x)), x, method="asymptotic", alternative=alternative).pvalue
+        for x in batch
+    ]
+    np.testing.assert_allclose(result.pvalue, expected, rtol=1e-10)
+    assert np.isinf(result.degrees_of_freedom).all()
+
+
+def test_ties_that_hold_the_slope_at_zero_are_flagged_and_widen_its_interval(rng):
+    slope = 0.8 / 199
+    result = jaxcp.trend_test(rng.poisson(0.1 + slope * np.arange(200), (1000, 200)))
+    is_held = (result.slope == 0) & (result.pvalue <= 0.05)
+    assert is_held.mean() > 0.5
+    np.testing.assert_array_equal(result.status & Status.TIED_ESTIMATE != 0, is_held)
+    low, high = result.confidence_interval()
+    assert np.mean((low <= slope) & (slope <= high)) > 0.9
 
 
 def test_level_power_and_coverage(rng):

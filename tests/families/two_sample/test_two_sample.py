@@ -23,6 +23,20 @@ def test_explicit_lags_are_literal(rng, lags, decimals):
         )
 
 
+def test_automatic_lags_are_welchs_test_of_the_placements(rng):
+    x, y = oracles.ar1(rng, 120, 0.5), oracles.ar1(rng, 81, 0.2) + 0.5
+    terms, degrees = [], []
+    for placements in oracles.placements(x, y):
+        inflation, own = oracles.dependence(placements - placements.mean(), 1)
+        terms.append(placements.var() * inflation / len(placements))
+        degrees.append(own)
+    t = (placements.mean() - 0.5) / np.sqrt(sum(terms))
+    welch = sum(terms) ** 2 / sum(np.square(terms) / degrees)
+    result = jaxcp.mann_whitney_test(x, y)
+    assert (result.statistic, result.degrees_of_freedom) == pytest.approx((t, welch))
+    assert result.pvalue == pytest.approx(2 * stats.norm.sf(oracles.student_as_normal(t, welch)))
+
+
 @pytest.mark.parametrize("alternative", ["less", "greater"])
 def test_alternatives_mean_what_they_do_in_scipy(rng, alternative):
     x, y = rng.normal(size=120), rng.normal(0.3, size=81)

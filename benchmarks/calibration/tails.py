@@ -1,0 +1,99 @@
+"""Small p-values of every test, on noise drawn at random and under long memory."""
+
+import functools
+
+import numpy as np
+from scipy import signal, stats
+
+import jaxcp
+from benchmarks.calibration.noise import ROOT_SEED
+from benchmarks.report import Report, percent
+
+LEVELS = np.array([0.05, 0.01, 0.001, 0.0001])
+LENGTHS = (12, 30, 60, 200, 1000)
+# Each takes two batches of the same noise.
+TESTS = {
+    "Hodges-Lehmann": lambda x, y, **options: jaxcp.hodges_lehmann_test(x, **options),
+    "Wilcoxon": lambda x, y, **options: jaxcp.wilcoxon_test(x, **options),
+    "CUSUM": lambda x, y, **options: jaxcp.cusum_test(x, **options),
+    "Step on a line": lambda x, y, **options: jaxcp.wilcoxon_test(x, trend=True, **options),
+    "Trend": lambda x, y, **options: jaxcp.trend_test(x, **options),
+    "Scale": lambda x, y, **options: jaxcp.scale_change_test(x, **options),
+    "Distribution": lambda x, y, **options: jaxcp.distribution_change_test(x, **options),
+    "Correlation": jaxcp.correlation_change_test,
+    "Two coordinates": lambda x, y, **options: jaxcp.multivariate_shift_test(
+        np.stack([x, y], -1), **options
+    ),
+    "Mann-Whitney": jaxcp.mann_whitney_test,
+    # Differences of two such series are symmetric, whatever the noise.
+    "Dominance": lambda x, y: jaxcp.dominance_test(x - y, stats.norm.cdf),
+}
+_SERIES_OF_A_KIND = 250
+_BURN_IN = 50
+
+
+def random_noise(rng: np.random.Generator, shape: tuple[int, ...], worth: float) -> np.ndarray:
+    """ARMA(1, 1) series of one kind, each worth at least `worth` independent values."""
+    n, inflation = shape[-1], np.inf
+    while inflation > max(n / worth, 1):
+        phi, theta = rng.uniform(-0.4, 0.8), rng.uniform(-0.2, 0.5) * (rng.random() < 0.5)
+        variance = 1 + (phi + theta) ** 2 / (1 - phi**2)
+        inflation = ((1 + theta) / (1 - phi)) ** 2 / variance
+    size, df = (*shape[:-1], n + _BURN_IN), rng.choice([3, 6, 0])
+    shocks = rng.standard_t(df, size) if df else rng.standard_normal(size)
+    x = signal.lfilter([1, theta], [1, -phi], shocks)[..., _BURN_IN:] / np.sqrt(variance)
+    kind = rng.integers(4)
+    return np.logaddexp(0, 2 * x) if kind == 0 else np.round(2 * x) if kind == 1 else x
+
+
+def fractional_noise(rng: np.random.Generator, shape: tuple[int, ...], hurst: float) -> np.ndarray:
+    lags = np.abs(np.subtract.outer(*[np.arange(shape[-1])] * 2))
+    covariances = sum(w * np.abs(lags + d) ** (2 * hurst) for d, w in ((-1, 1), (0, -2), (1, 1)))
+    return rng.standard_normal(shape) @ np.linalg.cholesky(covariances / 2).T
+
+
+def _ratios(report: Report, n: int, count: int) -> list[str]:
+    rng, hits = np.random.default_rng([ROOT_SEED, n]), np.zeros((len(TESTS), len(LEVELS)))
+    draw = functools.partial(random_noise, rng, (2, _SERIES_OF_A_KIND, n), 8)
+    kinds = max(count // _SERIES_OF_A_KIND, 1)
+    for part in np.array_split(np.arange(kinds), -(-kinds // 40)):
+        x, y = np.concatenate([draw() for _ in part], axis=1)
+        for row, test in zip(hits, report.some(TESTS.values()), strict=False):
+            row += (test(x, y).pvalue[:, None] <= LEVELS).sum(axis=0)
+    ratios = hits / (kinds * _SERIES_OF_A_KIND * LEVELS)
+    return [", ".join(f"{ratio:.1f}" for ratio in row) for row in ratios]
+
+
+def _long_memory(report: Report) -> None:
+    count, rows = report.count(4000), []
+    names = ("Wilcoxon", "Trend", "Scale")
+    for hurst, n in report.some([(0.7, 200), (0.7, 1000), (0.8, 200), (0.8, 1000)]):
+        x = fractional_noise(np.random.default_rng([ROOT_SEED, n]), (count, n), hurst)
+        rates = (
+            ", ".join(
+                percent((TESTS[name](x, x, variance=variance).pvalue <= 0.05).mean())
+                for variance in ("auto", "conservative")
+            )
+            for name in names
+        )
+        rows.append([hurst, n, *rates])
+    report.say(
+        "### Long memory\n\nNo test here holds its level under long memory. These are false alarms "
+        f"at 5%, in % of {count:,} series of fractional Gaussian noise: by default, and then with "
+        '`variance="conservative"`.'
+    )
+    report.table(["Hurst", "n", *names], rows)
+
+
+def study(report: Report) -> None:
+    lengths, count = report.some(LENGTHS), report.count(100_000)
+    columns = [_ratios(report, n, count) for n in lengths]
+    report.say(
+        "## Small p-values\n\nFalse alarms over the nominal rate, at 5%, 1%, 0.1% and 0.01%. So 1 "
+        f"is exact, and less is conservative. A cell has {count:,} series, in sets of "
+        f"{_SERIES_OF_A_KIND} of one random kind: ARMA(1, 1) with φ from -0.4 to 0.8, worth at "
+        "least 8 independent values, with normal or t innovations, and perhaps skewed or rounded. "
+        "Ten false alarms are due at the last level, so its ratio has a standard error of 0.3."
+    )
+    report.table(["Test", *(f"n = {n}" for n in lengths)], zip(TESTS, *columns, strict=True))
+    _long_memory(report)
