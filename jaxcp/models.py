@@ -23,7 +23,6 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
-from scipy import special
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.tracing import is_traced
@@ -55,6 +54,9 @@ def _require(holds: Any, message: str) -> Array:
 @functools.cache
 def _t_scale_coefficients() -> list[float]:
     """A polynomial in 2/df - 1 for Student's quantile at Φ(1), good to 1e-9 for df >= 1."""
+
+    # Imported late, as a first test should not wait for it.
+    from scipy import special
 
     def quantile(u: Any) -> Any:
         return special.stdtrit(2 / (u + 1), special.ndtr(1))

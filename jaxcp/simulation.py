@@ -1,7 +1,6 @@
 """Monte Carlo studies: one replicate as a function of a key, many times over."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, Literal
@@ -15,6 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxcp._base.checks import check_choice, check_integer, check_key, check_result_size
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import debugging_aside, is_key, under_trace
+from jaxcp._engine.programs import program_for
 from jaxcp._engine.schedule import (
     default_device,
     detached,
@@ -44,7 +44,6 @@ def _replicate(experiment: Staged, key: Array, index: Array, args: tuple[Any, ..
     return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if is_key(leaf) else leaf, output)
 
 
-@functools.partial(jax.jit, static_argnums=(1, 2, 3))
 def _chunk(
     experiment: Staged,
     capacity: int,
@@ -105,14 +104,25 @@ def _run_in_chunks(
     capacity = _automatic_capacity(one, on_cpu, replicates) if batch_size == "auto" else batch_size
     check_result_size(capacity * _output_bytes(one), "lower batch_size")
     lanes = 1 if on_cpu else capacity
-    program = _chunk.lower(experiment, capacity, lanes, flat, key, 0, 0, args).compile()
+    leaves, structure = jax.tree.flatten((experiment, key, 0, 0, args))
+
+    def chunk_of(*leaves: Any) -> Any:
+        experiment, *others = jax.tree.unflatten(structure, leaves)
+        return jax.tree.leaves(_chunk(experiment, capacity, lanes, flat, *others))
+
+    types = tuple(str(jax.typeof(leaf)) + "~" * jax.typeof(leaf).weak_type for leaf in leaves)
+    program = program_for(
+        ("simulate", structure, types, capacity, lanes, flat, jax.config.read("jax_enable_x64")),
+        lambda: (jax.jit(chunk_of).lower(*leaves), None),
+        devices[0] if mesh is None else None,
+    )
     results = jax.tree.map(
         lambda leaf: np.empty((replicates, *leaf.shape), leaf.dtype), one.out_info
     )
 
     def work(start: int, stop: int) -> None:
         count = -(-(stop - start) // len(devices))
-        chunk = program(experiment, key, start, count, args)
+        chunk = program(*jax.tree.leaves((experiment, key, start, count, args)))
         if shared:
             chunk = multihost_utils.process_allgather(chunk, tiled=True)
         for target, rows in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
@@ -200,4 +210,4 @@ def simulate(
         if mesh is not None:
             raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")
         lanes = _TRACED_LANES if batch_size == "auto" else batch_size
-        return map_rows(lambda i: _replicate(staged, key, i, args), replicates, lanes)
+        return map_rows(lambda i: _replicate(staged, key, i, args), np.arange(replicates), lanes)

@@ -1,4 +1,4 @@
-import functools
+import collections
 import gc
 import os
 import shutil
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from jaxcp._engine import host
+from jaxcp._engine import host, programs
 
 os.environ["MPLBACKEND"] = "Agg"
 # The suite is mostly tracing and compiling. These settings make that three times as quick.
@@ -22,6 +22,8 @@ XLA_FLAGS = [
     *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
 ]
 os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
+# Which program answers must not depend on the clock.
+host._REPEATED_SECONDS = float("inf")
 gc.set_threshold(100_000)
 jax.config.update("jax_num_cpu_devices", 4)
 
@@ -31,12 +33,10 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
-    """The workers and their subprocesses share programs."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder = tempfile.mkdtemp()
+    """The workers and their subprocesses share a store of their own, which starts empty."""
+    if not hasattr(config, "workerinput"):
+        os.environ["JAXCP_CACHE_DIR"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 
 
 def pytest_collection_modifyitems(items):
@@ -44,7 +44,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.parent.name != "tests")
 
 
-optimised_programs = functools.lru_cache(maxsize=8)(host._compile.__wrapped__)
+optimised_programs = collections.OrderedDict()
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def optimised(monkeypatch):
     """For tests that compute more than they compile. Subprocesses get a user's settings."""
     monkeypatch.delenv(UNOPTIMISED.upper())
     monkeypatch.delenv("XLA_FLAGS")
-    monkeypatch.setattr(host, "_compile", optimised_programs)
+    monkeypatch.setattr(programs, "_kept", optimised_programs)
     jax.config.update(UNOPTIMISED, False)
     yield
     jax.config.update(UNOPTIMISED, True)

@@ -48,7 +48,7 @@ def dependence(z, fitted):
     return min(inflation, n / 4), max(degrees, np.clip(n / 20, 2, 5))
 
 
-def long_run_variance(z, fitted, variance="auto", cosines_lost=1.5):
+def long_run_variance(z, fitted, variance="auto", cosines_lost=1.6):
     """Of residuals, with its degrees of freedom."""
     n, (inflation, degrees) = len(z), dependence(z, fitted)
     if variance == "independent":
@@ -58,7 +58,9 @@ def long_run_variance(z, fitted, variance="auto", cosines_lost=1.5):
     phi = np.clip(z[1:] @ z[:-1] / (z @ z) * (1 + 2 / n), 0, (n - 4) / (n + 4))
     spectrum = abs(signal.freqz([1], [1, -phi], np.pi * np.arange(10) / n)[1]) ** 2
     terms = fft.dct(z, norm="ortho")[1:10] ** 2 * spectrum[0] / spectrum[1:]
-    return terms.sum() / (9 - cosines_lost), min(9 - cosines_lost, n / 3)
+    return terms.sum() / (9 - cosines_lost) * (1 - 6 * phi / (1 - phi**2) / n), min(
+        9 - cosines_lost, n / 3
+    )
 
 
 def student_as_normal(t, degrees):

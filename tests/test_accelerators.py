@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from jax.extend import core
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxcp
+from jaxcp._base.jaxprs import equations
 from jaxcp._engine import run, schedule
 from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data
 
@@ -28,19 +28,7 @@ def assert_fit_for_accelerators(module):
 
 def scan_lengths(jaxpr):
     """Of every scan that a GPU would run."""
-    for equation in jaxpr.eqns:
-        parameters = equation.params
-        if equation.primitive.name == "scan":
-            yield parameters["length"]
-        inner = list(core.jaxprs_in_params(parameters))
-        if parameters.get("branches_platforms"):
-            inner = [
-                each
-                for each, platforms in zip(inner, parameters["branches_platforms"], strict=True)
-                if platforms is None
-            ]
-        for each in inner:
-            yield from scan_lengths(each)
+    return [e.params["length"] for e in equations(jaxpr, "cuda") if e.primitive.name == "scan"]
 
 
 @pytest.mark.parametrize("name", EVERYTHING)

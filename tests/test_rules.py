@@ -173,7 +173,9 @@ def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
     result = test(x, y)
     assert result.status.shape == (2, 600)
     assert 1 < max(chunks) <= 1024
-    assert_same(row(result, (1, 599)), test(x[1, 599], y[1, 599]), 1e-12)
+    # One series is a small job, so another program answers, with other padding.
+    for index in ((0, 0), (0, 311), (1, 599)):
+        assert_same(row(result, index), test(x[index], y[index]), 1e-12)
     assert test(x[:0], y[:0]).status.shape == (0, 600)
 
 

@@ -72,8 +72,8 @@ def _step_on_a_line(report: Report) -> None:
             ]
             rows.append([place, name, *map(percent, shares), f"{found.shift.mean():.2f}"])
     report.say(
-        f"### A step on a line\n\nWith `trend=True`, in % of {count:,} series of 200 that rise by 8 "
-        f"and jump by 4, for φ = 0.4 and t(3). The interval sees {count // 4:,}."
+        f"### A step on a line\n\nWith `trend=True`, in % of {count:,} series of 200 that rise "
+        f"by 8 and jump by 4, for φ = 0.4 and t(3). The interval sees {count // 4:,}."
     )
     report.table(["After", "Test", "Found", "Within 5", "Interval covers", "Mean shift"], rows)
 

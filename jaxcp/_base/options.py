@@ -1,9 +1,11 @@
 """Options as pytrees."""
 
+import copy
 import numbers
-from typing import Any
+from typing import Any, Self
 
 import jax
+import numpy as np
 
 _STATIC = (str, int, numbers.Integral)
 
@@ -16,11 +18,22 @@ def _is_data(value: Any) -> bool:
     return not (value is None or callable(value) or isinstance(value, _STATIC))
 
 
+def as_data(value: Any) -> Any:
+    """A whole number as an array, which is traced; anything else as it is."""
+    return np.array(value, np.int64) if isinstance(value, numbers.Integral) else value
+
+
 class Option:
     """Floats and arrays are traced, so that new values do not recompile; the rest is static."""
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    def _with_traced(self, name: str) -> Self:
+        """With a whole number as data, so that its values share one program."""
+        option = copy.copy(self)
+        vars(option)[name] = as_data(vars(self)[name])
+        return option
 
     def _flatten(self) -> tuple[list[Any], Any]:
         traced = {name: value for name, value in vars(self).items() if _is_data(value)}

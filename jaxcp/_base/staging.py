@@ -4,6 +4,7 @@ JAX keys its caches on the function object, and so misses a change in what the f
 """
 
 import dataclasses
+import pickle
 import weakref
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -64,7 +65,7 @@ def _of_jaxpr(jaxpr: core.Jaxpr) -> Hashable:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Program:
+class TracedFunction:
     fingerprint: Hashable
     outputs: Any
     jaxpr: core.Jaxpr = dataclasses.field(compare=False)
@@ -73,6 +74,18 @@ class _Program:
         leaves = jax.core.eval_jaxpr(self.jaxpr, constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(self.outputs, leaves)
 
+    def lowered_text(self) -> str:
+        """What it computes, in a form that means the same in another process."""
+        variables = (*self.jaxpr.constvars, *self.jaxpr.invars)
+        shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in variables]  # type: ignore[attr-defined]
+        count = len(self.jaxpr.constvars)
+        flat = jax.jit(lambda *all: self(all[:count], *all[count:]), keep_unused=True)
+        text = flat.lower(*shapes).as_text()
+        if "custom_call" in text:
+            # Callbacks and libraries are code of this process, which a stored program lacks.
+            raise pickle.PicklingError("the function calls out of its program")
+        return f"{self.outputs}{text}"
+
 
 class Staged(Option):
     """A function as it is now. The arrays that it closes over are traced, and the rest static."""
@@ -80,7 +93,9 @@ class Staged(Option):
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
         # A new function each time, or JAX would answer from its cache.
         closed, shapes = jax.make_jaxpr(lambda *xs: function(*xs), return_shape=True)(*examples)
-        self.program = _Program(_of_jaxpr(closed.jaxpr), jax.tree.structure(shapes), closed.jaxpr)
+        self.program = TracedFunction(
+            _of_jaxpr(closed.jaxpr), jax.tree.structure(shapes), closed.jaxpr
+        )
         self.constants = tuple(
             c if isinstance(c, jax.Array) else np.array(c) for c in closed.consts
         )

@@ -124,7 +124,7 @@ def _filter_coefficient(noise: Noise, n: Array) -> Array:
     return jnp.where(noise.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97))
 
 
-def choose_block_length(noise: Noise, series: Series, asked: int | str) -> Array:
+def choose_block_length(noise: Noise, series: Series, asked: Array | str) -> Array:
     n = jnp.maximum(series.length, 1)
     if isinstance(asked, str):
         by_dependence = carlstein_block(_filter_coefficient(noise, n), n)

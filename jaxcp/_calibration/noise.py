@@ -7,7 +7,13 @@ from jax import Array
 
 from jaxcp._base.checks import check_choice
 from jaxcp._base.series import Series, rounding_error
-from jaxcp._calibration.variance import COSINES, Dependence, cosine_variance, fit_dependence
+from jaxcp._calibration.variance import (
+    COSINES,
+    Dependence,
+    cosine_variance,
+    finite_share,
+    fit_dependence,
+)
 from jaxcp._ranks.splits import remove_shift
 
 AutomaticVariance = Literal["auto", "conservative", "independent"]
@@ -26,11 +32,11 @@ class Fitted(NamedTuple):
     cosines: float  # How many of the slowest cosine terms it uses up, in simulated white noise.
 
 
-STEP, LINE, STEP_ON_LINE = Fitted(4, 1.5), Fitted(2, 1.2), Fitted(5, 3.0)
+STEP, LINE, STEP_ON_LINE = Fitted(4, 1.6), Fitted(2, 1.2), Fitted(5, 3.0)
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
-STEP_IN_PRODUCTS = Fitted(3, 1.5)
+STEP_IN_PRODUCTS = Fitted(3, 1.6)
 # The best of several kinds of scores is a further search.
-STEP_AMONG_SEVERAL = Fitted(5, 1.5)
+STEP_AMONG_SEVERAL = Fitted(5, 1.6)
 
 
 class Noise(NamedTuple):
@@ -45,16 +51,6 @@ class Noise(NamedTuple):
     def is_separated(self) -> Array:
         """The fit is exact, and there was something to fit."""
         return self.is_absent & (self.dependence.variance > 0)
-
-
-def _of_finite_sums(found: Dependence, length: Array) -> Array:
-    """The variance of a sum with the weights of a line or a step, whose squares sum to 1.
-
-    Each jump in the weights cuts the covariances across it. The squared jumps sum to 6 / n, and
-    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances.
-    """
-    cut = jnp.maximum(found.inflation - 1 / found.inflation, 0) / 4
-    return found.long_run_variance * (1 - 6 * cut / length)
 
 
 def noise_left(
@@ -75,7 +71,10 @@ def noise_left(
         # A series that repeats itself has no slow terms at all.
         long_run = jnp.maximum(long_run, found.variance / length)
     else:
-        degrees, long_run = found.degrees, _of_finite_sums(found, length)
+        degrees, long_run = (
+            found.degrees,
+            found.long_run_variance * finite_share(found.inflation, length),
+        )
     return Noise(
         residuals,
         found,

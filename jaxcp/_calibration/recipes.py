@@ -76,13 +76,13 @@ class Kernel(Option):
 
 
 def _block_length(recipe: Subsampling, scores: Array, length: Array) -> Array:
+    if not isinstance(recipe.block, str):
+        return jnp.asarray(recipe.block, int)
     if recipe.block == "adaptive":
         return carlstein_block(lag_one_correlation(scores, length), length)
-    if recipe.block == "fixed":
-        # A float's cube root of a perfect cube can fall just short.
-        root = jnp.round(jnp.cbrt(3.0 * length)).astype(int)
-        return root - (root**3 > 3 * length) + 1
-    return jnp.array(recipe.block, int)
+    # A float's cube root of a perfect cube can fall just short.
+    root = jnp.round(jnp.cbrt(3.0 * length)).astype(int)
+    return root - (root**3 > 3 * length) + 1
 
 
 def _subsampling_variance(

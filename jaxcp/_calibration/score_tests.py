@@ -1,5 +1,6 @@
 """What the tests that are a CUSUM of scores share: levels, flags and bootstrap draws."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from jaxcp._base.status import flags
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
 from jaxcp._calibration.cusum import ScoreTest, cusum_of_each
-from jaxcp._calibration.noise import SHORTEST, fit_noise
+from jaxcp._calibration.noise import SHORTEST, Noise, fit_noise
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
@@ -27,7 +28,7 @@ _EVIDENT_SHIFT = 0.05
 Judge = Callable[[Array, Series, Search, str], ScoreTest]
 
 
-def without_level_shift(series: Series, min_size: int) -> Ranks:
+def without_level_shift(series: Series, min_size: Array) -> Ranks:
     """The ranks, after taking out a shift in level if there clearly is one."""
     ranks = rank(series)
     split, scores = locate(ranks, Search(min_size))
@@ -52,7 +53,7 @@ def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -
         "degrees_of_freedom": test.degrees,
         "location": test.location,
         "status": flags(
-            too_short=series.length < max(2 * search.min_size, SHORTEST),
+            too_short=series.length < jnp.maximum(2 * search.min_size, SHORTEST),
             constant=constant,
             bad_variance=~jnp.isfinite(test.statistic),
             separated=test.noise.is_separated.any(),
@@ -61,29 +62,30 @@ def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -
     }
 
 
-def draws_of(scores_of: Callable[..., Array], judge: Judge) -> Callable[..., Array]:
-    """The function for one block of a test's draws. All kinds of scores are resampled in step."""
+@dataclasses.dataclass(frozen=True)
+class Draws:
+    """Makes one block of a test's draws. All kinds of scores are resampled in step."""
 
-    def draws(
+    scores_of: Callable[..., Array]
+    judge: Judge
+
+    def __call__(
+        self,
         *inputs: Series,
         block: Array,
         key: Array,
-        block_length: int | str,
+        block_length: Array | str,
         search: Search,
         variance: str,
     ) -> Array:
-        series, scores = inputs[0], scores_of(*inputs, search)
-        noises = cusum_of_each(
-            jnp.atleast_2d(scores), series, search._replace(sign=0), variance
-        ).noise
-        length = jax.vmap(lambda noise: choose_block_length(noise, series, block_length))(
-            noises
-        ).max()
-        resamples = jax.vmap(
-            lambda noise: noise_resamples(noise, series, length, key, block[0]), out_axes=1
-        )(noises)
-        return jax.vmap(
-            lambda z: judge(z.reshape(scores.shape), series, search, variance).statistic
-        )(resamples)
+        series, scores = inputs[0], self.scores_of(*inputs, search)
+        noises = cusum_of_each(jnp.atleast_2d(scores), series, search.two_sided, variance).noise
+        lengths = jax.vmap(lambda noise: choose_block_length(noise, series, block_length))(noises)
 
-    return draws
+        def resample(noise: Noise) -> Array:
+            return noise_resamples(noise, series, lengths.max(), key, block[0])
+
+        def statistic(resampled: Array) -> Array:
+            return self.judge(resampled.reshape(scores.shape), series, search, variance).statistic
+
+        return jax.vmap(statistic)(jax.vmap(resample, out_axes=1)(noises))

@@ -46,9 +46,15 @@ def autocovariances(scores: Array, length: Array, max_lag: int) -> Array:
     return jnp.fft.irfft(power, points)[: max_lag + 1] / length
 
 
-def truncated_variance(scores: Array, length: Array, lags: int) -> Array:
+def room_for_lags(lags: int) -> int:
+    """One of a few bounds, so that similar numbers of lags share a program."""
+    return _MAX_ORDER if lags <= _MAX_ORDER else 16 * room_for_lags(-(-lags // 16))
+
+
+def truncated_variance(scores: Array, length: Array, lags: Array, room: int) -> Array:
     """The autocovariances summed over -lags..lags. A sum that is rounding error is zero."""
-    gamma = autocovariances(scores, length, lags)
+    gamma = autocovariances(scores, length, min(room, len(scores)))
+    gamma = jnp.where(jnp.arange(len(gamma)) <= lags, gamma, 0)
     total = 2 * gamma.sum() - gamma[0]
     noise = 8 * (lags + 1) * precision().eps * gamma[0]
     return jnp.where(jnp.abs(total) > noise, total, 0)
@@ -139,6 +145,15 @@ def fit_dependence(scores: Array, length: Array, *, fitted: Any) -> Dependence:
     return Dependence(variance, inflation, lag_one, degrees)
 
 
+def finite_share(inflation: Array, length: Array) -> Array:
+    """The share of the long-run variance in a sum with the weights of a line or a step.
+
+    Each jump in the weights cuts the covariances across it. The squared jumps sum to 6 / n, and
+    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances.
+    """
+    return 1 - 6 * jnp.maximum(inflation - 1 / inflation, 0) / (4 * length)
+
+
 def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float) -> Array:
     """The mean square of the slowest cosine terms, of which a fit has used up `lost`.
 
@@ -149,7 +164,8 @@ def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float
     terms = jnp.cos(frequencies[:, None] * (jnp.arange(len(scores)) + 0.5)) @ scores
     phi = jnp.clip(lag_one, 0, (length - _LEAST_WORTH) / (length + _LEAST_WORTH))
     falls = 1 + 2 * phi * (1 - jnp.cos(frequencies)) / (1 - phi) ** 2
-    return 2 * (falls * terms**2).sum() / (length * (COSINES - lost))
+    long_run = 2 * (falls * terms**2).sum() / (length * (COSINES - lost))
+    return long_run * finite_share((1 + phi) / (1 - phi), length)
 
 
 def lag_one_correlation(scores: Array, length: Array) -> Array:

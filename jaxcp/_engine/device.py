@@ -7,11 +7,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import NamedSharding, PartitionSpec
+from jax import lax
+from jax.sharding import NamedSharding
 
 from jaxcp._base.gradients import without_gradient
-from jaxcp._engine.meshes import batch_sharding, on_each_shard, spec_of
-from jaxcp._engine.schedule import accelerator_lanes, map_rows, scheduled_under_vmap
+from jaxcp._engine.batching import over_batch
+from jaxcp._engine.meshes import batch_sharding
+from jaxcp._engine.schedule import accelerator_lanes
 from jaxcp._engine.task import Row, Settings, Task
 from jaxcp._inputs.baselines import less_baseline
 from jaxcp._inputs.input import Input
@@ -23,39 +25,17 @@ _SHORTEST = 2
 _evaluate = jax.jit(Task.evaluate, static_argnums=0)
 
 
-def _run_local(task: Task, ndim: int, rows: Row, epsilon: Any, settings: Settings) -> Any:
-    """Every array has `ndim` batch axes. They are broadcast by index, not in memory."""
-    shape = jnp.broadcast_shapes(*(array.shape[:ndim] for array in jax.tree.leaves(rows)))
-
-    def run_row(row: jax.Array) -> Any:
-        index = jnp.unravel_index(row, [max(size, 1) for size in shape]) if ndim else ()
-
-        def select(array: jax.Array) -> jax.Array:
-            if 0 in array.shape[:ndim]:
-                return jnp.zeros(array.shape[ndim:], array.dtype)
-            return array[tuple(i if n > 1 else 0 for i, n in zip(index, array.shape, strict=False))]
-
-        return _evaluate(task, jax.tree.map(select, rows), epsilon, settings)
-
-    row_size = sum(math.prod(values.shape[ndim:]) for values in rows.values)
-    output = map_rows(run_row, math.prod(shape), accelerator_lanes(row_size * task.width))
-    return jax.tree.map(lambda values: values.reshape(shape + values.shape[1:]), output)
-
-
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _run(
-    task: Task, ndim: int, sharding: NamedSharding | None, rows: Row, epsilon: Any, settings: Any
+    task: Task, ndim: int, lanes: int, sharding: NamedSharding | None, rows: Row, *shared: Any
 ) -> Any:
-    leaves, structure = jax.tree.flatten((rows, epsilon, settings))
-    lanes = accelerator_lanes(max(sum(values.size for values in rows.values), 1) * task.width)
-    local = scheduled_under_vmap(
-        lambda *each: _run_local(task, ndim, *jax.tree.unflatten(structure, each)), lanes
-    )
-    if sharding is None:
-        return local(*leaves)
-    specs = [spec_of(array, sharding) for array in jax.tree.leaves(rows)]
-    specs += [PartitionSpec()] * (len(leaves) - len(specs))
-    return on_each_shard(local, specs, sharding)(*leaves)
+    shared = jax.tree.map(lambda leaf: jnp.asarray(leaf)[(None,) * ndim], shared)
+    leaves, structure = jax.tree.flatten((rows, *shared))
+
+    def evaluate(*leaves: jax.Array) -> Any:
+        return _evaluate(task, *jax.tree.unflatten(structure, leaves))
+
+    return over_batch(evaluate, leaves, ndim, lanes, sharding)
 
 
 def run_on_device(
@@ -72,24 +52,32 @@ def run_on_device(
     def align(array: Any, trailing: int) -> jax.Array:
         return jnp.expand_dims(jnp.asarray(array), range(ndim + trailing - jnp.ndim(array)))
 
-    def pad(values: jax.Array, each: Input) -> jax.Array:
+    def resized(values: jax.Array, size: int) -> jax.Array:
+        if values.shape[ndim] >= size:
+            return lax.slice_in_dim(values, 0, size, axis=ndim)
         widths = [(0, 0)] * values.ndim
-        widths[ndim] = (0, _SHORTEST - each.length)
-        return jnp.pad(values, widths) if each.length < _SHORTEST else values
+        widths[ndim] = (0, size - values.shape[ndim])
+        return jnp.pad(values, widths)
+
+    def argument(name: str) -> jax.Array:
+        values = align(arguments[name], 1).astype(float)
+        return resized(values, sizes[0]) if name in task.along_time else values
 
     # Paired inputs are different quantities, and two samples are one.
     groups = [[each] for each in inputs] if task.paired else [inputs]
     lowered = [less_baseline(group, relative=task.relative) for group in groups]
     floats = [values for group, _ in lowered for values in group]
+    floats = [align(v, 1 + each.features) for v, each in zip(floats, inputs, strict=True)]
+    sizes = [max(each.length, _SHORTEST) for each in inputs]
     rows = Row(
-        [pad(align(v, 1 + each.features), each) for v, each in zip(floats, inputs, strict=True)],
+        list(map(resized, floats, sizes)),
         [align(i.each_length, 0).astype(int) for i in inputs],
-        {name: align(values, 1).astype(float) for name, values in arguments.items()},
+        {name: argument(name) for name in arguments},
         align(lowered[0][1], 1 + inputs[0].features).astype(float),
     )
-    program: Callable[..., Any] = functools.partial(
-        _run, task, ndim, batch_sharding(inputs, batch_shape)
-    )
+    lanes = accelerator_lanes(sum(math.prod(v.shape[ndim:]) for v in rows.values) * task.width)
+    sharding = batch_sharding(rows.values, batch_shape)
+    program: Callable[..., Any] = functools.partial(_run, task, ndim, lanes, sharding)
     if not task.differentiable:
         program = without_gradient(program)
     return program(rows, epsilon, settings.staged())

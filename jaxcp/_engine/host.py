@@ -1,19 +1,21 @@
 """Running a task on data in host memory: in float64, in padded chunks, on every core."""
 
-import contextlib
+import collections
 import functools
 import itertools
 import math
-import threading
-from collections.abc import Callable
-from typing import Any
+import time
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_result_size
-from jaxcp._engine.joining import can_join, in_one_kernel
+from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
+from jaxcp._engine.padding import padded_length, small_length
+from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
 from jaxcp._engine.schedule import (
     accelerator_lanes,
     default_device,
@@ -29,52 +31,118 @@ from jaxcp._inputs.input import Input
 # One call on a CPU carries at most this many values, and all threads together this many.
 _CHUNK_VALUES = 2**16
 _VALUES_IN_FLIGHT = 2**23
+# A small job that is repeated for this long is worth an optimised program after all.
+_REPEATED_SECONDS = 0.5
+_MOST_JOBS_TIMED = 4096
 
-_compiling = threading.Lock()
-
-
-def padded_length(length: int) -> int:
-    """The next of four sizes in each doubling, so that similar lengths share a program."""
-    step = max(32, 2 ** ((length - 1).bit_length() - 3))
-    return -(-length // step) * step
+_seconds_spent: collections.Counter[Hashable] = collections.Counter()
 
 
-# A program takes some hundreds of memory maps, and Linux allows a process 65,530.
-@functools.lru_cache(maxsize=48)
-def _compile(task: Task, lanes: int, structure: Any, shapes: tuple[Any, ...], device: Any) -> Any:
-    """The program for a chunk, and the shapes of one row's output.
+class _Plan(NamedTuple):
+    """What a job's program does. With the shapes of its other arguments, this settles it."""
 
-    The program packs each row's output into one vector, which is quicker to compile and fetch.
-    """
-    layout = []
+    task: Task
+    shapes: tuple[tuple[int, ...], ...]  # Of one padded row of each input.
+    arguments: tuple[tuple[str, int], ...]  # The length of each.
+    capacity: int
+    lanes: int
+    joined: bool
 
-    def evaluate(row: Row, *shared: Any) -> jax.Array:
-        output = task.evaluate(row, *shared)
-        layout.append(jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), output))
-        return jnp.concatenate([x.astype(float).ravel() for x in jax.tree.leaves(output)])
-
-    def compiled(each_row: Callable[..., jax.Array]) -> Any:
-        def run_chunk(rows: Row, count: jax.Array, *shared: Any) -> Any:
-            def run_row(index: jax.Array) -> jax.Array:
-                return each_row(jax.tree.map(lambda values: values[index], rows), *shared)
-
-            return map_leading(run_row, len(rows.lengths[0]), count, lanes)
-
-        return jax.jit(run_chunk).lower(*structure.unflatten(leaves)).compile(), layout[0]
-
-    sharding = jax.sharding.make_single_device_sharding(device)
-    leaves = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in shapes]
-    if task.joinable and is_sequential(device) and can_join():
-        # On another processor XLA may hand a step to a library, and then refuse to join it.
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            return compiled(functools.partial(in_one_kernel, evaluate))
-    return compiled(evaluate)
+    def empty_chunk(self) -> Row:
+        return Row(
+            [_aligned_zeros(self.capacity, *shape) for shape in self.shapes],
+            [np.zeros(self.capacity, np.int64) for _ in self.shapes],
+            {name: np.zeros((self.capacity, size)) for name, size in self.arguments},
+        )
 
 
 def _aligned_zeros(*shape: int) -> np.ndarray:
     """XLA reads an array in place if it starts at a multiple of 64 bytes, and copies any other."""
     spare = np.zeros(math.prod(shape) + 8)
     return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+
+
+def _plan(
+    task: Task, source: Row, sizes: list[int], device: Any, total: int, quick: bool = False
+) -> _Plan:
+    ndim = source.lengths[0].ndim
+    shapes = tuple((n, *v.shape[ndim + 1 :]) for n, v in zip(sizes, source.values, strict=True))
+    arguments = tuple(
+        (name, sizes[0] if name in task.along_time else values.shape[-1])
+        for name, values in source.arguments.items()
+    )
+    row_size = sum(map(math.prod, shapes))
+    if not is_sequential(device):
+        wanted = 16 ** math.ceil(math.log(max(total, 1), 16))
+        lanes = min(accelerator_lanes(row_size * task.width), wanted)
+        return _Plan(task, shapes, arguments, lanes, lanes, False)
+    # A chunk is cleared and fetched whole, which a small job would notice.
+    capacity = max(1, _CHUNK_VALUES // row_size // (16 if quick else 1))
+    joined = task.joinable and not quick and can_join(max(sizes))
+    return _Plan(task, shapes, arguments, capacity, 1, joined)
+
+
+def _lower(plan: _Plan, shared: tuple[Any, ...], device: Any) -> tuple[jax.stages.Lowered, Any]:
+    """The program for a chunk, and the structure, shapes and types of one row's output.
+
+    The program packs each row's output into one vector, which is quicker to compile and fetch.
+    """
+    layouts = []
+    leaves, structure = jax.tree.flatten((plan.empty_chunk(), np.int64(0), *shared))
+
+    def evaluate(row: Row, *shared: Any) -> jax.Array:
+        fields, output_structure = jax.tree.flatten(plan.task.evaluate(row, *shared))
+        layouts.append((output_structure, [(x.shape, x.dtype) for x in fields]))
+        return jnp.concatenate([x.astype(float).ravel() for x in fields])
+
+    each_row = functools.partial(in_one_kernel, evaluate) if plan.joined else evaluate
+
+    def run_chunk(*leaves: jax.Array) -> jax.Array:
+        rows, count, *shared = jax.tree.unflatten(structure, leaves)
+
+        def run_row(index: jax.Array) -> jax.Array:
+            return each_row(jax.tree.map(lambda values: values[index], rows), *shared)
+
+        return map_leading(run_row, plan.capacity, count, plan.lanes)
+
+    return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
+
+
+def _program(plan: _Plan, shared: tuple[Any, ...], device: Any, quick: bool) -> Program:
+    try:
+        lower = functools.partial(_lower, plan, shared, device)
+        return program_for((plan, signature(shared)), lower, device, quick=quick)
+    except jax.errors.JaxRuntimeError as error:
+        if not plan.joined:
+            raise
+        note_refusal(error)
+    return _program(plan._replace(joined=False), shared, device, quick)
+
+
+def _run_chunks(
+    plan: _Plan, program: Program, source: Row, shared: tuple[Any, ...], workers: int
+) -> list[np.ndarray]:
+    """Each field of the output, with a row for each series."""
+    grid, fields = source.lengths[0].shape, program.layout[1]
+    total, shared_leaves = math.prod(grid), jax.tree.leaves(shared)
+    ends = [0, *itertools.accumulate(math.prod(shape) for shape, _ in fields)]
+    check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
+    outputs = [np.empty((total, math.prod(shape)), dtype) for shape, dtype in fields]
+
+    def work(start: int, stop: int) -> None:
+        chunk = jax.tree.leaves(plan.empty_chunk())
+        index = np.unravel_index(np.arange(start, stop), grid)
+        for target, values in zip(chunk, jax.tree.leaves(source), strict=True):
+            rows = values[index]
+            common = tuple(map(slice, map(min, rows.shape, target.shape)))
+            target[common] = rows[common]
+        output = np.asarray(program(*chunk, np.int64(stop - start), *shared_leaves))
+        for target, (first, end) in zip(outputs, itertools.pairwise(ends), strict=True):
+            target[start:stop] = output[: stop - start, first:end]
+
+    unit = "blocks of draws" if "block" in source.arguments else "series"
+    drive(work, total, plan.capacity, workers=workers, unit=unit, adaptive=plan.lanes == 1)
+    return outputs
 
 
 def _as_setting(leaf: Any) -> Any:
@@ -91,57 +159,41 @@ def run_on_host(
     device: Any = None,
 ) -> Any:
     """The task's output as NumPy arrays of the batch's shape."""
-    device = device or default_device()
-    total, grid = math.prod(batch_shape), batch_shape or (1,)
-    shapes = [
-        (padded_length(i.length), *i.values.shape[i.values.ndim - i.features :]) for i in inputs
-    ]
-    row_size = sum(map(math.prod, shapes))
-    if is_sequential(device):
-        capacity, lanes = max(1, _CHUNK_VALUES // row_size), 1
-        workers = min(cpu_count(), max(2, _VALUES_IN_FLIGHT // (row_size * task.width)))
-    else:
-        wanted = 16 ** math.ceil(math.log(max(total, 1), 16))
-        capacity = lanes = min(accelerator_lanes(row_size * task.width), wanted)
-        workers = 1
+    device, total = device or default_device(), math.prod(batch_shape)
 
     def spread(values: Any, trailing: int) -> np.ndarray:
         values = np.asarray(values)
-        return np.broadcast_to(values, grid + values.shape[values.ndim - trailing :])
+        return np.broadcast_to(
+            values, (batch_shape or (1,)) + values.shape[values.ndim - trailing :]
+        )
 
     source = Row(
         [spread(i.values, 1 + i.features) for i in inputs],
         [spread(i.each_length, 0) for i in inputs],
         {name: spread(values, 1) for name, values in arguments.items()},
     )
-
-    def empty_chunk() -> Row:
-        return Row(
-            [_aligned_zeros(capacity, *shape) for shape in shapes],
-            [np.zeros(capacity, np.int64) for _ in inputs],
-            {name: np.zeros((capacity, v.shape[-1])) for name, v in source.arguments.items()},
-        )
-
-    def work(start: int, stop: int) -> None:
-        chunk, index = empty_chunk(), np.unravel_index(np.arange(start, stop), grid)
-        for target, values in zip(jax.tree.leaves(chunk), jax.tree.leaves(source), strict=True):
-            rows = values[index]
-            target[tuple(map(slice, rows.shape))] = rows
-        output = np.asarray(program(chunk, np.int64(stop - start), *shared))
-        for target, (first, end) in zip(outputs, itertools.pairwise(ends), strict=True):
-            target[start:stop] = output[: stop - start, first:end]
+    lengths = [i.length for i in inputs]
+    plan = _plan(task, source, list(map(padded_length, lengths)), device, total)
+    columns = max(math.prod(shape[1:]) for shape in plan.shapes)
+    small = small_length(task, max(lengths), total * columns) if is_sequential(device) else None
+    row_size = sum(map(math.prod, plan.shapes)) * task.width
+    workers = (
+        min(cpu_count(), max(2, _VALUES_IN_FLIGHT // row_size)) if is_sequential(device) else 1
+    )
 
     with jax.enable_x64(True), outside_mesh():
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))
-        leaves, structure = jax.tree.flatten((empty_chunk(), np.int64(0), *shared))
-        with _compiling:
-            signature = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
-            program, layout = _compile(task, lanes, structure, signature, device)
-        fields, output_structure = jax.tree.flatten(layout)
-        ends = [0, *itertools.accumulate(field.size for field in fields)]
-        check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
-        outputs = [np.empty((total, field.size), field.dtype) for field in fields]
-        unit = "blocks of draws" if "block" in arguments else "series"
-        drive(work, total, capacity, workers=workers, unit=unit, adaptive=lanes == 1)
-    shaped = (x.reshape(batch_shape + f.shape)[()] for x, f in zip(outputs, fields, strict=True))
-    return jax.tree.unflatten(output_structure, shaped)
+        description = plan, signature(shared)
+        job, quick = (description, *lengths), False
+        if small and not is_kept(description, device) and _seconds_spent[job] < _REPEATED_SECONDS:
+            plan, quick = _plan(task, source, [small] * len(inputs), device, total, True), True
+        program = _program(plan, shared, device, quick)
+        began = time.perf_counter()
+        outputs = _run_chunks(plan, program, source, shared, workers)
+    if quick:
+        if len(_seconds_spent) > _MOST_JOBS_TIMED:
+            _seconds_spent.clear()
+        _seconds_spent[job] += time.perf_counter() - began  # type: ignore[assignment]
+    structure, fields = program.layout
+    shaped = (x.reshape(batch_shape + f[0])[()] for x, f in zip(outputs, fields, strict=True))
+    return jax.tree.unflatten(structure, shaped)

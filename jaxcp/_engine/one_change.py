@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, sign_of
+from jaxcp._base.options import as_data
 from jaxcp._calibration.bootstrap import DependentBootstrap
 from jaxcp._calibration.noise import check_variance
 from jaxcp._calibration.recipes import check_block_fits
@@ -24,7 +25,9 @@ def run_test(
         return run(test, inputs, **settings)
     check_block_fits(method.block, inputs[0].length, "auto")
     result, task = run(test, inputs, **settings), dataclasses.replace(test, function=draws)
-    return resample(result, task, inputs, method, {}, block_length=method.block, **settings)
+    return resample(
+        result, task, inputs, method, {}, block_length=as_data(method.block), **settings
+    )
 
 
 def run_score_test(

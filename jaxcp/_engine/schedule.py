@@ -75,57 +75,23 @@ def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, l
     )
 
 
-def map_rows(function: Callable[[Array], Any], count: int, lanes: int) -> Any:
-    """`function(i)` for i < count, in the schedule of the platform that it is lowered for."""
-    function = jax.jit(function)
+def map_rows(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
+    """The function of each row, in the schedule of the platform that it is lowered for."""
+    function, count = jax.jit(function), len(jax.tree.leaves(rows)[0])
     if count == 0:
-        shapes = jax.eval_shape(function, 0)
-        return jax.tree.map(lambda row: jnp.zeros((0, *row.shape), row.dtype), shapes)
+        row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), rows)
+        shapes = jax.eval_shape(function, row)
+        return jax.tree.map(lambda x: jnp.zeros((0, *x.shape), x.dtype), shapes)
     if count == 1:
-        return jax.tree.map(lambda row: row[None], function(0))
-    return lax.platform_dependent(
-        cpu=lambda: map_leading(function, count, jnp.array(count), 1),
-        default=lambda: map_leading(function, count, jnp.array(count), min(lanes, count)),
-    )
+        return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
 
+    def in_lanes() -> Any:
+        if count <= lanes:
+            return jax.vmap(function)(rows)
+        blocks = -(-count // lanes)
+        # The last block is filled with copies, so that one program serves all.
+        index = jnp.minimum(jnp.arange(blocks * -(-count // blocks)), count - 1).reshape(blocks, -1)
+        found = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], rows))
+        return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
 
-def _is_spread(array: Array) -> bool:
-    mesh = jax.typeof(array).sharding.mesh
-    return mesh.size > 1 and not mesh.are_all_axes_manual
-
-
-def with_batching_rule(
-    function: Callable[..., Any], mapped: Callable[..., Any]
-) -> Callable[..., Any]:
-    """The function of arrays, which `vmap` replaces by `mapped(count, is_mapped, *arrays)`."""
-    wrapped = jax.custom_batching.custom_vmap(function)
-
-    @wrapped.def_vmap
-    def rule(*arguments: Any) -> Any:
-        output = mapped(*arguments)
-        return output, jax.tree.map(lambda _: True, output)
-
-    # A batching rule has no transpose, so derivatives go round it.
-    ruled = jax.custom_jvp(lambda *arrays: wrapped(*arrays))
-    ruled.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return ruled
-
-
-def scheduled_under_vmap(function: Callable[..., Any], lanes: int) -> Callable[..., Any]:
-    """The function of arrays, whose mapped calls run as the rows of a batch do."""
-
-    def mapped(count: int, is_mapped: list[bool], *arrays: Array) -> Any:
-        def in_rows(*arrays: Array) -> Any:
-            def run_row(row: Array) -> Any:
-                return function(
-                    *(x[row] if own else x for x, own in zip(arrays, is_mapped, strict=True))
-                )
-
-            return map_rows(run_row, count, lanes)
-
-        if count == 0 or any(map(_is_spread, arrays)):
-            # A loop would gather the rows from their devices.
-            return jax.vmap(function, tuple(0 if own else None for own in is_mapped))(*arrays)
-        return scheduled_under_vmap(in_rows, max(1, lanes // count))(*arrays)
-
-    return with_batching_rule(function, mapped)
+    return lax.platform_dependent(cpu=lambda: lax.map(function, rows), default=in_lanes)

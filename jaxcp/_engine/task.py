@@ -45,6 +45,8 @@ class Task:
     paired: the inputs share their time points, so one that is missing in any is missing in all.
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
+    quadratic: its time grows as the square of the length, or faster.
+    along_time: the arguments that have a number for each time, and are padded as the series is.
     differentiable: if not, a gradient of its floats is refused.
     joinable: short rows are quicker `in_one_kernel`, which must be measured.
     """
@@ -53,9 +55,15 @@ class Task:
     nan_policy: str = "propagate"
     paired: bool = False
     relative: bool = True
-    width: int = 1
+    width: int = dataclasses.field(default=1, compare=False)
+    quadratic: bool = False
+    along_time: tuple[str, ...] = ()
     differentiable: bool = True
     joinable: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a stored program depends on."""
+        return vars(self) | {"width": 1}
 
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
         with plain_settings():

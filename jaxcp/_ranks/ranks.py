@@ -12,7 +12,7 @@ from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.ordering import count_below, invert, sort
 
 # Up to this length, comparing all pairs in vector registers is quicker than a sort.
-_COMPARE_ALL_UP_TO = 384
+COMPARE_ALL_UP_TO = 384
 
 
 class Ranks(NamedTuple):
@@ -74,7 +74,7 @@ def _multiplicities(below: Array) -> Array:
 
 
 def _count_smaller(values: Array) -> Array:
-    if len(values) > _COMPARE_ALL_UP_TO:
+    if len(values) > COMPARE_ALL_UP_TO:
         return count_below(sort(values, jnp.array(True)), values)
 
     def add_rows(counts: Array, rows: Array) -> tuple[Array, None]:
@@ -87,7 +87,7 @@ def _count_smaller(values: Array) -> Array:
 
 def _order_of_ties(below: Array) -> Array:
     size = len(below)
-    if size <= _COMPARE_ALL_UP_TO:
+    if size <= COMPARE_ALL_UP_TO:
         return invert(_count_smaller(below.astype(float) * size + jnp.arange(size)))
     if size**2 > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
         return jnp.argsort(below).astype(jnp.int32)

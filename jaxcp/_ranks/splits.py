@@ -1,20 +1,30 @@
 """Processes over the splits of a series. Entry k - 1 belongs to the split after k values."""
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.options import Option, as_data
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, precision, rounding_error, take
 
 
-class Search(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Search(Option):
     """Which changes count: how near an end, of which sign (0 for both), and whether on a line."""
 
-    min_size: int
+    min_size: Any
     sign: int = 0
     trend: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "min_size", as_data(self.min_size))
+
+    @property
+    def two_sided(self) -> "Search":
+        return dataclasses.replace(self, sign=0)
 
     def orient(self, changes: Array) -> Array:
         return self.sign * changes if self.sign else jnp.abs(changes)

@@ -1,64 +1,70 @@
 """A short series' program as one kernel."""
 
+import collections
+
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxcp
+from jaxcp._base.jaxprs import equations
 from jaxcp._base.scans import scattered
-from jaxcp._engine import host, joining
+from jaxcp._engine import host, joining, padding, programs
+from jaxcp._families.shift import api
 from tests.cases import assert_same, data
 
-needs_the_mark = pytest.mark.skipif(not joining.can_join(), reason="this JAX joins nothing")
+needs_the_mark = pytest.mark.skipif(not joining.can_join(200), reason="this JAX joins nothing")
 
 
 @pytest.fixture
-def programs(monkeypatch):
-    """The text of each program, compiled anew."""
-    texts, compile_anew = [], host._compile.__wrapped__
-
-    def spy(*arguments):
-        program, layout = compile_anew(*arguments)
-        texts.append(program.as_text())
-        return program, layout
-
-    monkeypatch.setattr(host, "_compile", spy)
-    return texts
-
-
-def is_joined(text):
-    return 'inlineable="false"' in text
+def joined(monkeypatch):
+    """Says which programs were joined. Each is compiled anew, as for a large job."""
+    monkeypatch.setenv("JAXCP_CACHE_DIR", "")
+    monkeypatch.setattr(padding, "_SMALL_JOB", 0)
+    monkeypatch.setattr(programs, "_kept", collections.OrderedDict())
+    return lambda: ['inlineable="false"' in p.executable.as_text() for p in programs._kept.values()]
 
 
 @needs_the_mark
 @pytest.mark.parametrize("options", [{}, {"variance": jaxcp.Subsampling(), "min_size": 1}])
-def test_one_kernel_gives_the_answer_of_many(programs, monkeypatch, options):
+def test_one_kernel_gives_the_answer_of_many(joined, monkeypatch, options):
     x = data((40,), 200)[0]
     x[20:] = np.round(x[20:])
-    joined = jaxcp.hodges_lehmann_test(x, **options)
-    monkeypatch.setattr(host, "can_join", lambda: False)
-    assert_same(joined, jaxcp.hodges_lehmann_test(x, **options), 1e-12)
-    assert list(map(is_joined, programs)) == [True, False]
+    from_one = jaxcp.hodges_lehmann_test(x, **options)
+    monkeypatch.setattr(host, "can_join", lambda size: False)
+    assert_same(from_one, jaxcp.hodges_lehmann_test(x, **options), 1e-12)
+    assert joined() == [True, False]
 
 
 @needs_the_mark
-def test_a_program_that_xla_refuses_to_join_still_runs(programs, monkeypatch):
+def test_a_refusal_is_reported_once_and_changes_no_answer(joined, monkeypatch):
     # A series this long is sorted.
     x = data(n=400)[0]
     expected = jaxcp.cusum_test(x)
-    monkeypatch.setattr(joining, "_SEPARATE", ())
+    monkeypatch.setattr(joining, "COMPARE_ALL_UP_TO", 1000)
+    monkeypatch.setattr(joining, "_refusals", [])
+    with pytest.warns(UserWarning, match="refused"):
+        assert_same(jaxcp.cusum_test(x), expected, 0)
     assert_same(jaxcp.cusum_test(x), expected, 0)
-    assert list(map(is_joined, programs)) == [False, False]
+    assert joined() == [False]
 
 
-def test_only_the_cpus_steps_decide():
-    def text(function):
-        marked = jax.jit(lambda x: joining.in_one_kernel(function, x))
-        return marked.lower(jnp.arange(5)).as_text()
-
-    assert "small_call" in text(lambda x: scattered(x, x))
-    assert "small_call" not in text(lambda x: jax.lax.cond(x[0] > 0, jnp.sort, jnp.flip, x))
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"variance": "conservative", "alternative": "less"},
+        {"variance": jaxcp.Subsampling(4, overlap=True)},
+        {"variance": jaxcp.Kernel()},
+        {"nan_policy": "omit"},
+        {"trend": True},
+    ],
+)
+def test_just_those_are_joined_whose_steps_on_a_cpu_allow_it(monkeypatch, options):
+    tasks, run_test = [], api.run_test
+    monkeypatch.setattr(api, "run_test", lambda *a, **k: tasks.append(a[0]) or run_test(*a, **k))
+    program = jax.make_jaxpr(lambda x: jaxcp.wilcoxon_test(x, **options))(data(())[0])
+    steps = [equation.primitive.name for equation in equations(program.jaxpr, "cpu")]
+    assert tasks[0].joinable != any(name.startswith(("sort", "scatter", "fft")) for name in steps)
 
 
 def test_scattered_values_add_up(rng):

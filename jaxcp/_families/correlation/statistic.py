@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error, unit_variance
 from jaxcp._calibration.cusum import cusum_of_products
-from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
+from jaxcp._calibration.score_tests import Draws, conclude, without_level_shift
 from jaxcp._families.correlation.kendall import taus_of_parts
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._ranks.ranks import Ranks
@@ -42,6 +42,8 @@ def correlation_test(x: Series, y: Series, *, search: Search, variance: str) -> 
     return CorrelationResult(**fields, before=before, after=after)
 
 
-correlation_draws = draws_of(
-    lambda x, y, search: _influence(*_levelled(x, y, search)), cusum_of_products
-)
+def _scores(x: Series, y: Series, search: Search) -> Array:
+    return _influence(*_levelled(x, y, search))
+
+
+correlation_draws = Draws(_scores, cusum_of_products)

@@ -6,7 +6,7 @@ from jax import Array
 from jaxcp._base.series import Series, centre, is_constant, take, unit_variance
 from jaxcp._calibration.combination import any_changes
 from jaxcp._calibration.cusum import ScoreTest
-from jaxcp._calibration.score_tests import conclude, draws_of
+from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.distribution.result import DistributionResult
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.splits import Search, coefficient
@@ -47,4 +47,4 @@ def distribution_test(series: Series, *, search: Search, variance: str) -> Distr
     )
 
 
-distribution_draws = draws_of(_polynomials, _judge)
+distribution_draws = Draws(_polynomials, _judge)

@@ -1,8 +1,6 @@
 """Running the detector: where JAX arrays are, or on the host in tiles of a few fixed shapes."""
 
-import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,8 +9,9 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
-from jaxcp._engine.host import padded_length
-from jaxcp._engine.schedule import outside_mesh
+from jaxcp._engine.padding import padded_length
+from jaxcp._engine.programs import abstract, program_for, signature
+from jaxcp._engine.schedule import default_device, outside_mesh
 from jaxcp._engine.threads import cpu_count, drive
 from jaxcp._families.monitor.detector import advance
 from jaxcp._families.monitor.state import Rules, State
@@ -34,27 +33,37 @@ def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
 
 
 def _on_host(
-    advance: Callable[..., State], state: State, values: Any, lengths: Any, seasons: Any
+    options: dict[str, Any], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
     lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
     new = jax.tree.map(np.empty_like, state[1:])
 
+    def state_of(rows: slice) -> State:
+        return jax.tree.map(lambda each: _padded(each[rows], lanes), state)
+
+    def arrivals_of(rows: slice, start: int) -> tuple[Any, ...]:
+        block = slice(start, start + steps)
+        due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
+        own = None if seasons is None else _padded(seasons[block], steps)
+        return _padded(values[rows, block].astype(float), lanes, steps), due, own
+
     def work(first: int, stop: int) -> None:
         for tile in range(first, stop):
             rows = slice(tile * lanes, (tile + 1) * lanes)
-            part = jax.tree.map(lambda each, rows=rows: _padded(each[rows], lanes), state)
+            part = state_of(rows)
             for start in range(0, length, steps):
-                block = slice(start, start + steps)
-                due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
-                own = None if seasons is None else _padded(seasons[block], steps)
-                chunk = _padded(values[rows, block].astype(float), lanes, steps)
-                with plain_settings():
-                    part = advance(part, chunk, due, own)
+                part = program(part, *arrivals_of(rows, start))
             for target, leaf in zip(jax.tree.leaves(new), jax.tree.leaves(part[1:]), strict=True):
                 target[rows] = np.asarray(leaf)[: len(target[rows])]
 
     with jax.enable_x64(True), outside_mesh():
+        example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), default_device()
+        program = program_for(
+            ("advance", *options.items(), signature(example)),
+            lambda: (advance.lower(*abstract(example, device), **options), None),
+            device,
+        )
         drive(work, -(-total // lanes), 1, workers=cpu_count(), unit="tiles", adaptive=False)
     return State(state.calibration, *new)
 
@@ -63,9 +72,7 @@ def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) ->
     """The state after new values, which have the batch's shape and then time."""
     shape = np.shape(state.findings.status)
     total, length = math.prod(shape), values.shape[-1]
-    step = functools.partial(
-        advance, sign=sign_of(rules.alternative), propagates=rules.nan_policy == "propagate"
-    )
+    options = {"sign": sign_of(rules.alternative), "propagates": rules.nan_policy == "propagate"}
     lengths = np.broadcast_to(lengths, shape).ravel()
     with debugging_aside(), plain_settings():
         flat = jax.tree.map(lambda each: each.reshape(total, *each.shape[len(shape) :]), state)
@@ -79,8 +86,8 @@ def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) ->
             values = jnp.asarray(values, float)
             if not is_traced((values, state)):
                 values = jnp.pad(values, ((0, 0), (0, padded_length(length) - length)))
-            after = step(wide, values, lengths, seasons)
+            after = advance(wide, values, lengths, seasons, **options)
             after = jax.tree.map(lambda new, old: new.astype(old.dtype), after, flat)
         else:
-            after = _on_host(step, flat, np.asarray(values), lengths, seasons)
+            after = _on_host(options, flat, np.asarray(values), lengths, seasons)
         return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:])[()], after)

@@ -6,7 +6,6 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import is_traced
-from jaxcp._engine.host import padded_length
 from jaxcp._engine.run import refuse_gaps, run
 from jaxcp._engine.task import Task
 from jaxcp._families.monitor.arrivals import places_among
@@ -22,7 +21,7 @@ def _seasons(
     history: Input, rules: Rules, named: Seasons | None
 ) -> tuple[np.ndarray, int, Seasons | None]:
     """Each value's season, how many there are, and how to read them from later dates."""
-    period, size = rules.period, padded_length(history.length)
+    period, size = rules.period, history.length
     if period is None:
         return np.zeros(1), 1, None
     indexes = history.labels.calendars
@@ -48,7 +47,7 @@ def begin(
         refuse_gaps([history], is_traced(history.stored))
     seasons, count, named = _seasons(history, rules, named)
     state = run(
-        Task(calibrate, "omit", relative=False, differentiable=False),
+        Task(calibrate, "omit", relative=False, along_time=("seasons",), differentiable=False),
         [history],
         {"seasons": seasons, "given": np.asarray(history.each_length)[..., None]},
         season_count=count,

@@ -8,7 +8,7 @@ from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, is_constant, unit_variance
 from jaxcp._calibration.combination import any_changes
 from jaxcp._calibration.cusum import ScoreTest
-from jaxcp._calibration.score_tests import conclude, draws_of
+from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
@@ -63,7 +63,12 @@ def multivariate_test(series: Series, *, search: Search, variance: str) -> Multi
     )
 
 
-multivariate_draws = draws_of(
-    lambda series, search: _scores(_rank_each(series), series),
-    lambda *arguments: _examine(*arguments)[0],
-)
+def _scores_of(series: Series, search: Search) -> Array:
+    return _scores(_rank_each(series), series)
+
+
+def _judge(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
+    return _examine(scores, series, search, variance)[0]
+
+
+multivariate_draws = Draws(_scores_of, _judge)

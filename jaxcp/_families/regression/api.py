@@ -167,7 +167,14 @@ def regression_change_test(
             raise ValueError(
                 f'method="asymptotic" needs one covariate, and x has {d}; use WildBootstrap().'
             )
-    task = Task(regression_test, check_nan_policy(nan_policy), True, relative=False, width=64)
+    task = Task(
+        regression_test,
+        check_nan_policy(nan_policy),
+        True,
+        relative=False,
+        width=64,
+        quadratic=True,
+    )
     result = run(task, inputs, **settings)
     fitted = {
         "bandwidth": result.bandwidth,
@@ -178,7 +185,7 @@ def regression_change_test(
     if method == "asymptotic":
         return result
     settings |= {"multipliers": method.multipliers}
-    task = Task(regression_draws, nan_policy, paired=True, relative=False)
+    task = dataclasses.replace(task, function=regression_draws, width=1, along_time=("fitted",))
     return resample(result, task, inputs, method, fitted, **settings)
 
 
@@ -203,5 +210,5 @@ def regression_process(
     """
     inputs = _read(y, x)
     settings = _settings(inputs[1], marked, smoother, support, centered)
-    task = Task(regression_heights, paired=True, relative=False, width=64)
+    task = Task(regression_heights, paired=True, relative=False, width=64, quadratic=True)
     return over_splits(run(task, inputs, **settings), inputs[0])

@@ -197,7 +197,7 @@ def regression_draws(
 ) -> Array:
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""
     size = len(y.values)
-    fit = _fit(y, x, smoother, support, (bandwidth, fitted[:size]))
+    fit = _fit(y, x, smoother, support, (bandwidth, fitted))
     noise = fit.residuals * wild_multipliers(multipliers, key, block[0], size)
 
     def exact() -> Array:

@@ -8,7 +8,7 @@ from jax.scipy.special import ndtri
 
 from jaxcp._base.series import Series, centre, is_constant, take
 from jaxcp._calibration.cusum import cusum_of_products
-from jaxcp._calibration.score_tests import conclude, draws_of, without_level_shift
+from jaxcp._calibration.score_tests import Draws, conclude, without_level_shift
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
 from jaxcp._ranks.splits import Search, splits
@@ -73,7 +73,8 @@ def scale_test(series: Series, *, search: Search, variance: str) -> ScaleResult:
     return ScaleResult(**fields, ratio=_spread_ratio(ranks, test.location))
 
 
-scale_draws = draws_of(
-    lambda series, search: _outlyingness(without_level_shift(series, search.min_size), series),
-    cusum_of_products,
-)
+def _scores(series: Series, search: Search) -> Array:
+    return _outlyingness(without_level_shift(series, search.min_size), series)
+
+
+scale_draws = Draws(_scores, cusum_of_products)

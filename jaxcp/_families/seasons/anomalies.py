@@ -12,7 +12,7 @@ from jaxcp._ranks.ties import restore_ties
 def anomalies(series: Series, *, seasons: Array) -> Array:
     """The values less their season's median. Missing values are skipped, and stay missing."""
     size = len(series.values)
-    seasons = seasons[:size].astype(int)
+    seasons = seasons.astype(int)
     present = series.observed & jnp.isfinite(series.values) & (seasons >= 0)
     values = jnp.where(present, series.values, jnp.nan)
     # Numbering the seasons that occur keeps their count within the length.

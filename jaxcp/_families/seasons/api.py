@@ -8,7 +8,6 @@ import numpy as np
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.warnings import warn
 from jaxcp._engine.bands import bands
-from jaxcp._engine.host import padded_length
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.seasons.anomalies import anomalies
@@ -38,8 +37,7 @@ def _seasons(series: Input, period: Any) -> Any:
 
 
 def _subtract_medians(series: Input, seasons: np.ndarray) -> Any:
-    widths = [(0, 0)] * (seasons.ndim - 1) + [(0, padded_length(series.length) - series.length)]
-    values = run(Task(anomalies, "keep"), [series], {"seasons": np.pad(seasons, widths)})
+    values = run(Task(anomalies, "keep", along_time=("seasons",)), [series], {"seasons": seasons})
     with debugging_aside():
         return values[..., : series.length]
 

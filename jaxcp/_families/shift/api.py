@@ -28,7 +28,8 @@ Variance = AutomaticVariance | Subsampling | Kernel | float
 def _check_recipe(variance: Any, length: int) -> Any:
     if isinstance(variance, Subsampling):
         check_block_fits(variance.block, length, "adaptive")
-    elif isinstance(variance, str | type | None):
+        return variance._with_traced("block")
+    if isinstance(variance, str | type | None):
         others = "Subsampling(...), Kernel(...), a known long-run variance"
         check_variance(variance, or_else=others)
     elif not isinstance(variance, Kernel):
@@ -51,8 +52,10 @@ def _test(
     min_size, trend = check_integer("min_size", min_size, 1), check_flag("trend", trend)
     if trend:
         check_variance(variance, "variance with trend=True")
+    # A line is sorted, gaps are scattered, and a kernel takes a Fourier transform.
+    joinable = not (trend or check_nan_policy(nan_policy) == "omit" or isinstance(variance, Kernel))
     return run_test(
-        Task(shift_test, check_nan_policy(nan_policy), joinable=True),
+        Task(shift_test, nan_policy, joinable=joinable),
         shift_draws,
         [series],
         method,

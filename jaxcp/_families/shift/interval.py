@@ -109,7 +109,7 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
         high=jnp.where(kept, k, 0).max(),
         location=location,
         status=flags(
-            too_short=n < max(2 * search.min_size, SHORTEST),
+            too_short=n < jnp.maximum(2 * search.min_size, SHORTEST),
             constant=is_constant(series),
             bad_variance=~((level > 0) & (level < 1)),
             separated=noise.is_separated,

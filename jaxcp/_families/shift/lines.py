@@ -36,7 +36,7 @@ def levelled(series: Series, slope_of: Callable[[Ranks, Array], Array], search: 
         slope = slope_of(ranks, split)
         rest = rank(detrend(series, slope))
         # A step of the other sign bends the slope just as much.
-        return locate(rest, search._replace(sign=0)).split, (slope, rest)
+        return locate(rest, search.two_sided).split, (slope, rest)
 
     slopes, rests = lax.scan(improve, series.length.astype(int), length=_ROUNDS)[1]
     first, last = (jax.tree.map(operator.itemgetter(index), rests) for index in (0, -1))

@@ -53,7 +53,7 @@ def _cusum(series: Series) -> Array:
 
 def _process(function: Callable[..., Array], x: Any, axis: int | None) -> Values:
     series = read("x", x, axis)
-    return over_splits(run(Task(function), [series]), series)
+    return over_splits(run(Task(function, quadratic=function is _hodges_lehmann), [series]), series)
 
 
 def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:

@@ -6,7 +6,6 @@ that beat it have their medians computed. A flat top takes many passes that each
 neighbours, so most passes of a long search count in a window of splits alone.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -25,6 +24,8 @@ from jaxcp._ranks.splits import Search, allowed_splits, first_maximum, split_wei
 _NO_WINDOW_UP_TO = 1024
 # An ordinary search ends within about this many passes.
 _USUAL_PASSES = 10
+# In each cycle of passes, this pair tries the lightest splits.
+_CYCLE, _EXPLORING_PAIR = 32, 4
 
 
 class _State(NamedTuple):
@@ -36,7 +37,7 @@ class _State(NamedTuple):
     passes: Array
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+@jax.custom_jvp
 def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
     """The first split where the process goes furthest the way that is sought, and how far."""
     series, n = ranks.series, ranks.series.length
@@ -86,7 +87,7 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
         # A long search also tries the lightest two now and then: heavy tails put peaks at an end.
-        explores = state.passes % 32 // 2 == 4
+        explores = state.passes % _CYCLE // 2 == _EXPLORING_PAIR
         priority = jnp.where(explores, -weights, weights)
         first = first_maximum(priority, is_open[0] | is_open[1])
         row = jnp.where(take(is_open[0], first - 1), 0, 1)
@@ -119,9 +120,9 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
 
 
 @hodges_lehmann_peak.defjvp
-def _peak_tangent(search: Search, primals: tuple[Ranks], tangents: tuple[Ranks]) -> Any:
+def _peak_tangent(primals: tuple[Ranks, Search], tangents: tuple[Ranks, Search]) -> Any:
     """The peak stays where it is, and its height moves with the median there."""
-    peak, height = hodges_lehmann_peak(*primals, search)
-    moves = jax.jvp(lambda ranks: search.orient(median_across(ranks, peak)), primals, tangents)[1]
-    weight = take(split_weights(primals[0].series), peak - 1)
+    (ranks, search), (peak, height) = primals, hodges_lehmann_peak(*primals)
+    moves = jax.jvp(lambda r: search.orient(median_across(r, peak)), (ranks,), tangents[:1])[1]
+    weight = take(split_weights(ranks.series), peak - 1)
     return (peak, height), (np.zeros((), jax.dtypes.float0), weight * moves * (height > 0))

@@ -117,14 +117,14 @@ def shift_draws(
     *,
     block: Array,
     key: Array,
-    block_length: int | str,
+    block_length: Array | str,
     contrast: Contrast,
     variance: Any,
     search: Search,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
     # The noise is what the best step leaves, whatever its sign.
-    fit = _fit(series, contrast, search._replace(sign=0), variance)
+    fit = _fit(series, contrast, search.two_sided, variance)
 
     def statistic(scores: Array) -> Array:
         if isinstance(variance, str):

@@ -1,10 +1,12 @@
 """The tests of Dedecker and Saulière on padded samples."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.options import Option
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
 from jaxcp._calibration.laws import Law
@@ -13,6 +15,12 @@ from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._ranks.ranks import Ranks, rank, share_below
 
 _SHORTEST_FOR_AUTO = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Lags(Option):
+    counts: Any  # One for each sample.
+    room: int
 
 
 class _Sample(NamedTuple):
@@ -37,7 +45,7 @@ def _conclude(
     name: str,
     samples: list[_Sample],
     is_degenerate: Array,
-    lags: tuple[int, ...] | None,
+    lags: Lags | None,
     sign: int,
     null_effect: Array,
 ) -> MannWhitneyResult:
@@ -64,16 +72,20 @@ def _conclude(
         used = jnp.where(separated, own_sizes, sizes / jnp.stack([fit.inflation for fit in fits]))
         # Welch and Satterthwaite's degrees of freedom of a sum of variances.
         terms = jnp.where(separated, 1 / own_sizes, variances / sizes)
-        each = jnp.where(separated, *(jnp.stack([f.degrees for f in fs]) for fs in (own, fits)))
+        each = jnp.stack(
+            [jnp.where(separated, a.degrees, b.degrees) for a, b in zip(own, fits, strict=True)]
+        )
         degrees = 1 / ((terms / terms.sum()) ** 2 / each).sum()
         effective_sizes = dict(zip(("effective_size_x", "effective_size_y"), used, strict=False))
         too_short = (sizes < _SHORTEST_FOR_AUTO).any()
     else:
-        parts = zip(samples, sizes, lags, strict=True)
-        terms = jnp.stack([truncated_variance(_deviations(s), n, lag) / n for s, n, lag in parts])
+        parts = zip(samples, sizes, lags.counts, strict=True)
+        terms = jnp.stack(
+            [truncated_variance(_deviations(s), n, lag, lags.room) / n for s, n, lag in parts]
+        )
         error = jnp.sqrt(jnp.where(terms.sum() > rounding_error(terms.max()), terms.sum(), 0))
         statistic, degrees = (effect - null_effect) / error, jnp.full((), jnp.inf, float)
-        too_short = (sizes <= jnp.maximum(jnp.array(lags), 1)).any()
+        too_short = (sizes <= jnp.maximum(lags.counts, 1)).any()
 
     # As in SciPy, "greater" is said of x, and the statistic grows with y.
     log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1), degrees)
@@ -98,7 +110,7 @@ def _conclude(
 
 
 def mann_whitney(
-    x: Series, y: Series, *, lags: tuple[int, ...] | None, sign: int, null_effect: Array
+    x: Series, y: Series, *, lags: Lags | None, sign: int, null_effect: Array
 ) -> MannWhitneyResult:
     name = "Mann-Whitney test for dependent samples"
     all_equal = is_constant(x) & is_constant(y)
@@ -106,7 +118,7 @@ def mann_whitney(
 
 
 def dominance(
-    x: Series, cdf: Series, *, lags: tuple[int, ...] | None, sign: int, null_effect: Array
+    x: Series, cdf: Series, *, lags: Lags | None, sign: int, null_effect: Array
 ) -> MannWhitneyResult:
     name = "Dominance test against a known distribution"
     in_range = (cdf.values >= 0) & (cdf.values <= 1)

@@ -37,7 +37,9 @@ def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
     array([1. , 0.5])
     """
     series = read("x", x, axis)
-    means = run(Task(means_across, relative=False), [series], kernel=_check_kernel(kernel))
+    means = run(
+        Task(means_across, relative=False, quadratic=True), [series], kernel=_check_kernel(kernel)
+    )
     return over_splits(means, series)
 
 
@@ -60,7 +62,7 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
             f"x has {series.length:,} values, and u_quantile_process holds all their pairs; use "
             f"at most {_LONGEST_FOR_QUANTILES}, or hodges_lehmann_process for the median."
         )
-    task = Task(quantiles_across, relative=False, width=series.length)
+    task = Task(quantiles_across, relative=False, quadratic=True, width=series.length)
     level = check_number("p", p, 0, 1, closed=True)
     return over_splits(run(task, [series], kernel=_check_kernel(kernel), level=level), series)
 
@@ -85,6 +87,8 @@ def u_root_process(x: Any, kernel: RootKernel, p: float, *, axis: int | None = N
             f"x has {series.length:,} values, and u_root_process takes cubic time; use at most "
             f"{_LONGEST_FOR_ROOTS}, or u_quantile_process for an indicator kernel."
         )
-    task = Task(roots_across, relative=False, width=64 * series.length, differentiable=False)
+    task = Task(
+        roots_across, relative=False, quadratic=True, width=64 * series.length, differentiable=False
+    )
     level = check_number("p", p, -math.inf)
     return over_splits(run(task, [series], kernel=_check_kernel(kernel, 3), level=level), series)

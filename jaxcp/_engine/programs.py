@@ -1,0 +1,125 @@
+"""Compiled programs for host data: from memory, else from the store, else from the compiler."""
+
+import collections
+import contextlib
+import gc
+import pickle
+import threading
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+from jaxcp._engine import store
+from jaxcp._engine.notice import explained_wait
+
+_MOST_PROGRAMS = 96
+# A program takes up to two thousand memory maps, and XLA aborts when Linux allows no more. So
+# programs are dropped while the process has more than this share of its limit.
+_SHARE_OF_MAPS = 0.5
+# These halve the time to compile, and the program runs a few times slower.
+_QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0} | (
+    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+)
+
+
+class Program(NamedTuple):
+    executable: Any
+    layout: Any  # What its builder wants remembered with it.
+
+    def __call__(self, *arguments: Any) -> Any:
+        """The outputs, once they are ready. Reading one whose allocation failed would abort."""
+        return jax.block_until_ready(self.executable(*arguments))
+
+
+_kept: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
+_lock = threading.RLock()
+
+
+def signature(arguments: Any) -> Hashable:
+    """All that a program knows of its arguments, which must be arrays."""
+    leaves, structure = jax.tree.flatten(arguments)
+    return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+def abstract(arguments: Any, device: Any) -> Any:
+    sharding = jax.sharding.make_single_device_sharding(device)
+    return jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype, sharding=sharding), arguments
+    )
+
+
+def _share_of_maps_in_use() -> float:
+    try:
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / limit
+    except (OSError, ValueError):
+        return 0.0
+
+
+def _make_room() -> None:
+    while len(_kept) >= _MOST_PROGRAMS:
+        _kept.popitem(last=False)
+    while _kept and _share_of_maps_in_use() > _SHARE_OF_MAPS:
+        # Several at once, since a collection takes long.
+        for _ in range(1 + len(_kept) // 8):
+            _kept.popitem(last=False)
+        gc.collect()
+
+
+def _load(entry: Path, device: Any) -> Program | None:
+    if (content := store.read(entry)) is not None:
+        # JAX promises nothing about how loading fails, and any failure only costs a compilation.
+        with contextlib.suppress(Exception):
+            (code, inputs, outputs), layout = pickle.loads(content)
+            load = serialize_executable.deserialize_and_load
+            return Program(load(code, inputs, outputs, device.client, [device]), layout)
+    return None
+
+
+def _save(entry: Path, program: Program) -> None:
+    """Before its first run, after which a program with a sort cannot be serialised."""
+    with contextlib.suppress(Exception):
+        serialised = serialize_executable.serialize(program.executable)
+        store.write(entry, pickle.dumps((serialised, program.layout)))
+
+
+def _key(description: Hashable, device: Any, quick: bool) -> Hashable:
+    # The one setting that users are known to change while they work, and that changes draws.
+    return description, device, quick, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
+
+
+def is_kept(description: Hashable, device: Any) -> bool:
+    """Whether the optimised program is at hand."""
+    return _key(description, device, False) in _kept
+
+
+def program_for(
+    description: Hashable,
+    lower: Callable[[], tuple[jax.stages.Lowered, Any]],
+    device: Any,
+    *,
+    quick: bool = False,
+) -> Program:
+    """The program and layout that `lower` gives. The description must settle both.
+
+    A program without a `device` of its own, such as one for a mesh, is not stored.
+    """
+    key = _key(description, device, quick)
+    with _lock:
+        if key in _kept:
+            _kept.move_to_end(key)
+            return _kept[key]
+        _make_room()
+        entry = None if device is None else store.entry_for((description, quick), device)
+        if entry is None or (program := _load(entry, device)) is None:
+            with explained_wait():
+                lowered, layout = lower()
+                program = Program(lowered.compile(_QUICK_OPTIONS if quick else None), layout)
+            if entry is not None:
+                _save(entry, program)
+        _kept[key] = program
+        return program
