@@ -18,7 +18,7 @@ def _batch(count: int = 4000) -> None:
     noise = jaxcp.simulate(
         lambda key: jaxcp.models.ar1(key, 200, 0.4, df=3), jax.random.key(0), count
     )
-    jaxcp.hodges_lehmann_test(noise[0])  # Compile first, to time the tests alone.
+    jaxcp.hodges_lehmann_test(noise)  # Compile first, to time the tests alone.
     began = time.perf_counter()
     result = jax.device_get(jaxcp.hodges_lehmann_test(noise))
     print(f"{result}\n  in {time.perf_counter() - began:.2f} s, after compiling")

@@ -14,5 +14,13 @@ STUDIES = {
 }
 
 run_studies(
-    parser(__doc__), STUDIES, "numba", "pyhomogeneity", "pymannkendall", "river", "ruptures"
+    parser(__doc__),
+    STUDIES,
+    "fastcpd",
+    "numba",
+    "pyhomogeneity",
+    "pymannkendall",
+    "river",
+    "ruptures",
+    "skchange",
 )

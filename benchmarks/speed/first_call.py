@@ -1,25 +1,29 @@
 """Prints what a new process waits for. It imports nothing heavy before its clock starts."""
 
 import json
+import sys
 import time
 
-if __name__ == "__main__":
-    marks = [time.perf_counter()]
-    import jax  # noqa: F401
+# The imports and the call of each, for 600 values in x.
+CALLS = {
+    "`hodges_lehmann_test`": "import jaxcp; jaxcp.hodges_lehmann_test(x)",
+    "`trend_test`": "import jaxcp; jaxcp.trend_test(x)",
+    "`regression_change_test`, 100 values": (
+        "import jaxcp; jaxcp.regression_change_test(x[:100], x[-100:])"
+    ),
+    "`monitor` and an update": "import jaxcp; jaxcp.monitor(x[:400]).update(x[400:])",
+    "`segment`": "import jaxcp; jaxcp.segment(x)",
+    "`hodges_lehmann_test`, 40 lengths from 15 to 600": (
+        "import jaxcp\nfor n in range(15, 601, 15): jaxcp.hodges_lehmann_test(x[:n])"
+    ),
+    "Importing JAX alone": "import jax",
+    "fastcpd's `detect_mean`": "import fastcpd; fastcpd.detect_mean(x)",
+    "skchange's `FPOP`": "from skchange.detectors import FPOP; FPOP().fit_predict(x[:, None])",
+}
 
-    marks.append(time.perf_counter())
+if __name__ == "__main__":
+    began = time.perf_counter()
     import numpy as np
 
-    import jaxcp
-
-    x = np.random.default_rng(0).normal(size=(64, 350))
-    marks.append(time.perf_counter())
-    jaxcp.hodges_lehmann_test(x[0, :200])
-    marks.append(time.perf_counter())
-    for length in range(301, 351):
-        jaxcp.hodges_lehmann_test(x[0, :length])
-    marks.append(time.perf_counter())
-    for count in range(2, 52):
-        jaxcp.hodges_lehmann_test(x[:count, :200])
-    marks.append(time.perf_counter())
-    print(json.dumps(np.diff(marks).tolist()))
+    exec(CALLS[sys.argv[1]], {"x": np.random.default_rng(0).normal(size=600)})
+    print(json.dumps(time.perf_counter() - began))
