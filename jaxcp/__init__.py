@@ -5,6 +5,8 @@ from jaxcp._base.status import Status
 from jaxcp._calibration.bootstrap import DependentBootstrap, WildBootstrap
 from jaxcp._calibration.recipes import Kernel, Subsampling
 from jaxcp._engine.grids import apply_along
+from jaxcp._families.adjustment.api import adjust
+from jaxcp._families.censoring.api import recensor
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.distribution.api import distribution_change_test
@@ -67,6 +69,7 @@ __all__ = [
     "TrendResult",
     "UntestedWarning",
     "WildBootstrap",
+    "adjust",
     "apply_along",
     "correlation_change_test",
     "cusum_process",
@@ -88,6 +91,7 @@ __all__ = [
     "monitor",
     "multivariate_shift_test",
     "plot",
+    "recensor",
     "regression_change_test",
     "regression_process",
     "rejection_rate",

@@ -76,6 +76,7 @@ FUNCTIONS = {
     "hodges_lehmann_shift": jaxcp.hodges_lehmann_shift,
     "autocovariances": lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 3),
     "deseasonalize": on_x(jaxcp.deseasonalize, period=12),
+    "adjust": lambda x, y: jaxcp.adjust(x, y[..., None]),
 }
 every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
 ON_ARRAYS = TESTS | {"multivariate": multivariate}

@@ -19,7 +19,7 @@ SWITCHES = [
     functools.partial(jax.debug_nans, True),
 ]
 # These may refuse. Any other gradient must go on working.
-SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process")
+SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process", "adjust")
 
 
 def floats(output):
@@ -42,6 +42,16 @@ def test_a_gradient_is_right_or_refused(name, rng):
             return
         expected = np.nansum(weights * (high - low)) / 2
         assert float((gradient * step).sum()) == pytest.approx(expected, rel=1e-4, abs=1e-13)
+
+
+@pytest.mark.parametrize("name", ["cusum", "hodges_lehmann_shift", "trend"])
+def test_the_gradient_of_a_batch_is_that_of_each_series(name):
+    def gradient(x):
+        return jax.grad(lambda x: floats(EVERYTHING[name](x, Y)).sum())(x)
+
+    batch = data()[0]
+    with jax.enable_x64():
+        np.testing.assert_allclose(gradient(batch)[1], gradient(batch[1]), atol=1e-10)
 
 
 def test_a_changed_closure_is_seen_and_an_unchanged_one_does_not_compile(caplog):

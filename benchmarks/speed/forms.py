@@ -59,6 +59,10 @@ def options_study(report: Report) -> None:
     )
     rows = [[f"The paper's recipe, {len(x)} × 200", "The default", *_cells(*timings)]]
 
+    times = np.cumsum(rng.exponential(size=200))
+    timings = in_turns(lambda: jaxcp.trend_test(x, times=times), lambda: jaxcp.trend_test(x))
+    rows.append([f"`trend_test` at uneven times, {len(x)} × 200", "Even ones", *_cells(*timings)])
+
     twenty = np.ascontiguousarray(x.reshape(-1, 20, 200).mT)
     others = {
         "`scale_change_test`": lambda: jaxcp.scale_change_test(x),

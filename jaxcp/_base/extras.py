@@ -4,6 +4,13 @@ import importlib
 import sys
 from typing import Any
 
+_TABLES = {
+    "pandas": ("DataFrame",),
+    "polars": ("DataFrame", "LazyFrame"),
+    "pyarrow": ("Table", "RecordBatch"),
+    "dask.dataframe": ("DataFrame",),
+}
+
 
 def require(module: str, extra: str) -> Any:
     try:
@@ -23,4 +30,4 @@ def is_instance(value: Any, module: str, *names: str) -> bool:
 
 
 def is_table(data: Any) -> bool:
-    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "polars", "DataFrame")
+    return any(is_instance(data, module, *names) for module, names in _TABLES.items())

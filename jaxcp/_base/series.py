@@ -13,7 +13,8 @@ class Series(NamedTuple):
 
     `epsilon` is the relative rounding error that the values arrived with. Where gaps were closed
     up, `kept` is each value's position in the input. `baseline` was subtracted from the values
-    to keep their digits, and belongs back on any level.
+    to keep their digits, and belongs back on any level. Where values are not evenly spaced, `clock`
+    has their times since the input's first, in mean steps, and `step` is that mean.
     """
 
     values: Array
@@ -21,11 +22,23 @@ class Series(NamedTuple):
     epsilon: Array
     kept: Array | None = None
     baseline: Array | float = 0.0
+    clock: Array | None = None
+    step: Array | float = 1.0
+
+    @property
+    def rows(self) -> Array:
+        """Each value's position in the input."""
+        return jnp.arange(len(self.values)) if self.kept is None else self.kept
 
     @property
     def times(self) -> Array:
-        """Each value's position in the input. Whatever fits a line measures time by these."""
-        return jnp.arange(len(self.values)) if self.kept is None else self.kept
+        """Whatever fits a line measures time by these."""
+        return self.rows if self.clock is None else self.clock
+
+    @property
+    def in_order(self) -> "Series":
+        """As ranks see it: they know the order of time alone."""
+        return self._replace(kept=None, clock=None)
 
     @property
     def observed(self) -> Array:

@@ -29,6 +29,17 @@ def bands(inputs: list[Input]) -> list[np.ndarray]:
     return found
 
 
+def select_arguments(arguments: dict[str, Any], rows: np.ndarray | None) -> dict[str, Any]:
+    """Those of some rows, or of all, as padded arrays."""
+
+    def select(values: Any) -> Any:
+        if isinstance(values, Ragged):
+            return values.padded(np.arange(len(values.lengths)) if rows is None else rows)
+        return values[rows] if rows is not None and values.ndim > 1 else values
+
+    return {name: select(values) for name, values in arguments.items()}
+
+
 def in_bands(
     function: Callable[[list[Input], dict[str, Any]], Any],
     inputs: list[Input],
@@ -36,17 +47,16 @@ def in_bands(
 ) -> Any:
     """`function(inputs, arguments)` for inputs that it may take to be padded arrays."""
     if not any(isinstance(each.values, Ragged) for each in inputs):
-        return function(inputs, arguments)
+        return function(inputs, select_arguments(arguments, None))
     parts = bands(inputs)
     if len(parts) == 1:
         padded = [
             each.select(parts[0]) if isinstance(each.values, Ragged) else each for each in inputs
         ]
-        return function(padded, arguments)
+        return function(padded, select_arguments(arguments, None))
 
     def run_band(rows: np.ndarray) -> Any:
-        own = {name: v[rows] if v.ndim > 1 else v for name, v in arguments.items()}
-        return function([each.select(rows) for each in inputs], own)
+        return function([each.select(rows) for each in inputs], select_arguments(arguments, rows))
 
     def join(*leaves: Any) -> Any:
         # Outputs as long as a series are padded to the longest.

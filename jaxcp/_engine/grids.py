@@ -8,11 +8,21 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+from jaxcp._inputs.containers import refuse_dataset
+from jaxcp._inputs.conventions import decoded_times
 from jaxcp._inputs.labels import Labels, check_same
-from jaxcp._inputs.spacing import warn_if_uneven
+from jaxcp._inputs.spacing import GivenTimes
 from jaxcp._inputs.time_order import check_time_order
+from jaxcp._inputs.times import blocks_dated
 from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
+
+# The unit of each variable that has one, from that of the data.
+_UNITS = (
+    dict.fromkeys(("shift", "shifts", "intercept", "levels", "spreads"), "{}")
+    | dict.fromkeys(("slope", "slopes", "slope_low", "slope_high", "standard_error"), "{}/step")
+    | dict.fromkeys(("slope_per_year", "slope_per_year_low", "slope_per_year_high"), "{}/year")
+)
 
 
 def _storable_times(index: Any) -> Any:
@@ -42,14 +52,16 @@ class _BlockTest:
     def result(self, *blocks: np.ndarray) -> Result:
         # An axis of length one before time keeps a square block from looking like covariates.
         parts = zip(blocks, self.core_counts, strict=True)
-        with quietly(self.lazy):
+        with quietly(self.lazy), blocks_dated(self.labels.dates):
             result = self.test(*(np.expand_dims(b, -1 - n) for b, n in parts), **self.options)
         if not isinstance(result, Result):
             raise TypeError("apply_along needs a jaxcp test, segment or location_interval.")
-        return dataclasses.replace(result, _labels=self.labels)
+        is_overridden = isinstance(result._labels.dates, GivenTimes)
+        dates = result._labels.dates if is_overridden else self.labels.dates
+        return dataclasses.replace(result, _labels=dataclasses.replace(self.labels, dates=dates))
 
     def variables(self, result: Result) -> dict[str, np.ndarray]:
-        table = result._table(*result._grid_columns)
+        table = result._grid_table()
         extra = np.ndim(result.status) - 1
         for name, values in table.items():
             if values.dtype == object:
@@ -100,6 +112,7 @@ def apply_along(
     Dataset
         The columns of the result's ``to_frame()``, ready for ``to_netcdf``. `label` is the date
         of the change: in UTC if the times have a zone, and as text in a non-standard calendar.
+        Sizes have `units` if the data do, and a trend has the ends of its 95% interval.
 
     Examples
     --------
@@ -110,6 +123,8 @@ def apply_along(
     1899.0
     """
     xarray = require("xarray", "labelled")
+    for array in data:
+        refuse_dataset("apply_along's data", array)
     if len(data) not in (1, 2) or not all(is_instance(a, "xarray", "DataArray") for a in data):
         raise TypeError("apply_along takes one or two DataArrays; pass other arguments by name.")
     if "axis" in options:
@@ -126,7 +141,8 @@ def apply_along(
 
     lazy = any(array.chunks is not None for array in data)
     counts = [len(core) for core in cores]
-    labels = Labels(_storable_times(indexes[0]), dates=indexes[0])
+    decoded = decoded_times(indexes[0], data[0][dim].attrs)
+    labels = Labels(_storable_times(indexes[0]), dates=indexes[0] if decoded is None else decoded)
     block_test = _BlockTest(test, options, counts, labels, lazy)
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
@@ -134,8 +150,6 @@ def apply_along(
     if GIVEN_DIM in empty._inner_dims.values() and covariate_dim is None:
         raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
-    if empty._fits_line:
-        warn_if_uneven(labels)
     if "location" in template:
         check_same(f"{dim} coordinate", names, indexes)
 
@@ -157,6 +171,12 @@ def apply_along(
         dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
     )
     found = xarray.Dataset(dict(zip(template, variables, strict=True)))
+    if unit := data[0].attrs.get("units"):
+        for name, form in _UNITS.items():
+            is_known = "step" not in form or not isinstance(empty._labels.dates, GivenTimes)
+            # A Mann-Whitney test's standard error is that of a probability.
+            if name in found and is_known and (name != "standard_error" or "slope" in found):
+                found[name].attrs["units"] = form.format(unit)
     for name in found.coords:
         found[name].attrs = next(array[name].attrs for array in data if name in array.coords)
     if GIVEN_DIM in sizes:

@@ -17,16 +17,25 @@ from jaxcp._ranks.splits import Search
 
 
 def run_test(
-    test: Task, draws: Callable[..., Any], inputs: list[Input], method: Any, /, **settings: Any
+    test: Task,
+    draws: Callable[..., Any],
+    inputs: list[Input],
+    method: Any,
+    arguments: dict[str, Any],
+    /,
+    **settings: Any,
 ) -> Any:
     """A test for one change, with the p-value that `method` asks for."""
     if not isinstance(method, DependentBootstrap):
         check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
-        return run(test, inputs, **settings)
+        return run(test, inputs, arguments, **settings)
     check_block_fits(method.block, inputs[0].length, "auto")
-    result, task = run(test, inputs, **settings), dataclasses.replace(test, function=draws)
+    result, task = (
+        run(test, inputs, arguments, **settings),
+        dataclasses.replace(test, function=draws),
+    )
     return resample(
-        result, task, inputs, method, {}, block_length=as_data(method.block), **settings
+        result, task, inputs, method, arguments, block_length=as_data(method.block), **settings
     )
 
 
@@ -44,4 +53,4 @@ def run_score_test(
     check_variance(variance)
     search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))
     task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4)
-    return run_test(task, draws, inputs, method, variance=variance, search=search)
+    return run_test(task, draws, inputs, method, {}, variance=variance, search=search)

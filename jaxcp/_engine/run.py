@@ -16,7 +16,6 @@ from jaxcp._engine.task import Settings, Task
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype, rounding_of
 from jaxcp._inputs.pairing import pair
-from jaxcp._inputs.spacing import warn_if_uneven
 from jaxcp._results.result import Result
 from jaxcp._results.untested import warn_untested
 
@@ -77,6 +76,8 @@ def run(
     reach the function as vectors of floats. An output as long as a series comes back padded.
     """
     arguments, options = arguments or {}, Settings(**settings)
+    if "times" in arguments:
+        task = dataclasses.replace(task, along_time=(*task.along_time, "times"))
     with debugging_aside():
         inputs, labels = pair(inputs, share_time=task.paired)
         traced = under_trace([each.stored for each in inputs], arguments, options.staged())
@@ -88,6 +89,4 @@ def run(
         return output
     if not isinstance(output.status, jax.Array):
         warn_untested(output)
-    if output._fits_line:
-        warn_if_uneven(labels)
     return dataclasses.replace(output, _labels=labels)

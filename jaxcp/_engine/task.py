@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.options import Option
-from jaxcp._base.series import Series, precision
+from jaxcp._base.series import Series, precision, take
 from jaxcp._base.staging import ScalarFunction
+from jaxcp._base.status import flags
 from jaxcp._base.tracing import plain_settings
 from jaxcp._results.result import Result
 
@@ -47,6 +48,7 @@ class Task:
     width: the memory that the function needs, in multiples of a simple one's.
     quadratic: its time grows as the square of the length, or faster.
     along_time: the arguments that have a number for each time, and are padded as the series is.
+        One that is named "times" becomes the series' clock.
     differentiable: if not, a gradient of its floats is refused.
     joinable: short rows are quicker `in_one_kernel`, which must be measured.
     """
@@ -71,8 +73,13 @@ class Task:
             series, missing = self._prepare(row, epsilon)
             if row.baseline is not None:
                 series[0] = series[0]._replace(baseline=row.baseline[0])
-            output = self.function(*series, **row.arguments, **vars(settings))
+            arguments, is_timely = dict(row.arguments), jnp.array(True)
+            if (times := arguments.pop("times", None)) is not None:
+                series[0], is_timely = _on_clock(series[0], times, row.lengths[0])
+            output = self.function(*series, **arguments, **vars(settings))
             if isinstance(output, Result):
+                status = output.status | flags(bad_variance=~is_timely)
+                output = dataclasses.replace(output, status=status)
                 return output._settle(missing, series[0].kept)
             if self.nan_policy != "propagate":
                 return output
@@ -91,7 +98,7 @@ class Task:
             present = [functools.reduce(jnp.logical_and, present)] * len(given)
         if self.nan_policy == "omit":
             series = [
-                Series(_close_gaps(s.values, keep), keep.sum(), epsilon, _close_gaps(s.times, keep))
+                Series(_close_gaps(s.values, keep), keep.sum(), epsilon, _close_gaps(s.rows, keep))
                 for s, keep in zip(given, present, strict=True)
             ]
             return series, jnp.array(False)
@@ -103,6 +110,16 @@ class Task:
             for s, keep in zip(given, present, strict=True)
         ]
         return series, missing
+
+
+def _on_clock(series: Series, times: Array, length: Array) -> tuple[Series, Array]:
+    """The series at these times, and whether they increase: traced ones could not be checked."""
+    elapsed = jnp.where(jnp.arange(len(times)) < length, times - times[0], 0)
+    step = jnp.where(length > 1, take(elapsed, length - 1) / jnp.maximum(length - 1, 1), 1)
+    rises = (jnp.diff(elapsed / step) > 0) | (jnp.arange(1, len(times)) >= length)
+    is_timely = rises.all() & (step > 0)
+    clock = jnp.where(is_timely, take(elapsed, series.rows) / step, series.rows)
+    return series._replace(clock=clock, step=step), is_timely
 
 
 def _close_gaps(values: Array, keep: Array) -> Array:

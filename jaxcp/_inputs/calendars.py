@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
-from jaxcp._inputs.time_order import as_times
+from jaxcp._inputs.time_order import as_times, holds_years
 
 DAY = 86_400
 _YEAR_DAYS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
@@ -14,12 +14,8 @@ _GREGORIAN_YEAR_DAYS = 365.2425
 # The ordinal that cftime gives to 1970-01-01.
 _JULIAN_DAY_OF_EPOCH = 2_440_588
 _UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s*(Z|[-+]\d\d(:?\d\d)?)$")
-# Steps that differ by less than this share count as even: clocks and schedulers jitter.
-_JITTER = 0.1
-
-
-def is_regular(steps: np.ndarray) -> bool:
-    return bool(np.ptp(steps) <= _JITTER * np.quantile(steps, 0.5, method="lower"))
+# Labels for months fall on about one day of each, or on its last or last working day.
+_SAME_DAY, _MONTH_END = 3, 25
 
 
 class Calendar(NamedTuple):
@@ -47,21 +43,10 @@ class Calendar(NamedTuple):
         return float(np.quantile(np.diff(self.elapsed), 0.5, method="lower"))
 
     @property
-    def is_even(self) -> bool:
-        if self.is_by_month:
-            return not np.ptp(np.diff(self.months))
-        return is_regular(np.diff(self.elapsed))
-
-    @property
-    def steps_a_year(self) -> float:
-        """NaN unless the dates are evenly spaced."""
-        if len(self.elapsed) < 2 or not self.is_even:
-            return np.nan
-        if self.is_by_month:
-            return 12 / float(self.months[1] - self.months[0])
-        # Days follow the wall clock through summer time, and hours do not.
-        clock = min(self.local, self.elapsed, key=lambda seconds: np.ptp(np.diff(seconds)))
-        return self.year_days * DAY / float(np.diff(clock).mean())
+    def names_months(self) -> bool:
+        """Whether the dates stand for whole months, and not for the days of samples."""
+        days = self.day_of_month
+        return self.is_by_month and bool(np.ptp(days) <= _SAME_DAY or days.min() >= _MONTH_END)
 
     @property
     def years(self) -> np.ndarray:
@@ -115,6 +100,24 @@ def _from_levels(index: Any) -> Calendar | None:
     hours = 24 * (parts.get("day", 1) - 1) + parts.get("hour", 0)
     months = (12 * (parts["year"] - 1970) + month - 1).astype("datetime64[M]")
     return _from_numpy(months + np.asarray(hours, "timedelta64[h]"))
+
+
+def _from_decimal_years(years: np.ndarray) -> Calendar:
+    months = 12 * (years - years[0])
+    if np.abs(months - months.round()).max() < 0.15:
+        first = np.floor(12 * (years[0] - 1970) + 0.1)
+        return _from_numpy((first + months.round()).astype(int).astype("datetime64[M]"))
+    start = (np.floor(years) - 1970).astype(int).astype("datetime64[Y]")
+    start, end = (each.astype("datetime64[s]") for each in (start, start + 1))
+    return _from_numpy(start + (end - start) * (years % 1))
+
+
+def seasonal_calendar_of(name: str, index: Any) -> Calendar | None:
+    """Decimal years tell the season too. For a slope they are used as they are."""
+    if index is not None and len(index) and index.dtype.kind == "f" and holds_years(index):
+        years = np.asarray(index)
+        return _from_decimal_years(years) if (years % 1).any() else None
+    return calendar_of(name, index)
 
 
 def calendar_of(name: str, index: Any) -> Calendar | None:

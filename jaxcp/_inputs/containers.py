@@ -1,6 +1,7 @@
 """Reading lists, arrays, tables and labelled arrays as a batch of series with time last."""
 
 import dataclasses
+from importlib.util import find_spec
 from typing import Any
 
 import jax
@@ -10,7 +11,9 @@ import numpy as np
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._inputs.conventions import decoded_times, with_values
 from jaxcp._inputs.fill_values import warn_of_fill_values
+from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, Input, Ragged, TimedSeries
 from jaxcp._inputs.labels import Labels, check_same
@@ -18,6 +21,7 @@ from jaxcp._inputs.numbers import real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
 from jaxcp._inputs.time_order import check_time_order
+from jaxcp._inputs.times import with_grid_dates
 
 
 def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None) -> int:
@@ -57,11 +61,16 @@ def _from_netcdf(name: str, variable: Any, axis: Any) -> Input:
     dims = list(variable.dimensions)
     default = dims.index("time") if "time" in dims else None
     series = _from_array(name, real_array(name, variable), axis, default)
-    dims.pop(series.axis)
-    return dataclasses.replace(series, batch_axes=tuple(map(Axis, dims)))
+    coordinate = variable.group().variables.get(dims.pop(series.axis))
+    dates = None
+    if coordinate is not None and coordinate.ndim == 1 and find_spec("pandas"):
+        dates = decoded_times(np.asarray(coordinate[:]), vars(coordinate))
+    return dataclasses.replace(
+        series, labels=Labels(dates=dates), batch_axes=tuple(map(Axis, dims))
+    )
 
 
-def _from_pandas(name: str, data: Any, axis: Any) -> Input:
+def _from_pandas(name: str, data: Any, axis: Any, has_index: bool = True) -> Input:
     is_table = data.ndim == 2
     values = (
         table_values(name, data, [c for _, c in data.items()])
@@ -70,7 +79,7 @@ def _from_pandas(name: str, data: Any, axis: Any) -> Input:
     )
     series = _from_array(name, values, axis, default=0)
     time = data.axes[series.axis]
-    check_time_order(name, time)
+    check_time_order(name, time, is_column=not has_index)
 
     def rewrap(values: Any, start: int) -> Any:
         if isinstance(values, jax.core.Tracer):
@@ -99,10 +108,28 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
         check_time_order(name, time)
     return dataclasses.replace(
         series,
-        labels=Labels(time, name=_name_of(data)),
+        labels=Labels(time, name=_name_of(data), dates=decoded_times(time, data[dim].attrs)),
         batch_axes=tuple(Axis(d, data.indexes.get(d)) for d in data.dims if d != dim),
-        rewrap=lambda values, start: data.isel({dim: slice(start, None)}).copy(data=values),
+        rewrap=lambda values, start: with_values(data.isel({dim: slice(start, None)}), values),
     )
+
+
+def _from_polars(name: str, data: Any, axis: Any) -> Input:
+    values = table_values(name, data, data.get_columns(), indexed=False)
+    series = _from_array(name, values, axis, default=0)
+    if series.axis == -1:
+        return series
+    return _with_names(series, tuple(data.columns)).then(
+        lambda v, start: with_columns(data, dict(zip(data.columns, v.T, strict=True)), start)
+    )
+
+
+def refuse_dataset(name: str, data: Any) -> None:
+    if is_instance(data, "xarray", "Dataset"):
+        raise TypeError(
+            f"{name} is a Dataset; pass one variable, such as [{next(iter(data), 'name')!r}], or "
+            ".to_dataarray() for a result for each."
+        )
 
 
 def dimensions(data: Any) -> int:
@@ -153,6 +180,8 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
         padded = Ragged(np.concatenate([part.values for part in parts]), lengths)
     only_name = parts[0].labels.name if len(parts) == 1 else None
     labels = Labels.of_each([part.labels.time for part in parts], None, coordinates[0], only_name)
+    if any(part.labels.dates is not None for part in parts):
+        labels = dataclasses.replace(labels, dates=tuple(p.labels.calendars[0] for p in parts))
 
     def rewrap(values: Any, start: int) -> list[Any]:
         rows = zip(parts, values, lengths, strict=True)
@@ -171,6 +200,8 @@ def _read_part(name: str, item: Any) -> Input:
 def read_container(name: str, data: Any, axis: int | None) -> Input:
     if is_groupby(data):
         return from_groupby(name, data, axis)
+    if (converted := as_pandas(name, data)) is not None:
+        return _from_pandas(name, converted.data, axis, converted.has_index).then(converted.back)
     if is_instance(data, "netCDF4", "Variable"):
         return _from_netcdf(name, data, axis)
     if isinstance(data, list | tuple):
@@ -186,12 +217,20 @@ def read_container(name: str, data: Any, axis: int | None) -> Input:
     if is_instance(data, "xarray", "DataArray"):
         return _from_xarray(name, data, axis)
     if is_instance(data, "polars", "DataFrame"):
-        series = _from_array(name, table_values(name, data, data.get_columns()), axis, default=0)
-        return _with_names(series, tuple(data.columns)) if series.axis == -2 else series
-    if is_instance(data, "polars", "Series"):
-        return _from_array(name, column_values(name, data), axis)
-    if is_instance(data, "xarray", "Dataset") or isinstance(data, dict | set):
+        return _from_polars(name, data, axis)
+    if is_instance(data, "polars", "Series") or is_instance(
+        data, "pyarrow", "Array", "ChunkedArray"
+    ):
+        series = _from_array(name, column_values(name, data, indexed=False), axis)
+        return series.then(lambda values, _: column_like(data, values))
+    refuse_dataset(name, data)
+    if isinstance(data, dict | set):
         raise TypeError(f"{name} is a {type(data).__name__}; pass one series, or a list of them.")
+    if hasattr(type(data), "columns") or "GroupBy" in type(data).__name__:
+        # As an array, a table would be read along its rows.
+        raise TypeError(
+            f"{name} is a {type(data).__name__}, which jaxcp cannot read; convert it to pandas."
+        )
     return _from_array(name, real_array(name, data), axis)
 
 
@@ -208,4 +247,4 @@ def read(name: str, data: Any, axis: int | None) -> Input:
     """The one way in for an argument that holds series."""
     with debugging_aside():
         given = read_container(name, data, axis)
-    return warn_of_fill_values(given, declared_fill_values(data))
+    return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))

@@ -41,6 +41,21 @@ def _read(name: str, data: Any, y: Input) -> Input:
 
     labelled = is_instance(data, "xarray", "DataArray") or is_instance(data, "netCDF4", "Variable")
     x = read_container(name, data, None if labelled else -1)
+    known = {axis.name for axis in y.batch_axes}
+    extra = [place for place, axis in enumerate(x.batch_axes) if axis.name not in known]
+    if (
+        labelled
+        and len(extra) == 1
+        and x.values.ndim > y.values.ndim
+        and None not in known
+        and len(known) == len(y.batch_shape)
+    ):
+        # The one dimension that the response lacks holds the covariates.
+        axes = list(x.batch_axes)
+        labels = Labels(x.labels.time, coordinates=axes.pop(extra[0]).index)
+        return Input(
+            name, np.moveaxis(x.values, extra[0], -1), labels, features=1, batch_axes=tuple(axes)
+        )
     shape = x.values.shape
     if len(shape) == 1 or x.lengths is not None:
         return _as_one(x)

@@ -1,10 +1,12 @@
 """Reading a pandas `groupby`: a long table as a batch of series of any lengths."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
 from jaxcp._inputs.input import Axis, Input, Ragged
 from jaxcp._inputs.labels import Labels
 from jaxcp._inputs.tables import column_values, table_values
@@ -12,7 +14,8 @@ from jaxcp._inputs.time_order import as_times, check_time_order, holds_dates
 
 
 def is_groupby(data: Any) -> bool:
-    return is_instance(data, "pandas.api.typing", "SeriesGroupBy", "DataFrameGroupBy")
+    is_pandas = is_instance(data, "pandas.api.typing", "SeriesGroupBy", "DataFrameGroupBy")
+    return is_pandas or is_foreign_groupby(data)
 
 
 def _keys_and_rows(groups: Any) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -20,8 +23,20 @@ def _keys_and_rows(groups: Any) -> tuple[Any, np.ndarray, np.ndarray]:
     sizes = groups.size()
     if sizes.ndim == 2:
         sizes = sizes.set_index(list(sizes.columns[:-1])).iloc[:, 0]
+    numbers = groups.ngroup().to_numpy(float, copy=True)
+    levels = getattr(sizes.index, "levels", [sizes.index])
+    if any(level.dtype == "category" for level in levels):
+        # Before version 3, pandas may number categories in another order than it lists them.
+        keys = [
+            key[0] if len(levels) == 1 and type(key) is tuple else key
+            for key, part in groups
+            if len(part)
+        ]
+        has_key = ~np.isnan(numbers)
+        ranks = np.unique(numbers[has_key], return_inverse=True)[1]
+        numbers[has_key] = np.array([sizes.index.get_loc(key) for key in keys])[ranks]
     # Rows without a key have no number, and sort last.
-    rows = np.argsort(groups.ngroup().to_numpy(float), kind="stable")
+    rows = np.argsort(numbers, kind="stable")
     return sizes.index, sizes.to_numpy(int), rows[: sizes.sum()]
 
 
@@ -38,17 +53,27 @@ def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Any]) -> N
                 )
 
 
-def _check_order_within(name: str, keys: Any, lengths: np.ndarray, index: Any, times: Any) -> None:
+def _check_order_within(
+    name: str, keys: Any, lengths: np.ndarray, index: Any, times: Any, has_index: bool
+) -> None:
     codes = times.factorize(sort=True)[0]
     group = np.repeat(np.arange(len(keys)), lengths)
     wrong = (codes < 0) | np.append(False, (np.diff(codes) <= 0) & (np.diff(group) == 0))
     if wrong.any():
         first = group[wrong.argmax()]
-        check_time_order(f"group {keys[first]!r} of {name}", index[group == first])
+        check_time_order(
+            f"group {keys[first]!r} of {name}", index[group == first], is_column=not has_index
+        )
 
 
 def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Input:
     """With `features`, each selected column is one coordinate of every group's series."""
+    if (converted := as_pandas(name, groups)) is None:
+        return _from_pandas(name, groups, axis, features, has_index=True)
+    return _from_pandas(name, converted.data, axis, features, has_index=False).then(converted.back)
+
+
+def _from_pandas(name: str, groups: Any, axis: Any, features: int, *, has_index: bool) -> Input:
     pandas = require("pandas", "labelled")
     if axis not in (None, 0):
         raise ValueError(f"{name} is a groupby, whose time runs down its rows; leave axis out.")
@@ -64,7 +89,7 @@ def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Inp
     if 0 < len(levels := [key for key in key_names if key in index.names]) < index.nlevels:
         index = index.droplevel(levels)
     if (times := as_times(name, index)) is not None:
-        _check_order_within(name, keys, lengths, index, times)
+        _check_order_within(name, keys, lengths, index, times, has_index)
     else:
         _refuse_dates_in_a_column(name, groups, key_names)
 
@@ -73,10 +98,9 @@ def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Inp
     elif features or table.shape[1] == 1:
         flat, columns = table_values(name, table, [c for _, c in table.items()]), list(table)
     else:
-        raise ValueError(
-            f"{name} groups {table.shape[1]} columns; select one, as in "
-            f".groupby(...)[{table.columns[-1]!r}]."
-        )
+        how = f"as in .groupby(...)[{table.columns[-1]!r}]"
+        how = how if has_index else "with the keys and the dates, before .group_by()"
+        raise ValueError(f"{name} groups {table.shape[1]} columns; select one, {how}.")
 
     def rewrap(values: Any, start: int) -> Any:
         whole = np.full(len(table), np.nan)
@@ -87,5 +111,8 @@ def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Inp
     stops = lengths.cumsum()
     each_time = [index[start:stop] for start, stop in zip(stops - lengths, stops, strict=True)]
     labels = Labels.of_each(each_time, keys, tuple(columns) if features else None)
+    if times is None:
+        # One group's row numbers could pass for years.
+        labels = dataclasses.replace(labels, dates=(None,))
     values = Ragged(flat[rows] if features else flat[rows, 0], lengths)
     return Input(name, values, labels, -1, lengths, features, (Axis(None, keys),), rewrap)

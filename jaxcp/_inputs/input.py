@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcp._base.tracing import is_traced
 from jaxcp._inputs.labels import Labels
 
 
@@ -103,6 +104,15 @@ class Input:
             values = self.values
         lengths = None if self.lengths is None else self.lengths[rows]
         return type(self)(self.name, values, lengths=lengths, features=self.features)
+
+    def then(self, convert: Callable[[Any, int], Any]) -> Self:
+        """With one more step on the way back to the container, which traced values skip."""
+
+        def rewrap(values: Any, start: int) -> Any:
+            inner = self.rewrap(values, start)
+            return inner if is_traced(inner) else convert(inner, start)
+
+        return dataclasses.replace(self, rewrap=rewrap)
 
     def restore_axis(self, values: Any) -> Any:
         if self.axis == -1:

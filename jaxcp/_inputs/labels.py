@@ -23,7 +23,7 @@ class Labels:
     series: Any = None  # The names of a batch's series.
     coordinates: Any = None  # The names of a multivariate series' columns.
     name: str | None = None  # Of a single series. It is only printed, and not compared.
-    dates: Any = None  # The index as it was given, where `time` holds it in a form for storing.
+    dates: Any = None  # When the values were taken, where `time` does not say so by itself.
 
     @classmethod
     def of_each(cls, times: list[Any], *others: Any) -> "Labels":
@@ -76,7 +76,7 @@ def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
     if not all(same_labels(given[0], index) for index in given[1:]):
         raise ValueError(
             f"{' and '.join(names)} do not share their {what}; align them first, for example "
-            'with .align(other, join="inner"), or pass .to_numpy() to pair them by position.'
+            'with .align(other) and nan_policy="omit", or pass .to_numpy() to pair by position.'
         )
 
 

@@ -1,8 +1,11 @@
 """From arrays of any dtype to real numbers, without losing digits in silence."""
 
+import contextlib
+import contextvars
 import decimal
 import numbers
 import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -12,22 +15,53 @@ import numpy as np
 from jaxcp._base.extras import is_instance
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
+_CENSORED = re.compile(r"\s*[<≤>≥]")
 EXACT_INTEGERS = 2**53
 
 
-def _not_numbers(name: str, example: Any) -> TypeError:
+_text_reader: contextvars.ContextVar[Callable[[str, str], float] | None] = contextvars.ContextVar(
+    "text_reader", default=None
+)
+
+
+@contextlib.contextmanager
+def reading_text(reader: Callable[[str, str], float]) -> Iterator[None]:
+    """Have `reader(name, text)` turn text into numbers, in whatever container it lies."""
+    token = _text_reader.set(reader)
+    try:
+        yield
+    finally:
+        _text_reader.reset(token)
+
+
+class NotNumbersError(TypeError):
+    example: Any
+
+
+def not_numbers(name: str, example: Any, *, indexed: bool = True) -> NotNumbersError:
     example = example.item() if isinstance(example, np.str_ | np.bytes_) else example
     if isinstance(example, complex | np.complexfloating):
         kind, fix = "complex numbers", "pass the real part or the modulus"
+    elif isinstance(example, str) and _CENSORED.match(example):
+        kind, fix = "values beyond a detection limit", "read them with jaxcp.recensor"
     elif isinstance(example, str) and _DECIMAL_COMMA.fullmatch(example):
         kind, fix = "text with decimal commas", 'read the file with decimal=","'
     elif isinstance(example, str | bytes):
-        kind, fix = "text", "convert it to numbers, or make it the index if it holds dates"
+        dates = "make it the index" if indexed else "parse it as dates"
+        names = ".groupby()" if indexed else ".group_by()"
+        kind = "text"
+        fix = (
+            f"{dates} if it holds dates, use {names} if it names series, or read its numbers with "
+            "jaxcp.recensor, which allows for detection limits"
+        )
     elif isinstance(example, np.datetime64 | np.timedelta64) or hasattr(example, "isoformat"):
-        kind, fix = "dates or durations", "make it the index, or convert it to numbers"
+        kind = "dates or durations"
+        fix = "make it the index, or convert it to numbers" if indexed else "convert it to numbers"
     else:
         kind, fix = f"{type(example).__name__} objects", "pass a list or an array of numbers"
-    return TypeError(f"{name} holds {kind} such as {example!r}, not real numbers; {fix}.")
+    error = NotNumbersError(f"{name} holds {kind} such as {example!r}, not real numbers; {fix}.")
+    error.example = example
+    return error
 
 
 def _is_gap(item: Any) -> bool:
@@ -36,11 +70,14 @@ def _is_gap(item: Any) -> bool:
 
 def _from_objects(name: str, objects: np.ndarray) -> np.ndarray:
     items = [np.nan if _is_gap(item) else item for item in objects.flat]
+    if reader := _text_reader.get():
+        items = [reader(name, str(item)) if isinstance(item, str) else item for item in items]
     real = numbers.Real | decimal.Decimal | np.bool_
     others = [x for x in items if not isinstance(x, real) or isinstance(x, np.timedelta64)]
     if others:
-        commas = (x for x in others if isinstance(x, str) and _DECIMAL_COMMA.fullmatch(x))
-        raise _not_numbers(name, next(commas, others[0]))
+        texts = (x for x in others if isinstance(x, str))
+        telling = (x for x in texts if _CENSORED.match(x) or _DECIMAL_COMMA.fullmatch(x))
+        raise not_numbers(name, next(telling, others[0]))
     if any(isinstance(x, numbers.Integral) and int(float(x)) != x for x in items):
         raise _too_large(name)
     return np.array(items, float).reshape(objects.shape)
@@ -76,10 +113,10 @@ def real_array(name: str, data: Any) -> Any:
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0)))
     array = np.asarray(data)
-    if array.dtype == object:
-        return _from_objects(name, array)
+    if array.dtype.kind in "OUT":
+        return _from_objects(name, array.astype(object))
     if array.size and array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
-        raise _not_numbers(name, array.flat[0])
+        raise not_numbers(name, array.flat[0])
     if array.dtype.kind in "iu" and array.itemsize == 8 and array.size:
         large = array[(array > EXACT_INTEGERS) | (array < -EXACT_INTEGERS)]
         if any(int(float(value)) != int(value) for value in large):

@@ -71,4 +71,6 @@ def pair(inputs: list[Input], *, share_time: bool) -> tuple[list[Input], Labels]
         time = next((each.time for each in labels if each.time is not None), None)
     named = (each.series for each in labels if each.series is not None)
     series = next((each for each in named if batch_shape == (len(each),)), None)
-    return inputs, Labels(time, series, name=labels[0].name if share_time else None)
+    if not share_time:
+        return inputs, Labels(None, series)
+    return inputs, Labels(time, series, name=labels[0].name, dates=labels[0].dates)

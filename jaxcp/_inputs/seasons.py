@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcp._base.checks import check_choice, check_integer
 from jaxcp._base.warnings import warn
-from jaxcp._inputs.calendars import DAY, Calendar, calendar_of
+from jaxcp._inputs.calendars import DAY, Calendar, seasonal_calendar_of
 
 Period = int | Literal["year", "week", "day"]
 
@@ -55,7 +55,7 @@ class Seasons(NamedTuple):
 
 
 def require_calendar(name: str, index: Any, period: str) -> Calendar:
-    if (calendar := calendar_of(name, index)) is None:
+    if (calendar := seasonal_calendar_of(name, index)) is None:
         raise ValueError(
             f'period="{period}" is read from dates, and {name} has none; give it an index of '
             "dates, or pass the period as a number of rows."
@@ -77,6 +77,7 @@ def find_seasons(name: str, calendar: Calendar, period: str) -> Seasons:
     around = np.diff(centres, append=centres[0] + cycle)
     if around.min() < calendar.step / 2:
         # The dates do not recur, as weeks do not in a year, so share them out round their mean.
+        count = min(count, len(phases))
         width = cycle / count
         offset = np.angle(np.exp(2j * np.pi * phases / width).sum()) / (2 * np.pi) % 1
         centres = width * (offset + np.arange(count))
@@ -85,17 +86,22 @@ def find_seasons(name: str, calendar: Calendar, period: str) -> Seasons:
 
 def check_count(name: str, index: Any, period: int) -> None:
     """Refuse dates with absent rows, and warn of dates that the count drifts through."""
-    calendar = calendar_of(name, index)
+    calendar = seasonal_calendar_of(name, index)
     if calendar is None or len(index) < period + 2 or period == 1:
         return
     clock = calendar.months if calendar.is_by_month else calendar.elapsed
     steps, spans = np.diff(clock), clock[period:] - clock[:-period]
     # Working days are uneven, but by a pattern that repeats each period.
     if steps.max() > 1.5 * steps.min() and np.ptp(spans) > steps.min() / 2:
+        # Where the dates lie on no grid, putting them on one would drop samples.
+        is_on_grid = calendar.names_months or not (
+            calendar.is_by_month or (steps % steps.min()).any()
+        )
         raise ValueError(
             f"The index of {name} skips times after {index[steps.argmax()]}, so counting rows "
-            'loses track of the season; pass period="year", "week" or "day", or put those rows '
-            "back as NaN with .asfreq() or .resample()."
+            'loses track of the season; pass period="year", "week" or "day"'
+            + ", or put the absent rows back as NaN" * is_on_grid
+            + "."
         )
     if calendar.is_by_month:
         return
@@ -110,14 +116,35 @@ def check_count(name: str, index: Any, period: int) -> None:
                 )
 
 
-def number_seasons(name: str, index: Any, length: int, period: Any) -> np.ndarray:
-    """Each value's season, from 0. All are -1 in a series that is shorter than its period."""
+class Placed(NamedTuple):
+    """Where each value lies in the cycles."""
+
+    seasons: np.ndarray  # From 0. All are -1 in a series that is shorter than its period.
+    phases: np.ndarray  # Of each value's season, as a share of the cycle.
+    cycles: np.ndarray  # Since the first value.
+
+
+def place_in_cycles(name: str, index: Any, length: int, period: Any) -> Placed:
+    too_short = Placed(np.full(length, -1), np.zeros(length), np.zeros(length))
     if not isinstance(period, str):
         check_count(name, index, period)
-        return np.arange(length) % period if length >= period else np.full(length, -1)
+        rows = np.arange(length)
+        return (
+            Placed(rows % period, rows % period / period, rows / period)
+            if length >= period
+            else too_short
+        )
     if length < 2:
-        return np.full(length, -1)
+        return too_short
     calendar = require_calendar(name, index, period)
-    seasons = find_seasons(name, calendar, period).of(calendar)
-    is_whole = np.ptp(calendar.local) + 1.5 * calendar.step >= _cycle(period, calendar)
-    return seasons if is_whole else np.full(length, -1)
+    named, cycle = find_seasons(name, calendar, period), _cycle(period, calendar)
+    if np.ptp(calendar.local) + 1.5 * calendar.step < cycle:
+        return too_short
+    seasons = named.of(calendar)
+    if calendar.names_months:
+        return Placed(
+            seasons, named.centres[seasons] / cycle, (calendar.months - calendar.months[0]) / 12
+        )
+    return Placed(
+        seasons, named.centres[seasons] / cycle, (calendar.elapsed - calendar.elapsed[0]) / cycle
+    )

@@ -1,40 +1,57 @@
-"""Whether time steps are equal, and how many make a year."""
+"""When a series' labels say that its values were taken, and how many steps make a year."""
 
-from typing import Any
+import dataclasses
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcp._base.warnings import warn
-from jaxcp._inputs.calendars import calendar_of, is_regular
-from jaxcp._inputs.labels import Labels
-from jaxcp._inputs.time_order import holds_years
+from jaxcp._inputs.calendars import DAY, Calendar, calendar_of
+from jaxcp._inputs.time_order import as_times, holds_years
+
+# Times this near to an even grid, in its steps, count as even: clocks and schedulers jitter.
+_JITTER = 0.1
 
 
-def _numbers(index: Any) -> np.ndarray | None:
-    """The index, if it holds numbers that mean time."""
-    if index is None or len(index) < 2 or index.dtype.kind not in "iuf":
-        return None
-    return np.asarray(index, float) if holds_years(index) or getattr(index, "name", None) else None
+@dataclasses.dataclass(frozen=True, eq=False)
+class GivenTimes:
+    """Stands for an index where `times` overrode it. Only one series' own times are kept."""
+
+    values: np.ndarray | None
 
 
-def _is_even(index: Any) -> bool:
-    if (numbers := _numbers(index)) is not None:
-        return is_regular(np.diff(numbers))
-    calendar = calendar_of("x", index)
-    return calendar is None or len(index) < 2 or calendar.is_even
+class Timeline(NamedTuple):
+    steps: np.ndarray | None = None  # Since the first time, in mean steps; None if they are even.
+    steps_a_year: float = np.nan
 
 
-def steps_a_year(index: Any) -> float:
-    """NaN unless the index holds evenly spaced dates or years."""
-    if (numbers := _numbers(index)) is not None:
-        return 1 / np.diff(numbers).mean() if holds_years(index) and _is_even(index) else np.nan
-    calendar = calendar_of("x", index)
-    return np.nan if calendar is None else calendar.steps_a_year
+def _timeline(times: np.ndarray, year: float) -> Timeline:
+    elapsed = np.asarray(times - times[0], float)
+    step = elapsed[-1] / (len(elapsed) - 1)
+    is_even = np.abs(elapsed / step - np.arange(len(elapsed))).max() <= _JITTER
+    return Timeline(None if is_even else elapsed / step, year / step)
 
 
-def warn_if_uneven(labels: Labels) -> None:
-    if not all(map(_is_even, labels.calendars)):
-        warn(
-            "The times are not evenly spaced, so the line was fitted to a count of steps. Put the "
-            'series on an even index, with .asfreq() or .reindex(), and pass nan_policy="omit".'
-        )
+def _of_calendar(calendar: Calendar) -> Timeline:
+    if calendar.names_months:
+        return _timeline(calendar.months, 12)
+    # Days follow the wall clock through summer time, and hours do not.
+    year = calendar.year_days * DAY
+    if calendar.local[-1] > calendar.local[0]:
+        by_the_wall = _timeline(calendar.local, year)
+        if by_the_wall.steps is None:
+            return by_the_wall
+    return _timeline(calendar.elapsed, year)
+
+
+def timeline_of(index: Any) -> Timeline:
+    if index is None or isinstance(index, GivenTimes) or len(index) < 2:
+        return Timeline()
+    if (calendar := calendar_of("x", index)) is not None:
+        return _of_calendar(calendar)
+    numbers = index if isinstance(index, np.ndarray) else as_times("x", index)
+    # Row numbers are whole, so rising floats are times even without a name.
+    if numbers is None and index.dtype.kind == "f":
+        numbers = index
+    if numbers is None or numbers.dtype.kind not in "iuf" or not (np.diff(numbers) > 0).all():
+        return Timeline()
+    return _timeline(np.asarray(numbers), 1 if holds_years(numbers) else np.nan)

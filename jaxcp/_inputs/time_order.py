@@ -3,10 +3,26 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from jaxcp._base.extras import require
+from jaxcp._inputs.labels import as_text
 
 _ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}")
+_SPLIT_YEAR = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
+
+
+def _split_years(index: Any) -> list[int] | None:
+    """The first years of labels such as "1940-41", if all are: water years, or winters."""
+    years = []
+    for label in index:
+        match = _SPLIT_YEAR.fullmatch(label) if isinstance(label, str) else None
+        if not (match and f"{int(match[1]) + 1}".endswith(match[2])):
+            return None
+        years.append(int(match[1]))
+    # One label alone may be a month, unless it cannot be.
+    return years if len(set(years)) > 1 or int(index[0][5:]) not in range(1, 13) else None
 
 
 def as_times(name: str, index: Any) -> Any:
@@ -31,6 +47,8 @@ def as_times(name: str, index: Any) -> Any:
                 f"The index of {name} holds dates as text, such as {first!r}, so their order is "
                 "unknown; parse them with pandas.to_datetime and its format argument."
             )
+        if years := _split_years(index):
+            return pandas.Index(years, name="year")
         if not _ISO_DATE.match(first):
             return None
         dates = pandas.to_datetime(index, format="mixed", yearfirst=True, errors="coerce", utc=True)
@@ -55,19 +73,44 @@ def holds_dates(column: Any) -> bool:
     return hasattr(first, "year")
 
 
-def check_time_order(name: str, index: Any) -> None:
+def _first_disorder(index: Any, times: Any) -> tuple[str, str]:
+    """What kind of fault comes first, and its description."""
+    codes = times.to_flat_index().factorize(sort=True)[0]
+    if (codes < 0).any():
+        return "missing", f"has missing times, first in row {(codes < 0).argmax()}"
+    if not times.is_unique:
+        return "repeats", f"repeats {as_text(index[times.duplicated().argmax()])}"
+    row = (np.diff(codes) < 0).argmax()
+    problem = "runs newest first" if times.is_monotonic_decreasing else "is not in time order"
+    return "order", f"{problem}: {as_text(index[row + 1])} follows {as_text(index[row])}"
+
+
+_FIXES = {
+    "missing": "fill them in, for example halfway between their neighbours",
+    "repeats": (
+        "for several series, use .groupby() or .unstack(); for repeated samples, move them apart "
+        "in the order they were taken, as by adding .groupby(level=0).cumcount() seconds"
+    ),
+    "order": "sort it with .sort_index() or .sortby()",
+}
+_FIXES_WITHOUT_AN_INDEX = _FIXES | {
+    "repeats": (
+        "for several series, use .group_by(); for repeated samples, move them a second apart, in "
+        "the order they were taken"
+    ),
+    "order": "sort the table by it",
+}
+
+
+def check_time_order(name: str, index: Any, *, is_column: bool = False) -> None:
     times = as_times(name, index) if len(index) else None
     if times is None or (times.is_monotonic_increasing and times.is_unique):
         return
-    if times.to_flat_index().hasnans:
-        problem, fix = "has missing times", "drop those rows"
-    elif not times.is_unique:
-        problem = f"repeats {index[times.duplicated()][0]}"
-        fix = "average or drop the duplicates or, for several series, use .groupby() or .unstack()"
-    else:
-        problem = "runs newest first" if times.is_monotonic_decreasing else "is not in time order"
-        fix = "sort it with .sort_index() or .sortby()"
-        fix += " or, for several series, use .groupby() or .unstack()" * (index.nlevels > 1)
-    raise ValueError(
-        f"The index of {name} {problem}; {fix}. To take the rows as they are, pass .to_numpy()."
-    )
+    kind, problem = _first_disorder(index, times)
+    if is_column:
+        raise ValueError(
+            f"Column {index.name!r} of {name} {problem}; {_FIXES_WITHOUT_AN_INDEX[kind]}."
+        )
+    several = kind == "order" and index.nlevels > 1
+    fix = _FIXES[kind] + " or, for several series, use .groupby() or .unstack()" * several
+    raise ValueError(f"The index of {name} {problem}; {fix}.")

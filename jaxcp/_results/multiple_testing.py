@@ -9,6 +9,7 @@ import numpy as np
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
+from jaxcp._inputs.conventions import with_values
 from jaxcp._inputs.numbers import real_array
 from jaxcp._results.result import Values
 
@@ -70,7 +71,7 @@ def false_discovery_control(pvalues: Any, *, method: Literal["bh", "by"] = "bh")
     if defined.any():
         values[defined] = stats.false_discovery_control(values[defined], method=method)
     if is_instance(pvalues, "xarray", "DataArray"):
-        return pvalues.copy(data=values)
+        return with_values(pvalues, values)
     if is_instance(pvalues, "pandas", "Series"):
         return type(pvalues)(values, pvalues.index, name=pvalues.name)
     if is_instance(pvalues, "pandas", "DataFrame"):

@@ -47,14 +47,8 @@ class Result:
 
     # The attributes that become columns of a table, or variables of a Dataset.
     _columns: ClassVar[tuple[str, ...]] = ()
-    # Those that only a Dataset has, and the dimension of each that has several values a series.
-    _grid_columns: ClassVar[tuple[str, ...]] = ()
+    # On a grid, the dimension of each that has several values a series.
     _inner_dims: ClassVar[dict[str, str]] = {}
-
-    @property
-    def _fits_line(self) -> bool:
-        """Whether the answer depends on time steps being equal."""
-        return False
 
     @property
     def valid(self) -> Values:
@@ -87,6 +81,10 @@ class Result:
         names = (*self._columns, *more, "valid", "status")
         columns = {name: getattr(self, name) for name in names}
         return {name: np.asarray(values) for name, values in columns.items() if values is not None}
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        """The variables of a Dataset."""
+        return self._table()
 
     def _cells(self, rows: np.ndarray) -> list[Any]:
         return [row.item() if row.size == 1 else row for row in rows]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcp._inputs.spacing import steps_a_year
+from jaxcp._inputs.spacing import GivenTimes, timeline_of
 from jaxcp._results.result import Result, Values
 
 # A slope is printed in the longest of these units that the series spans at least twice.
@@ -10,7 +10,7 @@ _UNITS_A_YEAR = {"decade": 0.1, "year": 1.0, "day": 365.2425, "hour": 8765.82, "
 
 
 class SlopeInTime(Result):
-    """For results with a `slope` per time step, or None where no line was fitted."""
+    """For results with a `slope` per mean time step, or None where no line was fitted."""
 
     slope: Values
 
@@ -18,24 +18,25 @@ class SlopeInTime(Result):
     def _fits_line(self) -> bool:
         return self.slope is not None
 
-    @property
-    def slope_per_year(self) -> Values | None:
-        """None unless the dates are evenly spaced."""
-        if self.slope is None:
-            return None
-        steps = np.array([steps_a_year(index) for index in self._labels.calendars])
+    def _per_year(self, slopes: Values) -> Values | None:
+        steps = np.array([timeline_of(index).steps_a_year for index in self._labels.calendars])
         if np.isnan(steps).all():
             return None
-        return np.asarray(self.slope) * (steps if len(steps) > 1 else steps[0])
+        return np.asarray(slopes) * (steps if len(steps) > 1 else steps[0])
+
+    @property
+    def slope_per_year(self) -> Values | None:
+        """None unless the labels are dates or years."""
+        return None if self.slope is None else self._per_year(self.slope)
 
     def _slope_unit(self) -> tuple[str, float]:
         """A unit of time that suits the span of one series, and the steps in it."""
         index = self._labels.calendars[0]
-        steps = steps_a_year(index)
+        steps = timeline_of(index).steps_a_year
         for unit, count in _UNITS_A_YEAR.items():
             if steps > 0 and len(index) >= 2 * steps / count:
                 return unit, steps / count
-        return "step", 1.0
+        return "unit of time" if isinstance(index, GivenTimes) else "step", 1.0
 
     def _slope_text(self) -> str:
         unit, steps = self._slope_unit()

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table, require
 from jaxcp._inputs.calendars import calendar_of
+from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.time_order import as_times
 
@@ -56,7 +57,7 @@ def time_axis(ax: Any, series: Input) -> np.ndarray:
 
 
 def name_of(data: Any, default: str) -> str:
-    name = data.columns[0] if is_table(data) else getattr(data, "name", None)
+    name = read("x", data, None).labels.name if is_table(data) else getattr(data, "name", None)
     return default if name is None else str(name)
 
 

@@ -18,7 +18,14 @@ from jaxcp._inputs.input import Input
 from jaxcp._inputs.labels import as_text
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp.plot import _canvas as canvas
-from jaxcp.plot._parts import draw_series, drawable, headline, mark_changes, parts_of
+from jaxcp.plot._parts import (
+    draw_series,
+    drawable,
+    headline,
+    mark_changes,
+    parts_of,
+    without_long_gaps,
+)
 
 _MOST_COORDINATES = 5
 
@@ -28,7 +35,8 @@ def _draw_deciles(ax: Any, x: Any, series: Input, location: int) -> np.ndarray:
     values, times = draw_series(ax, x, series)
     for part, colour in parts_of(len(values), [location]):
         low, high = np.nanquantile(values[part], [0.1, 0.9])
-        ax.fill_between(times[part], low, high, color=colour, alpha=0.25, linewidth=0)
+        places, band = without_long_gaps(times[part], values[part], [[low], [high]])
+        ax.fill_between(places, *band, color=colour, alpha=0.25, linewidth=0)
     mark_changes(ax, times, [location])
     return values
 

@@ -1,5 +1,6 @@
 """What the pictures of changes share: a series in its parts, and a process."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,10 +9,15 @@ import numpy as np
 
 from jaxcp._base.status import Status
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.labels import Labels
+from jaxcp._inputs.spacing import GivenTimes, timeline_of
 from jaxcp._results.result import Result
 from jaxcp.plot import _canvas as canvas
 
 R = TypeVar("R", bound=Result)
+# No line joins values that are this many usual steps apart. A fit also stops there, if the gap is
+# this share of its length.
+_LONG_GAP, _WIDE_GAP = 6, 0.08
 
 
 def drawable(result: Any, kind: type[R]) -> R:
@@ -24,10 +30,52 @@ def drawable(result: Any, kind: type[R]) -> R:
     return result
 
 
+def on_results_times(series: Input, result: Result) -> tuple[Input, np.ndarray]:
+    """The series at the times that the result's line was fitted against, and those from zero."""
+    given = result._labels.dates
+    if not isinstance(given, GivenTimes):
+        steps = timeline_of(series.labels.calendars[0]).steps
+        return series, np.arange(series.length) if steps is None else steps
+    if given.values is None or len(given.values) != series.length:
+        raise ValueError("result was made with other times; test this one series with its own.")
+    return dataclasses.replace(series, labels=Labels(given.values)), given.values - given.values[0]
+
+
+def _is_long_gap(times: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+    """For each time, whether it ends a step within a gap of over this share of the record."""
+    elapsed = times - times[0]
+    # Dates with a time zone are objects.
+    elapsed = np.array(
+        [t.total_seconds() for t in elapsed] if times.dtype == object else elapsed, float
+    )
+    taken = elapsed[~np.isnan(values)]
+    if len(taken) < 2:
+        return np.zeros(len(times), bool)
+    steps = np.diff(taken)
+    is_long = steps > max(_LONG_GAP * np.median(steps), share * np.ptp(taken))
+    return np.concatenate([[False], is_long, [False]])[np.searchsorted(taken, elapsed)]
+
+
+def _broken(times: np.ndarray, values: np.ndarray, breaks: np.ndarray) -> tuple[Any, Any]:
+    """With a missing value before each of the `breaks`, at which a line stops."""
+    places = np.flatnonzero(breaks)
+    return np.insert(times, places, times[places]), np.insert(values, places, np.nan, axis=-1)
+
+
+def without_long_gaps(times: np.ndarray, values: np.ndarray, fitted: Any) -> tuple[Any, Any]:
+    """A fit to the values, to be drawn where there are some."""
+    fitted = np.broadcast_to(fitted, np.broadcast_shapes(np.shape(fitted), values.shape))
+    return _broken(times, fitted.astype(float), _is_long_gap(times, values, _WIDE_GAP))
+
+
 def draw_series(ax: Any, x: Any, series: Input) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and where they are drawn."""
+    """The values, and where they are drawn. A value that no line reaches is a dot."""
     values, times = canvas.single_series(series), canvas.time_axis(ax, series)
-    ax.plot(times, values, color=canvas.DATA, linewidth=0.8)
+    places, heights = _broken(times, values, _is_long_gap(times, values, 0) & ~np.isnan(values))
+    is_there = np.pad(~np.isnan(heights), 1)
+    alone = is_there[1:-1] & ~is_there[:-2] & ~is_there[2:]
+    dots = {"marker": ".", "markersize": 4, "markevery": alone} if alone.any() else {}
+    ax.plot(places, heights, color=canvas.DATA, linewidth=0.8, **dots)
     canvas.annotate(ax, ylabel=canvas.name_of(x, "value"))
     return values, times
 
@@ -53,7 +101,7 @@ def draw_levels(
     """The series with each part's `fit`: a level, or a value for each place."""
     values, times = draw_series(ax, x, series)
     for part, colour in parts_of(len(values), locations):
-        ax.plot(times[part], np.broadcast_to(fit(part), len(times[part])), color=colour, lw=2.2)
+        ax.plot(*without_long_gaps(times[part], values[part], fit(part)), color=colour, lw=2.2)
     mark_changes(ax, times, locations)
     return times
 

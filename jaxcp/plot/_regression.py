@@ -31,7 +31,7 @@ def regression(
     response = read("y", y, None)
     values, points = (
         canvas.single_series(response),
-        canvas.single_series(read_covariates("x", x, response)),
+        canvas.single_series(covariates := read_covariates("x", x, response)),
     )
     if result is None:
         result = regression_change_test(y, x, nan_policy="omit", **options)
@@ -47,7 +47,7 @@ def regression(
     left.plot(column[:location], values[:location], "x", ms=4, color=canvas.BEFORE, label="before")
     left.plot(column[location:], values[location:], ".", color=canvas.AFTER, label="after")
     canvas.legend(left)
-    name = str(x.columns[covariate]) if is_table(x) else canvas.name_of(x, "x")
+    name = str(covariates.labels.coordinates[covariate]) if is_table(x) else canvas.name_of(x, "x")
     title = f"Change at {result._at(location)}, p = {result.pvalue:.2g}"
     canvas.annotate(left, xlabel=name, ylabel=canvas.name_of(y, "y"), title=title)
     for panel in right:

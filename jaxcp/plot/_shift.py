@@ -13,7 +13,7 @@ from jaxcp._families.shift.interval import location_interval
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._inputs.containers import read
 from jaxcp.plot import _canvas as canvas
-from jaxcp.plot._parts import draw_levels, draw_process, drawable, headline
+from jaxcp.plot._parts import draw_levels, draw_process, drawable, headline, on_results_times
 
 # A picture cannot show more splits, and each median of a long series is costly.
 _MOST_SPLITS = 1500
@@ -25,15 +25,21 @@ def _shift_process(values: np.ndarray, test: str, peak: int) -> tuple[np.ndarray
     if test != HodgesLehmann.title:
         return splits, getattr(processes, f"{test.lower()}_process")(values)
     splits = np.union1d(splits[:: -(-len(splits) // _MOST_SPLITS)], peak)
-    return splits, run(Task(processes.hodges_lehmann_at), [read("x", values, None)], {"at": splits})
+    return splits, run(
+        Task(processes.hodges_lehmann_at, quadratic=True), [read("x", values, None)], {"at": splits}
+    )
 
 
-def _process_on_line(values: np.ndarray, test: str) -> tuple[np.ndarray, np.ndarray]:
+def _process_on_line(
+    values: np.ndarray, steps: np.ndarray, test: str
+) -> tuple[np.ndarray, np.ndarray]:
     splits = np.arange(1, np.isfinite(values).sum())
     splits = splits[:: -(-len(splits) // _MOST_SPLITS)]
     contrast = next(each for each in (HodgesLehmann, Wilcoxon, Cusum) if each.title == test)
-    task = Task(processes.process_on_line, "omit")
-    return splits, run(task, [read("x", values, None)], {"at": splits}, contrast=contrast)
+    task = Task(processes.process_on_line, "omit", quadratic=True)
+    return splits, run(
+        task, [read("x", values, None)], {"at": splits, "times": steps}, contrast=contrast
+    )
 
 
 def shift(
@@ -56,14 +62,19 @@ def shift(
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     location = int(result.location)
     trend, slope = result._fits_line, float(result.slope or 0)
-    line = slope * np.arange(len(values))
+    series, steps = on_results_times(series, result)
+    line = slope * steps
     middle = np.nanmean if result._name == Cusum.title else np.nanmedian
     times = draw_levels(
         top, x, series, [location], lambda part: line[part] + middle((values - line)[part])
     )
     if (
         level is not None
-        and (span := location_interval(values, level=level, trend=trend, nan_policy="omit")).valid
+        and (
+            span := location_interval(
+                values, level=level, trend=trend, times=steps, nan_policy="omit"
+            )
+        ).valid
     ):
         label = f"{100 * level:g}% interval for the change"
         top.axvspan(
@@ -75,7 +86,7 @@ def shift(
         kept = np.flatnonzero(~np.isnan(values))
         peak = int(np.searchsorted(kept, int(result.peak)))
         if trend:
-            splits, process = _process_on_line(values, result._name)
+            splits, process = _process_on_line(values, steps, result._name)
         else:
             splits, process = _shift_process(values[kept], result._name, peak)
         heights = result._sign * process if result._sign else np.abs(process)

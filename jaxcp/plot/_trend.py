@@ -8,7 +8,7 @@ from jaxcp._families.trend.api import trend_test
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._inputs.containers import read
 from jaxcp.plot import _canvas as canvas
-from jaxcp.plot._parts import draw_series, drawable
+from jaxcp.plot._parts import draw_series, drawable, on_results_times, without_long_gaps
 
 
 def trend(
@@ -22,15 +22,16 @@ def trend(
     canvas.single_series(series)
     result = drawable(trend_test(x, nan_policy="omit") if result is None else result, TrendResult)
     ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
+    series, steps = on_results_times(series, result)
     values, times = draw_series(panel, x, series)
-    steps = np.arange(len(values))
     line = result.intercept + result.slope * steps
-    panel.plot(times, line, color=canvas.AFTER, linewidth=2.2)
+    panel.plot(*without_long_gaps(times, values, line), color=canvas.AFTER, linewidth=2.2)
     if level is not None:
         tilts = np.subtract(result.confidence_interval(level), result.slope)
-        low, high = line + np.outer(tilts, steps - np.median(steps[~np.isnan(values)]))
+        edges = line + np.outer(tilts, steps - np.median(steps[~np.isnan(values)]))
+        places, (low, high) = without_long_gaps(times, values, edges)
         label = f"{100 * level:g}% interval for the slope"
-        panel.fill_between(times, low, high, color=canvas.AFTER, alpha=0.2, lw=0, label=label)
+        panel.fill_between(places, low, high, color=canvas.AFTER, alpha=0.2, lw=0, label=label)
         canvas.legend(panel)
     canvas.annotate(panel, title=f"Trend of {result._slope_text()}, p = {result.pvalue:.2g}")
     return ax

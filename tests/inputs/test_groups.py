@@ -50,7 +50,7 @@ def test_very_unequal_groups_do_not_pad_to_the_longest(rng, monkeypatch):
 @pytest.mark.parametrize("period", [12, "year"])
 def test_seasons_come_back_as_from_transform(period):
     groups = long_table().groupby("site")["x"]
-    expected = groups.transform(lambda x: x - x.groupby(x.index.month).transform("median"))
+    expected = groups.transform(lambda x: jaxcp.deseasonalize(x, period))
     pd.testing.assert_series_equal(jaxcp.deseasonalize(groups, period), expected)
 
 
@@ -80,3 +80,16 @@ def test_columns_in_another_order_are_refused():
     for function in (jaxcp.mann_whitney_test, jaxcp.hodges_lehmann_shift):
         with pytest.raises(ValueError, match="columns"):
             function(x, y[list("cab")])
+
+
+@pytest.mark.parametrize("observed", [False, True])
+@pytest.mark.filterwarnings("ignore::jaxcp.UntestedWarning")
+def test_unsorted_categories_keep_their_own_results(rng, observed):
+    sites = pd.Categorical(np.repeat(list("cbbac"), 20), categories=list("abcd"))
+    table = pd.DataFrame({"site": sites, "depth": np.repeat([2, 1, 2, 1, 1], 20)})
+    table["x"] = rng.normal(size=100)
+    for keys in (["site", "depth"], "site"):
+        groups = table.groupby(keys, sort=False, observed=observed)["x"]
+        found = jaxcp.cusum_test(groups).to_frame().statistic
+        for key, part in ((key, part) for key, part in groups if len(part)):
+            assert found[key] == pytest.approx(jaxcp.cusum_test(part.to_numpy()).statistic)

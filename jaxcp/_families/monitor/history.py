@@ -26,7 +26,7 @@ _DEGREES = (8.0, 0.23)
 
 def _without_seasons(series: Series, seasons: Array, count: int) -> tuple[Series, Array, Array]:
     """Anomalies as large as new values' will be, the seasons' medians, and the number of cycles."""
-    seasons = jnp.where(series.observed, take(seasons, series.times).astype(int), -1)
+    seasons = jnp.where(series.observed, take(seasons, series.rows).astype(int), -1)
     medians = season_medians(series.values, seasons, count)
     cycles = series.length / jnp.isfinite(medians).sum()
     own = jnp.where(series.observed, take(medians, seasons), 0)

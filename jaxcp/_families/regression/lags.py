@@ -7,6 +7,7 @@ import jax
 from jaxcp._base.checks import check_integer, check_result_size
 from jaxcp._base.extras import is_instance
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.frames import as_pandas
 from jaxcp._inputs.groups import is_groupby
 
 
@@ -29,6 +30,8 @@ def lagged(series: Any, order: int) -> tuple[Any, Any]:
     >>> y.tolist(), x.tolist()
     ([3.0, 4.0], [[2.0, 1.0], [3.0, 2.0]])
     """
+    if (converted := as_pandas("series", series)) is not None:
+        series = converted.data
     given = read("series", series, None)
     if check_integer("order", order, 1) >= given.length:
         raise ValueError(f"order={order} leaves nothing of a series of {given.length} values.")
@@ -42,7 +45,12 @@ def lagged(series: Any, order: int) -> tuple[Any, Any]:
     check_result_size(8 * order * given.values.size, "lower order")
     values = given.values if isinstance(given.values, jax.Array) else given.values.astype(float)
     lags = range(1, order + 1)
-    y = given.restore(values[..., order:], order)
+    y = values[..., order:]
+    y = (
+        given.restore_axis(y)
+        if is_instance(series, "polars", "DataFrame", "Series")
+        else given.restore(y, order)
+    )
     x = values.__array_namespace__().stack([values[..., order - j : -j] for j in lags], axis=-1)
     if is_instance(y, "pandas", "Series"):
         return y, y.to_frame().iloc[:, :0].assign(**{f"lag{j}": x[:, j - 1] for j in lags})

@@ -1,49 +1,49 @@
 """Removing seasons before a test."""
 
-import dataclasses
 from typing import Any
 
-import numpy as np
-
-from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.warnings import warn
-from jaxcp._engine.bands import bands
-from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._engine.transforms import transformed
 from jaxcp._families.seasons.anomalies import anomalies
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.input import Input, Ragged
-from jaxcp._inputs.seasons import Period, check_period, number_seasons
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.seasons import Period, Placed, check_period, place_in_cycles
+from jaxcp._inputs.times import for_each_series
 
 
-def _seasons(series: Input, period: Any) -> Any:
-    """Each value's season, as an array for all series or a list with one for each."""
-    time = series.labels.time
+def _placed(series: Input, period: Any) -> dict[str, Any]:
+    indexes = series.labels.calendars
     if series.lengths is None:
-        seasons = number_seasons(series.name, time, series.length, period)
-        if seasons[0] < 0:
+        each = [place_in_cycles(series.name, indexes[0], series.length, period)]
+        if each[0].seasons[0] < 0:
             raise ValueError(
                 f"period={period!r} is longer than the series, of {series.length}; check axis."
             )
-        return seasons
-    if time is not None and not isinstance(time, tuple):
-        each = [number_seasons(series.name, time, series.length, period)] * len(series.lengths)
+        return each[0]._asdict()
+    if len(indexes) == 1 and indexes[0] is not None:
+        each = [place_in_cycles(series.name, indexes[0], series.length, period)] * len(
+            series.lengths
+        )
     else:
-        parts = zip(time or [None] * len(series.lengths), series.lengths, strict=True)
-        each = [number_seasons(series.name, index, length, period) for index, length in parts]
-    if short := sum((seasons[:1] < 0).sum() for seasons in each):
+        parts = zip(
+            indexes if len(indexes) > 1 else [None] * len(series.lengths),
+            series.lengths,
+            strict=True,
+        )
+        each = [place_in_cycles(series.name, index, length, period) for index, length in parts]
+    if short := sum((placed.seasons[:1] < 0).sum() for placed in each):
         warn(f"{short:,} series of {series.name} are shorter than period={period!r}, and are NaN.")
-    return each
-
-
-def _subtract_medians(series: Input, seasons: np.ndarray) -> Any:
-    values = run(Task(anomalies, "keep", along_time=("seasons",)), [series], {"seasons": seasons})
-    with debugging_aside():
-        return values[..., : series.length]
+    fields = zip(Placed._fields, zip(*each, strict=True), strict=True)
+    return {name: for_each_series(series, list(rows)) for name, rows in fields}
 
 
 def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
-    """The series less each season's median, in the container that it came in.
+    """The series less its seasons, in the container that it came in.
+
+    A season's value is its median. In a short record, or where sampling changed, medians would
+    take part of a trend with them. There they are fitted beside a slow level, and a season that
+    holds few values borrows from its neighbours.
 
     Gaps are skipped, and stay NaN. Results that differ only by rounding error are made equal,
     since the rank tests would otherwise break those ties at random.
@@ -60,19 +60,11 @@ def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
     Examples
     --------
     >>> import jaxcp
-    >>> jaxcp.deseasonalize([1, 10, 2, 30, 6, 20], 2)
-    array([ -1., -10.,   0.,  10.,   4.,   0.])
+    >>> jaxcp.deseasonalize([1, 10] * 9 + [3, 30], 2)[-4:]
+    array([ 0.,  0.,  2., 20.])
     >>> jaxcp.deseasonalize(jaxcp.datasets.el_nino(), "year").values[:3].round(2)
     array([-1.21, -1.57, -0.72])
     """
     series = read("x", x, axis)
-    seasons = _seasons(series, check_period(period))
-    if series.lengths is None:
-        return series.restore(_subtract_medians(series, seasons))
-    ragged = Ragged(np.concatenate(seasons), series.lengths)
-    rows: dict[int, Any] = {}
-    for band in bands([dataclasses.replace(series, values=ragged)]):
-        part = series.select(band)
-        padded = np.pad(ragged.padded(band), ((0, 0), (0, part.length)))[:, : part.length]
-        rows |= zip(band, _subtract_medians(part, padded), strict=True)
-    return series.restore([rows[row] for row in range(len(rows))])
+    task = Task(anomalies, "keep", along_time=Placed._fields)
+    return transformed(task, [series], _placed(series, check_period(period)))

@@ -48,12 +48,14 @@ class Segmentation(Result):
         "pvalues",
         "trend",
     )
-    _grid_columns: ClassVar[tuple[str, ...]] = ("levels", "slopes")
     _inner_dims: ClassVar[dict[str, str]] = {"levels": "part", "slopes": "part"}
 
     @property
     def labels(self) -> Any:
         return self._labels.at(self.locations)
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        return self._table("levels", "slopes")
 
     def _cells(self, rows: np.ndarray) -> list[Any]:
         rows = rows.astype("datetime64[us]") if rows.dtype.kind == "M" else rows

@@ -24,7 +24,7 @@ _EVIDENT_EDGE = 14.0
 
 
 def line_fits_better(ranks: Ranks, noise: Noise) -> Array:
-    series, times = ranks.series, centred_times(ranks.series)
+    series, times = ranks.series, centred_times(ranks.series.in_order)
     by_line = coefficient(ranks.scores, times) ** 2 * (times**2).sum()
     by_step = jnp.where(
         allowed_splits(series, 1), standardised_bridge(ranks.scores, series) ** 2, 0

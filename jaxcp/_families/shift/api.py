@@ -20,6 +20,7 @@ from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilc
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.times import timed
 from jaxcp._ranks.splits import Search
 
 Variance = AutomaticVariance | Subsampling | Kernel | float
@@ -45,11 +46,12 @@ def _test(
     min_size: int,
     alternative: str,
     trend: bool,
+    times: Any,
     axis: int | None,
     nan_policy: str,
 ) -> ShiftResult:
-    series = read("x", x, axis)
     min_size, trend = check_integer("min_size", min_size, 1), check_flag("trend", trend)
+    series, arguments = timed(read("x", x, axis), times, fits_line=trend)
     if trend:
         check_variance(variance, "variance with trend=True")
     # A line is sorted, gaps are scattered, and a kernel takes a Fourier transform.
@@ -59,6 +61,7 @@ def _test(
         shift_draws,
         [series],
         method,
+        arguments,
         contrast=contrast,
         variance=_check_recipe(variance, series.length),
         search=Search(min_size, sign_of(alternative), trend),
@@ -73,6 +76,7 @@ def hodges_lehmann_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    times: Any = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -99,6 +103,9 @@ def hodges_lehmann_test(
         "greater" looks for a rise alone, and "less" for a fall.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
+    times : array_like, optional
+        When the values were taken, as increasing numbers in the shape of x or of its time axis.
+        A slope is then per unit of these. By default a line is fitted against the labels' times.
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "propagate", "omit" or "raise"
@@ -119,7 +126,9 @@ def hodges_lehmann_test(
     >>> int(result.location), float(result.shift), bool(result.pvalue < 0.001)
     (28, -260.0, True)
     """
-    return _test(HodgesLehmann, x, variance, method, min_size, alternative, trend, axis, nan_policy)
+    return _test(
+        HodgesLehmann, x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+    )
 
 
 def wilcoxon_test(
@@ -130,6 +139,7 @@ def wilcoxon_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    times: Any = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -144,7 +154,9 @@ def wilcoxon_test(
     >>> int(jaxcp.wilcoxon_test(jaxcp.datasets.nile().values).location)
     28
     """
-    return _test(Wilcoxon, x, variance, method, min_size, alternative, trend, axis, nan_policy)
+    return _test(
+        Wilcoxon, x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+    )
 
 
 def cusum_test(
@@ -155,6 +167,7 @@ def cusum_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    times: Any = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -169,4 +182,4 @@ def cusum_test(
     >>> round(float(jaxcp.cusum_test(jaxcp.datasets.nile().values).shift), 1)
     -247.8
     """
-    return _test(Cusum, x, variance, method, min_size, alternative, trend, axis, nan_policy)
+    return _test(Cusum, x, variance, method, min_size, alternative, trend, times, axis, nan_policy)

@@ -27,6 +27,7 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.times import timed
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.slopes import theil_sen
 from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
@@ -125,6 +126,7 @@ def location_interval(
     key: Array | None = None,
     min_size: int = 5,
     trend: bool = False,
+    times: Any = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> LocationInterval:
@@ -135,7 +137,7 @@ def location_interval(
 
     Parameters
     ----------
-    x, min_size, trend, axis, nan_policy
+    x, min_size, trend, times, axis, nan_policy
         As in `hodges_lehmann_test`.
     level : float
         The confidence level.
@@ -153,10 +155,12 @@ def location_interval(
     >>> bool(20 <= interval.low <= 28 <= interval.high <= 36)
     True
     """
+    series, arguments = timed(read("x", x, axis), times, fits_line=check_flag("trend", trend))
     return run(
         Task(_interval, check_nan_policy(nan_policy), width=BLOCK_DRAWS),
-        [read("x", x, axis)],
+        [series],
+        arguments,
         level=check_number("level", level, 0, 1),
         key=key_or_default(check_key(key)),
-        search=Search(check_integer("min_size", min_size, 1), trend=check_flag("trend", trend)),
+        search=Search(check_integer("min_size", min_size, 1), trend=bool(trend)),
     )

@@ -27,7 +27,7 @@ class ShiftResult(LocatedResult, SlopeInTime):
     effect
         The chance that a value before `location` is below one after it, ties counting half.
     slope, slope_per_year
-        With `trend`, the line's rise in a step, and in a year of evenly spaced dates; else None.
+        With `trend`, the line's rise in a mean step or a unit of `times`, and in a year; else None.
     peak
         The first allowed split where the process goes furthest, in a direction that is tested.
     long_run_variance, scale, correction

@@ -89,7 +89,7 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
         peak=top.peak,
         shift=contrast.shift(ranks, location),
         effect=0.5 + take(sign_sums(ranks), location - 1) / (2.0 * location * (n - location)),
-        slope=fit.data.slope,
+        slope=None if fit.data.slope is None else fit.data.slope / series.step,
         long_run_variance=estimate.long_run_variance * fit.unit * fit.unit,
         scale=scale,
         correction=correction,

@@ -9,6 +9,7 @@ from jaxcp._engine.task import Task
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.trend.statistic import find_trend
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.times import timed
 
 
 def trend_test(
@@ -16,6 +17,7 @@ def trend_test(
     *,
     variance: AutomaticVariance = "auto",
     alternative: Alternative = "two-sided",
+    times: Any = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> TrendResult:
@@ -26,7 +28,7 @@ def trend_test(
 
     Parameters
     ----------
-    x, axis, nan_policy
+    x, times, axis, nan_policy
         As in `hodges_lehmann_test`. Omitted values keep their places in time.
     variance : "auto", "conservative" or "independent"
         "conservative" also holds where slow noise hides under fast noise, for less power.
@@ -48,4 +50,5 @@ def trend_test(
     """
     check_variance(variance)
     task = Task(find_trend, check_nan_policy(nan_policy))
-    return run(task, [read("x", x, axis)], variance=variance, sign=sign_of(alternative))
+    series, arguments = timed(read("x", x, axis), times)
+    return run(task, [series], arguments, variance=variance, sign=sign_of(alternative))

@@ -24,11 +24,11 @@ class TrendResult(TestResult, SlopeInTime):
     tau
         Kendall's τ-b against time.
     slope, standard_error
-        The Theil-Sen slope, per time step, and its error under dependence.
+        The Theil-Sen slope, and its error under dependence: per mean time step, or unit of `times`.
     slope_per_year
-        Where dates or years are evenly spaced; else None.
+        Where the labels are dates or years; else None.
     intercept
-        The line at the first time step: median(x) - slope · median(t), as in SciPy.
+        The line at the first time: median(x) - slope · median(t), as in SciPy.
     valid, status
         See `Status`.
     """
@@ -46,7 +46,7 @@ class TrendResult(TestResult, SlopeInTime):
     )
 
     def confidence_interval(self, level: float = 0.95) -> Interval:
-        """A two-sided interval for the slope, per time step.
+        """A two-sided interval for `slope`.
 
         Ties draw the slope to zero, so on tied data the interval reaches further on one side.
         """
@@ -55,6 +55,14 @@ class TrendResult(TestResult, SlopeInTime):
         return Interval(
             self.slope - half + hidden * (hidden < 0), self.slope + half + hidden * (hidden > 0)
         )
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        table, ends = self._table(), self.confidence_interval()._asdict()
+        if "slope_per_year" in table:
+            return table | {
+                f"slope_per_year_{n}": np.asarray(self._per_year(v)) for n, v in ends.items()
+            }
+        return table | {f"slope_{name}": np.asarray(end) for name, end in ends.items()}
 
     def _estimate_is_zero(self) -> Values:
         return self.slope == 0

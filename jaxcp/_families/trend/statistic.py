@@ -44,9 +44,7 @@ def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
 def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
     n, ranks = series.length, rank(series)
     tau = kendall_tau(ranks)
-    # Ranks know the order of time alone: those of a line are a line once its gaps are closed.
-    in_order = series._replace(kept=None)
-    order, noise = centred_times(in_order), _noise(ranks.scores, in_order, variance)
+    order, noise = centred_times(series.in_order), _noise(ranks.scores, series.in_order, variance)
     if variance == "independent":
         statistic, degrees = _mann_kendall(ranks, tau), jnp.full((), jnp.inf, float)
     else:
@@ -59,6 +57,7 @@ def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
     is_line, around_line = is_constant(rest.series), _noise(rest.scores, series, variance)
     density = triangular_density(rest)
     error = jnp.sqrt(around_line.long_run_variance / (centred_times(series) ** 2).sum()) / density
+    hidden = _hidden_by_ties(ranks, rest.series, density)
     middle = (take(series.times, (n - 1) // 2) + take(series.times, n // 2)) / 2
     return TrendResult(
         statistic=statistic,
@@ -66,11 +65,11 @@ def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
         log_pvalue=log_pvalue,
         degrees_of_freedom=degrees,
         tau=tau,
-        slope=slope,
+        slope=slope / series.step,
         intercept=series.baseline + ranks.median - slope * middle,
-        standard_error=jnp.where(is_line, 0, error),
+        standard_error=jnp.where(is_line, 0, error / series.step),
         _slope_degrees=around_line.degrees,
-        _hidden_slope=jnp.where(is_line, 0, _hidden_by_ties(ranks, rest.series, density)),
+        _hidden_slope=jnp.where(is_line, 0, hidden / series.step),
         status=flags(
             too_short=n < (_SHORTEST_FOR_KENDALL if variance == "independent" else SHORTEST),
             constant=is_constant(series),

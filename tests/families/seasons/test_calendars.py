@@ -7,7 +7,7 @@ import xarray as xr
 
 import jaxcp
 
-DAYS = pd.date_range("1999-03-01", periods=2000)
+DAYS = pd.date_range("1999-03-01", periods=3653)
 HOURS = pd.date_range("2021-03-01", periods=2000, freq="h", tz="Europe/Berlin")
 MONTHS = pd.date_range("1901-01-31", periods=2000, freq="ME")
 SEASONS = {
@@ -49,10 +49,9 @@ def test_weeks_do_not_drift_through_the_year():
 
 
 def test_a_count_that_drifts_names_the_period(rng):
-    x = rng.normal(size=2000)
     for index, count, name in ((DAYS, 365, "year"), (HOURS, 24, "day")):
         with pytest.warns(UserWarning, match=f'period="{name}"'):
-            jaxcp.deseasonalize(pd.Series(x, index), count)
+            jaxcp.deseasonalize(pd.Series(rng.normal(size=len(index)), index), count)
 
 
 def test_wrong_periods():

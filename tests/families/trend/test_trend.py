@@ -107,9 +107,3 @@ def test_the_slope_in_the_calendars_units(index, steps, unit):
     assert f"per {unit}" in str(result)
     grid = jaxcp.apply_along(jaxcp.trend_test, x, dim="time")
     np.testing.assert_allclose(grid.slope_per_year, grid.slope * steps)
-
-
-def test_uneven_dates_get_a_warning():
-    x = pd.Series(data(())[0], pd.date_range("2001", periods=70, freq="MS").delete(range(9, 19)))
-    with pytest.warns(UserWarning, match="asfreq"):
-        assert "slope_per_year" not in jaxcp.trend_test(x).to_frame()

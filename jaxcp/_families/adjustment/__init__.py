@@ -1,0 +1,1 @@
+"""What is left of a series, given its neighbours or the flow?"""

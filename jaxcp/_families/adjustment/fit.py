@@ -1,0 +1,105 @@
+"""Huber's regression on covariates, beside as many steps as the response clearly has."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcp._base.scans import running_count, running_sum
+from jaxcp._base.series import Series, precision
+from jaxcp._ranks.ordering import quantile, sort
+from jaxcp._ranks.ties import restore_ties
+
+# In median absolute residuals: Huber's 1.345 standard deviations of normal noise.
+_HUBER = 2.0
+# A covariate this many median deviations out counts for less, so that no wild one sets the slope.
+_FAR_OUT = 6.0
+# Rounds of reweighting before the steps are sought, one a round, and after.
+_ROUNDS_BEFORE, _MOST_STEPS, _ROUNDS_AFTER = 3, 6, 4
+# In units of log n: Schwarz's penalty for a step's size, and twice that for its place.
+_STEP_PENALTY = 3.0
+_SHORTEST_PART = 3
+
+
+def rows_needed(covariates: int) -> int:
+    return 2 * (covariates + 1)
+
+
+def _median(values: Array, among: Array) -> Array:
+    return quantile(sort(values, among), among.sum(), 0.5)
+
+
+def _spread(deviations: Array, among: Array) -> Array:
+    """The median of those that are not zero, which stays positive where most values are equal."""
+    differs = among & (deviations != 0)
+    return jnp.where(differs.any(), _median(jnp.abs(deviations), differs), 1)
+
+
+def _standardised(values: Array, present: Array) -> tuple[Array, Array]:
+    offsets = jnp.where(present, values - _median(values, present), 0)
+    unit = _spread(offsets, present)
+    return offsets / unit, unit
+
+
+def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """Gram and Schmidt's basis under these weights, and each vector as a mix of the columns.
+
+    A column that the earlier ones explain gives a vector of zeros.
+    """
+
+    def add(found: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
+        basis, mixes = found
+        vector, mix = columns[j], (jnp.arange(len(columns)) == j).astype(float)
+        for _ in range(2):
+            overlaps = basis @ (weights * vector)
+            vector, mix = vector - overlaps @ basis, mix - overlaps @ mixes
+        norm, whole = (weights @ each**2 for each in (vector, columns[j]))
+        factor = jnp.where(norm > 1e3 * precision().eps * whole, lax.rsqrt(norm), 0)
+        return (basis.at[j].set(factor * vector), mixes.at[j].set(factor * mix)), None
+
+    empty = jnp.zeros_like(columns), jnp.zeros((len(columns), len(columns)))
+    return lax.scan(add, empty, jnp.arange(len(columns)))[0]
+
+
+def _clearest_step(rest: Array, basis: Array, weights: Array, present: Array) -> Array:
+    """The step that most improves the whole fit, or zeros if none is worth its penalty."""
+    n, before = present.sum(), running_count(present)
+    sums = running_sum(weights[:, None] * jnp.vstack([rest, jnp.ones_like(rest), basis]).T)
+    norms = sums[:, 1] - (sums[:, 2:] ** 2).sum(axis=1)
+    is_allowed = (jnp.minimum(before, n - before) >= _SHORTEST_PART) & (norms > 1e-3 * sums[:, 1])
+    gains = jnp.where(is_allowed, sums[:, 0] ** 2 / norms, 0)
+    variance = (weights @ rest**2 - gains.max()) / n
+    is_clear = gains.max() > _STEP_PENALTY * jnp.log(n) * variance
+    return (is_clear & present & (jnp.arange(len(rest)) <= gains.argmax())).astype(float)
+
+
+def residuals(y: Series, x: Series) -> Array:
+    present = y.observed & jnp.isfinite(y.values) & jnp.isfinite(x.values).all(axis=1)
+    response, unit = _standardised(y.values, present)
+    covariates, units = jax.vmap(_standardised, (1, None))(x.values, present)
+    count = len(covariates)
+    leverage = present * jnp.minimum(_FAR_OUT / jnp.abs(covariates).max(axis=0), 1) ** 2
+
+    def improve(state: tuple[Array, Array], turn: Array) -> tuple[tuple[Array, Array], Array]:
+        columns, rest = state
+        weights = leverage * jnp.minimum(_HUBER * _spread(rest, present) / jnp.abs(rest), 1)
+        basis, mixes = _orthonormal(columns, weights)
+        projections = basis @ (weights * response)
+        rest, slopes = response - projections @ basis, (projections @ mixes)[1 : 1 + count]
+        step = _clearest_step(rest, basis, weights, present)
+        # The other rounds have no column to fill.
+        is_sought = (turn >= 0) & (turn < _MOST_STEPS)
+        columns = columns.at[jnp.where(is_sought, 1 + count + turn, len(columns))].set(
+            step, mode="drop"
+        )
+        return (columns, rest), slopes
+
+    columns = jnp.vstack([present, covariates, jnp.zeros((_MOST_STEPS, len(response)))])
+    turns = np.arange(-_ROUNDS_BEFORE, _MOST_STEPS + _ROUNDS_AFTER)
+    slopes = lax.scan(improve, (columns, response), turns)[1][-1]
+    rest = unit * (response - slopes @ covariates)
+    is_given = present & (present.sum() >= rows_needed(count))
+    rest = jnp.where(is_given, rest - _median(rest, present), jnp.nan)
+    # An exact fit must leave equal values, and not rounding error for a test to rank.
+    size = jnp.abs(y.values) + unit * (1 + jnp.abs(x.values) @ (jnp.abs(slopes) / units))
+    return restore_ties(rest, 16 * y.epsilon * size)

@@ -1,0 +1,1 @@
+"""What can be compared, where the detection limit changed?"""

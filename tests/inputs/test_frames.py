@@ -1,0 +1,91 @@
+"""Polars, Arrow and Dask tables."""
+
+import dask.dataframe
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+
+import jaxcp
+from tests.cases import assert_same, data, every_test
+
+DATES = pd.date_range("2001", periods=70, freq="MS", name="day", tz="CET").delete(range(5, 15))
+X, Y = (pd.DataFrame(each.T, DATES, list("abc")) for each in data())
+KINDS = {
+    "polars": lambda table: pl.from_pandas(table.reset_index()),
+    "lazy polars": lambda table: pl.from_pandas(table.reset_index()).lazy(),
+    "arrow": pa.table,
+    "dask": lambda table: dask.dataframe.from_pandas(table, 2),
+}
+every_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+
+
+def long(table):
+    return table.melt(var_name="site", ignore_index=False).sort_index(kind="stable")[:-4]
+
+
+def values_of(table, columns):
+    table = getattr(table, "collect", getattr(table, "compute", lambda: table))()
+    return np.column_stack([np.asarray(table[name]) for name in columns])
+
+
+@every_test
+def test_each_table_and_its_groups_are_read_as_pandas(test):
+    expected = test(X, Y["a"])
+    for kind in KINDS.values():
+        assert_same(test(kind(X), Y["a"]), expected, 0)
+    expected = test(*(long(each).groupby("site")["value"] for each in (X, Y)))
+    for kind in (KINDS["polars"], KINDS["arrow"]):
+        found = test(*(kind(long(each)).group_by("site") for each in (X, Y)))
+        pd.testing.assert_frame_equal(found.to_frame(), expected.to_frame(), check_dtype=False)
+
+
+@every_kind
+def test_a_table_holds_coordinates_or_covariates(kind):
+    assert_same(jaxcp.multivariate_shift_test(kind(X)), jaxcp.multivariate_shift_test(X), 0)
+    pd.testing.assert_series_equal(jaxcp.adjust(Y["a"], kind(X)), jaxcp.adjust(Y["a"], X))
+
+
+@every_kind
+@pytest.mark.parametrize(
+    "transform",
+    [lambda x: jaxcp.deseasonalize(x, "year"), lambda x: jaxcp.adjust(x, Y["a"]), jaxcp.recensor],
+)
+def test_a_table_comes_back_as_it_was_given(kind, transform):
+    found = transform(kind(X))
+    assert isinstance(found, type(kind(X)).__mro__[0]) or "dask" in type(found).__module__
+    np.testing.assert_allclose(values_of(found, "abc"), transform(X))
+
+
+def test_columns_and_groups_come_back_too():
+    table = KINDS["polars"](long(X))
+    found = jaxcp.deseasonalize(table.group_by("site"), "year")
+    assert found.drop("value").equals(table.drop("value"))
+    expected = jaxcp.deseasonalize(long(X).groupby("site")["value"], "year")
+    np.testing.assert_allclose(found["value"], expected)
+    for column in (pl.Series([1, None, 3, 5]), pa.chunked_array([[1, None], [3, 5]])):
+        assert type(found := jaxcp.recensor(column)) is type(column)
+        np.testing.assert_array_equal(np.asarray(found, float), [1, np.nan, 3, 5])
+    assert jaxcp.deseasonalize(pl.DataFrame({"a": X["a"].to_numpy()}), 6).columns == ["a"]
+
+
+def test_advice_suits_the_container():
+    table = KINDS["polars"](long(X))
+    wrong = {
+        r"Column 'site'.*\.group_by\(\)": table,
+        "Column 'day'.*repeats.*group_by": table.drop("site"),
+        "Column 'day'.*sort the table": table.reverse().group_by("site"),
+        "drop all but": table.with_columns(pl.col("day").alias("night")),
+        "before .group_by": table.with_columns(more=1).group_by("site"),
+        "to_dataarray": xr.Dataset(X.tz_convert(None)),
+        "convert it to pandas": KINDS["dask"](long(X)).groupby("site")["value"],
+    }
+    for message, given in wrong.items():
+        with pytest.raises((TypeError, ValueError), match=message) as error:
+            jaxcp.trend_test(given)
+        assert "index" not in str(error.value)
+    stacked = xr.Dataset(X.tz_convert(None)).to_dataarray()
+    found = jaxcp.apply_along(jaxcp.trend_test, stacked, dim="day")
+    np.testing.assert_allclose(found.tau.sel(variable="b"), jaxcp.trend_test(X["b"]).tau)

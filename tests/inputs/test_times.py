@@ -1,0 +1,168 @@
+"""Whatever fits a line fits it against time."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+import jaxcp
+from tests.cases import assert_same, data, row
+
+RNG = np.random.default_rng(3)
+DAYS = np.cumsum(RNG.integers(1, 9, 60) * np.where(np.arange(60) < 30, 1, 12))
+DATES = pd.Timestamp("2001-02-03") + pd.to_timedelta(DAYS, "D")
+YEARS = DAYS / 365.2425
+X = data()[0] + 2 * YEARS
+FITS = {
+    "trend": jaxcp.trend_test,
+    "hodges_lehmann": functools.partial(jaxcp.hodges_lehmann_test, trend=True),
+    "bootstrap": functools.partial(
+        jaxcp.cusum_test, trend=True, method=jaxcp.DependentBootstrap(20)
+    ),
+    "interval": functools.partial(jaxcp.location_interval, trend=True),
+}
+every_fit = pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+PER_STEP = ("slope", "slopes", "standard_error")
+
+
+def undecoded(units, numbers, **attributes):
+    return xr.DataArray(X[0], {"time": ("time", numbers, {"units": units, **attributes})})
+
+
+MONTHS = np.delete(np.arange(70), range(9, 19))
+LABELLED = {
+    "dates": (pd.Series(X[0], DATES), YEARS),
+    "dates in a zone": (pd.Series(X[0], DATES.tz_localize("UTC").tz_convert("CET")), YEARS),
+    "text": (pd.Series(X[0], DATES.strftime("%Y-%m-%d")), YEARS),
+    "durations": (pd.Series(X[0], DATES - DATES[0]), YEARS),
+    "absent months": (
+        pd.Series(X[0], pd.period_range("2001", periods=70, freq="M")[MONTHS]),
+        MONTHS / 12,
+    ),
+    "absent years": (pd.Series(X[0], 1900 + MONTHS), MONTHS),
+    "water years": (pd.Series(X[0], [f"{y}-{(y + 1) % 100:02}" for y in 1950 + MONTHS]), MONTHS),
+    "decimal years": (pd.Series(X[0], 2001.1 + YEARS), YEARS),
+    "hours since": (undecoded("hours since 1900-01-01", 24 * DAYS + 1000), YEARS),
+    "a model's days": (undecoded("days since 0001-01-01", DAYS, calendar="360_day"), DAYS / 360),
+    "months since": (undecoded("months since 1960-01-01", 1000.5 + MONTHS), MONTHS / 12),
+}
+
+
+@pytest.mark.parametrize(("x", "years"), LABELLED.values(), ids=LABELLED)
+def test_labels_give_the_times(x, years):
+    result, line = jaxcp.trend_test(x), stats.theilslopes(X[0], years - years[0])
+    assert (result.slope_per_year, result.intercept) == pytest.approx(line[:2], rel=1e-9)
+    assert result.slope == pytest.approx(line.slope * np.ptp(years) / 59)
+
+
+@every_fit
+def test_whole_times_are_the_same_as_gaps(fit):
+    gappy = np.full((3, 70), np.nan)
+    gappy[:, MONTHS] = X
+    expected, found = fit(gappy, nan_policy="omit"), fit(X, times=10**17 + MONTHS)
+    assert_same(
+        found,
+        expected,
+        1e-7,
+        skip=("location", "locations", "peak", "low", "high", "lows", "highs"),
+    )
+
+
+@every_fit
+def test_each_series_may_have_its_own_times(fit):
+    times = np.stack([YEARS, np.arange(60.0), YEARS**2])
+    found = fit(X.T, times=times.T, axis=0)
+    assert_same(row(found, 2), fit(X[2], times=times[2]))
+    assert_same(row(fit([X[0, :40], X[2]], times=[times[0, :40], times[2]]), 1), row(found, 2))
+    parts = [pd.Series(X[0], DATES)[:40], pd.Series(X[1], pd.date_range("1990", periods=60))]
+    groups = fit(pd.concat(parts).groupby(np.repeat([1, 2], [40, 60])))
+    for index, part in enumerate(parts):
+        assert_same(row(groups, index), fit(part))
+
+
+@every_fit
+def test_grids_use_their_dates_even_through_a_wrapper(fit):
+    grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES}, attrs={"units": "K"})
+    found = jaxcp.apply_along(lambda x: fit(x + 1), grid.chunk(cell=2), dim="time").compute()
+    expected = fit(grid).to_frame()
+    for name in {"pvalue", "slope_per_year", "low", "count"} & set(expected):
+        np.testing.assert_allclose(found[name], expected[name])
+    assert "slope_per_year" not in found or found.slope_per_year.units == "K/year"
+
+
+def test_a_grid_has_the_ends_of_the_interval():
+    grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES})
+    low, high = jaxcp.trend_test(X, times=YEARS).confidence_interval()
+    found = jaxcp.apply_along(jaxcp.trend_test, grid, dim="time")
+    np.testing.assert_allclose([found.slope_per_year_low, found.slope_per_year_high], [low, high])
+    found = jaxcp.apply_along(jaxcp.trend_test, grid, dim="time", times=YEARS)
+    np.testing.assert_allclose([found.slope_low, found.slope_high], [low, high])
+    assert "slope_per_year" not in found
+
+
+def test_a_netcdf_variable_has_its_coordinates_times(tmp_path):
+    undecoded("days since 2001-02-03", DAYS).rename("x").to_netcdf(tmp_path / "a.nc")
+    with netCDF4.Dataset(tmp_path / "a.nc") as file:
+        found = jaxcp.trend_test(file["x"]).slope_per_year
+    assert found == pytest.approx(stats.theilslopes(X[0], YEARS).slope)
+
+
+def test_times_may_be_traced_and_are_then_flagged_if_wrong():
+    times = jnp.array([1_700_000_000 + DAYS, DAYS[::-1], DAYS // 50])
+    found = jax.jit(jax.vmap(lambda t: jaxcp.trend_test(X[0], times=t)))(times)
+    assert found.slope[0] == pytest.approx(stats.theilslopes(X[0], DAYS).slope, rel=1e-4)
+    assert list(found.status[1:]) == [jaxcp.Status.BAD_VARIANCE] * 2
+
+
+@pytest.mark.parametrize(
+    ("spoil", "of_numbers", "of_dates"),
+    [
+        (lambda t: t[[*range(8), 7, *range(9, 60)]], "repeats .* position 8", "repeats 2001-03"),
+        (lambda t: t[[1, 0, *range(2, 60)]], "goes back .* position 1", "2001-02.* follows"),
+        (lambda t: t.where(np.arange(60) != 4), "missing at position 4", "first in row 4"),
+    ],
+)
+def test_wrong_times_name_the_first(spoil, of_numbers, of_dates):
+    with pytest.raises(ValueError, match=of_numbers):
+        jaxcp.wilcoxon_test(X, times=spoil(pd.Index(YEARS)))
+    with pytest.raises(ValueError, match=of_dates):
+        jaxcp.trend_test(pd.Series(X[0], spoil(DATES)))
+
+
+def test_the_advice_loses_no_data():
+    x = pd.Series(X[0], DATES[np.arange(60) // 2 * 2])
+    with pytest.raises(ValueError, match=r"groupby\(level=0\).cumcount\(\) seconds"):
+        jaxcp.trend_test(x)
+    x.index += pd.to_timedelta(x.groupby(level=0).cumcount().to_numpy(), "s")
+    assert jaxcp.trend_test(x).slope_per_year == pytest.approx(2, rel=0.4)
+    with pytest.raises(ValueError, match='"year"') as error:
+        jaxcp.deseasonalize(x, 12)
+    assert "asfreq" not in str(error.value)
+    for wrong, kind, word in ((DATES, TypeError, "numbers"), (DAYS[1:], ValueError, "shape")):
+        with pytest.raises(kind, match=word):
+            jaxcp.trend_test(X, times=wrong)
+
+
+def test_decimal_years_have_seasons():
+    for years in (2001 + (MONTHS + 0.5) / 12, (2001 + MONTHS / 12).round(2), 2001 + YEARS):
+        assert jaxcp.deseasonalize(pd.Series(np.cos(2 * np.pi * years), years), "year").std() < 0.2
+
+
+@pytest.mark.parametrize("name", ["trend", "shift"])
+def test_pictures_are_straight_in_time_and_skip_a_long_gap(name):
+    times = np.concatenate([DAYS[:30], [1000], 2000 + DAYS[31:] / 5])
+    x = 0.1 * times + X[0] + 30 * (np.arange(60) >= 15)
+    result = {"trend": FITS["trend"], "shift": FITS["hodges_lehmann"]}[name](x, times=times)
+    series, *fits = np.ravel(getattr(jaxcp.plot, name)(x, result))[0].lines
+    assert series.get_xdata()[series.get_markevery()].tolist() == [1000]
+    for t, y in (line.get_data() for line in (series, *fits) if len(line.get_xdata()) > 2):
+        drawn = ~np.isnan(np.diff(y))
+        assert np.diff(t)[drawn].max() < 100
+        if y is not series.get_ydata() and not np.isin(y, x).any():
+            np.testing.assert_allclose(np.diff(y)[drawn] / np.diff(t)[drawn], result.slope)
