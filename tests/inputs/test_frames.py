@@ -66,7 +66,8 @@ def test_columns_and_groups_come_back_too():
     expected = jaxcp.deseasonalize(long(X).groupby("site")["value"], "year")
     np.testing.assert_allclose(found["value"], expected)
     for column in (pl.Series([1, None, 3, 5]), pa.chunked_array([[1, None], [3, 5]])):
-        assert type(found := jaxcp.recensor(column)) is type(column)
+        found = jaxcp.recensor(column)
+        assert type(found) is type(column)
         np.testing.assert_array_equal(np.asarray(found, float), [1, np.nan, 3, 5])
     assert jaxcp.deseasonalize(pl.DataFrame({"a": X["a"].to_numpy()}), 6).columns == ["a"]
 

@@ -14,7 +14,7 @@ EXPECTED = [0.5, 2.5, 0.5, 0.5, 1, np.nan, 9, 9, 0.5]
 @pytest.mark.parametrize("container", [list, np.array, pd.Series, pl.Series, xr.DataArray])
 def test_all_beyond_the_strictest_limit_is_tied(container):
     np.testing.assert_array_equal(np.asarray(jaxcp.recensor(container(REPORTS))), EXPECTED)
-    with pytest.raises(TypeError, match="detection limit.*recensor"):
+    with pytest.raises(TypeError, match=r"detection limit.*recensor"):
         jaxcp.trend_test(container(REPORTS))
 
 
