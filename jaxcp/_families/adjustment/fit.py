@@ -68,7 +68,7 @@ def _clearest_step(rest: Array, basis: Array, weights: Array, present: Array) ->
     norms = sums[:, 1] - (sums[:, 2:] ** 2).sum(axis=1)
     is_allowed = (jnp.minimum(before, n - before) >= _SHORTEST_PART) & (norms > 1e-3 * sums[:, 1])
     gains = jnp.where(is_allowed, sums[:, 0] ** 2 / norms, 0)
-    variance = (weights @ rest**2 - gains.max()) / n
+    variance = (((weights * rest) ** 2).sum() - gains.max()) / n
     is_clear = gains.max() > _STEP_PENALTY * jnp.log(n) * variance
     return (is_clear & present & (jnp.arange(len(rest)) <= gains.argmax())).astype(float)
 
