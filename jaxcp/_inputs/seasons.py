@@ -7,6 +7,8 @@ import numpy as np
 from jaxcp._base.checks import check_choice, check_integer
 from jaxcp._base.warnings import warn
 from jaxcp._inputs.calendars import DAY, Calendar, seasonal_calendar_of
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.times import for_each_series
 
 Period = int | Literal["year", "week", "day"]
 
@@ -124,27 +126,82 @@ class Placed(NamedTuple):
     cycles: np.ndarray  # Since the first value.
 
 
-def place_in_cycles(name: str, index: Any, length: int, period: Any) -> Placed:
-    too_short = Placed(np.full(length, -1), np.zeros(length), np.zeros(length))
-    if not isinstance(period, str):
-        check_count(name, index, period)
-        rows = np.arange(length)
-        return (
-            Placed(rows % period, rows % period / period, rows / period)
-            if length >= period
-            else too_short
-        )
-    if length < 2:
-        return too_short
-    calendar = require_calendar(name, index, period)
+def _nowhere(length: int) -> Placed:
+    return Placed(np.full(length, -1), np.zeros(length), np.zeros(length))
+
+
+def _place_by_calendar(name: str, calendar: Calendar, period: str) -> Placed:
     named, cycle = find_seasons(name, calendar, period), _cycle(period, calendar)
     if np.ptp(calendar.local) + 1.5 * calendar.step < cycle:
-        return too_short
+        return _nowhere(len(calendar.local))
     seasons = named.of(calendar)
-    if calendar.names_months:
-        return Placed(
-            seasons, named.centres[seasons] / cycle, (calendar.months - calendar.months[0]) / 12
-        )
-    return Placed(
-        seasons, named.centres[seasons] / cycle, (calendar.elapsed - calendar.elapsed[0]) / cycle
+    times = calendar.months / 12 if calendar.names_months else calendar.elapsed / cycle
+    return Placed(seasons, named.centres[seasons] / cycle, times - times[0])
+
+
+def _place(name: str, index: Any, length: int, period: Any) -> Placed:
+    if isinstance(period, str):
+        if length < 2:
+            return _nowhere(length)
+        return _place_by_calendar(name, require_calendar(name, index, period), period)
+    check_count(name, index, period)
+    rows = np.arange(length)
+    seasons = rows % period
+    return (
+        Placed(seasons, seasons / period, rows / period) if length >= period else _nowhere(length)
     )
+
+
+def _for_batch(series: Input, each: list[Placed]) -> dict[str, Any]:
+    fields = zip(Placed._fields, zip(*each, strict=True), strict=True)
+    return {name: for_each_series(series, list(rows)) for name, rows in fields}
+
+
+def placed_series(series: Input, period: Any) -> dict[str, Any]:
+    """The fields of `Placed`, for all series of a batch."""
+    indexes = series.labels.calendars
+    if series.lengths is None:
+        each = [_place(series.name, indexes[0], series.length, period)]
+        if each[0].seasons[0] < 0:
+            raise ValueError(
+                f"period={period!r} is longer than the series, of {series.length}; check axis."
+            )
+        return each[0]._asdict()
+    if len(indexes) == 1 and indexes[0] is not None:
+        each = [_place(series.name, indexes[0], series.length, period)] * len(series.lengths)
+    else:
+        parts = zip(
+            indexes if len(indexes) > 1 else [None] * len(series.lengths),
+            series.lengths,
+            strict=True,
+        )
+        each = [_place(series.name, index, length, period) for index, length in parts]
+    if short := sum((placed.seasons[:1] < 0).sum() for placed in each):
+        warn(f"{short:,} series of {series.name} are shorter than period={period!r}, and are NaN.")
+    return _for_batch(series, each)
+
+
+def calendar_cycles(series: Input, fewest: int) -> list[dict[str, Any]]:
+    """As `placed_series`, for a day, a week and a year, where some series shows so many of them."""
+    indexes = series.labels.calendars
+    calendars = [seasonal_calendar_of(series.name, index) for index in indexes]
+    lengths = (
+        np.broadcast_to(series.each_length, len(indexes)) if len(indexes) > 1 else [series.length]
+    )
+    found = []
+    for period in ("day", "week", "year"):
+        shown = [
+            each is not None
+            and len(each.local) > 1
+            and 2 * each.step
+            <= _cycle(period, each)
+            <= (np.ptp(each.local) + 1.5 * each.step) / fewest
+            for each in calendars
+        ]
+        if any(shown):
+            rows = [
+                _place_by_calendar(series.name, each, period) if each and is_shown else _nowhere(n)
+                for each, is_shown, n in zip(calendars, shown, lengths, strict=True)
+            ]
+            found.append(_for_batch(series, rows))
+    return found

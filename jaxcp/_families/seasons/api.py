@@ -2,40 +2,11 @@
 
 from typing import Any
 
-from jaxcp._base.warnings import warn
 from jaxcp._engine.task import Task
 from jaxcp._engine.transforms import transformed
 from jaxcp._families.seasons.anomalies import anomalies
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.input import Input
-from jaxcp._inputs.seasons import Period, Placed, check_period, place_in_cycles
-from jaxcp._inputs.times import for_each_series
-
-
-def _placed(series: Input, period: Any) -> dict[str, Any]:
-    indexes = series.labels.calendars
-    if series.lengths is None:
-        each = [place_in_cycles(series.name, indexes[0], series.length, period)]
-        if each[0].seasons[0] < 0:
-            raise ValueError(
-                f"period={period!r} is longer than the series, of {series.length}; check axis."
-            )
-        return each[0]._asdict()
-    if len(indexes) == 1 and indexes[0] is not None:
-        each = [place_in_cycles(series.name, indexes[0], series.length, period)] * len(
-            series.lengths
-        )
-    else:
-        parts = zip(
-            indexes if len(indexes) > 1 else [None] * len(series.lengths),
-            series.lengths,
-            strict=True,
-        )
-        each = [place_in_cycles(series.name, index, length, period) for index, length in parts]
-    if short := sum((placed.seasons[:1] < 0).sum() for placed in each):
-        warn(f"{short:,} series of {series.name} are shorter than period={period!r}, and are NaN.")
-    fields = zip(Placed._fields, zip(*each, strict=True), strict=True)
-    return {name: for_each_series(series, list(rows)) for name, rows in fields}
+from jaxcp._inputs.seasons import Period, Placed, check_period, placed_series
 
 
 def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
@@ -67,4 +38,4 @@ def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
     """
     series = read("x", x, axis)
     task = Task(anomalies, "keep", along_time=Placed._fields)
-    return transformed(task, [series], _placed(series, check_period(period)))
+    return transformed(task, [series], placed_series(series, check_period(period)))

@@ -1,4 +1,6 @@
-"""Finding seasons of unknown length, and taking them out."""
+"""Finding seasons, from the calendar or the values, and taking them out."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -7,121 +9,155 @@ from jax import Array, lax
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, take
 from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
-from jaxcp._families.segments.fits import noise_floor
-from jaxcp._ranks.splits import first_maximum, remove_line, splits
+from jaxcp._families.segments.cost import noise_floor
+from jaxcp._families.segments.tuning import Tuning
+from jaxcp._ranks.ordering import count_below
+from jaxcp._ranks.splits import first_maximum, remove_line
 
-_FEWEST_CYCLES = 3
-# A period is tried if steps correlate at that lag by this many standard errors, or if its dip in
-# the variogram, times the root of its cycles, is this deep.
-_LEAST_CORRELATION, _LEAST_DIP = 4.0, 0.9
-# A season's value is its median in this many other cycles, so that it may slowly change.
-_NEIGHBOURS = 8
-# A cycle longer than a day of hours, with a squared jump of this many times its variance,
-# is a run of changes.
-_LONGEST_ABRUPT, _ABRUPT = 24, 2.5
+FEWEST_CYCLES = 3
+# A day of hours. A longer cycle that moves in jumps is a run of changes, unless it was named.
+_LONGEST_ABRUPT = 24
+_ROUNDS = 3
 
 
-def _steps(y: Series) -> Array:
-    return centre(jnp.roll(y.values, -1) - y.values, splits(y) < y.length)
+class Cycle(NamedTuple):
+    """Each value's season, numbered within the length, and its time in cycles."""
+
+    seasons: Array
+    times: Array
 
 
-def _sharpest_period(y: Series) -> tuple[Array, Array]:
-    """The lag at which steps are most alike, and whether that is worth trying."""
-    steps, n = _steps(y), y.length
-    gamma = autocovariances(steps, n, len(steps) // _FEWEST_CYCLES + 2)
-    lag = jnp.arange(len(gamma))
-    gamma = jnp.where(
-        (gamma > jnp.roll(gamma, 1)) & (lag * _FEWEST_CYCLES <= n), gamma / gamma[0], 0
+def _on_rows(series: Series) -> Series:
+    """With gaps filled in, since seasons go on through them."""
+    if series.kept is None:
+        return series
+    size = len(series.values)
+    rows = jnp.where(series.observed, series.kept, size + jnp.arange(size))
+    filled = Series(
+        jnp.interp(jnp.arange(size), rows, series.values),
+        take(rows, series.length - 1) + 1,
+        series.epsilon,
+    )
+    return filled._replace(values=jnp.where(filled.observed, filled.values, 0))
+
+
+def _variogram(y: Series) -> Array:
+    """The mean squared difference at each lag, up to half the length."""
+    n, lag = y.length, jnp.arange(len(y.values) // 2 + 2)
+    squares = jnp.pad(running_sum(y.values**2), (1, 0))
+    products = n * autocovariances(y.values, n, len(lag) - 1)
+    differences = take(squares, n - lag) + squares[-1] - take(squares, lag) - 2 * products
+    return jnp.maximum(differences / jnp.maximum(n - lag, 1), noise_floor())
+
+
+def likely_periods(series: Series, tuning: Tuning) -> Array:
+    """Two lags that are worth trying, or zeros.
+
+    Steps show a sharp season under wandering, and the values themselves a smooth one under noise.
+    """
+    y = _on_rows(series)
+    n, variogram = y.length, _variogram(y)
+    lag = jnp.arange(len(variogram))
+    is_allowed = (lag >= 2) & (lag * FEWEST_CYCLES <= n)
+    # The steps' autocovariance is half the variogram's second difference.
+    of_steps = (jnp.roll(variogram, 1) + jnp.roll(variogram, -1) - 2 * variogram) / (
+        2 * variogram[1]
+    )
+    of_steps = jnp.where(
+        is_allowed & (of_steps > jnp.roll(of_steps, 1)), of_steps * (1 - lag / n), 0
     )
     # A multiple of the period may lead by chance.
-    period = first_maximum(gamma[1:], lag[1:] >= 2, gamma.max() / 10)
-    return period, gamma.max() * jnp.sqrt(n.astype(float)) > _LEAST_CORRELATION
+    sharpest = first_maximum(of_steps[1:], is_allowed[1:], of_steps.max() / 10)
+    is_sharp = of_steps.max() * jnp.sqrt(n) > tuning.period_correlation
 
-
-def _deepest_period(y: Series) -> tuple[Array, Array]:
-    """The lag at which values differ least, for its neighbourhood, and whether it is worth trying.
-
-    Steps and wandering raise the variogram about linearly, which the comparison cancels.
-    """
-    n, values = y.length, remove_line(centre(y.values, y.observed), y)
-    lag, squares = jnp.arange(len(values) // 2 + 2), jnp.pad(running_sum(values**2), (1, 0))
-    products = n * autocovariances(values, n, len(lag) - 1)
-    differences = take(squares, n - lag) + squares[-1] - take(squares, lag) - 2 * products
-    variogram = jnp.maximum(differences / jnp.maximum(n - lag, 1), noise_floor())
+    # Steps and wandering raise the variogram about linearly, which its local mean cancels.
     totals, half = running_sum(variogram), lag // 2
     around = (take(totals, lag + half) - take(totals, lag - half - 1)) / (2 * half + 1)
-    is_dip = variogram < jnp.roll(variogram, 1)
-    depth = jnp.log(around / variogram) * jnp.sqrt(n / jnp.maximum(lag, 1))
-    depth = jnp.where(is_dip & (lag >= 2) & (lag * _FEWEST_CYCLES <= n), depth, 0)
-    return jnp.argmax(depth), depth.max() > _LEAST_DIP
+    dips = jnp.log(around / variogram)
+    is_dip = (variogram < jnp.roll(variogram, 1)) & (dips * jnp.sqrt(n) > tuning.period_correlation)
+    depths = jnp.where(is_allowed & is_dip, dips * jnp.sqrt(n / jnp.maximum(lag, 1)), 0)
+    deepest = first_maximum(depths[1:], is_allowed[1:])
+    return jnp.stack([is_sharp * sharpest, (depths.max() > tuning.period_dip) * deepest])
 
 
-def _season(y: Series, present: Array, period: Array) -> Array:
-    """Each value's season, from other cycles alone, so that noise cannot pass for one."""
-    n, time, half = y.length, jnp.arange(len(y.values)), period // 2
-    totals = jnp.pad(running_sum(y.values), (1, 0))
-    windows = (
-        take(totals, start + period) - take(totals, start)
-        for start in (time - half, time + half + 1 - period)
-    )
-    is_inside = present & (time >= half) & (time + half < n)
-    swings = jnp.where(is_inside, y.values - sum(windows) / (2 * period), jnp.inf)
-
-    cycle, last = time // period, (n - 1 - time % period) // period
-    first = jnp.clip(cycle - _NEIGHBOURS // 2, 0, jnp.maximum(last - _NEIGHBOURS, 0))
-    others = first[:, None] + jnp.arange(_NEIGHBOURS)
-    others += others >= cycle[:, None]
-    found = take(swings, others * period + (time % period)[:, None])
-    found = jnp.sort(jnp.where(others <= last[:, None], found, jnp.inf), axis=1)
-    count = jnp.isfinite(found).sum(axis=1, keepdims=True)
-    middles = jnp.take_along_axis(
-        found, jnp.hstack([jnp.maximum(count - 1, 0), count]) // 2, axis=1
-    )
-    return jnp.where(y.observed & (count[:, 0] > 0), middles.mean(axis=1), 0)
+def _of_other_cycles(values: Array, cycle: Cycle, series: Series) -> Array:
+    """The mean of each value's season without it, so that noise cannot pass for a season."""
+    both = jnp.stack([values, jnp.ones_like(values)], axis=1) * series.observed[:, None]
+    sums, counts = (
+        take(jax.ops.segment_sum(both, cycle.seasons, len(values)), cycle.seasons) - both
+    ).T
+    return series.observed * sums / jnp.maximum(counts, 1)
 
 
-def _is_abrupt(y: Series, season: Array, period: Array) -> Array:
-    time, has_next = jnp.arange(len(y.values)), splits(y) < y.length
-    steps = _steps(y)
-    counts, sums, squares = (
-        jax.ops.segment_sum(each, time % period, len(time))
-        for each in (1.0 * has_next, steps, steps**2)
-    )
+def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
+    """The seasonal part of values around a line: a shape, and an amplitude that may drift."""
+    times = jnp.where(series.observed, cycle.times, jnp.inf)
+    widths = jnp.array([[1.0], [FEWEST_CYCLES]])
+    # Windows of whole cycles, moved inwards at the ends. Rounding must not decide their last value.
+    last = take(times, series.length - 1)
+    first = jnp.maximum(jnp.minimum(times - widths / 2, last - widths + 2e-4), times[0]) - 1e-4
+    starts, stops = count_below(times, jnp.stack([first, first + widths]))
+
+    def moving_mean(values: Array, width: int) -> Array:
+        totals = jnp.pad(running_sum(series.observed * values), (1, 0))
+        sums = take(totals, stops[width]) - take(totals, starts[width])
+        return sums / jnp.maximum(stops[width] - starts[width], 1)
+
+    def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        season, limit = state
+        # A change in level disturbs the swings of one cycle, which clipping keeps out.
+        rest = series.values - season - moving_mean(series.values - season, 0)
+        rest = series.observed * jnp.clip(rest, -limit, limit)
+        shape = _of_other_cycles(season + rest, cycle, series)
+        limit = tuning.spike_reach * jnp.abs(season + rest - shape).sum() / series.length
+        return (shape, limit), season + rest
+
+    start = jnp.zeros_like(series.values), jnp.array(jnp.inf)
+    (shape, limit), swings = lax.scan(improve, start, length=_ROUNDS)
+    # Its amplitude is shrunk to 1, as by one cycle's worth of noise.
+    ridge = limit**2 / 4 + noise_floor()
+    return shape * (moving_mean(shape * swings[-1], 1) + ridge) / (moving_mean(shape**2, 1) + ridge)
+
+
+def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> Array:
+    has_next = jnp.arange(1, len(season) + 1) < series.length
+    steps = centre(jnp.roll(series.values, -1) - series.values, has_next)
     # Products of different cycles leave the noise out.
-    squared_jump = ((sums**2 - squares) / jnp.maximum(counts * (counts - 1), 1)).max()
-    return (period > _LONGEST_ABRUPT) & (squared_jump > _ABRUPT * (season**2).sum() / y.length)
+    products = steps * _of_other_cycles(steps, cycle, series)
+    squared_step = _of_other_cycles(products, cycle, series).max()
+    return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
 
 
-def seasons_of(series: Series) -> Array:
-    """The seasonal part of values of order one: zeros, unless it helps to predict them."""
-    time, places = jnp.arange(len(series.values)), series.times
-    y, present = series, series.observed
-    if series.kept is not None:
-        # Seasons go on through gaps.
-        places = jnp.where(series.observed, series.kept, len(time) + time)
-        y = Series(
-            jnp.interp(time, places, series.values),
-            take(places, series.length - 1) + 1,
-            series.epsilon,
-        )
-        y = y._replace(values=jnp.where(y.observed, y.values, 0))
-        present = jnp.zeros(len(time), bool).at[places].set(True, mode="drop")
+def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuning) -> Array:
+    """The seasonal part of values of order one.
 
-    def misfit(values: Array) -> Array:
-        return autoregressive_deviance(remove_line(centre(values, y.observed), y), y.length)
+    If seasons are sought, each cycle is taken out only if it helps to predict the values.
+    """
+    size, n = len(series.values), series.length
+    around_line = series._replace(
+        values=remove_line(centre(series.values, series.observed), series)
+    )
+    if not is_sought:
+        return _season(around_line, named[0], tuning)
+    periods = jnp.append(jnp.zeros(len(named), int), likely_periods(around_line, tuning))
 
-    def take_one(attempt: Array, total: Array) -> Array:
-        rest = y._replace(values=y.values - total)
-        period, is_likely = lax.cond(attempt == 0, _sharpest_period, _deepest_period, rest)
+    def attempt(index: Array, total: Array) -> Array:
+        rest, period = around_line._replace(values=around_line.values - total), periods[index]
+        cycle = Cycle(series.rows % jnp.maximum(period, 1), series.rows / jnp.maximum(period, 1))
+        for place, each in enumerate(named):
+            cycle = jax.tree.map(lambda a, b, j=place: jnp.where(index == j, a, b), each, cycle)
 
         def season_if_it_helps() -> Array:
-            season = _season(rest, present, period)
-            gain = misfit(rest.values) - misfit(rest.values - season)
-            return season * ((gain > 2 * jnp.log(y.length)) & ~_is_abrupt(rest, season, period))
+            season = _season(rest, cycle, tuning)
+            before, after = (
+                autoregressive_deviance(centre(rest.values - s, rest.observed), n)
+                for s in (0, season)
+            )
+            is_run = (period > _LONGEST_ABRUPT) & _is_abrupt(rest, cycle, season, tuning)
+            return season * ((before - after > 2 * jnp.log(n)) & ~is_run)
 
-        return total + lax.cond(is_likely, season_if_it_helps, lambda: jnp.zeros_like(total))
+        is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))
+        is_tried = jnp.where(index < len(named), cycle.seasons[0] >= 0, is_new)
+        return total + lax.cond(is_tried, season_if_it_helps, lambda: jnp.zeros(size))
 
-    # Steps show a sharp season under wandering, and levels a smooth one under noise. A series may
-    # have both, such as a day and a week.
-    total = lax.fori_loop(0, 2, take_one, jnp.zeros(len(time)))
-    return jnp.where(series.observed, take(total, places), 0)
+    return lax.fori_loop(0, len(periods), attempt, jnp.zeros(size))

@@ -1,4 +1,4 @@
-"""Which cuts stand."""
+"""Where exactly each cut lies, and whether it stands between its neighbours."""
 
 from typing import NamedTuple
 
@@ -6,182 +6,158 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import Series, take
+from jaxcp._base.series import take
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.variance import fit_dependence
-from jaxcp._families.segments.fits import Model, model_of, noise_floor, with_own_rho
-from jaxcp._families.segments.partitions import Partition, uncut
-from jaxcp._families.segments.search import settle
-
-# A variance from a few values is weak, so the whole series counts as this many more.
-_BORROWED = 4.0
-# Volatility is measured over this many values to each side.
-_SPELL = 15
-# A higher kurtosis comes from a few values, which say nothing of the rest.
-_MOST_KURTOSIS = 4.5
-# Each cut after the first lowers the autocorrelations as this many fixed levels would.
-_BIAS_OF_A_CUT = 1.2
-# People ignore a bend that explains less than this share of a series' variance,
-_VISIBLE_SHARE = 0.015
-# but not a jump of this many innovations: the first in independent noise, the second in a walk.
-_CLEAR_JUMP = (2.0, 6.0)
-# Noise with a lower correlation than this does not drift, whatever the series does.
-_DRIFTING_RHO = 0.6
-# A level that takes more than this share of the series to come back is no level.
-_SLOWEST_RETURN = 1 / 8
+from jaxcp._families.segments.cost import Cost, noise_floor
+from jaxcp._families.segments.likelihood import Rules, fitted_numbers, likelihood
+from jaxcp._families.segments.partitions import Partition, first_maxima, labelled
 
 
-def drifts(series: Series) -> Array:
-    """Whether the series is too near a random walk, even around a line, to pass for stationary."""
-    whole = uncut(series, len(series.values))
-    rhos = lax.map(
-        lambda lines: with_own_rho(model_of(series, lines), whole).rho, jnp.array([False, True])
+class Errors(NamedTuple):
+    """Of the noise around a partition."""
+
+    rho: Array
+    deviation: Array
+    skewness: Array
+    variance: Array  # Of the AR(1) innovations,
+    long_run_variance: Array  # and with what dependence they still have.
+    degrees: Array
+    roughness: Array  # The running sum of the root of each unclipped step.
+
+
+def errors_of(cost: Cost, values: Array, partition: Partition, rules: Rules) -> Errors:
+    n, fitted = cost.series.length, fitted_numbers(cost, partition.count)
+    parts = partition.parts(len(cost.times))
+    residuals, rho = cost.residuals(partition, parts), likelihood(cost, partition, rules).rho
+    rho *= rules.is_dependent
+    continues = cost.series.observed & (parts == jnp.pad(parts[:-1], (1, 0), constant_values=-1))
+    innovations = jnp.where(
+        continues, residuals - rho * jnp.roll(residuals, 1), jnp.sqrt(1 - rho**2) * residuals
     )
-    return (series.length * (1 - rhos) * _SLOWEST_RETURN < jnp.array([1, 2])).all()
+    left = fit_dependence(innovations, n, fitted=(fitted - partition.count) * rules.tuning.lost)
+    variance = left.variance * n / jnp.maximum(n - fitted, 1) + noise_floor()
+    deviation = jnp.sqrt((residuals**2).sum() / n + noise_floor())
+    unclipped = values - cost.series.values + residuals
+    steps = jnp.minimum(jnp.abs(unclipped - jnp.roll(unclipped, 1)), rules.tuning.cap * deviation)
+    # Each number that was fitted lowers the correlation by about (1 + ρ) / n.
+    unbiased = jnp.minimum(rho + (fitted * (1 + rho) + 2 * rho) / n, 1 - 1 / n)
+    return Errors(
+        rho=unbiased * rules.is_dependent,
+        deviation=deviation,
+        skewness=((residuals / deviation) ** 3).sum() / n,
+        variance=variance,
+        long_run_variance=variance * jnp.where(rules.is_dependent, left.inflation, 1),
+        degrees=jnp.maximum(n - fitted, 1),
+        roughness=jnp.pad(running_sum(jnp.sqrt(jnp.where(continues, steps, 0))), (1, 0)),
+    )
 
 
-def is_adrift(model: Model, series_drifts: Array) -> Array:
-    """No bound on false alarms can hold here, so changes need only be plain to see."""
-    return series_drifts & (model.rho > _DRIFTING_RHO)
+def placed(
+    cost: Cost, values: Array, partition: Partition, errors: Errors, rules: Rules
+) -> Partition:
+    """Each cut where its two lines fit the unclipped `values` best.
 
-
-def _needed_gains(model: Model, partition: Partition) -> Array:
-    """What each cut gains, even over moving a stronger neighbour towards it.
-
-    Two cuts on either side of one jump would otherwise prop each other up.
+    A cut stays within halfway to its neighbours, so that all can move at once.
     """
-    gains, start, stop = (
-        model.gains_of_cuts(partition),
-        partition.previous,
-        jnp.roll(partition.following, -1),
-    )
-    both = gains + model.gain(start, partition.following, stop)
-    place = jnp.arange(len(partition.part), dtype=jnp.int32)
-    one = model.gain(take(start, partition.part), place, take(stop, partition.part))
+    bounds, size, rho = partition.bounds, len(values), errors.rho
+    middles = (bounds + partition.following) // 2
     is_inner = partition.is_cut & jnp.roll(partition.is_cut, -1)
-    extra = jnp.where(is_inner, both - partition.best_places(one)[1], jnp.inf)
-    first_is_weaker = gains <= jnp.roll(gains, -1)
-    as_first = jnp.where(first_is_weaker, extra, jnp.inf)
-    as_second = jnp.roll(jnp.where(first_is_weaker, jnp.inf, extra), 1)
-    return jnp.minimum(gains, jnp.minimum(as_first, as_second))
+    cut = 1 + labelled(jnp.where(is_inner, middles, size), size)
+    lines = cost._replace(rho=rho).lines_of(partition)
+    before, after = (lines.of(cut - side).at(cost.times) for side in (1, 0))
+    # Wild values are clipped to a band around both lines, which keeps a jump of any size.
+    reach = rules.tuning.spike_reach * errors.deviation
+    values = jnp.clip(values, jnp.minimum(before, after) - reach, jnp.maximum(before, after) + reach)
+    before, after = values - before, values - after
+
+    def loss(residuals: Array, earlier: Array) -> Array:
+        return (residuals - rho * jnp.roll(earlier, 1)) ** 2
+
+    # Lines differ from cut to cut, but only these sums' changes within one cut's places matter.
+    is_inside = cost.series.observed & (cut == jnp.roll(cut, 1))
+    preference = jnp.where(is_inside, loss(after, after) - loss(before, before), 0)
+    gains = running_sum(preference) - preference + loss(after, after) - loss(after, before)
+    # Neighbours that both move to their middle must still leave a part between them.
+    half = (rules.min_size + 1) // 2
+    low = jnp.where(jnp.roll(is_inner, 1), jnp.roll(middles, 1) + half, rules.min_size)
+    high = jnp.where(is_inner, middles - rules.min_size // 2, bounds[-1] - rules.min_size)
+    place = jnp.arange(size)
+    low, high = jnp.minimum(low, bounds), jnp.maximum(high, bounds)
+    gains = jnp.where((place >= take(low, cut)) & (place <= take(high, cut)), gains, -jnp.inf)
+    return Partition(jnp.where(partition.is_cut, first_maxima(gains, cut, len(bounds)), bounds))
 
 
-def _local_variance(noise: Array, series: Series) -> Array:
-    totals, time = jnp.pad(running_sum(noise**2), (1, 0)), jnp.arange(len(noise))
-    start, stop = jnp.maximum(time - _SPELL, 0), jnp.minimum(time + _SPELL + 1, series.length)
-    return series.observed * (take(totals, stop) - totals[start]) / jnp.maximum(stop - start, 1)
-
-
-def strengths(
-    model: Model, partition: Partition, of_scores: Array, of_ranks: Array, adrift: Array
-) -> Array:
-    """For each cut, its gain over the long-run variance of the noise on its two sides.
-
-    Scores have no ρ in their fit, so their variance must allow for all the dependence. Only those
-    of ranks are sure to have light tails.
-    """
-    n, noise = model.series.length, model.innovations(partition)
-    bias = jnp.where(of_scores, 6.5, 1) + _BIAS_OF_A_CUT * (partition.cuts - 1) * ~adrift
-    dependence = fit_dependence(noise, n, fitted=bias)
-    inflation = jnp.maximum(dependence.inflation, ~of_scores)
-    sizes = jnp.maximum(partition.following - partition.bounds, 1)
-    degrees, squares = jnp.maximum(sizes - 1.0 - model.lines, 1), partition.totals(noise**2)
-    shrunk = (squares + _BORROWED * dependence.variance) / (degrees + _BORROWED)
-    # A few high values in a volatile spell are no level of their own.
-    nearby = of_ranks * partition.totals(_local_variance(noise, model.series)) / sizes
-    own = jnp.maximum(jnp.maximum(shrunk, squares / degrees), nearby)
-    sizes, degrees, variances = (
-        jnp.stack([jnp.roll(each, 1), each]) for each in (sizes, degrees + _BORROWED, own)
-    )
-    # As in Welch's test: a short, volatile part must not borrow a calm one's variance, and its own
-    # is uncertain, the more so in heavy tails.
-    pooled, unpooled = (each * variances / sizes.sum(axis=0) for each in (sizes, sizes[::-1]))
-    variance = jnp.maximum(pooled.sum(axis=0), unpooled.sum(axis=0)) * inflation
-    kurtosis = n * (noise**4).sum() / squares.sum() ** 2
-    degrees = unpooled.sum(axis=0) ** 2 / (unpooled**2 / degrees).sum(axis=0)
-    degrees *= 2 / (jnp.clip(kurtosis, 3, _MOST_KURTOSIS) - 1)
-    effective = sizes.sum(axis=0) / jnp.maximum(dependence.inflation, 1)
-    # Ranks have light tails, so a spell's variance is worth two degrees for each of its values.
-    of_a_spell = 2 * (sizes.min(axis=0) + 2 * _SPELL)
-    degrees = jnp.where(of_ranks, jnp.minimum(effective, of_a_spell), degrees)
-
-    gains = jnp.maximum(_needed_gains(model, partition), 0)
-    strength = jnp.where(
-        adrift,
-        gains / dependence.long_run_variance,
-        degrees * jnp.log1p(gains / (variance * degrees)),
-    )
-    return jnp.where(dependence.variance > noise_floor(), strength, gains / (n * noise_floor()))
-
-
-def log_pvalues(strength: Array, partition: Partition, min_size: Array, lines: Array) -> Array:
-    """Of one change between each cut's neighbours. A line has a second number to choose."""
-    height, length = jnp.sqrt(strength), partition.following - partition.previous
-    of_a_level = kolmogorov.standardised_log_sf(height, length, min_size)
-    return jnp.minimum(of_a_level + lines * jnp.log(jnp.maximum(2 * height, 1)), 0)
-
-
-def jumps(model: Model, partition: Partition) -> Array:
+def jumps(cost: Cost, partition: Partition) -> Array:
     """At each cut. The more the noise wanders, the more the two nearest values alone tell."""
-    plain, cut = model._replace(rho=jnp.zeros(())), partition.bounds
-    before, after = plain.fit(partition.previous, cut), plain.fit(cut, partition.following)
-    time, residuals = take(model.times, cut), plain.residuals(partition)
-    nearest = take(residuals, cut) - take(residuals, cut - 1)
-    return after.at(time) - before.at(time) + model.rho**2 * nearest
+    cut, lines = partition.bounds, cost.lines_of(partition)
+    earlier = lines.of(jnp.arange(len(cut)) - 1)
+    edge = cost.edges(cut)
+    nearest = edge.y_after - lines.at(edge.t_after) - edge.y_before + earlier.at(edge.t_before)
+    return lines.at(edge.t_after) - earlier.at(edge.t_after) + cost.rho**2 * nearest
 
 
-def _is_visible(model: Model, partition: Partition) -> Array:
-    y, n = model.series.values, model.series.length
-    share = model._replace(rho=jnp.zeros(())).gains_of_cuts(partition) / (y**2).sum()
-    deviation = jnp.sqrt((model.innovations(partition) ** 2).sum() / n)
-    clear = (_CLEAR_JUMP[0] + (_CLEAR_JUMP[1] - _CLEAR_JUMP[0]) * model.rho) * deviation
-    return ~model.lines | (share > _VISIBLE_SHARE) | (jnp.abs(jumps(model, partition)) > clear)
+def log_pvalues(cost: Cost, partition: Partition, errors: Errors, rules: Rules) -> Array:
+    """Of one change between each cut's neighbours.
 
-
-class Rules(NamedTuple):
-    alpha: Array
-    min_size: Array
-    drifts: Array
-    mostly_moves: Array
-
-
-class Answer(NamedTuple):
-    partition: Partition
-    lines: Array
-    log_pvalues: Array
-
-
-def confirm(
-    model: Model, witness: Model, partition: Partition, rules: Rules, of_scores: Array
-) -> Answer:
-    """Drop the weakest cuts until each stands between its neighbours.
-
-    The `model` places the cuts, and the `witness` tests them.
+    As in Welch's test, a short and volatile part must not borrow a calm one's variance.
     """
-    alpha, min_size, series_drifts, mostly_moves = rules
-    # Where most values are equal, the witness is the values themselves, and their sizes matter.
-    of_ranks = of_scores & mostly_moves
-    everywhere = jnp.ones(len(partition.part), bool)
+    bounds, prior = partition.bounds, rules.tuning.borrowed_values
+    sizes = jnp.maximum(partition.following - bounds, 1).astype(float)
+    squares = cost.squares(bounds, partition.following)
+    pooled = squares.sum() / cost.series.length + noise_floor()
+    rough = (take(errors.roughness, partition.following) - take(errors.roughness, bounds + 1)) / jnp.maximum(sizes - 1, 1)
+    rough = (rough * cost.series.length / (errors.roughness[-1] + noise_floor() ** 0.25 * cost.series.length)) ** 4
+    ratios = (jnp.maximum(squares / pooled, rules.tuning.rough * sizes * rough) + prior) / (sizes + prior)
+    own, other = sizes, jnp.roll(sizes, 1)
+    by_welch = (ratios * other + jnp.roll(ratios, 1) * own) / (own + other)
+    by_pooling = (ratios * own + jnp.roll(ratios, 1) * other) / (own + other)
+    variance = errors.long_run_variance * jnp.maximum(by_welch, by_pooling)
+    fit, tails = cost._replace(rho=errors.rho), rules.tuning.tail_degrees
+    gains, sizes = jnp.maximum(fit.gains(partition), 0), jumps(fit, partition)
+    # The part of a gain that is the jump itself could be one shock in heavy tails.
+    shock = jnp.clip(errors.rho * sizes**2, 0, gains)
+    squared = (gains - shock) / variance + tails * jnp.log1p(shock / (variance * tails))
+    # As in Bernstein's inequality, a short part is easily drawn to the side of the long tail.
+    inflation = jnp.minimum((1 + errors.rho) / (1 - errors.rho), jnp.minimum(own, other))
+    third = jnp.sign(sizes) * (other - own) / jnp.sqrt(own * other * (own + other))
+    squared /= 1 + jnp.maximum(errors.skewness * third * jnp.sqrt(inflation * squared), 0) / 3
+    degrees = jnp.minimum(errors.degrees, rules.tuning.dof * (jnp.minimum(own, other) + prior))
+    height = jnp.sqrt(degrees * jnp.log1p(squared / degrees))
+    of_a_level = kolmogorov.standardised_log_sf(height, own + other, rules.min_size)
+    # A line has a second number to choose.
+    return jnp.minimum(of_a_level + cost.lines * jnp.log(jnp.maximum(2 * height, 1)), 0)
 
-    def prune(state: tuple[Answer, Array]) -> tuple[Answer, Array]:
-        partition = state[0].partition
-        fitted = lax.cond(of_scores, lambda model, _: model, with_own_rho, model, partition)
-        partition = settle(fitted, partition, min_size, everywhere, -jnp.inf, of_ranks)
-        adrift = is_adrift(fitted, series_drifts)
-        strength = strengths(
-            witness._replace(rho=fitted.rho), partition, of_scores, of_ranks, adrift
+
+def _is_visible(
+    cost: Cost, partition: Partition, errors: Errors, rules: Rules, wanders: Array
+) -> Array:
+    """Enough parts follow any smooth or wandering curve, so each must matter to the picture."""
+    share, gains = rules.tuning.visible_share, cost._replace(rho=0.0).gains(partition)
+    is_turn = gains > share * cost.squares(partition.bounds[0], partition.bounds[-1])
+    # Two lines through a parabola leave 1/16 of what one does, and through a corner nothing.
+    is_corner = gains > (1 - share) * cost.squares(partition.previous, partition.following)
+    sizes = jnp.abs(jumps(cost._replace(rho=errors.rho), partition))
+    is_jump = sizes > rules.tuning.visible_jump * errors.deviation
+    return is_jump | jnp.where(wanders, is_corner, is_turn | ~cost.lines)
+
+
+def confirmed(
+    cost: Cost, partition: Partition, errors: Errors, rules: Rules, wanders: Array
+) -> Partition:
+    """Drop the weakest cuts until each stands."""
+
+    def prune(state: tuple[Partition, Array]) -> tuple[Partition, Array]:
+        partition = state[0]
+        logs = log_pvalues(cost, partition, errors, rules)
+        stands = logs <= jnp.log(
+            rules.alpha * rules.tuning.level / jnp.maximum(partition.count, 1) ** rules.tuning.power
         )
-        logs = log_pvalues(strength, partition, min_size, model.lines)
-        bar = jnp.log(alpha * jnp.where(adrift, 1, 0.5 / jnp.maximum(partition.cuts, 1)))
-        fails = partition.is_cut & ((logs > bar) | ~_is_visible(fitted, partition))
+        fails = partition.is_cut & ~(stands & _is_visible(cost, partition, errors, rules, wanders))
         # A cut may stand once a weaker neighbour has gone.
-        strength = jnp.where(fails, strength, jnp.inf)
-        drops = fails & (strength < jnp.roll(strength, 1)) & (strength <= jnp.roll(strength, -1))
-        # And the dependence falls as the weakest go, so only those go at once.
-        drops &= strength <= 2 * strength.min() + 1
-        partition = partition.keeping(~drops)
-        return Answer(partition, model.lines, logs), drops.any() & (partition.cuts > 0)
+        gains = jnp.where(fails, cost._replace(rho=errors.rho).gains(partition), jnp.inf)
+        drops = fails & (gains < jnp.roll(gains, 1)) & (gains <= jnp.roll(gains, -1))
+        return partition.keeping(~drops), drops.any()
 
-    start = Answer(partition, model.lines, jnp.zeros(len(partition.bounds)))
     # Each round but the last drops a cut.
-    return lax.while_loop(lambda state: state[1], prune, (start, partition.cuts > 0))[0]
+    return lax.while_loop(lambda state: state[1], prune, (partition, partition.count > 0))[0]

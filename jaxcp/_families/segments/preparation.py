@@ -1,4 +1,4 @@
-"""Taking out what is no change: spikes and seasons."""
+"""From a series to its scores: without spikes or seasons, and of order one."""
 
 from typing import NamedTuple
 
@@ -6,65 +6,81 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import Series, standardise, take
-from jaxcp._families.segments.cycles import seasons_of
+from jaxcp._families.segments.cycles import Cycle, seasons_of
+from jaxcp._families.segments.tuning import Tuning
 from jaxcp._ranks.ordering import sort
-from jaxcp._ranks.splits import splits
-from jaxcp._ranks.ties import subtract
 
-# Values stay within this many typical steps of a running median.
-_REACH = 4.5
-_MOSTLY = 0.75
+# The typical step is the median of at most this many, which is precise to a few percent.
+_SAMPLED_STEPS = 1021
 
 
 def _median_of_three(a: Array, b: Array, c: Array) -> Array:
     return jnp.clip(c, jnp.minimum(a, b), jnp.maximum(a, b))
 
 
-def _running_median(series: Series, min_size: Array) -> Array:
-    """Of nine values, or of five if a part may be so short that nine would erase it."""
+def running_median(series: Series, min_size: Array) -> Array:
+    """Of the most values, up to nine, that leave a part of `min_size` standing."""
 
     def window(width: int) -> list[Array]:
         first = jnp.clip(jnp.arange(len(series.values)) - width // 2, 0, series.length - width)
         return [take(series.values, first + offset) for offset in range(width)]
 
-    a, b, c, d, e = window(5)
-    low = jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d))
-    of_five = _median_of_three(low, jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d)), e)
-    threes = jnp.array(window(9)).reshape(3, 3, -1)
-    middle = _median_of_three(*_median_of_three(*threes))
-    of_nine = _median_of_three(
-        threes.min(axis=0).max(axis=0), threes.max(axis=0).min(axis=0), middle
-    )
-    return jnp.where(min_size >= 5, of_nine, of_five)
+    def of_five() -> Array:
+        a, b, c, d, e = window(5)
+        low = jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d))
+        return _median_of_three(low, jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d)), e)
+
+    def of_nine() -> Array:
+        values = window(9)
+        threes = [values[i : i + 3] for i in (0, 3, 6)]
+        lows = [jnp.minimum(jnp.minimum(a, b), c) for a, b, c in threes]
+        highs = [jnp.maximum(jnp.maximum(a, b), c) for a, b, c in threes]
+        return _median_of_three(
+            jnp.maximum(jnp.maximum(lows[0], lows[1]), lows[2]),
+            jnp.minimum(jnp.minimum(highs[0], highs[1]), highs[2]),
+            _median_of_three(*(_median_of_three(*three) for three in threes)),
+        )
+
+    branch = (min_size >= 3).astype(int) + (min_size >= 5)
+    return lax.switch(branch, [lambda: series.values, of_five, of_nine])
 
 
-def without_spikes(series: Series, min_size: Array) -> tuple[Series, Array]:
-    """The clipped series, and whether most values differ from the one before."""
+def without_spikes(series: Series, min_size: Array, tuning: Tuning) -> Array:
     x, n = series.values, series.length
-    steps = jnp.abs(jnp.roll(x, -1) - x)
-    moves = (splits(series) < n) & (steps > 4 * series.epsilon * jnp.abs(x))
-    typical = take(sort(jnp.where(moves, steps, jnp.inf), jnp.array(True)), moves.sum() // 2)
-    median = _running_median(series, min_size)
-    clipped = jnp.clip(x, median - _REACH * typical, median + _REACH * typical)
-    return series._replace(values=jnp.where(series.observed, clipped, 0)), moves.sum() > _MOSTLY * n
+    sampled = jnp.arange(min(len(x), _SAMPLED_STEPS))
+    sampled = jnp.where(n > _SAMPLED_STEPS, (sampled * (n / _SAMPLED_STEPS)).astype(int), sampled)
+    steps = jnp.abs(take(x, sampled + 1) - take(x, sampled))
+    # Where most values are equal, the others set the scale.
+    moves = (sampled + 1 < n) & (steps > 4 * series.epsilon * jnp.abs(take(x, sampled)))
+    reach = tuning.spike_reach * take(sort(steps, moves), moves.sum() // 2)
+    median = running_median(series, min_size)
+    return jnp.where(series.observed, jnp.clip(x, median - reach, median + reach), 0)
 
 
 class Prepared(NamedTuple):
-    adjusted: Series  # Without seasons.
-    smooth: Series  # Without spikes too, and of order one.
+    adjusted: Series  # Without seasons, in the data's unit.
+    scores: Series  # Without spikes too, less `offset` and over `unit`.
     offset: Array
     unit: Array
-    mostly_moves: Array  # Most values differ from the one before.
+
+    @property
+    def unclipped(self) -> Array:
+        return (self.adjusted.values - self.offset) / self.unit
 
 
-def prepare(series: Series, min_size: Array) -> Prepared:
-    values, unit = standardise(without_spikes(series, min_size)[0])
-    seasons = seasons_of(series._replace(values=values))
-    # A season is made of several sums, each with its rounding.
-    adjusted = lax.cond(
-        seasons.any(), lambda: subtract(series, unit * seasons, 16 * unit), lambda: series
-    )
-    clipped, mostly_moves = without_spikes(adjusted, min_size)
-    values, unit = standardise(clipped)
-    offset = clipped.values[0] - unit * values[0]
-    return Prepared(adjusted, series._replace(values=values), offset, unit, mostly_moves)
+def prepare(
+    series: Series, min_size: Array, named: list[Cycle], is_sought: bool, tuning: Tuning
+) -> Prepared:
+    def scored(adjusted: Series) -> Prepared:
+        clipped = without_spikes(adjusted, min_size, tuning)
+        values, unit = standardise(series._replace(values=clipped))
+        return Prepared(
+            adjusted, series._replace(values=values), clipped[0] - unit * values[0], unit
+        )
+
+    data = scored(series)
+    if not (named or is_sought):
+        return data
+    seasons = seasons_of(data.scores, named, is_sought, tuning)
+    adjusted = series._replace(values=series.values - data.unit * seasons)
+    return lax.cond(seasons.any(), scored, lambda _: data, adjusted)

@@ -1,0 +1,40 @@
+"""Every tuned constant of `segment`. The calibration page halves and doubles each."""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # A value is a spike beyond this many typical steps from a running median: about 3σ.
+    spike_reach: float = 3.0
+    # A period is tried if steps correlate at its lag by this many standard errors,
+    period_correlation: float = 4.0
+    # or if its dip in the log variogram, times the root of its cycles, is this deep.
+    period_dip: float = 0.9
+    # A long cycle moves in jumps if its largest squared step is this many seasonal variances.
+    abrupt_cycle: float = 2.5
+    # The penalty for each change's size, beside that for its place. Akaike's is 2.
+    size_penalty: float = 2.0
+    # A jump counts as an innovation of Student's t with these degrees of freedom: it may be a shock.
+    tail_degrees: float = 7.0
+    # The penalty for each part's slope, in units of log n. Schwarz's is 1.
+    slope_penalty: float = 1.0
+    # At alpha = 0.05, any change must beat no change by this deviance beyond its penalty.
+    margin: float = 0.0
+    # The search goes on for as many more penalties as this, times the correlation that is left.
+    patience: float = 10.0
+    # A part's own variance is shrunk to the pooled one, which counts as this many values.
+    borrowed_values: float = 8.0
+    # A turn is plain to see if it explains this share of the variance.
+    visible_share: float = 0.03
+    # A jump in a line is plain to see at this many standard deviations of the noise.
+    visible_jump: float = 3.0
+    # Noise wanders if it is worth fewer independent values than this,
+    least_worth: float = 20.0
+    # and its lag-one correlation is above this, since any short series is worth few.
+    least_correlation: float = 0.6
+    level: float = 1.0
+    power: float = 1.0
+    lost: float = 1.0
+    cap: float = 20.0
+    rough: float = 1.0
+    dof: float = 1000.0
