@@ -22,8 +22,8 @@ from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
 from jaxcp._families.scale.api import scale_change_test
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._families.seasons.api import deseasonalize
-from jaxcp._families.segments.api import segment
-from jaxcp._families.segments.result import Segmentation
+from jaxcp._families.segments.api import multivariate_segment, segment
+from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.shift.api import cusum_test, hodges_lehmann_test, wilcoxon_test
 from jaxcp._families.shift.interval import LocationInterval, location_interval
 from jaxcp._families.shift.processes import (
@@ -58,6 +58,7 @@ __all__ = [
     "MannWhitneyResult",
     "Monitor",
     "MultivariateResult",
+    "MultivariateSegmentation",
     "NadarayaWatson",
     "RegressionResult",
     "RejectionRate",
@@ -89,6 +90,7 @@ __all__ = [
     "mann_whitney_test",
     "models",
     "monitor",
+    "multivariate_segment",
     "multivariate_shift_test",
     "plot",
     "recensor",

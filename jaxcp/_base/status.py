@@ -32,6 +32,7 @@ class Status(enum.IntFlag):
     TREND = 256
     AT_EDGE = 512
     TIED_ESTIMATE = 1024
+    NO_PERCENT = 2048
 
     @classmethod
     def _missing_(cls, value: Any) -> Any:
@@ -53,6 +54,7 @@ EXPLANATIONS = {
     Status.TREND: "a line fits better than a step; use trend_test, or pass trend=True",
     Status.AT_EDGE: "the change is nearer an end than min_size allows; lower it, or wait for data",
     Status.TIED_ESTIMATE: "the test rejects, but ties hold the size at 0; read tau or effect",
+    Status.NO_PERCENT: "a level is zero or changes sign; give min_shift in the unit of the data",
 }
 
 

@@ -147,14 +147,21 @@ def apply_along(
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
     empty = block_test.result(*map(np.empty, shapes, (array.dtype for array in data)))
-    if GIVEN_DIM in empty._inner_dims.values() and covariate_dim is None:
-        raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
+    inner = {
+        name: np.ravel(empty._inner_dims.get(name, ["change"] * (values.ndim - 1))).tolist()
+        for name, values in template.items()
+    }
+    sizes = {
+        dim: size
+        for name, dims in inner.items()
+        for dim, size in zip(dims, template[name].shape[1:], strict=True)
+    }
+    if GIVEN_DIM in sizes and covariate_dim is None:
+        raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     if "location" in template:
         check_same(f"{dim} coordinate", names, indexes)
 
-    inner = {n: [empty._inner_dims.get(n, "change")] * (v.ndim - 1) for n, v in template.items()}
-    sizes = {dims[0]: template[name].shape[1] for name, dims in inner.items() if dims}
     excluded = {each for core in cores for each in core}
     if clashes := {*template, *sizes} & {c for a in data for c in (*a.coords, *a.dims)} - excluded:
         raise ValueError(f"The result needs the name {clashes.pop()!r}; rename that coordinate.")

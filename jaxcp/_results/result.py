@@ -47,8 +47,8 @@ class Result:
 
     # The attributes that become columns of a table, or variables of a Dataset.
     _columns: ClassVar[tuple[str, ...]] = ()
-    # On a grid, the dimension of each that has several values a series.
-    _inner_dims: ClassVar[dict[str, str]] = {}
+    # On a grid, the dimension or dimensions of each that has several values a series.
+    _inner_dims: ClassVar[dict[str, Any]] = {}
 
     @property
     def valid(self) -> Values:

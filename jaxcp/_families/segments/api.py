@@ -18,15 +18,19 @@ from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.cycles import FEWEST_CYCLES
-from jaxcp._families.segments.result import Segmentation
-from jaxcp._families.segments.statistic import AUTO_SIZES, find_changes
+from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
+from jaxcp._families.segments.statistic import Options, find_changes, find_joint_changes
 from jaxcp._families.segments.tuning import Tuning
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.least_shift import check_min_shift
+from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
 from jaxcp._inputs.times import timed
 
-_MOST_CHANGES = 10_000
+# With min_size="auto", a part has an eighth of the series, within these limits.
+_AUTO_SIZES = (3, 5)
+_MOST_CHANGES, _MOST_COORDINATES = 10_000, 10_000
 # Results are computed with room for one of these numbers of changes, so that they share a program.
 _ROOMS = (128, 1024, _MOST_CHANGES)
 _TUNING = Tuning()
@@ -45,12 +49,41 @@ def _calendar(series: Input, period: Any) -> dict[str, Any]:
     }
 
 
+def _settings(alpha: Any, min_size: Any, max_changes: Any, variance: Any) -> dict[str, Any]:
+    if isinstance(min_size, str):
+        check_choice("min_size", min_size, ("auto",), or_else="an integer")
+    sizes = _AUTO_SIZES if min_size == "auto" else [check_integer("min_size", min_size, 1)] * 2
+    max_changes = check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
+    options = Options(
+        alpha=check_number("alpha", alpha, 0, 1),
+        sizes=np.array(sizes),
+        is_dependent=np.array(check_variance(variance) != "independent"),
+        is_conservative=np.array(variance == "conservative"),
+        max_changes=np.array(max_changes),
+        tuning=_TUNING,
+    )
+    return {"options": options, "room": next(room for room in _ROOMS if room >= max_changes)}
+
+
+def _trimmed(found: Any, max_changes: int) -> Any:
+    """Without the room that was not asked for."""
+    with debugging_aside():
+        batch, fields = (slice(None),) * np.ndim(found.count), {}
+        for name, values in vars(found).items():
+            if np.ndim(values) > len(batch) and name != "_span":
+                spare = found.locations.shape[-1] - max_changes
+                fields[name] = values[(*batch, slice(values.shape[len(batch)] - spare))].copy()
+        return dataclasses.replace(found, **fields)
+
+
 def segment(
     x: Any,
     *,
+    kind: Literal["level", "spread", "distribution"] = "level",
     alpha: float = 0.05,
     min_size: Literal["auto"] | int = "auto",
     max_changes: int = 10,
+    min_shift: float | str = 0,
     trend: Literal["auto"] | bool = "auto",
     variance: AutomaticVariance = "auto",
     period: Literal["auto"] | Period | None = "auto",
@@ -58,24 +91,38 @@ def segment(
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> Segmentation:
-    """Find the number, places and sizes of the jumps and bends in a dependent series.
+    """Find the number, dates and sizes of the changes in a dependent series.
 
-    A trend, seasons, spikes and wandering are no changes. The noise may be heavy-tailed.
+    A trend, seasons and spikes are no changes, and the noise may be heavy-tailed. A series that
+    wanders is described by its main turns, and flagged `PERSISTENT`.
 
     Parameters
     ----------
-    x, axis, nan_policy
+    x, times, axis, nan_policy
         As in `hodges_lehmann_test`.
+    kind : "level", "spread" or "distribution"
+        What changes: the level or line; the spread, whatever the level does; or anything in the
+        distribution.
     alpha : float
-        Bounds the chance of reporting any change in stationary noise with short memory. On a
-        trend, or near a random walk, it holds roughly.
+        Bounds the chance of reporting any change in stationary noise that is worth 25 independent
+        values or more.
     min_size : "auto" or int
         The fewest observations in a part: by default 5, and down to 3 in a short series.
     max_changes : int
         The most changes to report. A series that reaches it keeps its strongest, and is flagged
         `MAX_CHANGES`.
+    min_shift : float or str
+        Smaller jumps are fitted but not reported, and parts merge across them; bends stay. It is
+        in the data's unit, or a percentage of the level before, such as ``"2%"``. Where that level
+        is zero or changes sign, the change is reported and the series is flagged `NO_PERCENT`.
     trend : "auto" or bool
         Whether each part is a line or a level; "auto" chooses for each series.
+    variance : "auto", "conservative" or "independent"
+        With "conservative", wandering is noise too, so a random walk changes only where it jumps.
+        "independent" assumes independent noise with one variance, and then finds smaller changes.
+    period : "auto", None, int or str
+        "auto" finds the seasons, from the calendar too, and None has none. Otherwise as in
+        `deseasonalize`.
 
     Returns
     -------
@@ -88,14 +135,23 @@ def segment(
     >>> found.locations[: found.count]
     array([28])
     """
-    if isinstance(min_size, str):
-        check_choice("min_size", min_size, ("auto",), or_else="an integer")
-    sizes = AUTO_SIZES if min_size == "auto" else [check_integer("min_size", min_size, 1)] * 2
+    check_choice("kind", kind, ("level", "spread", "distribution"))
     if isinstance(trend, str):
         check_choice("trend", trend, ("auto",), or_else="True, False")
     else:
         trend = check_flag("trend", trend)
-    max_changes = check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
+    least, is_relative = check_min_shift(min_shift)
+    if least and kind != "level":
+        raise ValueError(
+            f"min_shift={min_shift!r} is a size of a change in level, but kind={kind!r}; leave it "
+            "out, and filter the table from changes()."
+        )
+    if kind == "distribution" and trend is True:
+        raise ValueError(
+            'kind="distribution" fits no lines, so trend=True does not apply; leave it out, or use '
+            'kind="level" or "spread".'
+        )
+    settings = _settings(alpha, min_size, max_changes, variance)
     series = read("x", x, axis)
     calendar = _calendar(series, period)
     series, arguments = timed(series, times)
@@ -109,19 +165,59 @@ def segment(
         ),
         [series],
         arguments | calendar,
-        alpha=check_number("alpha", alpha, 0, 1),
-        sizes=np.array(sizes),
-        kinds=np.array([trend is not True, trend is not False]),
-        is_dependent=np.array(check_variance(variance) != "independent"),
-        is_conservative=np.array(variance == "conservative"),
-        max_changes=np.array(max_changes),
-        room=next(room for room in _ROOMS if room >= max_changes),
+        **settings,
+        kind=kind,
+        shapes=np.array([trend is not True, trend is not False and kind != "distribution"]),
+        min_shift=np.array(least),
+        is_relative=np.array(is_relative and least > 0),
         is_sought=period == "auto",
-        tuning=_TUNING,
     )
-    with debugging_aside():
-        lengths = dict.fromkeys(("locations", "shifts", "pvalues"), max_changes)
-        lengths |= dict.fromkeys(("levels", "slopes"), max_changes + 1)
-        return dataclasses.replace(
-            found, **{n: getattr(found, n)[..., :k].copy() for n, k in lengths.items()}
+    return _trimmed(found, max_changes)
+
+
+def multivariate_segment(
+    x: Any,
+    *,
+    alpha: float = 0.05,
+    min_size: Literal["auto"] | int = "auto",
+    max_changes: int = 10,
+    variance: AutomaticVariance = "auto",
+    axis: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+) -> MultivariateSegmentation:
+    """Find the changes in the levels of one, some or all coordinates, and name those that moved.
+
+    Units and correlations do not matter, and constant or repeated coordinates do no harm. Trends
+    and seasons are not fitted: take seasons out first, with `deseasonalize`.
+
+    Parameters
+    ----------
+    x, axis, nan_policy
+        As in `multivariate_shift_test`, with at most 10,000 coordinates.
+    alpha, min_size, max_changes, variance
+        As in `segment`.
+
+    Returns
+    -------
+    MultivariateSegmentation
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> import numpy as np
+    >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
+    >>> sensors[60:, :2] += 3
+    >>> sensors[120:, 3] -= 4
+    >>> found = jaxcp.multivariate_segment(sensors)
+    >>> found.locations[: found.count]
+    array([ 60, 120])
+    """
+    settings = _settings(alpha, min_size, max_changes, variance)
+    series = read_multivariate("x", x, axis)
+    if (count := series.values.shape[-1]) > _MOST_COORDINATES:
+        raise ValueError(
+            f"x has {count:,} coordinates, and the limit is {_MOST_COORDINATES:,}. If its rows are "
+            "the coordinates, pass axis=-1; otherwise segment them in groups."
         )
+    task = Task(find_joint_changes, check_nan_policy(nan_policy), width=2, differentiable=False)
+    return _trimmed(run(task, [series], {}, **settings), max_changes)

@@ -6,67 +6,79 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._families.segments.cost import Cost, select
-from jaxcp._families.segments.likelihood import Rules, likelihood, penalty
+from jaxcp._families.segments.columns import by_column, pooled, select
+from jaxcp._families.segments.cost import Cost, noise_floor
+from jaxcp._families.segments.likelihood import (
+    likelihood,
+    penalty_for_fit,
+    penalty_for_places,
+    wanders,
+)
 from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.search import Stage, first_stage, next_stage, savings_between
+from jaxcp._families.segments.tuning import Rules
 
-# The margin is set for this alpha, and moves with its logarithm.
+# The penalties suit this alpha. Another moves the first change's by twice the log of the ratio.
 _USUAL_ALPHA = 0.05
 
 
 class Model(NamedTuple):
-    """A partition, with its criterion: the less the better."""
-
-    criterion: Array
+    criterion: Array  # The less the better.
     partition: Partition
     lines: Array
-    fitted_rho: Array
-    rho: Array
+    rho: Array  # Of each column's residuals.
 
 
 class Finalists(NamedTuple):
     unchanged: Model
     likeliest: Model  # With a change or more.
-    plainest: Model
+    plainest: Model  # Leaves the least share of the variance, after a penalty for each change.
 
 
-def finalists(cost: Cost, places: Array, rules: Rules, is_wanted: Array) -> Finalists:
-    n, tuning = cost.series.length, rules.tuning
-    savings = savings_between(cost, places, rules.min_size)
+def fitting(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
+    """The columns' costs for levels or lines, and for each one's correlation."""
+    shape = costs.times.shape[:1]
+    return costs._replace(lines=jnp.broadcast_to(lines, shape), rho=jnp.broadcast_to(rho, shape))
+
+
+def finalists(costs: Cost, places: Array, rules: Rules, is_wanted: Array) -> Finalists:
+    """The best partitions under one cost. Changes are added until neither criterion can gain."""
+    n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
+    savings = savings_between(costs, places, rules.min_size)
     start = first_stage(savings, places)
-    total = cost.sums[-1, 2]
-    first = 2 * jnp.log(n.astype(float))
+    variances = costs.sums[:, -1, 2] / n + noise_floor()
+    varies = variances > 2 * noise_floor()
 
-    def advance(state: tuple[Stage, Finalists, Array]) -> tuple[Stage, Finalists, Array]:
-        stage, best, _ = state
+    def advance(state: tuple[Stage, Finalists, Array, Array]) -> tuple[Stage, Finalists, Array, Array]:
+        stage, best, null, _ = state
         count, partition = stage.count, stage.partition
-        fit, rho = likelihood(cost, partition, rules)
-        model = Model(fit + penalty(cost, count, rules), partition, cost.lines, cost.rho, rho)
-        unexplained = jnp.where(cost.rho == 0, 1 - stage.saving / total, jnp.inf)
-        plain = model._replace(
-            criterion=unexplained + tuning.visible_share * (count + cost.lines * (count + 1) / 2)
-        )
+        fit = by_column(lambda cost: likelihood(cost, partition, rules), costs)
+        deviances = fit.deviance + penalty_for_fit(lines, count, columns, rules)
+        # Several columns are pooled by what each gains, and are fitted with levels only.
+        null = jnp.where((count == 0) & (columns > 1), deviances, null)
+        criterion = penalty_for_places(count, rules) - pooled(null - deviances)
+        model = Model(criterion, partition, lines, fit.rho)
+        unexplained = jnp.mean(fit.variance / variances, where=varies)
+        details = tuning.visible_share * (count + lines * (count + 1) / 2)
+        plain = model._replace(criterion=unexplained + details)
         best = Finalists(
             select(count == 0, model, best.unchanged),
-            select(
-                (count > 0) & (model.criterion < best.likeliest.criterion), model, best.likeliest
-            ),
+            select((count > 0) & (criterion < best.likeliest.criterion), model, best.likeliest),
             select(plain.criterion < best.plainest.criterion, plain, best.plainest),
         )
-        following = next_stage(stage, savings, places)
         least = jnp.minimum(best.unchanged.criterion, best.likeliest.criterion)
-        is_hopeful = model.criterion < least + first * (1.5 + tuning.patience * jnp.maximum(rho, 0))
-        may_be_plainer = tuning.visible_share * (count + 1) < jnp.minimum(
-            best.plainest.criterion, 1
-        ) * (cost.rho == 0) * (best.unchanged.rho > tuning.least_correlation)
-        has_room = jnp.isfinite(following.saving) & (following.count < len(partition.bounds) - 1)
-        return following, best, has_room & (is_hopeful | may_be_plainer)
+        patience = 1.5 + tuning.patience * jnp.maximum(fit.rho.max(), 0)
+        is_hopeful = criterion < least + patience * 2 * jnp.log(n.astype(float))
+        may_be_plainer = wanders(best.unchanged.rho, rules).any() & (
+            details + tuning.visible_share < best.plainest.criterion
+        )
+        stage = next_stage(stage, savings, places)
+        has_room = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
+        return stage, best, null, has_room & (is_hopeful | may_be_plainer)
 
-    none = Model(jnp.array(jnp.inf), start.partition, cost.lines, cost.rho, jnp.zeros(()))
-    return lax.while_loop(lambda s: s[2], advance, (start, Finalists(none, none, none), is_wanted))[
-        1
-    ]
+    none = Model(jnp.array(jnp.inf), start.partition, lines, jnp.zeros(columns))
+    state = (start, Finalists(none, none, none), jnp.zeros(columns), is_wanted)
+    return lax.while_loop(lambda state: state[-1], advance, state)[1]
 
 
 def _best(models: Model) -> Model:
@@ -74,24 +86,31 @@ def _best(models: Model) -> Model:
     return jax.tree.map(lambda each: each[index], models)
 
 
-def wanders(rho: Array, length: Array, rules: Rules) -> Array:
-    worth = rules.tuning.least_worth
-    return rho > jnp.maximum((length - worth) / (length + worth), rules.tuning.least_correlation)
+class Choice(NamedTuple):
+    unchanged: Model
+    winner: Model
+    plainest: Model
+    is_slow: Array  # Whether each column wanders around one level or line.
 
 
-def choose(cost: Cost, places: Array, rules: Rules, kinds: Array) -> tuple[Model, Model, Array]:
-    """`kinds` says whether levels, and whether lines, may be fitted."""
-    n = cost.series.length
+def choose(costs: Cost, places: Array, rules: Rules, shapes: Array) -> Choice:
+    """`shapes` says whether levels, and whether lines, may be fitted.
 
-    def search(rho: Array, way: tuple[Array, ...]) -> tuple[Array, Finalists]:
-        lines, fitted_rho, is_wanted = way
-        is_wanted &= (fitted_rho == 0) | wanders(rho, n, rules)
-        found = finalists(cost._replace(lines=lines, rho=fitted_rho), places, rules, is_wanted)
-        return jnp.where(is_wanted & (fitted_rho == 0), found.unchanged.rho, rho), found
+    Each is searched by least squares. That follows a wandering series and misses its jumps, so a
+    third search takes such noise for a random walk.
+    """
 
-    ways = (jnp.array([False, True, kinds[1]]), jnp.array([0.0, 0.0, 1.0]), jnp.append(kinds, True))
-    rho, found = lax.scan(search, jnp.zeros(()), ways)
+    def search(is_slow: Array, entry: tuple[Array, ...]) -> tuple[Array, Finalists]:
+        lines, for_walks, is_wanted = entry
+        is_wanted &= ~for_walks | is_slow.any()
+        rho = (for_walks & is_slow).astype(float)
+        found = finalists(fitting(costs, lines, rho), places, rules, is_wanted)
+        return jnp.where(is_wanted, wanders(found.unchanged.rho, rules), is_slow), found
+
+    lines, for_walks = jnp.array([False, True, shapes[1]]), jnp.array([False, False, True])
+    entries = lines, for_walks, jnp.append(shapes, True)
+    is_slow, found = lax.scan(search, jnp.zeros(len(costs.times), bool), entries)
     unchanged, likeliest, plainest = map(_best, found)
     margin = rules.tuning.margin + 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
     winner = select(likeliest.criterion + margin < unchanged.criterion, likeliest, unchanged)
-    return winner, plainest, wanders(rho, n, rules)
+    return Choice(unchanged, winner, plainest, is_slow)

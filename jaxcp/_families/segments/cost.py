@@ -7,14 +7,12 @@ least squares at ρ = 0, and fits a random walk's drift at ρ = 1.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, precision, take
 from jaxcp._families.segments.partitions import Partition
-
 
 LAGS = (1, 2)
 
@@ -49,6 +47,10 @@ class Cost(NamedTuple):
     lagged: Array  # At lags 1 and 2, the running sums of Δy², Δy Δt and Δt².
     lines: Any = False  # Or else levels.
     rho: Any = 0.0
+
+    @property
+    def mean_squared_step(self) -> Array:
+        return self.lagged[-1, 0] / jnp.maximum(self.series.length - 1, 1)
 
     def edges(self, places: Array) -> Edge:
         sides = (take(v, places + d) for v in (self.series.values, self.times) for d in (-1, 0))
@@ -95,9 +97,15 @@ class Cost(NamedTuple):
     def lines_of(self, partition: Partition) -> Line:
         return self.fit(self.edges(partition.bounds), self.edges(partition.following))[0]
 
-    def residuals(self, partition: Partition, parts: Array) -> Array:
-        fitted = self.lines_of(partition).of(parts).at(self.times)
-        return jnp.where(self.series.observed, self.series.values - fitted, 0)
+    def jumps(self, partition: Partition) -> Array:
+        """At each cut. The more the noise wanders, the more the two nearest values alone tell."""
+        edge, later = self.edges(partition.bounds), self.lines_of(partition)
+        earlier = later.of(jnp.arange(len(partition.bounds)) - 1)
+        step = (edge.y_after - later.at(edge.t_after)) - (edge.y_before - earlier.at(edge.t_before))
+        return later.at(edge.t_after) - earlier.at(edge.t_after) + self.rho**2 * step
+
+    def fitted(self, partition: Partition, parts: Array) -> Array:
+        return self.lines_of(partition).of(parts).at(self.times)
 
     def variogram(self, partition: Partition) -> Array:
         """The mean squared difference of residuals within a part, at each of the `LAGS`."""
@@ -137,7 +145,3 @@ def cost_of(scores: Series) -> Cost:
 def noise_floor() -> float:
     """A smaller variance, of values of order one, is the rounding error of an exact fit."""
     return float(precision().eps) ** 0.9
-
-
-def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

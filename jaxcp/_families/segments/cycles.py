@@ -11,7 +11,7 @@ from jaxcp._base.series import Series, centre, take
 from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
 from jaxcp._families.segments.cost import noise_floor
 from jaxcp._families.segments.tuning import Tuning
-from jaxcp._ranks.ordering import count_below
+from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.splits import first_maximum, remove_line
 
 FEWEST_CYCLES = 3
@@ -25,6 +25,16 @@ class Cycle(NamedTuple):
 
     seasons: Array
     times: Array
+
+
+def named_cycles(series: Series, calendar: dict[str, Array]) -> list[Cycle]:
+    """From the arrays `seasons_j` and `cycles_j`, which have a number for each row of the input."""
+    found = []
+    for j in range(len(calendar) // 2):
+        seasons, times = (take(calendar[f"{name}_{j}"], series.rows) for name in ("seasons", "cycles"))
+        numbers = count_below(sort(seasons, series.observed), seasons).astype(int)
+        found.append(Cycle(jnp.where(seasons < 0, -1, numbers), times))
+    return found
 
 
 def _on_rows(series: Series) -> Series:

@@ -8,24 +8,18 @@ from jax.scipy.special import gammaln
 
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.partitions import Partition
-from jaxcp._families.segments.tuning import Tuning
-
-
-class Rules(NamedTuple):
-    alpha: Array
-    min_size: Array
-    is_dependent: Array
-    tuning: Tuning
+from jaxcp._families.segments.tuning import Rules
 
 
 class Likelihood(NamedTuple):
     deviance: Array
-    rho: Array  # The lag-one correlation of the residuals, within the parts.
+    variance: Array  # Of the residuals,
+    rho: Array  # and their lag-one correlation within the parts.
 
 
 def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
     """Of normal AR(2) noise that starts afresh in each part, fitted to the residuals' variogram."""
-    n = cost.series.length
+    n = rules.length
     variance = cost.squares(partition.bounds, partition.following).sum() / n + noise_floor()
     first, second = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
     # With correlations 1 - first and 1 - second, these are 1 - κ for the partial ones.
@@ -33,20 +27,34 @@ def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
     second = jnp.clip(second / (first * (2 - first)), 1 / n, 2 - 1 / n)
     logs = jnp.log(jnp.stack([first * (2 - first), second * (2 - second)])) * rules.is_dependent
     # A part's first value has no past to be predicted from, and its second only one.
-    predicted = n - (partition.count + 1) * jnp.arange(1, 3)
-    return Likelihood(n * jnp.log(variance) + jnp.maximum(predicted, 0) @ logs, 1 - first)
+    predicted = jnp.maximum(n - (partition.count + 1) * jnp.arange(1, 3), 0)
+    return Likelihood(n * jnp.log(variance) + predicted @ logs, variance, 1 - first)
 
 
-def fitted_numbers(cost: Cost, count: Array) -> Array:
-    return count + (count + 1) * (1 + cost.lines)
+def fitted_numbers(lines: Array, count: Array) -> Array:
+    return count + (count + 1) * (1 + lines)
 
 
-def penalty(cost: Cost, count: Array, rules: Rules) -> Array:
-    """Twice the log of the ways to place the changes, with terms for their sizes and the slopes."""
-    n, count, tuning = cost.series.length.astype(float), count.astype(float), rules.tuning
-    places = 2 * (gammaln(n + 1) - gammaln(count + 1) - gammaln(n - count + 1))
-    slopes = tuning.slope_penalty * jnp.log(n) * cost.lines * (count + 1)
+def penalty_for_places(count: Array, rules: Rules) -> Array:
+    """Twice the log of the number of partitions with so many changes."""
+    count = count.astype(float)
+    free = jnp.maximum(rules.length - 1 - rules.tuning.ways * (count + 1) * (rules.min_size - 1), count)
+    return 2 * (gammaln(free + 1) - gammaln(count + 1) - gammaln(free - count + 1))
+
+
+def penalty_for_fit(lines: Array, count: Array, columns: int, rules: Rules) -> Array:
+    """Of one column's sizes and slopes."""
+    n, tuning = rules.length.astype(float), rules.tuning
+    # A needless cut gains 1 in each of d columns, give or take a sum of order √d.
+    sizes = (1 + (tuning.size_penalty - 1) / columns**0.5) * count
+    slopes = tuning.slope_penalty * jnp.log(n) * lines * (count + 1)
     # Hurvich and Tsai's term: a few parts can fit a short series too well.
-    numbers = fitted_numbers(cost, count) + 2 * rules.is_dependent
+    numbers = fitted_numbers(lines, count) + 2
     short = 2 * numbers * (numbers + 1) / jnp.maximum(n - numbers - 1, 1)
-    return places + tuning.size_penalty * count + slopes + short * rules.is_dependent
+    return sizes + slopes + short * rules.is_dependent
+
+
+def wanders(rho: Array, rules: Rules) -> Array:
+    """Whether AR(1) noise is too slow for a record of this length to tell it from changes."""
+    n, worth = rules.length, rules.tuning.least_worth
+    return rho > jnp.maximum((n - worth) / (n + worth), rules.tuning.least_correlation)

@@ -1,4 +1,4 @@
-"""The result of `segment`."""
+"""The results of `segment` and `multivariate_segment`."""
 
 from typing import Any, ClassVar
 
@@ -6,39 +6,127 @@ import jax
 import numpy as np
 
 from jaxcp._base.extras import require
-from jaxcp._results.result import Result, Values, position, result_class
+from jaxcp._inputs.labels import as_text
+from jaxcp._results.result import GIVEN_DIM, Result, Values, position, result_class, static
 
 
 @result_class
-class Segmentation(Result):
+class _Changes(Result):
+    count: Values
+    locations: Values = position()
+    lows: Values = position()
+    highs: Values = position()
+    shifts: Values
+    pvalues: Values
+    levels: Values
+    spreads: Values
+    _span: Values = position()  # The first and last observations.
+
+    @property
+    def labels(self) -> Any:
+        """The index label of each of `locations`, or the position itself."""
+        return self._labels.at(self.locations)
+
+    def _cells(self, rows: np.ndarray) -> list[Any]:
+        rows = rows.astype("datetime64[us]") if rows.dtype.kind == "M" else rows
+        return [row[:n].tolist() for row, n in zip(rows, np.ravel(self.count), strict=True)]
+
+    def _long_table(self, name: str, exists: np.ndarray, columns: dict[str, Any]) -> Any:
+        """A row wherever one `exists`. A column with a further axis has an array in each cell."""
+        pandas = require("pandas", "labelled")
+        rows, number = np.nonzero(exists.reshape(-1, exists.shape[-1]))
+        index = pandas.Index(number, name=name)
+        if exists.ndim > 1:
+            series = pandas.DataFrame(index=self._series_index()).index[rows].to_frame()
+            keys = [column for _, column in series.items()]
+            index = pandas.MultiIndex.from_arrays([*keys, number], names=[*series.index.names, name])
+        cells = {key: np.asarray(values)[exists] for key, values in columns.items()}
+        cells = {key: list(values) if values.ndim > 1 else values for key, values in cells.items()}
+        return pandas.DataFrame(cells, index).infer_objects()
+
+    def _labels_where(self, exists: np.ndarray, positions: np.ndarray) -> Any:
+        # Blanks would turn whole numbers into floats.
+        return self._labels.at(np.where(exists, positions, self._span[..., :1]))
+
+    def _of_parts(self) -> dict[str, Any]:
+        return {"level": self.levels, "spread": self.spreads}
+
+    def _of_changes(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def parts(self) -> Any:
+        """A pandas DataFrame with a row for each part of each valid series.
+
+        `start` and `end` are the labels, or else the positions, of its first and last values.
+        """
+        host = jax.device_get(self)
+        first, last = host._span[..., :1], host._span[..., 1:]
+        starts = np.concatenate([first, host.locations], axis=-1)
+        ends = np.concatenate([np.where(host.locations < 0, last, host.locations - 1), last], -1)
+        exists = (np.arange(starts.shape[-1]) <= host.count[..., None]) & host.valid[..., None]
+        span = {"start": host._labels_where(exists, starts), "end": host._labels_where(exists, ends)}
+        return host._long_table("part", exists, span | host._of_parts())
+
+    def changes(self) -> Any:
+        """A pandas DataFrame with a row for each change of each series.
+
+        `low_label` and `high_label` are the ends of the 95% interval for `label`. `percent` is the
+        shift against the level just before, and is missing where that is zero or changes sign.
+        `ratio` is the spread after over the spread before.
+        """
+        host = jax.device_get(self)
+        exists = host.locations >= 0
+        places = {"label": host.locations, "low_label": host.lows, "high_label": host.highs}
+        labels = {name: host._labels_where(exists, each) for name, each in places.items()}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes = host._of_changes()
+        columns = {"location": host.locations} | labels | sizes | {"pvalue": host.pvalues}
+        return host._long_table("change", exists, columns)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        counts = enumerate(np.bincount(self.count[self.valid]))
+        return [(f"count = {count}", f"{series:,}") for count, series in counts if series]
+
+
+@result_class
+class Segmentation(_Changes):
     """The result of `segment`.
 
     Attributes
     ----------
     count
         The number of changes; 0 if not `valid`.
-    locations, labels, shifts, pvalues
+    locations, shifts, pvalues
         The changes in time order, along a last axis of length `max_changes`. Past `count`,
-        locations are -1 and the others are missing. Each shift is the jump: between levels, the
-        Hodges-Lehmann estimate. Each p-value is that of one jump or bend between its neighbours,
-        as if those were known: it ranks the changes, and only `alpha` bounds an error rate.
+        locations are -1 and the others are missing. Each shift is the jump in the level or line.
+        Each p-value is that of one change between its neighbours, as if those were known: it
+        ranks the changes, and only `alpha` bounds an error rate.
+    lows, highs
+        The ends of a 95% interval for each of `locations`, both included.
     trend
         Whether lines were fitted.
-    levels, slopes
-        Each part's value at its start, without seasons, and its rise in a step, which is 0 for a
-        level. The last axis has `max_changes` + 1 places, and is NaN past the last part.
-    valid, status
+    levels, slopes, spreads
+        Each part's value at its start, its rise in a step, which is 0 for a level, and the standard
+        deviation of its noise, all without seasons or spikes. The last axis has `max_changes` + 1
+        places, and is NaN past the last part. With ``kind="spread"``, a series that wanders has
+        the spreads of its steps.
+    kind
+        As it was given.
+    status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> found = jaxcp.segment(jaxcp.datasets.nile())
+    >>> found.changes()[["label", "low_label", "high_label", "percent"]].round().to_numpy()
+    array([[1899., 1897., 1900.,  -22.]])
     """
 
-    count: Values
-    locations: Values = position()
-    shifts: Values
-    pvalues: Values
     trend: Values
-    levels: Values
     slopes: Values
-    _span: Values = position()  # The first and last observations.
+    _percents: Values
+    kind: str = static("level")
 
     _columns: ClassVar[tuple[str, ...]] = (
         "count",
@@ -48,54 +136,96 @@ class Segmentation(Result):
         "pvalues",
         "trend",
     )
-    _inner_dims: ClassVar[dict[str, str]] = {"levels": "part", "slopes": "part"}
-
-    @property
-    def labels(self) -> Any:
-        return self._labels.at(self.locations)
+    _inner_dims: ClassVar[dict[str, Any]] = dict.fromkeys(("levels", "slopes", "spreads"), "part")
 
     def _grid_table(self) -> dict[str, np.ndarray]:
-        return self._table("levels", "slopes")
+        return self._table("levels", "slopes", "spreads", "lows", "highs")
 
-    def _cells(self, rows: np.ndarray) -> list[Any]:
-        rows = rows.astype("datetime64[us]") if rows.dtype.kind == "M" else rows
-        return [row[:n].tolist() for row, n in zip(rows, np.ravel(self.count), strict=True)]
+    def _of_parts(self) -> dict[str, Any]:
+        return {"level": self.levels, "slope": self.slopes, "spread": self.spreads}
 
-    def parts(self) -> Any:
-        """A pandas DataFrame with a row for each part of each valid series.
-
-        `start` and `end` are the labels, or else the positions, of its first and last values.
-        """
-        pandas, host = require("pandas", "labelled"), jax.device_get(self)
-        first, last, count = host._span[..., :1], host._span[..., 1:], host.count[..., None]
-        exists = (np.arange(host.levels.shape[-1]) <= count) & host.valid[..., None]
-        starts = np.concatenate([first, host.locations], axis=-1)
-        ends = np.concatenate([np.where(host.locations < 0, last, host.locations - 1), last], -1)
-        # Blanks would turn whole numbers into floats.
-        start, end = (self._labels.at(np.where(exists, each, first)) for each in (starts, ends))
-        columns = {"start": start, "end": end, "level": host.levels, "slope": host.slopes}
-        rows, part = np.nonzero(exists.reshape(-1, exists.shape[-1]))
-        index = pandas.Index(part, name="part")
-        if exists.ndim > 1:
-            series = pandas.DataFrame(index=self._series_index()).index[rows].to_frame()
-            keys = [column for _, column in series.items()]
-            index = pandas.MultiIndex.from_arrays(
-                [*keys, part], names=[*series.index.names, "part"]
-            )
-        table = pandas.DataFrame({name: values[exists] for name, values in columns.items()}, index)
-        return table.infer_objects()
+    def _of_changes(self) -> dict[str, Any]:
+        ratios = self.spreads[..., 1:] / self.spreads[..., :-1]
+        return {"shift": self.shifts, "percent": self._percents, "ratio": ratios}
 
     def _title(self) -> str:
-        return "Segmentation"
+        return "Segmentation" + f" by {self.kind}" * (self.kind != "level")
 
     def _details(self) -> list[tuple[str, str]]:
-        lines = [("changes", str(self.count)), ("parts", "lines" if self.trend else "levels")]
+        lines = [("changes", str(self.count))]
+        lines += [("parts", "lines" if self.trend else "levels")] * (self.kind == "level")
         for j in range(self.count):
-            bend = f", slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}" * int(self.trend)
-            size = f"shift {self.shifts[j]:+.4g}{bend}, p-value {self.pvalues[j]:.2g}"
-            lines.append((f"at {self._at(self.locations[j])}", size))
+            sizes = [f"shift {self.shifts[j]:+.4g}"] * (self.kind != "spread")
+            if self.trend:
+                sizes.append(f"slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}")
+            if self.kind != "level":
+                sizes.append(f"spread {self.spreads[j]:.3g} to {self.spreads[j + 1]:.3g}")
+            sizes.append(f"p-value {self.pvalues[j]:.2g}")
+            lines.append((f"at {self._at(self.locations[j])}", ", ".join(sizes)))
         return lines + [("slope", f"{self.slopes[0]:+.3g}")] * int(self.trend and not self.count)
 
-    def _summary(self) -> list[tuple[str, str]]:
-        counts = enumerate(np.bincount(self.count[self.valid]))
-        return [(f"count = {count}", f"{series:,}") for count, series in counts if series]
+
+@result_class
+class MultivariateSegmentation(_Changes):
+    """The result of `multivariate_segment`.
+
+    Attributes
+    ----------
+    count, locations, lows, highs, pvalues, status
+        As in `Segmentation`.
+    shifts, levels, spreads
+        As there, with a further last axis of coordinates.
+    moved
+        For each change and coordinate, whether its shift is significant at `alpha`, adjusted for
+        the number of coordinates. A small shift in all of them may be so in none.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> import numpy as np
+    >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
+    >>> sensors[120:, 3] += 2
+    >>> jaxcp.multivariate_segment(sensors).changes().moved.tolist()
+    [[3]]
+    """
+
+    moved: Values
+
+    _columns: ClassVar[tuple[str, ...]] = ("count", "locations", "labels", "shifts", "pvalues")
+    _inner_dims: ClassVar[dict[str, Any]] = dict.fromkeys(
+        ("shifts", "moved"), ("change", GIVEN_DIM)
+    ) | dict.fromkeys(("levels", "spreads"), ("part", GIVEN_DIM))
+
+    @property
+    def coordinates(self) -> Any:
+        """Their names, or their positions."""
+        names = self._labels.coordinates
+        return range(self.shifts.shape[-1]) if names is None else names
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        return self._table("levels", "spreads", "moved", "lows", "highs")
+
+    def _names(self, moved: np.ndarray) -> list[Any]:
+        return [name for name, has_moved in zip(self.coordinates, moved, strict=True) if has_moved]
+
+    def _of_changes(self) -> dict[str, Any]:
+        return {"shift": self.shifts, "moved": self.moved}
+
+    def changes(self) -> Any:
+        """A pandas DataFrame with a row for each change of each series, as `Segmentation` has.
+
+        `moved` lists the coordinates that moved, and `shift` has an array with one for each of all.
+        """
+        table = super().changes()
+        return table.assign(moved=table["moved"].astype(object).map(self._names))
+
+    def _title(self) -> str:
+        return "Segmentation of several coordinates"
+
+    def _details(self) -> list[tuple[str, str]]:
+        lines = [("changes", str(self.count))]
+        for j in range(self.count):
+            names = [as_text(name) for name in self._names(self.moved[j])]
+            moved = ", ".join(names) if 0 < len(names) <= 5 else f"{len(names)} coordinates"
+            lines.append((f"at {self._at(self.locations[j])}", f"{moved}; p-value {self.pvalues[j]:.2g}"))
+        return lines

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import centre, rounding_error, take
-from jaxcp._families.segments.cost import Cost
+from jaxcp._families.segments.columns import by_column, pooled
+from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.partitions import Partition, first_maxima
+from jaxcp._families.segments.tuning import Rules
 
 # Each cell of a series offers one candidate. A short series has this many cells, and a longer one
 # cells of this width, which cannot hold both ends of two parts.
@@ -19,19 +21,28 @@ def candidate_count(size: int, most: int) -> int:
     return min(size, max(_FEWEST_CELLS, min(-(-size // _WIDEST_CELL), most)))
 
 
-def candidates(cost: Cost, min_size: Array, most: int) -> Array:
-    """Increasing places, from 0 to the length, at which the local mean changes most.
+def _noise_variance(cost: Cost) -> Array:
+    """A rough one that changes hardly raise, to weigh the columns by."""
+    return cost.mean_squared_step / 2 + noise_floor()
+
+
+def candidates(costs: Cost, rules: Rules, most: int) -> Array:
+    """Increasing places, from 0 to the length, at which a column's local mean changes most.
 
     A series with more cells than `most` keeps the best in each of `most` / 2 stretches, so that a
     slow change has one nearby, and then the best of the rest.
     """
-    n, size = cost.series.length, len(cost.series.values)
-    place, totals = jnp.arange(size, dtype=jnp.int32), cost.sums[:, 0]
+    n, min_size, size = rules.length, rules.min_size, costs.times.shape[-1]
+    place = jnp.arange(size, dtype=jnp.int32)
     is_allowed = (place >= min_size) & (place <= n - min_size)
-    contrasts = take(totals, place + min_size) - 2 * totals[:-1] + take(totals, place - min_size)
-    # Less their mean, or a drop in a steep rise would be the smallest.
-    heights = jnp.abs(centre(contrasts, is_allowed))
-    slack = rounding_error(jnp.abs(totals).max())
+
+    def moving_contrast(cost: Cost) -> tuple[Array, Array]:
+        totals = cost.sums[:, 0] / jnp.sqrt(_noise_variance(cost))
+        sums = take(totals, place + min_size) - 2 * totals[:-1] + take(totals, place - min_size)
+        # Less their mean, or a drop in a steep rise would be the smallest.
+        return jnp.abs(centre(sums, is_allowed)), rounding_error(jnp.abs(totals).max())
+
+    heights, slack = (each.max(axis=0) for each in by_column(moving_contrast, costs))
     # The shoulder of a large jump must not hide a small one.
     is_peak = heights + slack >= jnp.maximum(jnp.roll(heights, 1), jnp.roll(heights, -1))
     heights = jnp.where(is_allowed, is_peak * jnp.maximum(heights - slack, 0), -1)
@@ -68,13 +79,17 @@ class Stage(NamedTuple):
         return Partition(self.bounds[-1])
 
 
-def savings_between(cost: Cost, places: Array, min_size: Array) -> Array:
+def savings_between(costs: Cost, places: Array, min_size: Array) -> Array:
     """Entry (i, j) is the saving of the stretch from candidate i to candidate j."""
-    edges = cost.edges(places)
-    starts = jax.tree.map(lambda each: each[..., :, None], edges)
-    stops = jax.tree.map(lambda each: each[..., None, :], edges)
-    is_part = stops.count - starts.count >= min_size
-    return jnp.where(is_part, cost.fit(starts, stops)[1], -jnp.inf)
+
+    def of_column(cost: Cost) -> Array:
+        edges = cost.edges(places)
+        starts = jax.tree.map(lambda each: each[..., :, None], edges)
+        stops = jax.tree.map(lambda each: each[..., None, :], edges)
+        return cost.fit(starts, stops)[1] / _noise_variance(cost)
+
+    is_part = places - places[:, None] >= min_size
+    return jnp.where(is_part, pooled(by_column(of_column, costs)), -jnp.inf)
 
 
 def first_stage(savings: Array, places: Array) -> Stage:

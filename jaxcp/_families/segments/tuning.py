@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from jax import Array
+
 
 class Tuning(NamedTuple):
     # A value is a spike beyond this many typical steps from a running median: about 3σ.
@@ -14,14 +16,13 @@ class Tuning(NamedTuple):
     abrupt_cycle: float = 2.5
     # The penalty for each change's size, beside that for its place. Akaike's is 2.
     size_penalty: float = 2.0
-    # A jump counts as an innovation of Student's t with these degrees of freedom: it may be a shock.
-    tail_degrees: float = 7.0
     # The penalty for each part's slope, in units of log n. Schwarz's is 1.
     slope_penalty: float = 1.0
-    # At alpha = 0.05, any change must beat no change by this deviance beyond its penalty.
-    margin: float = 0.0
-    # The search goes on for as many more penalties as this, times the correlation that is left.
+    # Until the parts cure the correlation ρ, the criterion may rise before it falls. So the search
+    # goes on until it is 1.5 + this times ρ penalties above its least.
     patience: float = 10.0
+    # Tests take innovations to have the tails of Student's t with these degrees of freedom.
+    tail_degrees: float = 4.0
     # A part's own variance is shrunk to the pooled one, which counts as this many values.
     borrowed_values: float = 8.0
     # A turn is plain to see if it explains this share of the variance.
@@ -32,9 +33,19 @@ class Tuning(NamedTuple):
     least_worth: float = 20.0
     # and its lag-one correlation is above this, since any short series is worth few.
     least_correlation: float = 0.6
-    level: float = 1.0
+    margin: float = 0.0
     power: float = 1.0
-    lost: float = 1.0
-    cap: float = 20.0
-    rough: float = 1.0
-    dof: float = 1000.0
+    dof: float = 1.0
+    skew: float = 1.0
+    ways: float = 1.0
+
+
+class Rules(NamedTuple):
+    """What every step needs to know of the series and the options."""
+
+    length: Array
+    alpha: Array
+    min_size: Array
+    is_dependent: Array
+    is_conservative: Array
+    tuning: Tuning
