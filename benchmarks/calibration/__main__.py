@@ -6,11 +6,13 @@ import jax
 
 from benchmarks.calibration import (
     changes,
+    kinds,
     marked_series,
     monitors,
     other_changes,
     records,
     regression,
+    sensitivity,
     shifts,
     tails,
     trends,
@@ -27,6 +29,8 @@ STUDIES = {
     "records": records.study,
     "changes": changes.study,
     "marked_series": marked_series.study,
+    "kinds": kinds.study,
+    "sensitivity": sensitivity.study,
     "other_changes": other_changes.study,
     "monitors": monitors.study,
     "two_samples": two_samples.study,
@@ -36,4 +40,4 @@ STUDIES = {
 command = parser(__doc__)
 command.add_argument("--marked", type=Path, help="a folder of series that people have marked")
 jax.config.update("jax_enable_x64", True)
-run_studies(command, STUDIES, "pyhomogeneity", "pymannkendall", "ruptures")
+run_studies(command, STUDIES, "fastcpd", "pyhomogeneity", "pymannkendall", "ruptures", "skchange")

@@ -1,4 +1,4 @@
-"""`segment` and ruptures beside the people who marked changes in real series.
+"""`segment` and its peers beside the people who marked changes in real series.
 
 Each JSON file has `values`, and in `marks` a list of changes for each person. The two measures are
 those of van den Burg and Williams (2020).
@@ -8,9 +8,9 @@ import itertools
 import json
 
 import numpy as np
-import ruptures
 
 import jaxcp
+from benchmarks.calibration.changes import PEERS
 from benchmarks.report import Report
 
 _NEAR = 5
@@ -46,12 +46,7 @@ def _segment(x: np.ndarray) -> list[int]:
     return result.locations[: result.count].tolist()
 
 
-def _binary_segmentation(x: np.ndarray) -> list[int]:
-    search = ruptures.Binseg(model="l2", jump=1).fit(x / x.std())
-    return search.predict(pen=3 * np.log(len(x)))[:-1]
-
-
-METHODS = {"`segment`": _segment, "ruptures": _binary_segmentation, "No change": lambda x: []}
+METHODS = {"`segment`": _segment, **PEERS, "No change": lambda x: []}
 
 
 def study(report: Report) -> None:
@@ -69,9 +64,8 @@ def study(report: Report) -> None:
     scores["Mean"] = np.mean(list(scores.values()), axis=0)
     report.say(
         "## Real series\n\nCovering and F1 against the five people who marked each series of the "
-        "Turing Change Point Dataset (van den Burg and Williams 2020). **These series were used in "
-        'tuning `segment`**, so expect less on others. ruptures runs `Binseg(model="l2", jump=1)` '
-        "on the standardised series with the penalty 3 log n, and bounds no false alarms."
+        "Turing Change Point Dataset (van den Burg and Williams 2020). **These series were in view "
+        "while `segment` was designed**, so expect less on others."
     )
     rows = ([name, *(f"{c:.3f}, {f:.3f}" for c, f in row)] for name, row in scores.items())
     report.table(["Series", *METHODS], rows)

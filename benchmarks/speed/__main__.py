@@ -1,10 +1,11 @@
 """Measure speed and memory on JAX's default device."""
 
 from benchmarks.report import parser, run_studies
-from benchmarks.speed import forms, growth, peers, streams, waiting, worst_cases
+from benchmarks.speed import forms, growth, peers, segments, streams, waiting, worst_cases
 
 STUDIES = {
     "peers": peers.study,
+    "segments": segments.study,
     "options": forms.options_study,
     "mapped": forms.mapped_study,
     "streams": streams.study,

@@ -39,6 +39,7 @@ WORK = {
     "regression_change_test": lambda x, y, draws: jaxcp.regression_change_test(
         y, x[..., None], method=jaxcp.WildBootstrap(draws)
     ),
+    "multivariate_segment": lambda x, y, draws: jaxcp.multivariate_segment(x.T),
     "simulate": lambda x, y, draws: jaxcp.simulate(_wilcoxon_replicate, jax.random.key(0), draws),
 }
 # The work, what grows, and its usual batch, length and draws.
@@ -47,6 +48,7 @@ CASES = [
     ("hodges_lehmann_test", "length", 1, 100_000, 0),
     ("hodges_lehmann_test", "batch", 4000, 200, 0),
     ("segment", "batch", 100, 600, 0),
+    ("multivariate_segment", "batch", 100, 600, 0),
     *(
         (name, grows, 1, 500, 999)
         for name in ("DependentBootstrap", "regression_change_test")

@@ -80,6 +80,21 @@ def _load(entry: Path, device: Any) -> Program | None:
     return None
 
 
+def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[Any, bool]:
+    """The executable, and whether it is new. One from JAX's own cache serialises without its code."""
+    events: list[str] = []
+
+    def listen(event: str, **_: Any) -> None:
+        events.append(event)
+
+    jax.monitoring.register_event_listener(listen)
+    try:
+        executable = lowered.compile(_QUICK_OPTIONS if quick else None)
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+    return executable, not any(event.endswith("cache_hits") for event in events)
+
+
 def _save(entry: Path, program: Program) -> None:
     """Before its first run, after which a program with a sort cannot be serialised."""
     with contextlib.suppress(Exception):
@@ -118,8 +133,9 @@ def program_for(
         if entry is None or (program := _load(entry, device)) is None:
             with explained_wait():
                 lowered, layout = lower()
-                program = Program(lowered.compile(_QUICK_OPTIONS if quick else None), layout)
-            if entry is not None:
+                executable, is_new = _compile(lowered, quick)
+            program = Program(executable, layout)
+            if entry is not None and is_new:
                 _save(entry, program)
         _kept[key] = program
         return program

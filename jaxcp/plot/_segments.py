@@ -1,31 +1,103 @@
 """The picture of a segmentation."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from jaxcp._families.segments.api import segment
-from jaxcp._families.segments.result import Segmentation
+from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.labels import as_text
+from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp.plot import _canvas as canvas
-from jaxcp.plot._parts import draw_levels, drawable
+from jaxcp.plot._parts import (
+    draw_series,
+    drawable,
+    mark_changes,
+    on_results_times,
+    parts_of,
+    without_long_gaps,
+)
+
+_MOST_COORDINATES = 6
 
 
-def segments(x: Any, result: Segmentation | None = None, *, ax: Any = None) -> Any:
-    """A series with its changes and each part's level or line; by default from `segment`."""
-    series = read("x", x, None)
-    canvas.single_series(series)
-    result = segment(x, nan_policy="omit") if result is None else result
-    result = drawable(result, Segmentation)
-    ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
+def _mark_dates(ax: Any, times: np.ndarray, result: Any) -> None:
     count = int(result.count)
-    starts, numbers = [int(result._span[0]), *result.locations[:count].tolist()], itertools.count()
+    mark_changes(ax, times, result.locations[:count].tolist())
+    for low, high in zip(result.lows[:count], result.highs[:count], strict=True):
+        ax.axvspan(times[low], times[high], color=canvas.CHANGE, alpha=0.15, linewidth=0)
+    canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}")
 
-    def fit(part: slice) -> np.ndarray:
-        j = next(numbers)
-        return result.levels[j] + result.slopes[j] * (np.arange(part.start, part.stop) - starts[j])
 
-    draw_levels(panel, x, series, starts[1:], fit)
-    canvas.annotate(panel, title=f"{count} change{'' if count == 1 else 's'}")
+def _draw_parts(ax: Any, x: Any, result: Segmentation) -> None:
+    series, steps = on_results_times(read("x", x, None), result)
+    values, times = draw_series(ax, x, series)
+    locations = result.locations[: result.count].tolist()
+    for j, (part, colour) in enumerate(parts_of(len(values), locations)):
+        line = result.levels[j] + result.slopes[j] * (
+            steps[part] - steps[max(part.start, result._span[0])]
+        )
+        if result._kind == "level":
+            ax.plot(*without_long_gaps(times[part], values[part], line), color=colour, lw=2.2)
+        else:
+            deciles = np.nanquantile(values[part], [[0.1], [0.9]])
+            places, band = without_long_gaps(times[part], values[part], deciles)
+            ax.fill_between(places, *band, color=colour, alpha=0.3, linewidth=0)
+    _mark_dates(ax, times, result)
+
+
+def _draw_coordinates(ax: Any, x: Any, result: MultivariateSegmentation) -> None:
+    series = read_multivariate("x", x, None)
+    values, times = canvas.single_series(series), canvas.time_axis(ax, series)
+    parts = parts_of(len(values), result.locations[: result.count].tolist())
+    shown = np.sort(np.argsort(-result.moved.sum(axis=0), kind="stable")[:_MOST_COORDINATES])
+    for row, j in enumerate(shown):
+        low, high = np.nanquantile(values[:, j], [0.02, 0.98])
+        unit = 1.3 * (high - low) or 1
+        offset = (low + high) / (2 * unit) + row
+        ax.plot(times, values[:, j] / unit - offset, color=canvas.DATA, linewidth=0.7)
+        for level, (part, colour) in zip(result.levels[:, j], parts, strict=False):
+            ax.plot(times[part][[0, -1]], [level / unit - offset] * 2, color=colour, lw=2)
+    names = [as_text(result.coordinates[j]) for j in shown]
+    ax.set_yticks(-np.arange(len(shown)), names, parse_math=False)
+    _mark_dates(ax, times, result)
+
+
+def segments(
+    x: Any, result: Segmentation | MultivariateSegmentation | None = None, *, ax: Any = None
+) -> Any:
+    """A series with its changes, and the 95% interval for each date.
+
+    Each part has its level or line or, for another `kind`, its central 80%. Of several
+    coordinates, the six that moved most often are drawn, each in its own unit.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    result : Segmentation or MultivariateSegmentation, optional
+        By default from `segment`, with gaps omitted.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.plot.segments(jaxcp.datasets.nile()).get_title(loc="left")
+    '1 change'
+    """
+    if isinstance(result, MultivariateSegmentation):
+        joint = drawable(result, MultivariateSegmentation)
+        ax, (panel,) = canvas.panels(ax, 1, (8, 4.5))
+        _draw_coordinates(panel, x, joint)
+        return ax
+    canvas.single_series(read("x", x, None))
+    found = drawable(segment(x, nan_policy="omit") if result is None else result, Segmentation)
+    ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
+    _draw_parts(panel, x, found)
     return ax

@@ -65,6 +65,24 @@ def test_a_later_process_loads_the_same_answers_without_compiling(folder, optimi
     assert folder.stat().st_mode & 0o077 == 0
 
 
+def test_a_program_from_jax_s_own_cache_is_not_stored_without_its_code(folder, tmp_path):
+    code = """if True:
+        import shutil, sys, numpy as np, jaxcp
+        from jaxcp._engine import programs
+        for turn in range(3):
+            print(jaxcp.cusum_process(np.arange(9.0) ** 2).max())
+            programs._kept.clear()
+            if turn == 0:
+                shutil.rmtree(sys.argv[1])"""
+    cache = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    answers = subprocess.check_output([sys.executable, "-c", code, folder], env=os.environ | cache)
+    assert len(set(answers.split())) == 1
+    assert not folder.exists()
+
+
 @pytest.mark.parametrize(
     "spoil",
     [

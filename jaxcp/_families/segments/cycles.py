@@ -12,7 +12,7 @@ from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
 from jaxcp._families.segments.cost import noise_floor
 from jaxcp._families.segments.tuning import Tuning
 from jaxcp._ranks.ordering import count_below, sort
-from jaxcp._ranks.splits import first_maximum, remove_line
+from jaxcp._ranks.splits import centred_times, coefficient, first_maximum, remove_line
 
 FEWEST_CYCLES = 3
 # A day of hours. A longer cycle that moves in jumps is a run of changes, unless it was named.
@@ -138,7 +138,9 @@ def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> A
     return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
 
 
-def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuning) -> Array:
+def seasons_of(
+    series: Series, named: list[Cycle], is_sought: bool, has_lines: Array, tuning: Tuning
+) -> Array:
     """The seasonal part of values of order one.
 
     If seasons are sought, each cycle is taken out only if it helps to predict the values.
@@ -149,6 +151,7 @@ def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuni
     )
     if not is_sought:
         return _season(around_line, named[0], tuning)
+    slope = coefficient(series.values, centred_times(series))
     periods = jnp.append(jnp.zeros(len(named), int), likely_periods(around_line, tuning))
 
     def attempt(index: Array, total: Array) -> Array:
@@ -163,7 +166,9 @@ def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuni
                 autoregressive_deviance(centre(rest.values - s, rest.observed), n)
                 for s in (0, season)
             )
-            is_run = (period > _LONGEST_ABRUPT) & _is_abrupt(rest, cycle, season, tuning)
+            # A sawtooth on a line is a staircase, and is left as one where only levels are fitted.
+            is_stairs = ~has_lines & (n * (period * slope) ** 2 > (season**2).sum())
+            is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(rest, cycle, season, tuning)
             return season * ((before - after > 2 * jnp.log(n)) & ~is_run)
 
         is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))

@@ -63,10 +63,10 @@ def levels_at(data: Prepared, cost: Cost, partition: Partition, places: Array) -
 
 def bends(cost: Cost, fit: Fit) -> Array:
     """Whether the slope changes at each cut."""
-    partition, rho = fit.partition, fit.evidence.rho[0]
+    partition, rho = fit.partition, fit.residuals.rho[0]
     slopes = cost._replace(rho=0.0).lines_of(partition).slope
     sizes = jnp.maximum(partition.following - partition.bounds, 1).astype(float)
-    errors = 12 * fit.evidence.variance[0] * jnp.minimum((1 + rho) / (1 - rho), sizes) / sizes**3
+    errors = 12 * fit.residuals.variance[0] * jnp.minimum((1 + rho) / (1 - rho), sizes) / sizes**3
     is_clear = (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * (errors + jnp.roll(errors, 1))
     return cost.lines & (is_clear | fit.is_description)
 

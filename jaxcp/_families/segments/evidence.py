@@ -15,16 +15,16 @@ from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.tuning import Rules
 
 
-class Evidence(NamedTuple):
-    """Of one column."""
+class Noise(NamedTuple):
+    """Of one column, around a partition."""
 
-    heights: Array  # For each cut, its test as a normal deviate.
-    is_turn: Array  # Whether it explains a visible share of the variance,
-    is_corner: Array  # whether it explains nearly all that one line would leave,
-    is_jump: Array  # and whether it jumps by far more than the noise.
-    rho: Array  # The residuals' lag-one correlation, without the bias of the fit.
-    variance: Array  # Of the residuals.
-    inflation: Array  # The long-run variance over the variance, of the innovations.
+    rho: Array  # The residuals' lag-one correlation.
+    unit: Array  # The standard deviation of their AR(1) innovations.
+    mean: Array  # These are of the innovations' scores:
+    variance: Array
+    skewness: Array
+    inflation: Array  # the long-run variance over the variance,
+    degrees: Array  # and its degrees of freedom.
 
 
 def innovations(residuals: Array, continues: Array, rho: Array) -> Array:
@@ -38,72 +38,77 @@ def as_normal(values: Array, degrees: Array | float) -> Array:
     return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))
 
 
-def evidence_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Evidence:
-    """Each cut's z = Σ d ψ(e) / sd, over its two parts.
+def continues(parts: Array) -> Array:
+    return parts == jnp.pad(parts[:-1], (1, 0), constant_values=-1)
+
+
+def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Noise:
+    n, observed = rules.length, cost.series.observed
+    _, variance, rho = likelihood(cost, partition, rules)
+    rho *= rules.is_dependent
+    unit = jnp.sqrt(variance * (1 - rho**2) + noise_floor())
+    parts = partition.parts(len(observed))
+    residuals = unclipped - cost._replace(rho=rho).fitted(partition, parts)
+    fresh = innovations(residuals, continues(parts), rho)
+    scores = as_normal(fresh / unit, rules.tuning.tail_degrees)
+    mean, scores = jnp.mean(scores, where=observed), centre(scores, observed)
+    fitted = fitted_numbers(cost.lines, partition.count)
+    found, share = fit_dependence(scores, n, fitted=fitted - partition.count), jnp.maximum(n - fitted, 1) / n
+    variance = found.variance + noise_floor()
+    return Noise(
+        rho=rho,
+        unit=unit,
+        mean=mean,
+        variance=variance,
+        skewness=(scores**3).sum() / (n * variance**1.5),
+        inflation=jnp.where(rules.is_dependent, found.inflation, 1) / share,
+        degrees=jnp.maximum(share * jnp.where(rules.is_dependent, found.degrees, n), 1),
+    )
+
+
+def heights_of(cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules) -> Array:
+    """Each cut's test, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
 
     There e are the innovations without the cut, and d is what the cut takes off them. A shock that
     decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
     """
-    n, tuning, observed = rules.length, rules.tuning, cost.series.observed
-    fitted, count = fitted_numbers(cost.lines, partition.count), len(partition.bounds)
-    _, variance, rho = likelihood(cost, partition, rules)
-    cost = cost._replace(rho=rho * rules.is_dependent)
-    unit = jnp.sqrt(variance * (1 - cost.rho**2) + noise_floor())
+    cost, parts = cost._replace(rho=noise.rho), partition.parts(len(unclipped))
 
-    parts = partition.parts(len(unclipped))
-    continues = parts == jnp.pad(parts[:-1], (1, 0), constant_values=-1)
-    with_cuts = innovations(unclipped - cost.fitted(partition, parts), continues, cost.rho) / unit
-    scores = as_normal(with_cuts, tuning.tail_degrees)
-    mean = jnp.mean(scores, where=observed)
-    scores = centre(scores, observed)
-    noise = fit_dependence(scores, n, fitted=fitted - partition.count)
+    def score(fresh: Array) -> Array:
+        return as_normal(fresh / noise.unit, rules.tuning.tail_degrees) - noise.mean
 
-    # Each value lies after one cut and before the next.
+    fitted = cost.fitted(partition, parts)
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
-    terms = [scores**2, scores**3]
-    for cut, follows in ((parts, jnp.array(True)), (parts + 1, continues)):
-        line = merged.of(cut)
-        earlier = jnp.roll(unclipped, 1) - line.at(jnp.roll(cost.times, 1))
-        now = unclipped - line.at(cost.times)
-        without = jnp.where(follows, now - cost.rho * earlier, jnp.sqrt(1 - cost.rho**2) * now)
-        d = without / unit - with_cuts
-        terms += [d * (as_normal(without / unit, tuning.tail_degrees) - mean), d**2]
-    columns = jnp.where(observed[:, None], jnp.stack(terms, axis=1), 0)
-    sums = jax.ops.segment_sum(columns, parts, count, indices_are_sorted=True).T
-    squares, cubes, score_after, weight_after, score_before, weight_before = sums
-    score = score_after + jnp.roll(score_before, 1)
+    terms = [score(innovations(unclipped - fitted, continues(parts), noise.rho)) ** 2]
+    # Each value lies after one cut and before the next.
+    for cut, has_past in ((parts, jnp.array(True)), (parts + 1, continues(parts))):
+        now, past = (merged.of(cut).at(t) for t in (cost.times, jnp.roll(cost.times, 1)))
+        e, d = (
+            jnp.where(
+                has_past,
+                v - now - noise.rho * (jnp.roll(v, 1) - past),
+                jnp.sqrt(1 - noise.rho**2) * (v - now),
+            )
+            for v in (unclipped, fitted)
+        )
+        terms += [d / noise.unit * score(e), (d / noise.unit) ** 2]
+    columns = jnp.where(cost.series.observed[:, None], jnp.stack(terms, axis=1), 0)
+    sums = jax.ops.segment_sum(columns, parts, len(partition.bounds), indices_are_sorted=True)
+    squares, sum_after, weight_after, sum_before, weight_before = sums.T
     weights = jnp.stack([weight_after, jnp.roll(weight_before, 1)]) + noise_floor()
 
     # As in Welch's test, a short and volatile part must not borrow a calm one's variance.
-    sizes, prior = jnp.maximum(partition.following - partition.bounds, 1), tuning.borrowed_values
-    overall = noise.variance + noise_floor()
-    own = jnp.where(rules.is_dependent, (squares + prior * overall) / (sizes + prior), overall)
-    own, sizes = (jnp.stack([each, jnp.roll(each, 1)]) for each in (own, sizes.astype(float)))
+    sizes = jnp.maximum(partition.following - partition.bounds, 1).astype(float)
+    prior = rules.tuning.borrowed_values
+    own = (squares + prior * noise.variance) / (sizes + prior)
+    own, sizes = (jnp.stack([each, jnp.roll(each, 1)]) for each in (own, sizes))
     local = jnp.maximum(jnp.average(own, 0, weights), jnp.average(own, 0, sizes))
-    inflation = jnp.where(rules.is_dependent, noise.inflation, 1)
-    left = jnp.maximum(n - fitted, 1)
-    z = jnp.maximum(score, 0) / jnp.sqrt(weights.sum(axis=0) * local * inflation * n / left)
+    variance = jnp.where(rules.is_dependent, local, noise.variance) * noise.inflation
+    z = jnp.maximum(sum_after + jnp.roll(sum_before, 1), 0) / jnp.sqrt(weights.sum(0) * variance)
     # As in Bernstein's inequality, a short part is easily drawn to the side of the long tail.
-    jumps = cost.jumps(partition)
-    third = jnp.sign(jumps) * (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(0) * sizes.sum(0))
-    skewness = cubes.sum() / (n * overall**1.5)
-    z /= jnp.sqrt(1 + tuning.skew * jnp.maximum(skewness * third * z, 0) / 3)
-    degrees = jnp.where(rules.is_dependent, jnp.minimum(noise.degrees * tuning.dof, n) * left / n, left)
-
-    least_squares = cost._replace(rho=0.0)
-    gains, share = least_squares.gains(partition), tuning.visible_share
-    # Each number that was fitted lowers the correlation by about (1 + ρ) / n.
-    unbiased = jnp.minimum(rho + (fitted * (1 + rho) + 2 * rho) / n, 1 - 1 / n)
-    return Evidence(
-        heights=as_normal(z, jnp.maximum(degrees, 1)),
-        is_turn=gains > share * cost.sums[-1, 2],
-        # Two lines through a parabola leave 1/16 of what one does, and through a corner nothing.
-        is_corner=gains > (1 - share) * cost.squares(partition.previous, partition.following),
-        is_jump=jumps**2 > tuning.visible_jump**2 * variance,
-        rho=unbiased * rules.is_dependent,
-        variance=variance,
-        inflation=inflation,
-    )
+    third = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))
+    third *= noise.skewness * jnp.sign(cost.jumps(partition))
+    return as_normal(z / jnp.sqrt(1 + jnp.maximum(third * z, 0) / 3), noise.degrees)
 
 
 def log_pvalues(heights: Array, partition: Partition, lines: Array, rules: Rules) -> Array:

@@ -9,31 +9,63 @@ from jax import Array, lax
 from jaxcp._families.segments.choice import Model, choose, fitting
 from jaxcp._families.segments.columns import by_column, select
 from jaxcp._families.segments.cost import Cost
-from jaxcp._families.segments.evidence import Evidence, evidence_of, log_pvalues
-from jaxcp._families.segments.likelihood import wanders
+from jaxcp._families.segments.evidence import Noise, heights_of, log_pvalues, noise_of
+from jaxcp._families.segments.likelihood import fitted_numbers, likelihood, wanders
 from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.placement import Profile, intervals, placed, profile_of
 from jaxcp._families.segments.search import candidates
 from jaxcp._families.segments.tuning import Rules
 
 
+class Residuals(NamedTuple):
+    """Of each column."""
+
+    variance: Array
+    rho: Array  # Without the bias of the fit.
+    wanders: Array
+
+
 class Fit(NamedTuple):
     partition: Partition
     lines: Array
-    log_pvalues: Array  # For each column and cut.
+    heights: Array  # For each column and cut, its test as a normal deviate,
+    log_pvalues: Array  # and with the search allowed for.
     lows: Array
     highs: Array
-    evidence: Evidence
-    wanders: Array  # Whether each column does,
-    is_description: Array  # and whether the cuts are therefore its main turns, untested.
+    residuals: Residuals
+    is_description: Array  # Whether the cuts are the main turns of a wandering series, untested.
 
 
 class _Round(NamedTuple):
     model: Model
+    is_new: Array  # Whether no cut of the model has been dropped yet.
     is_description: Array
     is_done: Array
+    noise: Noise
     profile: Profile
-    evidence: Evidence
+    heights: Array
+    residuals: Residuals
+
+
+def _visible(
+    cost: Cost, is_slow: Array, partition: Partition, rules: Rules
+) -> tuple[Array, Residuals]:
+    """Enough lines follow any smooth or wandering curve, so each cut must matter to the picture."""
+    n, share = rules.length, rules.tuning.visible_share
+    _, variance, rho = likelihood(cost, partition, rules)
+    # Each number that was fitted lowers the correlation by about (1 + ρ) / n.
+    rho += (fitted_numbers(cost.lines, partition.count) * (1 + rho) + 2 * rho) / n
+    rho = jnp.minimum(rho, 1 - 1 / n) * rules.is_dependent
+    is_wandering = is_slow & wanders(rho, rules)
+
+    gains = cost._replace(rho=0.0).gains(partition)
+    is_turn = gains > share * cost.sums[-1, 2]
+    # Two lines through a parabola leave 1/16 of what one does, and through a corner nothing.
+    is_corner = gains > (1 - share) * cost.squares(partition.previous, partition.following)
+    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * variance
+    is_signal = is_wandering & ~rules.is_conservative
+    is_visible = is_jump | jnp.where(is_signal, is_corner, is_turn | ~cost.lines)
+    return is_visible, Residuals(variance, rho, is_wandering)
 
 
 def _weakest(fails: Array, heights: Array) -> Array:
@@ -46,46 +78,52 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, mo
     """`most` bounds the number of candidates."""
     choice = choose(costs, candidates(costs, rules, most), rules, shapes)
 
-    def examine(model: Model, is_description: Array) -> _Round:
-        rho = model.rho * (rules.is_dependent & ~is_description)
-        fit = fitting(costs, model.lines, rho)
+    @jax.jit
+    def examine(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:
+        fit = fitting(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
         profile = profile_of(fit, unclipped, model.partition, rules)
-        partition = placed(profile, model.partition)
-        evidence = by_column(lambda *each: evidence_of(*each, partition, rules), fit, unclipped)
-
-        is_wandering = choice.is_slow & wanders(evidence.rho, rules) & ~rules.is_conservative
-        # Enough lines follow any smooth or wandering curve, so each must matter to the picture.
-        is_visible = evidence.is_jump | jnp.where(
-            is_wandering[:, None], evidence.is_corner, evidence.is_turn | ~model.lines
+        partition = placed(profile, model.partition, rules)
+        # The noise is that of the model as chosen. Otherwise one weak change that is dropped
+        # would pass for dependence, and take the next weakest with it.
+        noise = lax.cond(
+            is_new,
+            lambda: by_column(lambda *each: noise_of(*each, partition, rules), fit, unclipped),
+            lambda: noise,
         )
-        level = rules.alpha / jnp.maximum(partition.count, 1) ** jnp.where(rules.is_dependent, rules.tuning.power, 0)
-        is_significant = log_pvalues(evidence.heights, partition, model.lines, rules) <= jnp.log(level)
-        fails = partition.is_cut & ~(is_significant & is_visible).any(axis=0) & ~is_description
-        kept = partition.keeping(~_weakest(fails, evidence.heights.max(axis=0)))
+        heights = by_column(lambda *each: heights_of(*each, partition, rules), fit, unclipped, noise)
+        is_visible, residuals = by_column(
+            lambda *each: _visible(*each, partition, rules), fit, choice.is_slow
+        )
+        level = rules.alpha / jnp.where(rules.is_dependent, jnp.maximum(partition.count, 1), 1)
+        stands = is_visible & (log_pvalues(heights, partition, model.lines, rules) <= jnp.log(level))
+        fails = partition.is_cut & ~stands.any(axis=0) & ~is_description
+        kept = partition.keeping(~_weakest(fails, heights.max(axis=0)))
 
         is_settled = ~fails.any()
         describes = (
             is_settled
-            & ~is_description
-            & (2 * is_wandering.sum() > len(is_wandering))
+            & ~(is_description | rules.is_conservative)
+            & (2 * residuals.wanders.sum() > len(heights))
             & (choice.plainest.partition.count >= partition.count)
         )
         model = select(kept.count > 0, model._replace(partition=kept), choice.unchanged)
         model = select(describes, choice.plainest, model)
-        return _Round(model, is_description | describes, is_settled & ~describes, profile, evidence)
+        flags = describes, is_description | describes, is_settled & ~describes
+        return _Round(model, *flags, noise, profile, heights, residuals)
 
+    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))
+    start = choice.winner, jnp.array(True), jnp.array(False), no_noise
+    blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(*start))
     # Each round but the last two drops a cut.
-    start = choice.winner, jnp.array(False)
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(examine := jax.jit(examine), *start))
-    model, is_description, _, profile, evidence = lax.while_loop(
+    last = lax.while_loop(
         lambda last: ~last.is_done,
-        lambda last: examine(last.model, last.is_description),
-        blank._replace(model=choice.winner),
+        lambda last: examine(last.model, last.is_new, last.is_description, last.noise),
+        blank._replace(model=choice.winner, is_new=jnp.array(True)),
     )
-    partition, rho = model.partition, evidence.rho
-    logs = log_pvalues(evidence.heights, partition, model.lines, rules)
+    partition, lines, rho = last.model.partition, last.model.lines, last.residuals.rho
+    logs = log_pvalues(last.heights, partition, lines, rules)
     # Turns were placed by least squares, in noise with all its dependence.
-    inflation = evidence.inflation * jnp.where(is_description, (1 + rho) / (1 - rho), 1)
-    lows, highs = intervals(profile, partition, inflation[jnp.argmin(logs, axis=0)], rules)
-    is_wandering = choice.is_slow & wanders(rho, rules) | is_description
-    return Fit(partition, model.lines, logs, lows, highs, evidence, is_wandering, is_description)
+    inflation = last.noise.inflation * jnp.where(last.is_description, (1 + rho) / (1 - rho), 1)
+    ends = intervals(last.profile, partition, inflation[jnp.argmin(logs, axis=0)], rules)
+    residuals = last.residuals._replace(wanders=last.residuals.wanders | last.is_description)
+    return Fit(partition, lines, last.heights, logs, *ends, residuals, last.is_description)

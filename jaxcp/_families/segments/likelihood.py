@@ -38,7 +38,7 @@ def fitted_numbers(lines: Array, count: Array) -> Array:
 def penalty_for_places(count: Array, rules: Rules) -> Array:
     """Twice the log of the number of partitions with so many changes."""
     count = count.astype(float)
-    free = jnp.maximum(rules.length - 1 - rules.tuning.ways * (count + 1) * (rules.min_size - 1), count)
+    free = jnp.maximum(rules.length - 1 - (count + 1) * (rules.min_size - 1), count)
     return 2 * (gammaln(free + 1) - gammaln(count + 1) - gammaln(free - count + 1))
 
 

@@ -12,8 +12,9 @@ from jaxcp._base.series import take
 from jaxcp._families.segments.columns import by_column, chance_gain
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import likelihood
-from jaxcp._families.segments.partitions import Partition, first_maxima, labelled
+from jaxcp._families.segments.partitions import Partition, labelled
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._ranks.ordering import count_below
 
 # The deviance at the true date is the larger of two exponentials with mean 2 (Siegmund 1988).
 _DEVIANCE_95 = -2 * np.log(1 - np.sqrt(0.95))
@@ -73,9 +74,16 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
     return Profile(cut, jnp.where(is_allowed, gains, -jnp.inf), scores**2, information)
 
 
-def placed(profile: Profile, partition: Partition) -> Partition:
-    best = first_maxima(profile.gains, profile.cut, len(partition.bounds))
-    return Partition(jnp.where(partition.is_cut, best, partition.bounds))
+def placed(profile: Profile, partition: Partition, rules: Rules) -> Partition:
+    """Each cut at the median of its likelihood, which strays less than the maximum does."""
+    count, cut = len(partition.bounds), profile.cut
+    top = jax.ops.segment_max(profile.gains, cut, count, indices_are_sorted=True)
+    weights = jnp.where(profile.gains > -jnp.inf, jnp.exp((profile.gains - take(top, cut)) / rules.tuning.heat), 0)
+    totals = jax.ops.segment_sum(weights, cut, count, indices_are_sorted=True)
+    # A hair under half, so that rounding does not decide between two equal places.
+    halves = running_sum(totals) - 0.501 * totals
+    medians = count_below(running_sum(weights), halves).astype(jnp.int32)
+    return Partition(jnp.where(partition.is_cut, medians, partition.bounds))
 
 
 def intervals(
@@ -93,7 +101,7 @@ def intervals(
     both = jnp.stack([profile.noise, profile.information], axis=1)
     noise, information = jax.ops.segment_sum(both, profile.cut, count, indices_are_sorted=True).T
     scale = inflation * noise / (information + noise_floor())
-    least = take(profile.gains, partition.bounds) - _DEVIANCE_95 * scale
+    least = largest(profile.gains) - _DEVIANCE_95 * scale
     is_inside, is_allowed = profile.gains >= take(least, profile.cut), profile.gains > -jnp.inf
     chosen = jnp.stack([is_inside, is_inside, is_allowed, is_allowed], axis=1)
     signed = place[:, None] * jnp.array([-1, 1, -1, 1], jnp.int32)

@@ -7,7 +7,7 @@ from jax import Array, lax
 
 from jaxcp._base.series import Series, standardise, take
 from jaxcp._families.segments.cycles import Cycle, seasons_of
-from jaxcp._families.segments.tuning import Tuning
+from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._ranks.ordering import sort
 
 # The typical step is the median of at most this many, which is precise to a few percent.
@@ -68,19 +68,19 @@ class Prepared(NamedTuple):
         return (self.adjusted.values - self.offset) / self.unit
 
 
-def prepare(
-    series: Series, min_size: Array, named: list[Cycle], is_sought: bool, tuning: Tuning
-) -> Prepared:
-    def scored(adjusted: Series) -> Prepared:
-        clipped = without_spikes(adjusted, min_size, tuning)
-        values, unit = standardise(series._replace(values=clipped))
-        return Prepared(
-            adjusted, series._replace(values=values), clipped[0] - unit * values[0], unit
-        )
+def prepare(series: Series, rules: Rules) -> Prepared:
+    clipped = without_spikes(series, rules.min_size, rules.tuning)
+    values, unit = standardise(series._replace(values=clipped))
+    return Prepared(series, series._replace(values=values), clipped[0] - unit * values[0], unit)
 
-    data = scored(series)
+
+def prepare_seasonal(
+    series: Series, named: list[Cycle], is_sought: bool, has_lines: Array, rules: Rules
+) -> Prepared:
+    """Seasons are estimated without the spikes, which show better once the seasons are out."""
+    data = prepare(series, rules)
     if not (named or is_sought):
         return data
-    seasons = seasons_of(data.scores, named, is_sought, tuning)
+    seasons = seasons_of(data.scores, named, is_sought, has_lines, rules.tuning)
     adjusted = series._replace(values=series.values - data.unit * seasons)
-    return lax.cond(seasons.any(), scored, lambda _: data, adjusted)
+    return lax.cond(seasons.any(), lambda: prepare(adjusted, rules), lambda: data)

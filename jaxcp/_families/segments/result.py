@@ -110,8 +110,6 @@ class Segmentation(_Changes):
         deviation of its noise, all without seasons or spikes. The last axis has `max_changes` + 1
         places, and is NaN past the last part. With ``kind="spread"``, a series that wanders has
         the spreads of its steps.
-    kind
-        As it was given.
     status
         See `Status`.
 
@@ -126,7 +124,7 @@ class Segmentation(_Changes):
     trend: Values
     slopes: Values
     _percents: Values
-    kind: str = static("level")
+    _kind: str = static("level")
 
     _columns: ClassVar[tuple[str, ...]] = (
         "count",
@@ -149,16 +147,16 @@ class Segmentation(_Changes):
         return {"shift": self.shifts, "percent": self._percents, "ratio": ratios}
 
     def _title(self) -> str:
-        return "Segmentation" + f" by {self.kind}" * (self.kind != "level")
+        return "Segmentation" + f" by {self._kind}" * (self._kind != "level")
 
     def _details(self) -> list[tuple[str, str]]:
         lines = [("changes", str(self.count))]
-        lines += [("parts", "lines" if self.trend else "levels")] * (self.kind == "level")
+        lines += [("parts", "lines" if self.trend else "levels")] * (self._kind == "level")
         for j in range(self.count):
-            sizes = [f"shift {self.shifts[j]:+.4g}"] * (self.kind != "spread")
+            sizes = [f"shift {self.shifts[j]:+.4g}"] * (self._kind != "spread")
             if self.trend:
                 sizes.append(f"slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}")
-            if self.kind != "level":
+            if self._kind != "level":
                 sizes.append(f"spread {self.spreads[j]:.3g} to {self.spreads[j + 1]:.3g}")
             sizes.append(f"p-value {self.pvalues[j]:.2g}")
             lines.append((f"at {self._at(self.locations[j])}", ", ".join(sizes)))

@@ -16,9 +16,9 @@ from jaxcp._families.segments.columns import by_column, select
 from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
 from jaxcp._families.segments.cycles import named_cycles
 from jaxcp._families.segments.description import bends, dates, levels_at, spreads, strongest
-from jaxcp._families.segments.evidence import evidence_of, innovations
+from jaxcp._families.segments.evidence import continues, heights_of, innovations, noise_of
 from jaxcp._families.segments.fit import Fit, fit_partition
-from jaxcp._families.segments.preparation import Prepared, prepare
+from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
 
@@ -65,11 +65,11 @@ def _fit_spread(
 
     def fit_next(state: tuple[kinds.Scores, Array], _: None) -> tuple[Any, tuple[Fit, Array]]:
         fit = _fit(state[0], series, state[1], rules, room)
-        parts, rho = fit.partition.parts(len(cost.times)), fit.evidence.rho[0]
+        parts, rho = fit.partition.parts(len(cost.times)), fit.residuals.rho[0]
         residuals = _residuals(data, cost, fit)
-        fresh = innovations(residuals, parts == jnp.pad(parts[:-1], (1, 0), constant_values=-1), rho)
+        fresh = innovations(residuals, continues(parts), rho)
         # A series that wanders has no spread around a level, but its steps have.
-        noise = jnp.where(fit.wanders[0], fresh, residuals)
+        noise = jnp.where(fit.residuals.wanders[0], fresh, residuals)
         return (kinds.of_spread(fresh, series, data.unit), jnp.array([True, False])), (fit, noise)
 
     fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), length=2)[1]
@@ -77,14 +77,14 @@ def _fit_spread(
 
 
 def _status(series: Series, fit: Fit, found: Array, options: Options, room: int) -> Array:
-    is_exact = (fit.evidence.variance <= 2 * noise_floor()).all()
+    is_exact = (fit.residuals.variance <= 2 * noise_floor()).all()
     is_full = fit.partition.count >= _candidates(room) // 2
     return flags(
         too_short=series.length < jnp.maximum(2 * options.sizes[0], SHORTEST),
         constant=is_constant(series),
         bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
         separated=is_exact & (fit.partition.count > 0),
-        persistent=fit.wanders.any() & ~is_exact,
+        persistent=fit.residuals.wanders.any() & ~is_exact,
         max_changes=(found >= options.max_changes) | is_full,
     )
 
@@ -103,7 +103,7 @@ def find_changes(
 ) -> Segmentation:
     """Results have `room` for that many changes."""
     rules = options.rules(series.length)
-    data = prepare(series, rules.min_size, named_cycles(series, calendar), is_sought, rules.tuning)
+    data = prepare_seasonal(series, named_cycles(series, calendar), is_sought, shapes[1], rules)
     cost = cost_of(data.scores)
     if kind == "spread":
         fit, noise = _fit_spread(data, cost, series, shapes, rules, room)
@@ -112,8 +112,8 @@ def find_changes(
         fit = _fit(scores, series, shapes, rules, room)
         noise = _residuals(data, cost, fit)
     cost, fitted = cost._replace(lines=fit.lines), fit.partition
-    in_a_walk = fit.wanders[0] & ~fit.is_description & (kind == "level")
-    shifts = data.unit * cost._replace(rho=in_a_walk * fit.evidence.rho[0]).jumps(fitted)
+    in_a_walk = fit.residuals.wanders[0] & ~fit.is_description & (kind == "level")
+    shifts = data.unit * cost._replace(rho=in_a_walk * fit.residuals.rho[0]).jumps(fitted)
 
     before = jnp.roll(levels_at(data, cost, fitted, fitted.following), 1)
     # A level that is zero to rounding, or changes sign, has no percentage.
@@ -127,7 +127,7 @@ def find_changes(
         **dates(fit, report),
         shifts=report.of_changes(shifts),
         trend=fit.lines,
-        kind=kind,
+        _kind=kind,
         levels=report.of_parts(levels_at(data, cost, parts, parts.bounds)),
         slopes=report.of_parts(data.unit * cost.lines_of(parts).slope / series.step),
         spreads=report.of_parts(data.unit * spreads(noise, parts)),
@@ -140,9 +140,7 @@ def find_changes(
 def find_joint_changes(series: Series, *, options: Options, room: int) -> MultivariateSegmentation:
     rules, rows = options.rules(series.length), series._replace(baseline=0.0)
     data = by_column(
-        lambda column, baseline: prepare(
-            series._replace(values=column, baseline=baseline), rules.min_size, [], False, rules.tuning
-        ),
+        lambda column, baseline: prepare(series._replace(values=column, baseline=baseline), rules),
         series.values.T,
         jnp.broadcast_to(series.baseline, series.values.shape[1:]),
     )
@@ -153,8 +151,9 @@ def find_joint_changes(series: Series, *, options: Options, room: int) -> Multiv
     fitted, parts = fit.partition, report.partition
 
     def describe(data: Prepared, cost: Cost) -> tuple[Array, ...]:
+        noise = noise_of(cost, data.unclipped, fitted, rules)
         return (
-            evidence_of(cost, data.unclipped, fitted, rules).heights,
+            heights_of(cost, data.unclipped, noise, fitted, rules),
             data.unit * cost.jumps(fitted),
             levels_at(data, cost, parts, parts.bounds),
             data.unit * spreads(_residuals(data, cost, fit), parts),
@@ -167,7 +166,7 @@ def find_joint_changes(series: Series, *, options: Options, room: int) -> Multiv
 
     # A change that shared noise hides in its own coordinate shows once that noise is out.
     moved = is_significant(heights)
-    moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.evidence.heights[:-1]))
+    moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.heights[:-1]))
     return MultivariateSegmentation(
         **dates(fit, report),
         shifts=report.of_changes(shifts.T),

@@ -34,10 +34,7 @@ class Tuning(NamedTuple):
     # and its lag-one correlation is above this, since any short series is worth few.
     least_correlation: float = 0.6
     margin: float = 0.0
-    power: float = 1.0
-    dof: float = 1.0
-    skew: float = 1.0
-    ways: float = 1.0
+    heat: float = 2.0
 
 
 class Rules(NamedTuple):
