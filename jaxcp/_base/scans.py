@@ -7,8 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
+
 # On an accelerator a loop has at most this many steps, and each takes at least this many rows.
 _MOST_STEPS = 64
+# It takes this many steps of a recurrence in one turn. More would be slow to compile.
+_UNROLLED_STEPS = 16
 
 
 def parallel_block(rows: int) -> int:
@@ -26,7 +30,7 @@ def running_sum(values: Array) -> Array:
     def stepwise() -> Array:
         return lax.scan(lambda total, x: (total + x,) * 2, jnp.zeros_like(values[0]), values)[1]
 
-    return lax.platform_dependent(cpu=stepwise, default=lambda: jnp.cumsum(values, axis=0))
+    return by_platform(cpu=stepwise, accelerator=lambda: jnp.cumsum(values, axis=0))
 
 
 def running_count(holds: Array) -> Array:
@@ -43,9 +47,9 @@ def scattered(values: Array, places: Array) -> Array:
         total = lax.dynamic_slice(sums, place, [1], allow_negative_indices=False) + value
         return lax.dynamic_update_slice(sums, total, place, allow_negative_indices=False), None
 
-    return lax.platform_dependent(
+    return by_platform(
         cpu=lambda: lax.scan(add, zeros, (places, values))[0],
-        default=lambda: zeros.at[places].add(values, mode="clip"),
+        accelerator=lambda: zeros.at[places].add(values, mode="clip"),
     )
 
 
@@ -59,15 +63,25 @@ def recurrence(factors: Array, terms: Array) -> Array:
     def compose(first: tuple[Array, Array], then: tuple[Array, Array]) -> tuple[Array, Array]:
         return first[0] * then[0], first[1] * then[0] + then[1]
 
-    return lax.platform_dependent(
-        cpu=stepwise, default=lambda: lax.associative_scan(compose, (factors, terms))[1]
+    return by_platform(
+        cpu=stepwise, accelerator=lambda: lax.associative_scan(compose, (factors, terms))[1]
     )
 
 
-def for_each(function: Callable[[Any], Any], rows: Any) -> Any:
+def fused_scan(
+    step: Callable[[Any, Any], Any], start: Any, rows: Any = None, length: int | None = None
+) -> Any:
+    """`lax.scan` of small steps, unrolled on an accelerator so that several share a kernel."""
+    return by_platform(
+        cpu=lambda: lax.scan(step, start, rows, length),
+        accelerator=lambda: lax.scan(step, start, rows, length, unroll=_UNROLLED_STEPS),
+    )
+
+
+def for_each(function: Callable[[Any], Any], rows: Any, at_once: int | None = None) -> Any:
     """`vmap` in blocks, or a row at a time on a CPU, where a block waits for its slowest row."""
-    function, block = jax.jit(function), parallel_block(len(jax.tree.leaves(rows)[0]))
-    return lax.platform_dependent(
+    function, block = jax.jit(function), at_once or parallel_block(len(jax.tree.leaves(rows)[0]))
+    return by_platform(
         cpu=lambda: lax.map(function, rows),
-        default=lambda: lax.map(function, rows, batch_size=block),
+        accelerator=lambda: lax.map(function, rows, batch_size=block),
     )

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxcp._base.scans import running_sum
+from jaxcp._base.platforms import by_platform
+from jaxcp._base.scans import fused_scan, running_sum
 from jaxcp._base.series import precision, take
 
 _MAX_ORDER = 12
@@ -34,13 +35,21 @@ COSINES = 9
 def autocovariances(scores: Array, length: Array, max_lag: int) -> Array:
     """Σ_i z_i z_{i+h} / n for h = 0..max_lag, of scores that are zero in the padding."""
     size = len(scores)
-    if max_lag <= _MAX_ORDER:
+
+    def by_product() -> Array:
         # Rows of scores times themselves and the next row: diagonal h has every product at lag h.
         width = max_lag + 1
         rows = jnp.pad(scores, (0, width + -size % width)).reshape(-1, width)
         products = rows[:-1].T @ jnp.concatenate([rows[:-1], rows[1:]], axis=1)
         column = np.arange(width)
-        return products[column, column[:, None] + column].sum(axis=1) / length
+        return products[column, column[:, None] + column].sum(axis=1)
+
+    def by_shifting() -> Array:
+        padded = jnp.pad(scores, (0, max_lag))
+        return (scores * take(padded, jnp.arange(max_lag + 1)[:, None] + jnp.arange(size))).sum(1)
+
+    if max_lag <= _MAX_ORDER:
+        return by_platform(cpu=by_product, accelerator=by_shifting) / length
     points = 1 << (size + max_lag).bit_length()
     power = jnp.abs(jnp.fft.rfft(scores, points)) ** 2
     return jnp.fft.irfft(power, points)[: max_lag + 1] / length
@@ -66,7 +75,7 @@ def _partial_autocorrelations(gamma: Array) -> Array:
         partial = jnp.where(backward[0] > 0, forward[0] / backward[0], 0)
         return (jnp.roll(forward - partial * backward, -1), backward - partial * forward), partial
 
-    return lax.scan(schur_step, (gamma[1:], gamma[:-1]), length=len(gamma) - 1)[1]
+    return fused_scan(schur_step, (gamma[1:], gamma[:-1]), length=len(gamma) - 1)[1]
 
 
 def autoregressive_deviance(scores: Array, length: Array) -> Array:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_result_size
+from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
 from jaxcp._engine.padding import padded_length, small_length
 from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
@@ -105,7 +106,8 @@ def _lower(plan: _Plan, shared: tuple[Any, ...], device: Any) -> tuple[jax.stage
 
         return map_leading(run_row, plan.capacity, count, plan.lanes)
 
-    return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
+    with only_forms_of("cpu" if is_sequential(device) else "accelerator"):
+        return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
 
 
 def _program(plan: _Plan, shared: tuple[Any, ...], device: Any, quick: bool) -> Program:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.tracing import is_key, is_traced
 
 _SEQUENTIAL_PLATFORMS = ("cpu",)
@@ -94,4 +95,4 @@ def map_rows(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
         found = lax.map(jax.vmap(function), jax.tree.map(lambda x: x[index], rows))
         return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
 
-    return lax.platform_dependent(cpu=lambda: lax.map(function, rows), default=in_lanes)
+    return by_platform(cpu=lambda: lax.map(function, rows), accelerator=in_lanes)

@@ -21,53 +21,64 @@ class Probe(NamedTuple):
     above: Array
 
 
-class _Bracket(NamedTuple):
+class Bracket(NamedTuple):
     ends: Array  # Two actual values that enclose the wanted ones.
     counts: Array  # How many values are < the low end, and <= the high end.
     steps: Array
 
+    def is_open(self) -> Array:
+        return (self.ends[0] < self.ends[1]) & (self.counts[0] < self.counts[1])
 
-def select_by_counting(
-    probe: Callable[[Array], Probe],
-    total: Array,
-    twice_place: Array,
-    extremes: Array,
-    middle: Array,
-    width: Array,
-) -> Array:
-    """The two values on either side of a zero-based place, which are one if it is whole.
+
+class Selection(NamedTuple):
+    """The search for the values on either side of a zero-based place: one, if it is whole.
 
     `middle` is a guess at the values' median, and `width` at one over their density there.
     """
-    places = jnp.stack([twice_place // 2, twice_place - twice_place // 2])
-    target, usual_spacing = (twice_place + 1) / 2, width / total
 
-    def propose(bracket: _Bracket) -> Array:
-        (low, high), (below, through), steps = bracket
-        # While one end is still an extreme, the bracket says little about the local spacing.
-        spacing = (high - low) / (through - below)
-        spacing = jnp.where(usual_spacing > 0, jnp.minimum(spacing, usual_spacing * steps), spacing)
-        trial = jnp.where(
-            target - below < through - target,
-            low + (target - below - 0.5) * spacing,
-            high - (through - target - 0.5) * spacing,
-        )
-        trial = jnp.where(steps == 0, middle + (target / total - 0.5) * width, trial)
-        trial = jnp.where((steps >= _TRUSTED_STEPS) & (steps % 2 == 0), halfway(low, high), trial)
-        # Any trial in [low, high) moves an end. This also replaces a NaN.
-        trial = jnp.where(trial < high, trial, high - spacing / 2)
-        return jnp.where((low <= trial) & (trial < high), trial, low)
+    probe: Callable[[Array], Probe]
+    total: Array
+    twice_place: Array
+    extremes: Array
+    middle: Array
+    width: Array
 
-    def narrow(bracket: _Bracket) -> _Bracket:
-        count, at_most, above = probe(propose(bracket))
-        # Each end moves if the trial fell on its side; both do if it fell between the places.
-        moves = jnp.stack([count <= places[1], count > places[0]])
-        ends = jnp.where(moves, jnp.where(count <= places, above, at_most), bracket.ends)
-        return _Bracket(ends, jnp.where(moves, count, bracket.counts), bracket.steps + 1)
+    def narrowing(self) -> tuple[Bracket, Callable[[Bracket], Bracket]]:
+        """The widest bracket, and the step that narrows an open one."""
+        probe, total, twice_place, extremes, middle, width = self
+        places = jnp.stack([twice_place // 2, twice_place - twice_place // 2])
+        target, usual_spacing = (twice_place + 1) / 2, width / total
 
-    def is_open(bracket: _Bracket) -> Array:
-        return (bracket.ends[0] < bracket.ends[1]) & (bracket.counts[0] < bracket.counts[1])
+        def propose(bracket: Bracket) -> Array:
+            (low, high), (below, through), steps = bracket
+            # While one end is still an extreme, the bracket says little about the local spacing.
+            spacing = (high - low) / (through - below)
+            spacing = jnp.where(
+                usual_spacing > 0, jnp.minimum(spacing, usual_spacing * steps), spacing
+            )
+            trial = jnp.where(
+                target - below < through - target,
+                low + (target - below - 0.5) * spacing,
+                high - (through - target - 0.5) * spacing,
+            )
+            trial = jnp.where(steps == 0, middle + (target / total - 0.5) * width, trial)
+            trial = jnp.where(
+                (steps >= _TRUSTED_STEPS) & (steps % 2 == 0), halfway(low, high), trial
+            )
+            # Any trial in [low, high) moves an end. This also replaces a NaN.
+            trial = jnp.where(trial < high, trial, high - spacing / 2)
+            return jnp.where((low <= trial) & (trial < high), trial, low)
 
-    start = _Bracket(extremes, jnp.stack([0, total]), jnp.array(0))
-    # At most `_TRUSTED_STEPS` steps, and two for each bit of a float.
-    return lax.while_loop(is_open, narrow, start).ends
+        def narrow(bracket: Bracket) -> Bracket:
+            count, at_most, above = probe(propose(bracket))
+            # Each end moves if the trial fell on its side; both do if it fell between the places.
+            moves = jnp.stack([count <= places[1], count > places[0]])
+            ends = jnp.where(moves, jnp.where(count <= places, above, at_most), bracket.ends)
+            return Bracket(ends, jnp.where(moves, count, bracket.counts), bracket.steps + 1)
+
+        return Bracket(extremes, jnp.stack([0, total]), jnp.array(0)), narrow
+
+    def ends(self) -> Array:
+        start, narrow = self.narrowing()
+        # At most `_TRUSTED_STEPS` steps, and two for each bit of a float.
+        return lax.while_loop(Bracket.is_open, narrow, start).ends

@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import scattered
 from jaxcp._base.series import take
+from jaxcp._ranks.all_pairs import ALL_PAIRS_UP_TO, count_entries
 
 # A search's first halvings look at so few entries that comparing with them all beats a gather.
 _DENSE_HALVINGS = 4
@@ -59,11 +61,22 @@ def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[
         longer = jnp.minimum(count + step, size)
         return jnp.where(holds(take(ordered, longer - 1)), longer, count), None
 
-    bits = max(size.bit_length() - _DENSE_HALVINGS, 0)
-    pivots, zeros = ordered[(1 << bits) - 1 :: 1 << bits], jnp.zeros(shape, int)
-    start = lax.scan(lambda count, pivot: (count + holds(pivot), None), zeros, pivots)[0]
-    steps = jnp.array([1 << bit for bit in reversed(range(bits))], jnp.int32)
-    return lax.scan(extend, start.astype(jnp.int32) << bits, steps)[0]
+    def halvings(bits: int) -> Array:
+        return jnp.array([1 << bit for bit in reversed(range(bits))], jnp.int32)
+
+    def from_pivots() -> Array:
+        bits = max(size.bit_length() - _DENSE_HALVINGS, 0)
+        pivots, zeros = ordered[(1 << bits) - 1 :: 1 << bits], jnp.zeros(shape, int)
+        start = lax.scan(lambda count, pivot: (count + holds(pivot), None), zeros, pivots)[0]
+        return lax.scan(extend, start.astype(jnp.int32) << bits, halvings(bits))[0]
+
+    def without_loops() -> Array:
+        if size <= ALL_PAIRS_UP_TO:
+            return jnp.broadcast_to(count_entries(ordered, holds), shape)
+        zeros = jnp.zeros(shape, jnp.int32)
+        return lax.scan(extend, zeros, halvings(size.bit_length()), unroll=True)[0]
+
+    return by_platform(cpu=from_pivots, accelerator=without_loops)
 
 
 def count_below(ordered: Array, values: Array) -> Array:

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import running_count, running_sum, scattered
 from jaxcp._base.series import Series, precision, require_countable, take
-from jaxcp._ranks.ordering import count_below, invert, sort
+from jaxcp._ranks.ordering import count_below, count_leading, invert, sort
 
-# Up to this length, comparing all pairs in vector registers is quicker than a sort.
+# Up to this length, comparing all pairs in a CPU's vector registers is quicker than a sort.
 COMPARE_ALL_UP_TO = 384
 
 
@@ -99,10 +100,22 @@ def _order_of_ties(below: Array) -> Array:
 def rank(series: Series) -> Ranks:
     values = jnp.where(series.observed, series.values, jnp.inf)
     time = jnp.arange(len(values), dtype=jnp.int32)
-    below = jnp.where(series.observed, _count_smaller(lax.stop_gradient(values)), time)
-    counts = _multiplicities(below)
-    order = lax.cond(counts.max() > 1, _order_of_ties, invert, below)
-    return Ranks(series, take(values, order), below, below + take(counts, below), order)
+    keys = lax.stop_gradient(values)
+
+    def by_counting() -> tuple[Array, Array, Array]:
+        below = jnp.where(series.observed, _count_smaller(keys), time)
+        counts = _multiplicities(below)
+        order = lax.cond(counts.max() > 1, _order_of_ties, invert, below)
+        return below, below + take(counts, below), order
+
+    def by_sorting() -> tuple[Array, Array, Array]:
+        ordered, order = lax.sort((keys, time), num_keys=1, is_stable=True)
+        below = jnp.where(series.observed, count_below(ordered, keys), time)
+        through = count_leading(ordered, lambda entry: entry <= keys, keys.shape)
+        return below, jnp.where(series.observed, through, time + 1), order
+
+    below, through, order = by_platform(cpu=by_counting, accelerator=by_sorting)
+    return Ranks(series, take(values, order), below, through, order)
 
 
 def share_below(values: Array, among: Ranks) -> Array:

@@ -7,13 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import take
-from jaxcp._ranks.bracketing import Probe, select_by_counting
+from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks, sorted_parts
 
 
-def _select(x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array) -> Array:
-    """The differences on either side of the place."""
+def among_differences(
+    x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array
+) -> Selection:
+    """The search for the differences on either side of the place."""
     pairs = x_count * y_count
     in_y = jnp.arange(len(y)) < y_count
 
@@ -29,7 +31,7 @@ def _select(x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Arr
     y_summary = take(y, ((y_count - 1) * quarters + 2) // 4)
     gaps = y_summary - x_summary[::-1]
     guess, width = (gaps[1] + gaps[2] + gaps[3]) / 3, 1.3 * (gaps[3] - gaps[1])
-    return select_by_counting(probe, pairs, twice_place, gaps[::4], guess, width)
+    return Selection(probe, pairs, twice_place, gaps[::4], guess, width)
 
 
 @jax.custom_jvp
@@ -41,7 +43,7 @@ def select_difference(
     An odd `twice_place` lies between two differences and gives their mean. The samples are
     sorted and padded with infinities.
     """
-    low, high = _select(x, x_count, y, y_count, twice_place)
+    low, high = among_differences(x, x_count, y, y_count, twice_place).ends()
     return low / 2 + high / 2
 
 
@@ -49,7 +51,7 @@ def select_difference(
 def _difference_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
     """A selected difference moves as the pair that it came from."""
     x, _, y, y_count, _ = primals
-    ends = _select(*primals)[:, None]
+    ends = among_differences(*primals).ends()[:, None]
     i = count_leading(x, lambda entry: y - entry > ends, (2, len(y)))
     j = jnp.argmax((jnp.arange(len(y)) < y_count) & (y - take(x, i) == ends), axis=1)
     moves = tangents[2][j] - take(tangents[0], i[jnp.arange(2), j])
@@ -61,8 +63,8 @@ def median_difference(x: Array, x_count: Array, y: Array, y_count: Array) -> Arr
     return select_difference(x, x_count, y, y_count, x_count * y_count - 1)
 
 
-def median_across(ranks: Ranks, split: Array) -> Array:
-    """The median of x_j - x_i over i < split <= j."""
+def samples_across(ranks: Ranks, split: Array) -> tuple[tuple[Array, Array, Array, Array], Array]:
+    """The two parts as sorted samples with their counts, and whether the later comes first."""
     parts, n = sorted_parts(ranks, split), ranks.series.length
     # Each step searches once for each value of the second sample, so that is the shorter part.
     swaps = 2 * split < n
@@ -70,5 +72,11 @@ def median_across(ranks: Ranks, split: Array) -> Array:
     half = index[: len(parts) // 2]
     first = jnp.where(index < n - short, take(parts, index + swaps * split), jnp.inf)
     second = jnp.where(half < short, take(parts, half + ~swaps * split), jnp.inf)
-    median = median_difference(first, n - short, second, short)
+    return (first, n - short, second, short), swaps
+
+
+def median_across(ranks: Ranks, split: Array) -> Array:
+    """The median of x_j - x_i over i < split <= j."""
+    samples, swaps = samples_across(ranks, split)
+    median = median_difference(*samples)
     return jnp.where(swaps, 0 - median, median)

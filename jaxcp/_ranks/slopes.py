@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, precision, require_countable, take
-from jaxcp._ranks.bracketing import Probe, select_by_counting
+from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.earlier import earlier_counts
 from jaxcp._ranks.ranks import Ranks, order_within_parts, rank
 from jaxcp._ranks.splits import centred_times, coefficient
@@ -83,7 +83,7 @@ def _middle_slopes(ranks: Ranks, split: Array | None) -> Array:
     # For normal noise, these are about the median slope and one over the slopes' density.
     spread, span = ranks.interquartile_range, take(series.times, n - 1) - series.times[0]
     guess = 2.3 * spread * coefficient(ranks.scores, centred_times(series))
-    return select_by_counting(probe, total, total - 1, extremes, guess, 8 * spread / span)
+    return Selection(probe, total, total - 1, extremes, guess, 8 * spread / span).ends()
 
 
 @jax.custom_jvp

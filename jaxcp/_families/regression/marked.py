@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series
 
@@ -117,7 +118,7 @@ def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
         state, emitted = lax.scan(leap, (zeros, zeros), steps(parallel_block(len(points))))
         return by_time(state[1], emitted)
 
-    return lax.platform_dependent(cpu=stepwise, default=blockwise)
+    return by_platform(cpu=stepwise, accelerator=blockwise)
 
 
 def _largest_over_ordered_marks(process: MarkedProcess, dtype: Any) -> Array:
@@ -158,9 +159,7 @@ def largest_over_marks(process: MarkedProcess) -> Array:
 
     if not process.has_ordered_marks:
         return by_time()
-    return lax.platform_dependent(
-        cpu=lambda: _largest_over_ordered_marks(process, float), default=by_time
-    )
+    return by_platform(cpu=lambda: _largest_over_ordered_marks(process, float), accelerator=by_time)
 
 
 def supremum(process: MarkedProcess, dtype: Any = float) -> Array:
@@ -172,8 +171,8 @@ def supremum(process: MarkedProcess, dtype: Any = float) -> Array:
 
     if not process.has_ordered_marks:
         return by_time()
-    return lax.platform_dependent(
-        cpu=lambda: _largest_over_ordered_marks(process, dtype).max(axis=0), default=by_time
+    return by_platform(
+        cpu=lambda: _largest_over_ordered_marks(process, dtype).max(axis=0), accelerator=by_time
     )
 
 

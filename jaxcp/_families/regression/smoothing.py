@@ -11,11 +11,13 @@ from jax import Array, lax
 
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.options import Option
+from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, precision, standardise, take
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import first_maximum
 
-_BLOCK_ROWS = 32
+# Blocks that run side by side each hold their weights, so there are few.
+_BLOCK_ROWS, _BLOCKS_AT_ONCE = 32, 16
 # Cross-validation tries these multiples of spread · n^(-1/(d+4)), for a Gaussian kernel.
 _BANDWIDTH_FACTORS = tuple(2 ** (step / 2) for step in range(-5, 7))
 # And "narrow" tries these of sd · n^(-1/3) / d, which come nearest to the paper's tables.
@@ -132,7 +134,7 @@ def smooth(
         return jnp.where(x.observed[:, None], fitted.reshape(blocks.size, -1)[:size], 0)
 
     blocks = jnp.arange(size + -size % _BLOCK_ROWS).reshape(-1, _BLOCK_ROWS)
-    return jax.tree.map(assemble, lax.map(fit_rows, blocks))
+    return jax.tree.map(assemble, for_each(fit_rows, blocks, _BLOCKS_AT_ONCE))
 
 
 def _per_covariate(x: Series, summary: Callable[[Array], Array]) -> Array:

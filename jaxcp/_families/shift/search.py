@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from jaxcp._base.series import rounding_error, take
 from jaxcp._ranks.earlier import earlier_counts
+from jaxcp._ranks.median_loops import while_with_medians
 from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
 from jaxcp._ranks.ranks import Ranks, sign_sums
 from jaxcp._ranks.selection import median_across
@@ -53,9 +54,9 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
         slack = resolution + rounding_error(level)
         return level + jnp.where(split < state.peak, -slack, slack)
 
-    def solve(state: _State) -> _State:
+    def accept(state: _State, median: Array) -> _State:
         split, weight = state.winner, take(weights, state.winner - 1)
-        median = search.orient(median_across(ranks, split))
+        median = search.orient(median)
         leads = median > jnp.maximum(needed(state, split, weight), resolution)
         return state._replace(
             is_open=state.is_open & (k != split),
@@ -82,7 +83,6 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
         return wide() if len(k) <= _NO_WINDOW_UP_TO else lax.cond(is_wide, wide, narrow)
 
     def step(state: _State) -> _State:
-        state = lax.cond(state.winner > 0, solve, lambda state: state, state)
         is_open, level = state.is_open, needed(state, k, weights)
         # The heaviest open split needs the smallest median, so its threshold closes the most.
         # On a slope it wins by a little each time, so each win sends the next trial further out.
@@ -115,7 +115,14 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
         passes=jnp.zeros((), int),
     )
     # Each pass closes a split, or finds a winner that the next closes: at most 4n passes.
-    end = lax.while_loop(lambda state: state.is_open.any(), step, start)
+    end = while_with_medians(
+        ranks,
+        start,
+        goes_on=lambda state: state.is_open.any(),
+        wanted=lambda state: state.winner,
+        accept=accept,
+        step=step,
+    )
     return end.peak, end.height
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series, take
 from jaxcp._ranks.splits import splits
@@ -36,12 +37,12 @@ def means_across(series: Series, kernel: PairKernel) -> Array:
         return rows[-1], jnp.where((k > block[:, None]) & series.observed, rows, 0).sum(axis=1)
 
     zeros = jnp.zeros_like(series.values)
-    sums = lax.platform_dependent(
-        cpu=lambda: lax.scan(add_row, zeros, k)[1],
-        default=lambda: lax.scan(add_rows, zeros, in_blocks(k, parallel_block(len(k))))[1].ravel()[
-            : len(k)
-        ],
-    )
+
+    def blockwise() -> Array:
+        blocks = in_blocks(k, parallel_block(len(k)))
+        return lax.scan(add_rows, zeros, blocks)[1].ravel()[: len(k)]
+
+    sums = by_platform(cpu=lambda: lax.scan(add_row, zeros, k)[1], accelerator=blockwise)
     return sums / k / (series.length - k)
 
 
