@@ -1,0 +1,1 @@
+"""What the programs for a GPU do, and a check for those who have one."""
