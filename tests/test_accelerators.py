@@ -8,6 +8,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxcp
 from jaxcp._base.jaxprs import equations
+from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import run, schedule
 from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data
 
@@ -35,8 +36,9 @@ def scan_lengths(jaxpr):
 def test_the_program_suits_an_accelerator(name):
     flat = jax.jit(lambda x, y: jax.tree.leaves(EVERYTHING[name](x, y)))
     series = [jax.ShapeDtypeStruct((2, 1000), jnp.float32)] * 2
-    assert max(scan_lengths(flat.trace(*series).jaxpr.jaxpr), default=0) <= 128
-    module = jax.export.export(flat, platforms=("cuda", "tpu"))(*series).mlir_module()
+    with only_forms_of("accelerator"):
+        assert max(scan_lengths(flat.trace(*series).jaxpr.jaxpr), default=0) <= 128
+        module = jax.export.export(flat, platforms=("cuda", "tpu"))(*series).mlir_module()
     assert_fit_for_accelerators(module)
     # Some versions of JAX take a transform's modulus from its two parts.
     modulus = ("abs", "stablehlo.real", "stablehlo.imag")
@@ -100,22 +102,17 @@ def test_the_accelerators_branches_give_the_same_answers(monkeypatch):
         "hodges_lehmann_process",
     )
     functions = [weighted, *(EVERYTHING[name] for name in names)]
-    # No other test has this length, so no trace with the CPU's branches is reused.
     x, y = data((7,), 71)
-    expected, taken = [function(x, y) for function in functions], []
-
-    def choose_default(*, cpu, default):
-        taken.append(True)
-        return default()
-
-    monkeypatch.setattr(schedule.lax, "platform_dependent", choose_default)
+    expected = [function(x, y) for function in functions]
     # Few enough lanes that the last group is partly empty.
     monkeypatch.setattr(schedule, "_ACCELERATOR_VALUES", 43_000)
     for function, answer in zip(functions, expected, strict=True):
-        taken.clear()
-        with jax.enable_x64():
-            found = jax.device_get(jax.jit(function)(x, y))
-        assert taken
+        with jax.enable_x64(), only_forms_of("accelerator"):
+            traced = jax.jit(function).trace(x, y)
+            found = jax.device_get(traced.lower().compile()(x, y))
+        # No choice is left for the CPU to make.
+        steps = equations(traced.jaxpr.jaxpr, "cpu")
+        assert not any(step.params.get("branches_platforms") for step in steps)
         for ours, theirs in zip(*map(jax.tree.leaves, (found, answer)), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-9)
 

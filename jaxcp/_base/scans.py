@@ -11,6 +11,8 @@ from jaxcp._base.platforms import by_platform
 
 # On an accelerator a loop has at most this many steps, and each takes at least this many rows.
 _MOST_STEPS = 64
+# It takes this many steps of a recurrence in one turn. More would be slow to compile.
+_UNROLLED_STEPS = 16
 
 
 def parallel_block(rows: int) -> int:
@@ -67,20 +69,12 @@ def recurrence(factors: Array, terms: Array) -> Array:
 
 
 def fused_scan(
-    step: Callable[[Any, Any], Any],
-    start: Any,
-    rows: Any = None,
-    length: int | None = None,
-    *,
-    unroll: int = 4,
+    step: Callable[[Any, Any], Any], start: Any, rows: Any = None, length: int | None = None
 ) -> Any:
-    """`lax.scan` of small steps, unrolled on an accelerator so that several share a kernel.
-
-    If a step moves entries within its state, the time to compile is exponential in `unroll`.
-    """
+    """`lax.scan` of small steps, unrolled on an accelerator so that several share a kernel."""
     return by_platform(
         cpu=lambda: lax.scan(step, start, rows, length),
-        accelerator=lambda: lax.scan(step, start, rows, length, unroll=unroll),
+        accelerator=lambda: lax.scan(step, start, rows, length, unroll=_UNROLLED_STEPS),
     )
 
 

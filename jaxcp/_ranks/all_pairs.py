@@ -16,4 +16,5 @@ def count_entries(entries: Any, holds: Callable[[Any], Array]) -> Array:
 
     Nothing else may use what `holds` computes for a pair, or XLA would store it for all pairs.
     """
-    return jax.vmap(holds, out_axes=-1)(entries).sum(axis=-1, dtype=jnp.int32)
+    # XLA gives a signed sum to Triton, whose tiles of pairs can take minutes to compile.
+    return jax.vmap(holds, out_axes=-1)(entries).sum(axis=-1, dtype=jnp.uint32).astype(jnp.int32)
