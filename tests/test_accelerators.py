@@ -128,6 +128,15 @@ def test_the_accelerators_schedule_for_host_data_and_simulations(monkeypatch):
     np.testing.assert_allclose(jaxcp.simulate(experiment, key, 37), expected[1], rtol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["cpu", "accelerator"])
+def test_a_traced_simulation_of_more_replicates_than_lanes(kind):
+    key = jax.random.key(0)
+    with only_forms_of(kind):
+        found = jax.jit(lambda key: jaxcp.simulate(jax.random.bits, key, 301))(key)
+    expected = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(key, i)))(np.arange(301))
+    np.testing.assert_array_equal(found, expected)
+
+
 def shard(array, kind, spec):
     mesh = jax.make_mesh((4,), ("cells",), axis_types=(kind,))
     return jax.device_put(array.astype(np.float32), NamedSharding(mesh, PartitionSpec(*spec)))

@@ -13,7 +13,7 @@ from jaxcp._calibration.variance import _partial_autocorrelations, autocovarianc
 from jaxcp._ranks import median_loops
 from jaxcp._ranks.all_pairs import ALL_PAIRS_UP_TO
 from jaxcp._ranks.earlier import earlier_counts
-from jaxcp._ranks.pair_counts import counts_at_most
+from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.slopes import theil_sen
 
@@ -78,6 +78,16 @@ def test_ranks_and_counts_of_pairs(rng, size):
         for k in range(1, n, 1 + size // 64):
             literal = (x[k:, None] - x[:k] <= thresholds[:, None, None]).sum(axis=(1, 2))
             np.testing.assert_array_equal(at_most[i, :, k - 1], literal)
+
+
+def test_counts_in_a_window(rng):
+    def counts(values, length):
+        ranks = ranked(values, length)
+        return window_counts_at_most(ranks, earlier_counts(ranks.order), 1.0, jnp.array(22), 5)
+
+    rows, lengths = (each[:-1] for each in hard_series(rng, 40))
+    for x, n, found in zip(rows, lengths, in_both_forms(counts, rows, lengths), strict=True):
+        assert list(found) == [(x[k:n, None] - x[:k] <= 1).sum() for k in range(23, 28)]
 
 
 @pytest.mark.parametrize("probes", [1, median_loops._PROBES_A_TURN])

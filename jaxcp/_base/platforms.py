@@ -5,7 +5,7 @@ kernels, however many operations each does.
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal, TypeVar
 
 import jax
@@ -17,9 +17,11 @@ T = TypeVar("T")
 _chosen = jax.make_user_context(default_value=None)
 
 
-def only_forms_of(kind: Literal["cpu", "accelerator"]) -> contextlib.AbstractContextManager[None]:
+@contextlib.contextmanager
+def only_forms_of(kind: Literal["cpu", "accelerator"]) -> Iterator[None]:
     """Trace these forms alone, whatever will run them. That spares the time to trace both."""
-    return _chosen(kind)
+    with _chosen(kind):
+        yield
 
 
 def by_platform(*, cpu: Callable[[], T], accelerator: Callable[[], T]) -> T:

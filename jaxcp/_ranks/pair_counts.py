@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import running_count, running_sum
 from jaxcp._base.series import precision, take
 from jaxcp._ranks.earlier import EarlierCounts
@@ -52,7 +53,15 @@ def _count_across(ranks: Ranks, threshold: Array, split: Array, width: int) -> A
 def window_counts_at_most(
     ranks: Ranks, earlier: EarlierCounts, threshold: Array, start: Array, width: int
 ) -> Array:
-    """`counts_at_most` for the `width` splits after `start` alone, at a fraction of the cost."""
-    time = jnp.arange(width, dtype=jnp.int32) + start.astype(jnp.int32)
-    changes = _changes(ranks, earlier, threshold, time)
-    return _count_across(ranks, threshold, start, width) + running_sum(changes.astype(int))
+    """`counts_at_most` for the `width` splits after `start` alone, at a fraction of a CPU's cost."""
+
+    def in_window() -> Array:
+        time = jnp.arange(width, dtype=jnp.int32) + start.astype(jnp.int32)
+        changes = _changes(ranks, earlier, threshold, time)
+        return _count_across(ranks, threshold, start, width) + running_sum(changes.astype(int))
+
+    def from_all_splits() -> Array:
+        """This takes fewer launches, and no loop whose length depends on the data."""
+        return take(counts_at_most(ranks, earlier, threshold), start + jnp.arange(width))
+
+    return by_platform(cpu=in_window, accelerator=from_all_splits)
