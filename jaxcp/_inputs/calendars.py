@@ -1,5 +1,6 @@
 """Reading the calendar from any kind of time index: dates, periods, text, or a climate model's."""
 
+import datetime
 import re
 from typing import Any, NamedTuple
 
@@ -53,6 +54,13 @@ class Calendar(NamedTuple):
         """Decimal years, for an axis."""
         into_first = self.months[0] / 12 + self.day_of_month[0] / self.year_days
         return into_first + (self.elapsed - self.elapsed[0]) / (self.year_days * DAY)
+
+
+def utc_offset(label: Any) -> datetime.timedelta | None:
+    """Of a date, or of one as text. None if it has no time zone, or is no date."""
+    if isinstance(label, str) and _UTC_OFFSET.search(label):
+        label = require("pandas", "labelled").Timestamp(label)
+    return label.utcoffset() if isinstance(label, datetime.datetime) else None
 
 
 def _seconds(dates: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from jaxcp._inputs.conventions import decoded_times, with_values
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
-from jaxcp._inputs.input import Axis, Input, Ragged, TimedSeries
+from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged, TimedSeries
 from jaxcp._inputs.labels import Labels, check_same
 from jaxcp._inputs.numbers import real_array
 from jaxcp._inputs.pairing import pair
@@ -37,8 +37,8 @@ def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None
     if not -len(shape) <= check_integer("axis", axis, -np.iinfo(int).max) < len(shape):
         raise ValueError(f"axis={axis} is out of range for {name} of shape {shape}.")
     if shape[axis] == 0:
-        raise ValueError(f"{name} is empty along its time axis: its shape is {shape}.")
-    return axis % len(shape) - len(shape)
+        raise EmptyError(f"{name} is empty along its time axis: its shape is {shape}.")
+    return int(axis) % len(shape) - len(shape)
 
 
 def _from_array(name: str, array: Any, axis: Any, default: int | None = None) -> Input:

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance, require
 from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
-from jaxcp._inputs.input import Axis, Input, Ragged
+from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged
 from jaxcp._inputs.labels import Labels
 from jaxcp._inputs.tables import column_values, table_values
 from jaxcp._inputs.time_order import as_times, check_time_order, holds_dates
@@ -83,7 +83,7 @@ def _from_pandas(name: str, groups: Any, axis: Any, features: int, *, has_index:
     if table.ndim == 2:
         table = table[[label for label in groups.head(0) if label not in key_names]]
     if not len(rows):
-        raise ValueError(f"{name} is empty: it has no groups.")
+        raise EmptyError(f"{name} is empty: it has no groups.")
 
     index = table.index[rows]
     if 0 < len(levels := [key for key in key_names if key in index.names]) < index.nlevels:

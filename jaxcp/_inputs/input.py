@@ -11,6 +11,10 @@ from jaxcp._base.tracing import is_traced
 from jaxcp._inputs.labels import Labels
 
 
+class EmptyError(ValueError):
+    """An argument has no time points. For a piece of a stream that is no mistake."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Ragged:
     """Series of any lengths, end to end: padding them all to the longest could fill the memory."""

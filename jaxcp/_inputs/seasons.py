@@ -86,6 +86,15 @@ def find_seasons(name: str, calendar: Calendar, period: str) -> Seasons:
     return Seasons(period, by_month, centres)
 
 
+def skips_rows(times: np.ndarray, period: int, first: int = 0) -> bool:
+    """Whether rows are absent, or the step changes, after the time at position `first`."""
+    steps, spans = np.diff(times), times[period:] - times[:-period]
+    later = steps[first:]
+    is_uneven = later.max() > 1.5 * steps.min() or steps.max() > 1.5 * later.min()
+    # Working days are uneven, but by a pattern that repeats each period.
+    return bool(is_uneven and len(spans) > 1 and np.ptp(spans) > steps.min() / 2)
+
+
 def check_count(name: str, index: Any, period: int) -> None:
     """Refuse dates with absent rows, and warn of dates that the count drifts through."""
     calendar = seasonal_calendar_of(name, index)
@@ -93,8 +102,7 @@ def check_count(name: str, index: Any, period: int) -> None:
         return
     clock = calendar.months if calendar.is_by_month else calendar.elapsed
     steps, spans = np.diff(clock), clock[period:] - clock[:-period]
-    # Working days are uneven, but by a pattern that repeats each period.
-    if steps.max() > 1.5 * steps.min() and np.ptp(spans) > steps.min() / 2:
+    if skips_rows(clock, period):
         # Where the dates lie on no grid, putting them on one would drop samples.
         is_on_grid = calendar.names_months or not (
             calendar.is_by_month or (steps % steps.min()).any()

@@ -15,6 +15,7 @@ from jaxcp._families.monitor.files import read_file
 from jaxcp._families.monitor.result import Monitor, announced, assemble
 from jaxcp._families.monitor.starting import begin
 from jaxcp._families.monitor.state import Rules
+from jaxcp._inputs.least_shift import check_min_shift
 from jaxcp._inputs.seasons import Period, check_period
 
 
@@ -25,6 +26,7 @@ def monitor(
     horizon: int | None = None,
     alternative: Alternative = "two-sided",
     period: Period | None = None,
+    min_shift: float | str = 0,
     axis: int | None = None,
     nan_policy: NanPolicy = "omit",
 ) -> Monitor:
@@ -69,6 +71,7 @@ def monitor(
         alternative,
         None if period is None else check_period(period),
         check_nan_policy(nan_policy),
+        *check_min_shift(min_shift),
     )
     state, clock = begin(history, axis, rules)
     return announced(assemble(state, rules, clock))

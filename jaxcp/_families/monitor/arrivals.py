@@ -1,17 +1,22 @@
-"""Reading new values, and lining them up with a monitor's series."""
+"""Reading what comes after the history, and lining it up with a monitor's series.
 
-import collections
+`containers.read` does the reading. This only tells it where time is, which one piece of a stream
+need not show.
+"""
+
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table, require
-from jaxcp._families.monitor.clock import Clock, dates_of
-from jaxcp._inputs.containers import dimensions, read, read_container
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.dates import later_dates_of
+from jaxcp._families.monitor.matching import in_order, places_among
+from jaxcp._inputs.containers import read
 from jaxcp._inputs.groups import is_groupby
-from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import same_labels
-from jaxcp._inputs.pairing import pair
+from jaxcp._inputs.input import EmptyError, Input, TimedSeries
+from jaxcp._inputs.numbers import real_array
 
 
 class Arrivals(NamedTuple):
@@ -20,87 +25,112 @@ class Arrivals(NamedTuple):
     dates: Any
 
 
-def _with_time_axis(new: Any, clock: Clock, ndim: int) -> Any:
-    """One step that came without a time axis, as a block of one."""
-    if isinstance(new, dict) and clock.names is not None:
-        return require("pandas", "labelled").Series(new).to_frame().T
-    if is_instance(new, "pandas", "Series") and ndim == 1:
-        if clock.names is not None and list(clock.names) == [new.name]:
-            return new.to_frame()
-        return new.to_frame().T if clock.axis == -2 else new.to_frame()
-    if is_instance(new, "xarray", "DataArray") and new.ndim == ndim:
-        dated = [
-            n for n, c in new.coords.items() if not c.ndim and (n == "time" or c.dtype.kind in "MO")
-        ]
-        return new.expand_dims(dated[0] if dated else "time")
-    if not (is_table(new) or is_groupby(new)) and dimensions(new) == ndim:
-        step = read_container("new", [new], -1).values
-        return step.__array_namespace__().moveaxis(step, 0, clock.axis)
-    return new
+def _rank(data: Any) -> int:
+    """How many axes a container has, with time among them if it is there."""
+    if is_table(data) or is_groupby(data):
+        return 2
+    if isinstance(data, list | tuple):
+        return 1 + (_rank(data[0]) if data else 0)
+    return getattr(data, "ndim", int(isinstance(data, Sized | TimedSeries)))
 
 
-def _time_axis(new: Any, clock: Clock) -> int | None:
-    """Labelled data show their own time axis, unless a table was given with time along it."""
-    if is_groupby(new) or (hasattr(new, "dims") and "time" in new.dims):
+def _table_axis(table: Any, clock: Clock) -> int:
+    """Time runs across the dates, or else away from the names, or else as in the history."""
+    is_dated = [
+        axis.dtype.kind in "mM" or is_instance(axis, "pandas", "PeriodIndex") for axis in table.axes
+    ]
+    if is_dated[0] != is_dated[1] and not is_instance(clock.names, "pandas", "DatetimeIndex"):
+        return is_dated.index(True)
+    if clock.names is not None and clock.axis == -1:
+        known = set(clock.names)
+        if known.isdisjoint(table.index) and not known.isdisjoint(table.columns):
+            return 0
+    return clock.axis if clock.axes or table.shape[1] > 1 else 0
+
+
+def time_axis(data: Any, clock: Clock) -> int | None:
+    """The `axis` to read data with: None where the container shows it."""
+    if is_instance(data, "pandas", "DataFrame"):
+        return _table_axis(data, clock)
+    if is_table(data) or is_groupby(data) or _rank(data) < 2:
         return None
-    if isinstance(new, list | tuple) and new and is_instance(new[0], "pandas", "Series"):
-        return None
-    return clock.axis
-
-
-def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.ndarray:
-    """Where each given name is among the known."""
-    places = {key: place for place, key in enumerate(known)}
-    if len(set(given)) < len(given):
-        repeated = collections.Counter(given).most_common(1)[0][0]
-        raise ValueError(f"{name} has the name {repeated!r} more than once.")
-    unknown = [key for key in given if key not in places]
-    absent = sorted(places.keys() - set(given), key=places.__getitem__) if complete else []
-    problems = [f"has {unknown[:5]}, which the monitor lacks: restart adds series"] * bool(unknown)
-    problems += [f"lacks {absent[:5]}: pass NaN for a missed reading, or drop the series"] * bool(
-        absent
+    if dims := getattr(data, "dims", None) or getattr(data, "dimensions", None):
+        others = [dim for dim in dims if dim not in {axis.name for axis in clock.axes}]
+        if len(others) == 1:
+            return list(dims).index(others[0])
+        return None if "time" in dims else clock.axis
+    is_labelled = isinstance(data, list | tuple) and (
+        isinstance(data[0], TimedSeries) or is_instance(data[0], "pandas", "Series")
     )
-    if problems:
-        raise ValueError(f"{name} {'; and '.join(problems)}.")
-    return np.array([places[key] for key in given], int)
+    return None if is_labelled else clock.axis
 
 
-def _on_common_dates(given: Input) -> tuple[np.ndarray, Any, Any]:
-    """Series of unequal lengths, with NaN where only the others have a date."""
-    values, indexes = np.asarray(given.values, float), given.labels.calendars
-    dated = [index for index in indexes if dates_of("new", index) is not None]
+def _step_of_a_grid(step: Any, clock: Clock) -> tuple[Any, int]:
+    scalars = {name: each for name, each in step.coords.items() if not each.ndim}
+    dated = [name for name, each in scalars.items() if name == "time" or each.dtype.kind in "MO"]
+    dimension = clock.dimension if clock.dimension in scalars else next(iter(dated), "time")
+    return step.expand_dims(dimension), 0
+
+
+def _as_block(new: Any, clock: Clock, ndim: int) -> tuple[Any, int | None]:
+    """The data with a time axis, which one step may lack, and the `axis` to read them with."""
+    if isinstance(new, dict) and clock.names is not None:
+        return require("pandas", "labelled").DataFrame([new]), 0
+    if _rank(new) != ndim or is_table(new) or is_groupby(new):
+        return new, time_axis(new, clock)
+    if is_instance(new, "pandas", "Series"):
+        is_column = clock.names is not None and list(clock.names) == [new.name]
+        return new.to_frame() if is_column else new.to_frame().T, 0
+    if is_instance(new, "xarray", "DataArray"):
+        return _step_of_a_grid(new, clock)
+    if isinstance(new, list | tuple):
+        return [new] if new else new, 0
+    return real_array("new", new)[..., None], -1
+
+
+def _on_common_dates(given: Input, last: Any) -> Arrivals:
+    """Series with dates of their own, with NaN where only the others have one."""
+    indexes = [later_dates_of("new", index, last) for index in given.labels.calendars]
+    dated = [index for index in indexes if index is not None]
+    if given.lengths is None:
+        return Arrivals(given.values, given.length, indexes[0])
+    values = np.asarray(given.values, float)
     if len(indexes) == 1 or not dated:
-        return values, given.each_length, dated[0] if dated else None
-    dates = dated[0].append(dated[1:]).unique().sort_values()
+        return Arrivals(values, given.lengths, indexes[0])
+    if isinstance(dated[0], np.ndarray):
+        dates = np.unique(np.concatenate(dated))
+    else:
+        dates = dated[0].append(dated[1:]).unique().sort_values()
     spread = np.full((len(values), len(dates)), np.nan)
-    for row, own, index in zip(spread, values, indexes, strict=True):
-        row[dates.get_indexer(index)] = own[: len(index)]
-    return spread, len(dates), dates
+    for row, own, index, length in zip(spread, values, indexes, given.lengths, strict=True):
+        if index is not None:
+            row[dates.searchsorted(index)] = own[:length]
+        elif length:
+            raise ValueError("Some series of new have dates and others none; give all or none.")
+    return Arrivals(spread, len(dates), dates)
+
+
+def _with_absent_groups(arrivals: Arrivals, names: Any, known: Any) -> Arrivals:
+    """A long table need not name every series. Those that it lacks have missed its dates."""
+    places = places_among(known, names, "new", complete=False)
+    values = np.full((len(known), arrivals.values.shape[1]), np.nan)
+    lengths = np.full(len(known), 0 if arrivals.dates is None else len(arrivals.dates))
+    values[places], lengths[places] = arrivals.values, arrivals.lengths
+    return Arrivals(values, lengths, arrivals.dates)
 
 
 def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | None:
     """None if there are no new values."""
-    new = _with_time_axis(new, clock, len(shape))
-    axis = _time_axis(new, clock)
-    if _is_empty(new, axis, shape):
+    try:
+        given = read("new", *_as_block(new, clock, len(shape)))
+    except EmptyError:
         return None
-    given = read("new", new, axis)
-    lengths: Any
-    if given.lengths is None:
-        values, lengths, dates = given.values, given.length, dates_of("new", given.labels.time)
-    else:
-        values, lengths, dates = _on_common_dates(given)
-    names = given.batch_axes[0].index if len(given.batch_axes) == 1 else None
-    if clock.names is not None and names is not None:
-        if not same_labels(clock.names, names):
-            places = places_among(clock.names, names, "new", complete=not is_groupby(new))
-            ordered = np.full((*shape, values.shape[1]), np.nan)
-            due = np.full(shape, 0 if dates is None else len(dates))
-            ordered[places], due[places] = values, lengths
-            values, lengths = ordered, due
-    elif clock.axes and given.batch_axes:
-        own = Input("the history", np.empty((*shape, 0)), batch_axes=clock.axes)
-        values = pair([own, given], share_time=False)[0][1].values
+    if not np.any(given.each_length):
+        return None
+    values, lengths, dates = arrivals = _on_common_dates(given, clock.last)
+    if is_groupby(new) and clock.names is not None:
+        return _with_absent_groups(arrivals, given.batch_axes[0].index, clock.names)
+    values = in_order(values, given.batch_axes, clock.axes, "new")
     if not shape and values.shape[:-1] == (1,):
         values = values[0]
     if values.shape[:-1] != shape:
@@ -109,14 +139,3 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
             "shape it like the history, with any length in time."
         )
     return Arrivals(values, lengths, dates)
-
-
-def _is_empty(new: Any, axis: int | None, shape: tuple[int, ...]) -> bool:
-    if is_groupby(new):
-        return len(new) == 0
-    if isinstance(new, list | tuple):
-        return all(dimensions(each) == 1 and not len(each) for each in new)
-    size = getattr(new, "shape", ())
-    if hasattr(new, "dims") and axis is None:
-        return not new.sizes["time"]
-    return axis is not None and len(size) == len(shape) + 1 and size[axis] == 0

@@ -1,41 +1,15 @@
 """A monitor's labels, which stay on the host: its series' names, and the few dates it may need."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from jaxcp._base.extras import require
 from jaxcp._inputs.input import Axis
-from jaxcp._inputs.labels import Labels, as_text
+from jaxcp._inputs.labels import Labels
 from jaxcp._inputs.seasons import Seasons, require_calendar
-from jaxcp._inputs.time_order import as_times
-
-
-def _moment(label: Any) -> Any:
-    if isinstance(label, str):
-        return require("pandas", "labelled").to_datetime(label, utc=True, yearfirst=True)
-    return label
-
-
-def dates_of(name: str, index: Any) -> Any:
-    """The index, unless it only numbers or names rows."""
-    if index is None or isinstance(index, np.ndarray):
-        return index
-    return index if len(index) and as_times(name, index) is not None else None
-
-
-def latest(name: str, indexes: Iterable[Any], last: Any = None) -> Any:
-    """The last date of any of the indexes, or `last`."""
-    ends = [index[-1] for index in indexes if index is not None]
-    try:
-        return max(ends + [last] * (last is not None), key=_moment, default=None)
-    except TypeError:
-        raise ValueError(
-            f"The dates of {name}, such as {ends[0]!r}, cannot be compared with the monitor's "
-            f"last, {last!r}; use the same kind, with or without a time zone."
-        ) from None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,9 +18,11 @@ class Clock:
     axes: tuple[Axis, ...] = ()  # The batch's.
     name: str | None = None  # Of a single series.
     seasons: Seasons | None = None
-    last: Any = None  # The newest date.
+    last: Any = None  # The newest date, in the history's time zone.
     # The dates that an alarm has named or yet may, by how many steps ago they were.
     dates: dict[int, Any] = dataclasses.field(default_factory=dict)
+    dimension: Hashable | None = None  # The name of the history's time index.
+    cycle: Any = None  # Under a counted period, the `Ticks` of the last cycle and one more row.
 
     @property
     def is_labelled(self) -> bool:
@@ -65,21 +41,10 @@ class Clock:
     def __hash__(self) -> int:
         return self.axis
 
-    def check_follows(self, dates: Any) -> None:
-        if self.last is not None and _moment(latest("new", [dates[:1]], self.last)) == _moment(
-            self.last
-        ):
-            raise ValueError(
-                f"new begins at {as_text(dates[0])}, but the monitor has seen up to "
-                f"{as_text(self.last)}; pass only later values."
-            )
-
     def seasons_at(self, dates: Any) -> np.ndarray | None:
-        """Under a named period, each date's season, in the history's time zone."""
+        """Under a named period, each date's season."""
         if self.seasons is None:
             return None
-        if getattr(self.last, "tz", None) is not None and getattr(dates, "tz", None) is not None:
-            dates = dates.tz_convert(self.last.tz)
         return self.seasons.of(require_calendar("new", dates, self.seasons.period))
 
     def after(self, steps: int, dates: Any, ages: np.ndarray) -> "Clock":

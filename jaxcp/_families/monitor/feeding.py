@@ -1,6 +1,8 @@
 """Running the detector: where JAX arrays are, or on the host in tiles of a few fixed shapes."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,6 +11,7 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
+from jaxcp._engine.meshes import batch_sharding, on_each_shard
 from jaxcp._engine.padding import padded_length
 from jaxcp._engine.programs import abstract, program_for, signature
 from jaxcp._engine.schedule import default_device, outside_mesh
@@ -68,26 +71,59 @@ def _on_host(
     return State(state.calibration, *new)
 
 
+def _in_rows(
+    function: Callable[..., State], state: State, values: Any, lengths: Any, seasons: Any
+) -> State:
+    """A function of a batch with one axis, applied to a batch of any shape."""
+    shape, total = values.shape[:-1], math.prod(values.shape[:-1])
+    rows = jax.tree.map(
+        lambda each: each.reshape(total, *each.shape[len(shape) :]), (state, values, lengths)
+    )
+    after = function(*rows, seasons)
+    return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:]), after)
+
+
+@functools.partial(jax.jit, static_argnames=("sharding", "sign", "propagates"))
+def _on_device(
+    state: State, values: Any, lengths: Any, seasons: Any, *, sharding: Any, **options: Any
+) -> State:
+    """Each device of a mesh advances its own series, in JAX's widest types."""
+    wide = jax.tree.map(lambda x: x.astype(float if x.dtype.kind == "f" else int), state)
+    leaves, structure = jax.tree.flatten((wide, values, lengths))
+
+    def local(*leaves: Any) -> State:
+        arguments = jax.tree.unflatten(structure, leaves)
+        return _in_rows(functools.partial(advance, **options), *arguments, seasons)
+
+    after = local(*leaves) if sharding is None else on_each_shard(local, leaves, sharding)
+    return jax.tree.map(lambda new, old: new.astype(old.dtype), after, state)
+
+
+def _sharding(state: State, values: Any) -> Any:
+    """How the series are spread over a mesh. On an explicit one, time alone may be."""
+    arrays = [state.findings.status, values]
+    if (spread := batch_sharding(arrays, values.shape[:-1])) is not None:
+        return spread
+    mesh = (jax.typeof(values) if is_traced(values) else values).sharding
+    mesh = getattr(mesh, "mesh", None)
+    is_explicit = mesh is not None and mesh.size > 1 and mesh.are_all_axes_explicit
+    return jax.NamedSharding(mesh, jax.P()) if is_explicit else None
+
+
 def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) -> State:
     """The state after new values, which have the batch's shape and then time."""
-    shape = np.shape(state.findings.status)
-    total, length = math.prod(shape), values.shape[-1]
     options = {"sign": sign_of(rules.alternative), "propagates": rules.nan_policy == "propagate"}
-    lengths = np.broadcast_to(lengths, shape).ravel()
+    length, lengths = values.shape[-1], np.broadcast_to(lengths, values.shape[:-1])
     with debugging_aside(), plain_settings():
-        flat = jax.tree.map(lambda each: each.reshape(total, *each.shape[len(shape) :]), state)
-        values = values.reshape(total, length)
-        if is_traced(values) or any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(state)):
-            flat = jax.tree.map(jnp.asarray, flat)
-            wide = jax.tree.map(
-                lambda x: x.astype(float) if x.dtype.kind == "f" else x.astype(int), flat
-            )
-            # Outside a trace, each length would compile anew.
-            values = jnp.asarray(values, float)
-            if not is_traced((values, state)):
-                values = jnp.pad(values, ((0, 0), (0, padded_length(length) - length)))
-            after = advance(wide, values, lengths, seasons, **options)
-            after = jax.tree.map(lambda new, old: new.astype(old.dtype), after, flat)
-        else:
-            after = _on_host(options, flat, np.asarray(values), lengths, seasons)
-        return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:])[()], after)
+        if not (is_traced(values) or any(isinstance(x, jax.Array) for x in jax.tree.leaves(state))):
+            on_host = functools.partial(_on_host, options)
+            after = _in_rows(on_host, state, np.asarray(values), lengths, seasons)
+            return jax.tree.map(lambda each: each[()], after)
+        values = jnp.asarray(values, float)
+        sharding = _sharding(state, values)
+        # Outside a trace, each length would compile anew.
+        if sharding is None and not is_traced((values, state)):
+            extra = (0, padded_length(length) - length)
+            values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [extra])
+            seasons = None if seasons is None else np.pad(seasons, extra)
+        return _on_device(state, values, lengths, seasons, sharding=sharding, **options)

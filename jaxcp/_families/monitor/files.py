@@ -1,9 +1,10 @@
 """The monitor's file: arrays and a JSON header in one .npz. `docs/monitoring.md` describes it."""
 
+import contextlib
 import json
 import os
 import secrets
-import shutil
+import stat
 import zipfile
 import zlib
 from pathlib import Path
@@ -13,12 +14,14 @@ import numpy as np
 
 from jaxcp._base.extras import require
 from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.counting import Ticks
 from jaxcp._families.monitor.label_codes import decode, encode
+from jaxcp._families.monitor.migration import from_format_1
 from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
 from jaxcp._inputs.input import Axis
 from jaxcp._inputs.seasons import Seasons
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "jaxcp.Monitor"
 _GROUPS = (Calibration, Progress, Findings)
 
@@ -45,7 +48,7 @@ def _decode_axis(code: dict[str, Any]) -> Axis:
 
 
 def _header(rules: Rules, clock: Clock) -> dict[str, Any]:
-    seasons = clock.seasons
+    seasons, cycle = clock.seasons, clock.cycle
     return {
         "rules": rules._asdict(),
         "axis": clock.axis,
@@ -54,7 +57,23 @@ def _header(rules: Rules, clock: Clock) -> dict[str, Any]:
         "seasons": seasons and {"by_month": seasons.by_month, "centres": seasons.centres.tolist()},
         "last": encode(clock.last),
         "dates": {age: encode(date) for age, date in clock.dates.items()},
+        "dimension": clock.dimension if isinstance(clock.dimension, str) else None,
+        "cycle": cycle and {"times": cycle.times.tolist(), "by_month": cycle.by_month},
     }
+
+
+def _inherit(draft: Path, target: Path) -> None:
+    """Give a draft the owner, the group and the mode of the file that it is to replace."""
+    try:
+        old = target.stat()
+    except FileNotFoundError:
+        return
+    if hasattr(os, "chown"):
+        # Only root may give a file away, but others can keep its group if they are in it.
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(draft, owner, group)
+    draft.chmod(stat.S_IMODE(old.st_mode))
 
 
 def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: Clock) -> None:
@@ -64,11 +83,10 @@ def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: 
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
+            _inherit(draft, target)
             np.savez(file, kind=_KIND, format=FORMAT, header=header, **arrays)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
@@ -91,8 +109,8 @@ def _read_arrays(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _parse(arrays: dict[str, np.ndarray]) -> tuple[State, Rules, Clock]:
-    header, shape = json.loads(arrays["header"].tobytes()), arrays["status"].shape
+def _parse(arrays: dict[str, np.ndarray], header: dict[str, Any]) -> tuple[State, Rules, Clock]:
+    shape = arrays["status"].shape
     for name in (name for group in _GROUPS for name in group._fields):
         if arrays[name].shape[: len(shape)] != shape or arrays[name].dtype.kind not in "if":
             raise ValueError(f"{name} has the wrong shape or type")
@@ -103,7 +121,7 @@ def _parse(arrays: dict[str, np.ndarray]) -> tuple[State, Rules, Clock]:
         if v.dtype.kind in "if"
     }
     groups: Any = (group(*(wide[name] for name in group._fields)) for group in _GROUPS)
-    rules, seasons = Rules(**header["rules"]), header["seasons"]
+    rules, seasons, cycle = Rules(**header["rules"]), header["seasons"], header["cycle"]
     clock = Clock(
         header["axis"],
         tuple(map(_decode_axis, header["axes"])),
@@ -111,6 +129,8 @@ def _parse(arrays: dict[str, np.ndarray]) -> tuple[State, Rules, Clock]:
         seasons and Seasons(str(rules.period), seasons["by_month"], np.array(seasons["centres"])),
         decode(header["last"]),
         {int(age): decode(date) for age, date in header["dates"].items()},
+        header["dimension"],
+        cycle and Ticks(np.array(cycle["times"], float), cycle["by_month"]),
     )
     return State(*groups), rules, clock
 
@@ -123,8 +143,11 @@ def read_file(path: str | os.PathLike[str]) -> tuple[State, Rules, Clock]:
             f"{path} has format {number}, which is newer than this jaxcp's {FORMAT}; upgrade jaxcp."
         )
     try:
-        if number != FORMAT:
+        if number not in (1, FORMAT):
             raise ValueError(f"there is no format {number}")
-        return _parse(arrays)
+        header = json.loads(arrays["header"].tobytes())
+        if number == 1:
+            arrays, header = from_format_1(arrays, header)
+        return _parse(arrays, header)
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None

@@ -1,57 +1,69 @@
 """Calibrating a monitor on one series' history."""
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import Series, centre, is_constant, take
+from jaxcp._base.series import Series, centre, take
 from jaxcp._base.status import VOIDING, first_cause, flags
 from jaxcp._calibration.variance import Dependence, fit_dependence
+from jaxcp._families.monitor.excursions import calibrate_rule
+from jaxcp._families.monitor.last_part import last_part_start
+from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
+from jaxcp._families.monitor.seasons import fit_seasons
 from jaxcp._families.monitor.state import DRIFTS, RECENT, Calibration, Findings, Progress, State
 from jaxcp._ranks.ordering import sort
-from jaxcp._ranks.ranks import Ranks, rank
-from jaxcp._ranks.seasons import season_medians
-from jaxcp._ranks.ties import subtract
 
 _SHORTEST, _FEWEST_CYCLES = 20, 2
 _HORIZON_IN_HISTORIES = 5
-# Scores are clipped at this many interdecile ranges: two standard deviations of normal noise.
-_REACH = 0.78
+# Two routes to one number, such as 0.3 and 0.1 + 0.2, end within so many rounding errors.
+_ROUNDINGS = 2
 # Fitted to simulated noise: the chances of a false alarm that an effective observation brings,
 _CHANCES = 0.5
 # and the long-run variance's degrees of freedom: a base, and so many for each observation.
 _DEGREES = (8.0, 0.23)
 
 
-def _without_seasons(series: Series, seasons: Array, count: int) -> tuple[Series, Array, Array]:
-    """Anomalies as large as new values' will be, the seasons' medians, and the number of cycles."""
-    seasons = jnp.where(series.observed, take(seasons, series.rows).astype(int), -1)
-    medians = season_medians(series.values, seasons, count)
-    cycles = series.length / jnp.isfinite(medians).sum()
-    own = jnp.where(series.observed, take(medians, seasons), 0)
-    # A median leans towards the values that it came from, and adds its error to any others.
-    widening = jnp.sqrt((cycles + math.pi / 2) / (cycles - 0.8))
-    anomalies = subtract(series, own, jnp.abs(own))
-    return anomalies._replace(values=widening * anomalies.values), medians, cycles
+def _seasons_of(series: Series, seasons: Array) -> Array:
+    return jnp.where(series.observed, take(seasons, series.rows).astype(int), -1)
 
 
-def _reach(ranks: Ranks) -> Array:
-    n, distances = ranks.series.length, jnp.abs(ranks.ordered - ranks.median)
-    deciles = take(ranks.ordered, n - 1 - n // 10) - take(ranks.ordered, n // 10)
-    # Where nearly all values are equal, the others set the scale.
-    is_other = ranks.series.observed & (distances > 0)
-    others = sort(jnp.where(is_other, distances, jnp.inf), jnp.array(True))
-    return jnp.maximum(_REACH * deciles, take(others, is_other.sum() // 2))
+def _resolution(series: Series) -> Array:
+    """The rounding error of a large value of the series, other than a spike."""
+    sizes = sort(jnp.abs(series.values), series.observed)
+    return _ROUNDINGS * series.epsilon * take(sizes, series.length - 1 - series.length // 10)
 
 
-def _threshold(noise: Dependence, length: Array, horizon: Array, alpha: Array, sides: int) -> Array:
+def _threshold(
+    noise: Dependence, length: Array, horizon: Array, alpha: Array, sides: Array
+) -> Array:
     """The height at which the expected number of false alarms is `alpha`."""
     inflation = jnp.maximum(noise.inflation, 1)
     chances = _CHANCES * sides / 2 * (1 + horizon / inflation)
     squared = jnp.maximum(2 * jnp.log(chances / -jnp.log1p(-alpha)), 1)
     degrees = (_DEGREES[0] + _DEGREES[1] * length) / jnp.sqrt(inflation)
     return jnp.sqrt(degrees * jnp.expm1(squared / degrees))
+
+
+def _noise(centred: Array, n: Array) -> Dependence:
+    """Scores that are all equal count as if one had strayed, which n of them cannot rule out."""
+    noise = fit_dependence(centred, n, fitted=2)
+    return noise._replace(variance=jnp.where(noise.variance > 0, noise.variance, 1 / n))
+
+
+def _at_the_start(history: Array, scores: Array, n: Array) -> Progress:
+    runs = jnp.zeros(2 * len(DRIFTS))
+    return Progress(
+        seen=history,
+        scored=n.astype(float),
+        total=scores.sum(),
+        run_counts=runs,
+        run_totals=runs,
+        run_starts=runs.astype(int) + history,
+        recent=jnp.full(RECENT, jnp.nan, float),
+        previous=jnp.zeros(()),
+        held=jnp.zeros(()),
+        excursion_start=history,
+    )
 
 
 def calibrate(
@@ -61,54 +73,65 @@ def calibrate(
     given: Array,
     season_count: int,
     alpha: Array,
-    horizon: Array | None,
-    sides: int,
-    propagates: bool,
+    horizon: Array,
+    sides: Array,
+    propagates: Array,
+    min_shift: Array,
+    min_share: Array,
 ) -> State:
-    """The state before any new value. `given` holds the length with missed readings."""
-    n, history = series.length, given[0].astype(int)
-    medians, cycles = jnp.zeros(1), n.astype(float)
-    if season_count > 1:
-        series, medians, cycles = _without_seasons(series, seasons, season_count)
-    ranks = rank(series)
-    reach = _reach(ranks)
-    scores = jnp.where(series.observed, jnp.clip((series.values - ranks.median) / reach, -1, 1), 0)
+    """The state before any new value.
+
+    `given` holds the length with missed readings, and a `horizon` of 0 stands for the default.
+    """
+    history, resolution = given[0].astype(int), _resolution(series)
+    has_gaps, shortest = series.length < history, max(_SHORTEST, _FEWEST_CYCLES * season_count)
+    cut = last_part_start(series, _seasons_of(series, seasons), season_count, resolution, shortest)
+    series = series.stretch(cut, series.length)
+    n, resolution = series.length, _resolution(series)
+    series, medians, spreads, cycles = fit_seasons(
+        series, _seasons_of(series, seasons), season_count
+    )
+    median, reach = centre_and_reach(series, resolution)
+    resolution = jnp.where(reach > 0, 0, resolution)
+    anomalies = series._replace(values=without_rounding(series.values - median, resolution))
+    scores = jnp.where(series.observed, clipped(anomalies.values, reach), 0)
     centred = centre(scores, series.observed)
-    noise = fit_dependence(centred, n, fitted=2)
-    horizon = _HORIZON_IN_HISTORIES * given[0] if horizon is None else horizon
+    noise = _noise(centred, n)
+    horizon = jnp.where(horizon > 0, horizon, _HORIZON_IN_HISTORIES * given[0])
+    bound, decay, run_length = calibrate_rule(
+        anomalies, centred, reach, noise, sides * horizon / alpha
+    )
+    # Each season's median has used up a value.
+    free = n * (1 - 1 / cycles) if season_count > 1 else n
     calibration = Calibration(
-        centre=ranks.median,
+        centre=median,
         reach=reach,
         variance=noise.variance,
         long_run_variance=noise.long_run_variance,
         skew=(centred**3).sum() / (n * noise.variance) * jnp.maximum(noise.inflation, 1),
-        threshold=_threshold(noise, n, horizon, alpha, sides),
+        threshold=_threshold(noise, free, horizon, alpha, sides),
         history=history,
         horizon=horizon,
         seasons=medians,
-    )
-    runs = jnp.zeros(2 * len(DRIFTS))
-    progress = Progress(
-        history,
-        n.astype(float),
-        scores.sum(),
-        runs,
-        runs,
-        runs.astype(int) + history,
-        jnp.full(RECENT, jnp.nan, float),
+        spreads=spreads,
+        start=jnp.where(cut > 0, series.rows[0], 0).astype(int),
+        margin=min_shift + min_share * jnp.abs(median + jnp.nanmean(medians)),
+        resolution=resolution,
+        bound=bound,
+        decay=decay,
+        run_length=run_length,
     )
     status = first_cause(
         flags(
-            missing=propagates & (n < history),
+            missing=(propagates > 0) & has_gaps,
             too_short=(n < _SHORTEST) | ~(cycles >= _FEWEST_CYCLES),
-            constant=is_constant(series),
-            bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew),
+            bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew * reach),
             persistent=noise.is_persistent(n),
         )
     )
     statistic = jnp.where(status & VOIDING, jnp.nan, 0.0)
     return State(
         calibration,
-        progress,
+        _at_the_start(history, scores, n),
         Findings(status, statistic, jnp.array(-1), jnp.array(-1), jnp.array(jnp.nan, float)),
     )

@@ -1,5 +1,6 @@
 """Putting fresh series in the places of old ones."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -7,9 +8,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcp._base.extras import is_instance
+from jaxcp._base.status import VOIDING
 from jaxcp._base.tracing import is_traced
-from jaxcp._families.monitor.state import State
+from jaxcp._families.monitor.arrivals import time_axis
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.counting import moved_on, rows_behind
+from jaxcp._families.monitor.dates import latest
+from jaxcp._families.monitor.matching import in_order, places_among
+from jaxcp._families.monitor.starting import begin
+from jaxcp._families.monitor.state import Rules, State
 from jaxcp._inputs.input import Axis
+
+
+def _with_seasons(state: State, count: int) -> State:
+    """Padded or cut to so many seasons. Only series that are void have any other number."""
+    fixed = state.calibration
+    if (own := fixed.seasons.shape[-1]) == count:
+        return state
+    places = np.minimum(np.arange(count), own - 1)
+    fixed = fixed._replace(seasons=fixed.seasons[..., places], spreads=fixed.spreads[..., places])
+    return state._replace(calibration=fixed)
 
 
 def _joined(old: Any, fresh: Any, rows: np.ndarray) -> Any:
@@ -18,9 +37,7 @@ def _joined(old: Any, fresh: Any, rows: np.ndarray) -> Any:
     return xp.concatenate([old, xp.asarray(fresh, old.dtype)])[rows]
 
 
-def restart_by_name(
-    state: State, axis: Axis, fresh: State, names: Any
-) -> tuple[State, tuple[Axis, ...]]:
+def _by_name(state: State, axis: Axis, fresh: State, names: Any) -> tuple[State, Axis]:
     known, places = set(axis.index), {key: place for place, key in enumerate(names)}
     added = [place for key, place in places.items() if key not in known]
     count = len(axis.index)
@@ -30,33 +47,95 @@ def restart_by_name(
         index = (*axis.index, *(names[place] for place in added))
     else:
         index = axis.index.append(names[added]).set_names(axis.index.names) if added else axis.index
-    return jax.tree.map(lambda old, new: _joined(old, new, order), state, fresh), (
-        Axis(axis.name, index),
-    )
+    state = jax.tree.map(lambda old, new: _joined(old, new, order), state, fresh)
+    return state, Axis(axis.name, index)
 
 
-def restart_by_mask(state: State, fresh: State, where: Any) -> State:
-    shape, given = np.shape(state.findings.status), np.shape(fresh.findings.status)
-    where = np.ones(shape, bool) if where is None else where
-    xp = (
-        jnp
-        if is_traced((state, fresh, where)) or isinstance(state.findings.status, jax.Array)
-        else np
-    )
-    where = xp.asarray(where)
-    if where.dtype != bool or where.shape != shape:
+def _mask(where: Any, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> Any:
+    """`where` in the monitor's order, if it has labels of its own."""
+    own: tuple[Axis, ...] = ()
+    if is_instance(where, "pandas", "Series"):
+        # Row numbers are no names.
+        own = () if is_instance(where.index, "pandas", "RangeIndex") else (Axis(None, where.index),)
+    elif is_instance(where, "xarray", "DataArray"):
+        own = tuple(Axis(dim, where.indexes.get(dim)) for dim in where.dims)
+    if where is None:
+        return np.ones(shape, bool)
+    mask = jnp.asarray(where) if is_traced(where) else np.asarray(where)
+    mask = in_order(mask, own, axes, "where")
+    if mask.dtype != bool or mask.shape != shape:
         raise ValueError(f"where must be a boolean mask of the monitor's shape, {shape}.")
-    if given != shape:
-        if is_traced(where) or len(given) > 1 or math.prod(given) != where.sum():
-            raise ValueError(
-                f"history holds series of batch shape {given}, and the monitor watches {shape}; "
-                "pass all of them, or one for each that where picks."
-            )
-        rows = np.maximum(np.cumsum(where) - 1, 0).reshape(shape)
-        fresh = jax.tree.map(lambda each: each.reshape(-1, *each.shape[len(given) :])[rows], fresh)
+    return mask
+
+
+def _lined_up(fresh: State, clock: Clock, old: Clock, mask: Any) -> State:
+    """The fresh series in the monitor's shape and order. Those outside the mask mean nothing."""
+    given = np.shape(fresh.findings.status)
+    if old.names is not None and clock.names is not None:
+        rows = np.full(mask.shape, -1)
+        rows[places_among(old.names, clock.names, "history", complete=False)] = range(given[0])
+        if absent := [old.names[row] for row in np.flatnonzero(mask & (rows < 0))]:
+            raise ValueError(f"history lacks {absent[:5]}, which where picks.")
+        return jax.tree.map(lambda each: each[rows], fresh)
+    fresh = jax.tree.map(lambda each: in_order(each, clock.axes, old.axes, "history"), fresh)
+    if (given := np.shape(fresh.findings.status)) == mask.shape:
+        return fresh
+    if is_traced(mask) or len(given) > 1 or math.prod(given) != mask.sum():
+        raise ValueError(
+            f"history holds series of batch shape {given}, and the monitor watches {mask.shape}; "
+            "pass all of them, or one for each that where picks."
+        )
+    rows = np.maximum(np.cumsum(mask) - 1, 0).reshape(mask.shape)
+    return jax.tree.map(lambda each: each.reshape(-1, *each.shape[len(given) :])[rows], fresh)
+
+
+def _by_mask(state: State, fresh: State, mask: Any) -> State:
+    on_device = is_traced((state, fresh, mask)) or isinstance(state.findings.status, jax.Array)
+    xp = jnp if on_device else np
 
     def pick(old: Any, new: Any) -> Any:
-        mask = where.reshape(shape + (1,) * (old.ndim - len(shape)))
-        return xp.where(mask, xp.asarray(new), old).astype(xp.asarray(old).dtype)[()]
+        wide = mask.reshape(mask.shape + (1,) * (old.ndim - mask.ndim))
+        return xp.where(wide, xp.asarray(new), old).astype(xp.asarray(old).dtype)[()]
 
     return jax.tree.map(pick, state, fresh)
+
+
+def _in_step(state: State, old: Clock, fresh: State, new: Clock) -> tuple[State, State, Any]:
+    """Under a counted period, both states with their next row at the same date, and its cycle."""
+    if old.cycle is None or new.cycle is None:
+        return state, fresh, old.cycle or new.cycle
+    if old.cycle.by_month != new.cycle.by_month:
+        return state, fresh, max(old.cycle, new.cycle, key=lambda each: len(each.times))
+    ends = old.cycle.times[-1], new.cycle.times[-1]
+    # A short history's dates do not show a whole cycle.
+    ruler = max(old.cycle, new.cycle, key=lambda each: (len(each.times), each.times[-1]))
+    behind = [rows_behind(ruler, end) - rows_behind(ruler, max(ends)) for end in ends]
+    cycle = ruler if ruler.times[-1] == max(ends) else (old.cycle, new.cycle)[int(np.argmax(ends))]
+    return moved_on(state, behind[0]), moved_on(fresh, behind[1]), cycle
+
+
+def restarted(
+    state: State, rules: Rules, old: Clock, history: Any, where: Any
+) -> tuple[State, Clock]:
+    is_column = is_instance(history, "pandas", "Series") and history.name is not None
+    if is_column and old.names is not None and (where is None or history.name in old.names):
+        history, axis = history.to_frame(), 0
+    else:
+        axis = time_axis(history, old)
+    # A first history that was too short may not have shown all the seasons.
+    keeps_seasons = old.seasons is not None and ((state.findings.status & VOIDING) == 0).any()
+    fresh, new = begin(history, axis, rules, old.seasons if keeps_seasons else None, old.last)
+    counts = [each.calibration.seasons.shape[-1] for each in (state, fresh)]
+    count = max(counts) if new.seasons is None else counts[1]
+    state, fresh, cycle = _in_step(
+        _with_seasons(state, count), old, _with_seasons(fresh, count), new
+    )
+    axes = old.axes
+    if old.names is not None and new.names is not None and where is None:
+        state, named = _by_name(state, axes[0], fresh, new.names)
+        axes = (named,)
+    else:
+        mask = _mask(where, axes, np.shape(state.findings.status))
+        state = _by_mask(state, _lined_up(fresh, new, old, mask), mask)
+    last = latest("history", [old.last, new.last])
+    return state, dataclasses.replace(old, axes=axes, seasons=new.seasons, last=last, cycle=cycle)

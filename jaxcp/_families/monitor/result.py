@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
 from jaxcp._engine.run import refuse_gaps
-from jaxcp._families.monitor.arrivals import places_among, read_arrivals
-from jaxcp._families.monitor.clock import Clock, latest
+from jaxcp._families.monitor.arrivals import read_arrivals
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.counting import cycle_after
+from jaxcp._families.monitor.dates import check_follows
 from jaxcp._families.monitor.feeding import feed
 from jaxcp._families.monitor.files import write_file
-from jaxcp._families.monitor.restarts import restart_by_mask, restart_by_name
-from jaxcp._families.monitor.starting import begin
+from jaxcp._families.monitor.matching import places_among
+from jaxcp._families.monitor.restarts import restarted
 from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
-from jaxcp._inputs.containers import dimensions
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.labels import Labels, as_text
@@ -84,6 +84,10 @@ class Monitor(Result):
         return self._clock.last
 
     @property
+    def history_start(self) -> Values:
+        return self._calibration.start
+
+    @property
     def _state(self) -> State:
         return State(
             self._calibration,
@@ -111,10 +115,12 @@ class Monitor(Result):
             is_due = np.arange(values.shape[-1]) < np.asarray(lengths)[..., None]
             refuse_gaps([Input("new", values if traced else np.where(is_due, values, 0))], traced)
         if dates is not None:
-            clock.check_follows(dates)
+            check_follows(dates, clock.last)
+        cycle = cycle_after(clock.cycle, dates, rules.period)
         state = feed(state, rules, values, lengths, clock.seasons_at(dates))
         if clock.last is not None or dates is not None:
             clock = clock.after(values.shape[-1], dates, _ages(state))
+            clock = dataclasses.replace(clock, cycle=cycle)
         return assemble(state, rules, clock)
 
     def restart(self, history: Any, *, where: Any = None) -> "Monitor":
@@ -123,28 +129,7 @@ class Monitor(Result):
         A table restarts the series that it names. For arrays, `where` is a boolean mask of the
         batch's shape, and `history` holds all series or the chosen ones; by default all restart.
         """
-        old, axis = self._clock, self._clock.axis if dimensions(history) > 1 else None
-        if (
-            old.names is not None
-            and is_instance(history, "pandas", "Series")
-            and history.name is not None
-        ):
-            history, axis = history.to_frame(), None
-        state, clock = begin(
-            history,
-            None if is_groupby(history) or hasattr(history, "dims") else axis,
-            self._rules,
-            old.seasons,
-        )
-        if old.names is not None and clock.names is not None and where is None:
-            state, axes = restart_by_name(self._state, old.axes[0], state, clock.names)
-        else:
-            state, axes = restart_by_mask(self._state, state, where), old.axes
-        clock = dataclasses.replace(
-            old,
-            axes=axes,
-            last=latest("history", [None if clock.last is None else [clock.last]], old.last),
-        )
+        state, clock = restarted(self._state, self._rules, self._clock, history, where)
         return announced(assemble(state, self._rules, clock))
 
     def drop(self, names: Any) -> "Monitor":
@@ -179,6 +164,8 @@ class Monitor(Result):
     def _details(self) -> list[tuple[str, str]]:
         watched = self._progress.seen - self._calibration.history
         lines = [("watched", f"{watched:,} values"), ("statistic", f"{self.statistic:.3g}")]
+        if self.history_start:
+            lines.insert(0, ("history", f"from its change at {self.history_start}"))
         if not self.alarm:
             return [*lines, ("alarm", "none")]
         at, since = (
@@ -196,9 +183,8 @@ def _ages(state: State) -> np.ndarray:
     progress, found = jax.device_get(state[1:])
     named = np.stack([found.alarm_at, found.location], axis=-1)
     is_off, seen = found.alarm_at[..., None] >= 0, progress.seen[..., None]
-    return np.concatenate(
-        [((seen - named) * is_off).ravel(), ((seen - progress.run_starts) * ~is_off).ravel()]
-    )
+    starts = np.concatenate([progress.run_starts, progress.excursion_start[..., None]], axis=-1)
+    return np.concatenate([((seen - named) * is_off).ravel(), ((seen - starts) * ~is_off).ravel()])
 
 
 def assemble(state: State, rules: Rules, clock: Clock) -> Monitor:

@@ -1,5 +1,6 @@
 """From a history, in any container, to a state and a clock."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -8,59 +9,113 @@ from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import is_traced
 from jaxcp._engine.run import refuse_gaps, run
 from jaxcp._engine.task import Task
-from jaxcp._families.monitor.arrivals import places_among
-from jaxcp._families.monitor.clock import Clock, dates_of, latest
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.counting import last_cycle, moved_on, rows_behind
+from jaxcp._families.monitor.dates import dates_of, in_zone, latest
 from jaxcp._families.monitor.history import calibrate
+from jaxcp._families.monitor.matching import places_among
 from jaxcp._families.monitor.state import Rules, State
+from jaxcp._families.monitor.weekends import warn_of_weekends, weekly_pvalues
+from jaxcp._inputs.calendars import DAY, calendar_of
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Axis, Input
 from jaxcp._inputs.seasons import Seasons, check_count, find_seasons, require_calendar
 
 
 def _seasons(
-    history: Input, rules: Rules, named: Seasons | None
+    history: Input, indexes: list[Any], period: int | str | None, named: Seasons | None
 ) -> tuple[np.ndarray, int, Seasons | None]:
     """Each value's season, how many there are, and how to read them from later dates."""
-    period, size = rules.period, history.length
+    size = history.length
     if period is None:
         return np.zeros(1), 1, None
-    indexes = history.labels.calendars
     if not isinstance(period, str):
         for index in indexes:
             check_count("history", index, period)
-        return np.arange(size) % period, period, None
-    calendars = [require_calendar("history", index, period) for index in indexes]
-    longest = max(calendars, key=lambda calendar: len(calendar.local))
+        # Seasons past the history's end hold nothing, and one is enough to show that.
+        return np.arange(size) % period, min(period, size + 1), None
+    # A series without any row, such as an empty group, is too short and no error.
+    lengths = np.broadcast_to(history.each_length, len(indexes)) if len(indexes) > 1 else [size]
+    calendars = [
+        require_calendar("history", index, period) if length else None
+        for index, length in zip(indexes, lengths, strict=True)
+    ]
     if named is None:
-        if len(longest.local) < 2:
+        longest = calendars[np.argmax(lengths)]
+        if longest is None or len(longest.local) < 2:
             raise ValueError(f'history is too short to show the seasons of period="{period}".')
         named = find_seasons("history", longest, period)
-    rows = np.array([np.pad(named.of(each), (0, size - len(each.local))) for each in calendars])
+    rows = np.zeros((len(calendars), size), int)
+    for row, calendar in zip(rows, calendars, strict=True):
+        if calendar is not None:
+            row[: len(calendar.local)] = named.of(calendar)
     return rows if len(rows) > 1 else rows[0], len(named.centres), named
 
 
+def _check_weekends(history: Input, indexes: list[Any], seasons: Any, period: Any) -> None:
+    """Where the period is a day, by name or by count."""
+    if period in (None, "week", "year") or all(index is None for index in indexes):
+        return
+    values = np.asarray(history.values, float).reshape(len(indexes), -1, history.length)
+    seasons, pvalues = np.broadcast_to(seasons, (len(indexes), history.length)), [np.empty(0)]
+    for rows, index, own in zip(values, indexes, seasons, strict=True):
+        calendar = calendar_of("history", index)
+        if calendar is None or (n := len(calendar.local)) < 2 or not rows.size:
+            continue
+        if period == "day" or period * calendar.step == DAY:
+            pvalues.append(weekly_pvalues(rows[:, :n], calendar, own[:n]))
+    warn_of_weekends(np.concatenate(pvalues), period)
+
+
+def _in_step(state: State, clock: Clock, dates: list[Any], period: Any) -> tuple[State, Clock]:
+    """Under a counted period, series that end early have their next row at the others' next."""
+    cycles = [last_cycle(each, period) for each in dates]
+    if not (known := [cycle for cycle in cycles if cycle is not None]):
+        return state, clock
+    whole = [each for each in known if len(each.times) > period] or known
+    cycle = max(whole, key=lambda each: each.times[-1])
+    behind = [0 if each is None else rows_behind(cycle, each.times[-1]) for each in cycles]
+    state = moved_on(state, np.array(behind)) if len(cycles) > 1 else state
+    return state, dataclasses.replace(clock, cycle=cycle)
+
+
 def begin(
-    data: Any, axis: int | None, rules: Rules, named: Seasons | None = None
+    data: Any, axis: int | None, rules: Rules, named: Seasons | None = None, last: Any = None
 ) -> tuple[State, Clock]:
+    """A monitor that is restarted gives its seasons, and its `last` date for the time zone."""
     history = read("history", data, axis)
     if rules.nan_policy == "raise":
         refuse_gaps([history], is_traced(history.stored))
-    seasons, count, named = _seasons(history, rules, named)
+    dates = [dates_of("history", index) for index in history.labels.calendars]
+    if last is None:
+        last = next((each[-1] for each in dates if each is not None), None)
+    dates = [in_zone(each, last) for each in dates]
+    seasons, count, named = _seasons(history, dates, rules.period, named)
+    _check_weekends(history, dates, seasons, rules.period)
     state = run(
         Task(calibrate, "omit", relative=False, along_time=("seasons",), differentiable=False),
         [history],
         {"seasons": seasons, "given": np.asarray(history.each_length)[..., None]},
         season_count=count,
         alpha=rules.alpha,
-        horizon=None if rules.horizon is None else float(rules.horizon),
-        sides=1 if sign_of(rules.alternative) else 2,
-        propagates=rules.nan_policy == "propagate",
+        # As floats, these options share one program.
+        horizon=float(rules.horizon or 0),
+        sides=1.0 if sign_of(rules.alternative) else 2.0,
+        propagates=float(rules.nan_policy == "propagate"),
+        min_shift=0.0 if rules.is_relative else rules.min_shift,
+        min_share=rules.min_shift if rules.is_relative else 0.0,
     )
-    last = latest("history", (dates_of("history", index) for index in history.labels.calendars))
     axes = history.batch_axes
     if not axes and history.labels.series is not None:
         axes = (Axis(None, history.labels.series),)
-    clock = Clock(history.axis, axes, history.labels.name, named, last)
+    clock = Clock(
+        history.axis,
+        axes,
+        history.labels.name,
+        named,
+        latest("history", (each[-1] for each in dates if each is not None)),
+        dimension=getattr(history.labels.time, "name", None),
+    )
     if clock.names is not None:
         places_among(clock.names, clock.names, "history", complete=False)
-    return state, clock
+    return _in_step(state, clock, dates, rules.period)

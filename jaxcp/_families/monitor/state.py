@@ -13,7 +13,9 @@ class Calibration(NamedTuple):
     """Fixed by the history."""
 
     centre: Any
-    reach: Any  # A value's score is its distance from the centre over this, clipped to ±1.
+    # A value's score is its distance from the centre over this, clipped to ±1. Where the history
+    # is constant it is 0, and the score is a sign.
+    reach: Any
     variance: Any  # Of the scores.
     long_run_variance: Any
     skew: Any  # The third cumulant of a long sum of scores, over the second.
@@ -21,18 +23,28 @@ class Calibration(NamedTuple):
     history: Any  # Its length, with missed readings.
     horizon: Any
     seasons: Any  # Each season's median, along a last axis.
+    spreads: Any  # Likewise the factor on each season's reach and bound.
+    start: Any  # Where the history's last part begins.
+    margin: Any  # `min_shift`, in the unit of the data.
+    resolution: Any  # Smaller departures from a constant history are rounding error.
+    bound: Any  # Values further than this beyond the margin make an excursion.
+    decay: Any  # An excursion holds while each value is this share of the one before.
+    run_length: Any  # So many values that hold are an alarm.
 
 
 class Progress(NamedTuple):
     """The runs have a last axis with the rises for each drift, and then the falls."""
 
     seen: Any  # Readings, with those that were missed.
-    scored: Any  # Those that were there.
-    total: Any
+    scored: Any  # Those that the baseline has learnt from.
+    total: Any  # Of their scores.
     run_counts: Any
     run_totals: Any
     run_starts: Any
     recent: Any  # The last values less their centre and season, along a last axis.
+    previous: Any  # The last of them that was there.
+    held: Any  # How many values of the present excursion have held.
+    excursion_start: Any
 
 
 class Findings(NamedTuple):
@@ -57,3 +69,5 @@ class Rules(NamedTuple):
     alternative: str
     period: int | str | None
     nan_policy: str
+    min_shift: float = 0.0
+    is_relative: bool = False  # Whether `min_shift` is a share of the level.

@@ -1,0 +1,72 @@
+"""Keeping a period that counts rows in step with the dates of a stream's pieces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcp._families.monitor.state import State
+from jaxcp._inputs.calendars import Calendar, seasonal_calendar_of
+from jaxcp._inputs.labels import as_text
+from jaxcp._inputs.seasons import skips_rows
+
+
+class Ticks(NamedTuple):
+    """When some rows were taken: in months if they are `by_month`, and else in seconds."""
+
+    times: np.ndarray
+    by_month: bool
+
+
+def _times(calendar: Calendar, by_month: bool) -> np.ndarray:
+    return np.asarray(calendar.months if by_month else calendar.elapsed, float)
+
+
+def _calendar(dates: Any, period: Any) -> Calendar | None:
+    is_counted = isinstance(period, int) and period > 1
+    return seasonal_calendar_of("the data", dates) if is_counted else None
+
+
+def last_cycle(dates: Any, period: Any) -> Ticks | None:
+    """None without dates or a counted period."""
+    if (calendar := _calendar(dates, period)) is None:
+        return None
+    return Ticks(_times(calendar, calendar.is_by_month)[-period - 1 :], calendar.is_by_month)
+
+
+def cycle_after(cycle: Ticks | None, dates: Any, period: Any) -> Ticks | None:
+    """The last cycle after new rows, which must leave none out."""
+    if cycle is None or len(cycle.times) < 2:
+        # One date does not show whether the rows are months.
+        return last_cycle(dates, period)
+    if (calendar := _calendar(dates, period)) is None:
+        return None
+    times = np.append(cycle.times, _times(calendar, cycle.by_month))
+    steps = np.diff(times)[len(cycle.times) - 1 :]
+    if skips_rows(times, period, first=len(cycle.times) - 1):
+        usual = np.diff(cycle.times)[np.arange(len(steps)) % (len(cycle.times) - 1)]
+        raise ValueError(
+            f"The rows of new lose step with the earlier ones at "
+            f"{as_text(dates[np.abs(steps - usual).argmax()])}, so period={period} loses track of "
+            'the season; put absent rows back as NaN, or watch with period="year", "week" or "day".'
+        )
+    return Ticks(times[-period - 1 :], cycle.by_month)
+
+
+def rows_behind(cycle: Ticks, end: float) -> int:
+    """How many rows a series that ends at this time lacks, but for whole cycles."""
+    span = cycle.times[-1] - cycle.times[0]
+    if span <= 0:
+        return 0
+    place = np.abs(cycle.times - cycle.times[0] - (end - cycle.times[0]) % span).argmin()
+    return len(cycle.times) - 1 - int(place)
+
+
+def moved_on(state: State, rows: Any) -> State:
+    """With each series' seasons as they fall after so many rows that it never saw."""
+    if not np.any(rows):
+        return state
+    fixed = state.calibration
+    count = fixed.seasons.shape[-1]
+    order = np.broadcast_to(np.add.outer(rows, np.arange(count)) % count, fixed.seasons.shape)
+    seasons, spreads = (np.take_along_axis(x, order, -1) for x in (fixed.seasons, fixed.spreads))
+    return state._replace(calibration=fixed._replace(seasons=seasons, spreads=spreads))

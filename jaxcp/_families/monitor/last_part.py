@@ -1,0 +1,118 @@
+"""Finding where a history's last part begins, if it holds a clear change.
+
+Binary segmentation splits the clipped scores a few times. A split is clear if it lowers their sum
+of squares by many long-run variances of what is left. The last part is then scored afresh and
+searched again, since a huge change hides smaller ones.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.scans import running_sum
+from jaxcp._base.series import Series, take
+from jaxcp._calibration.variance import fit_dependence
+from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
+
+# Enough splits to see two bursts, and so that bursts recur.
+_SPLITS = 4
+# A shorter stretch is a burst in the noise.
+_SHORTEST_PART = 10
+# A clear change is seven standard errors. Cutting at a chance one would bias the baseline.
+_CLEAR = 7.0**2
+# In a sparse series a few strays in a row are many standard errors. A clear change also gains as
+# much as this many saturated scores do.
+_LEAST_GAIN = 5.0
+
+
+class _Fit(NamedTuple):
+    """For each time, the part that holds it."""
+
+    starts: Array
+    stops: Array
+
+
+def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
+    """Less the seasons of the last two cycles, which a last part that can be watched has whole."""
+
+    def means(among: Array) -> Array:
+        sums = jnp.zeros(count).at[seasons].add(jnp.where(among, series.values, 0), mode="drop")
+        return sums / jnp.zeros(count).at[seasons].add(among.astype(float), mode="drop")
+
+    is_late = jnp.arange(len(seasons)) >= series.length - 2 * count
+    late = means(series.observed & is_late)
+    own = take(jnp.where(jnp.isnan(late), means(series.observed), late), seasons)
+    return series._replace(values=jnp.where(series.observed, series.values - own, 0))
+
+
+def _split(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[_Fit, Array]:
+    """The most splits of which the last is clear, and the gain that a clear one needs."""
+    time = jnp.arange(len(scores))
+
+    def once(fit: _Fit, number: Array) -> tuple[_Fit, tuple[_Fit, Array, Array]]:
+        left, size = (time - fit.starts).astype(float), (fit.stops - fit.starts).astype(float)
+        first, last = take(sums, fit.starts), take(sums, fit.stops)
+        gains = (sums[:-1] - first - left / size * (last - first)) ** 2 / (left * (1 - left / size))
+        gains = jnp.where(jnp.minimum(left, size - left) >= _SHORTEST_PART, gains, 0)
+        at = gains.argmax()
+        is_split = (fit.starts == fit.starts[at]) & (gains[at] > 0)
+        fit = _Fit(
+            jnp.where(is_split & (time >= at), at, fit.starts),
+            jnp.where(is_split & (time < at), at, fit.stops),
+        )
+        residuals = jnp.where(time < n, scores - _means(sums, fit), 0)
+        # Each split has used up a mean and a location.
+        noise = fit_dependence(residuals, n, fitted=1 + 2 * number)
+        needed = jnp.fmax(_CLEAR * excess * noise.long_run_variance, _LEAST_GAIN)
+        return fit, (fit, needed, gains[at] > needed)
+
+    whole = _Fit(jnp.zeros_like(time), jnp.zeros_like(time) + n)
+    fits, needed, is_clear = lax.scan(once, whole, jnp.arange(1, _SPLITS + 1))[1]
+    most = _SPLITS - 1 - is_clear[::-1].argmax()
+    fit = _Fit(fits.starts[most], fits.stops[most])
+    return fit, jnp.where(is_clear.any(), needed[most], jnp.inf)
+
+
+def _means(sums: Array, fit: _Fit) -> Array:
+    return (take(sums, fit.stops) - take(sums, fit.starts)) / (fit.stops - fit.starts)
+
+
+def _last_change(series: Series, resolution: Array, excess: Array, shortest: int) -> Array:
+    """The end of the last part whose level is clearly not the final one, or 0."""
+    n, (median, reach) = series.length, centre_and_reach(series, resolution)
+    anomalies = without_rounding(series.values - median, resolution)
+    scores = jnp.where(series.observed, clipped(anomalies, reach), 0)
+    sums = jnp.pad(running_sum(scores), (1, 0))
+    fit, needed = _split(scores, sums, n, excess)
+    means, sizes = _means(sums, fit), fit.stops - fit.starts
+    gains = (means - take(means, n - 1)) ** 2 / (1 / sizes + 1 / take(sizes, n - 1))
+    differs = series.observed & (gains > needed)
+    end = jnp.where(differs, fit.stops, 0).max()
+    # Bursts that recur are the series' noise. So is a single one that leaves too little to watch.
+    bursts = (differs[1:] & ~differs[:-1]).sum()
+    is_noise = (bursts > 1) | (~differs[0] & (n - end < shortest) & _is_brief(differs, n))
+    return jnp.where(is_noise, 0, end)
+
+
+def _is_brief(differs: Array, n: Array) -> Array:
+    """Whether these values are too few to widen the interdecile range."""
+    return differs.sum() <= n // 10
+
+
+def last_part_start(
+    series: Series, seasons: Array, count: int, resolution: Array, shortest: int
+) -> Array:
+    """Where the last part begins, among the values that are there. `seasons` has each one's."""
+    excess = jnp.ones(())
+    if count > 1:
+        series = _less_last_seasons(series, seasons, count)
+        # Seasons from c cycles take 1 / c of the variance with them, but none of a step's gain.
+        excess = 1 + 1 / jnp.maximum(series.length / count - 1, 1)
+
+    def search(found: tuple[Array, Array]) -> tuple[Array, Array]:
+        part = series.stretch(found[0], series.length)
+        cut = _last_change(part, resolution, excess, shortest).astype(int)
+        return found[0] + cut, cut > 0
+
+    return lax.while_loop(lambda found: found[1], search, (jnp.zeros((), int), jnp.array(True)))[0]

@@ -1,0 +1,55 @@
+"""Matching series by their names, whatever order they come in."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from jaxcp._inputs.input import Axis
+from jaxcp._inputs.labels import same_labels
+
+
+def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.ndarray:
+    """Where each given name is among the known."""
+    places = {key: place for place, key in enumerate(known)}
+    if len(set(given)) < len(given):
+        repeated = collections.Counter(given).most_common(1)[0][0]
+        raise ValueError(f"{name} has the name {repeated!r} more than once.")
+    unknown = [key for key in given if key not in places]
+    absent = sorted(places.keys() - set(given), key=places.__getitem__) if complete else []
+    problems = [f"has {unknown[:5]}, which the monitor lacks: restart adds series"] * bool(unknown)
+    problems += [f"lacks {absent[:5]}: pass NaN for a missed reading, or drop the series"] * bool(
+        absent
+    )
+    if problems:
+        raise ValueError(f"{name} {'; and '.join(problems)}.")
+    return np.array([places[key] for key in given], int)
+
+
+def in_order(values: Any, given: tuple[Axis, ...], known: tuple[Axis, ...], name: str) -> Any:
+    """Values whose first axes are the `given` ones, in the order of the `known`.
+
+    Dimensions and labels are matched where both sides have them, and the rest goes by position.
+    """
+    if len(given) != len(known):
+        return values
+    own, wanted = ([axis.name for axis in axes] for axes in (given, known))
+    if None not in own + wanted and own != wanted:
+        if set(own) != set(wanted):
+            raise ValueError(
+                f"The dimensions beside time differ: the monitor has {tuple(wanted)} and {name} "
+                f"has {tuple(own)}. Rename those that belong together."
+            )
+        order = [own.index(dimension) for dimension in wanted]
+        values = values.transpose(*order, *range(len(order), values.ndim))
+        given = tuple(given[place] for place in order)
+    for number, (axis, target) in enumerate(zip(given, known, strict=True)):
+        if not (axis.index is None or target.index is None or _same(axis.index, target.index)):
+            what = name if target.name is None else f"Dimension {target.name!r} of {name}"
+            places = places_among(target.index, axis.index, what, complete=True)
+            values = values.take(np.argsort(places), axis=number)
+    return values
+
+
+def _same(first: Any, second: Any) -> bool:
+    return type(first) is type(second) and same_labels(first, second)

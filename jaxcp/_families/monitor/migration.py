@@ -1,0 +1,26 @@
+"""Bringing the contents of an older file up to the present format."""
+
+from typing import Any
+
+import numpy as np
+
+Arrays, Header = dict[str, np.ndarray], dict[str, Any]
+
+# Format 1 has no run rule, and without the history none can be calibrated. With no value ever past
+# the bound, its series go on under the CUSUM alone, as they were, until their restart.
+_ABSENT_FROM_1 = {
+    "start": 0,
+    "margin": 0.0,
+    "resolution": 0.0,
+    "bound": np.inf,
+    "decay": 1.0,
+    "run_length": 1.0,
+    "previous": 0.0,
+    "held": 0.0,
+}
+
+
+def from_format_1(arrays: Arrays, header: Header) -> tuple[Arrays, Header]:
+    added = {name: np.full(arrays["status"].shape, value) for name, value in _ABSENT_FROM_1.items()}
+    added |= {"spreads": np.ones_like(arrays["seasons"]), "excursion_start": arrays["seen"]}
+    return arrays | added, header | {"dimension": None, "cycle": None}

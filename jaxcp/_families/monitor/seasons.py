@@ -1,0 +1,65 @@
+"""The seasons of a history: their medians, and how much the noise differs between them."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, centre, take
+from jaxcp._families.monitor.scores import centre_and_reach
+from jaxcp._ranks.ordering import sort
+from jaxcp._ranks.seasons import season_medians
+from jaxcp._ranks.ties import subtract
+
+# Spreads differ if their slope against the seasons' level is this many standard errors.
+_EVIDENT = 3.0
+# Medians of c cycles of mere noise span about 1.6 / √c reaches between their deciles, and in skewed
+# noise they rise with the spread. So the seasons must span twice that.
+_LEAST_SWING = 3.2
+# A line says little about the quietest seasons, so none is given less than this of the mean spread.
+_LEAST_SPREAD = 0.5
+# Distances are clipped at so many reaches for that line, to leave spikes out of it.
+_SPIKE = 2.0
+
+
+class SeasonalFit(NamedTuple):
+    anomalies: Series  # Over their season's spread, and as large as new values' will be.
+    medians: Array
+    spreads: Array
+    cycles: Array
+
+
+def _spreads(anomalies: Series, levels: Array, medians: Array, cycles: Array) -> Array:
+    """Each season's spread over the mean one, as a line in its level: busy hours are noisier."""
+    n, observed = anomalies.length, anomalies.observed
+    reach = centre_and_reach(anomalies, jnp.zeros(()))[1]
+    low, high = take(sort(levels, observed), jnp.stack([n // 10, n - 1 - n // 10]))
+
+    def position(level: Array) -> Array:
+        return jnp.clip((level - low) / (high - low), 0, 1)
+
+    sizes = jnp.where(observed, jnp.minimum(jnp.abs(anomalies.values) / reach, _SPIKE), 0)
+    x, y = centre(position(levels), observed), centre(sizes, observed)
+    # Each season's median uses up one value, and with two cycles both distances are the same.
+    squared_t = n * (1 - 1 / cycles) * (x @ y) ** 2 / ((x @ x) * (y @ y))
+    middle = jnp.where(observed, position(levels), 0).sum() / n
+    line = 1 + (x @ y) / (x @ x) * (position(medians) - middle) / (sizes.sum() / n)
+    differ = (squared_t > _EVIDENT**2) & (high - low > _LEAST_SWING * reach / jnp.sqrt(cycles))
+    return jnp.where(differ, jnp.fmax(line, _LEAST_SPREAD), 1)
+
+
+def fit_seasons(series: Series, seasons: Array, count: int) -> SeasonalFit:
+    """`seasons` has that of each value."""
+    if count == 1:
+        return SeasonalFit(series, jnp.zeros(1), jnp.ones(1), series.length.astype(float))
+    medians = season_medians(series.values, seasons, count)
+    cycles = series.length / jnp.isfinite(medians).sum()
+    levels = jnp.where(series.observed, take(medians, seasons), 0)
+    # A median leans towards the values that it came from, and adds its error to any others.
+    widening = jnp.sqrt((cycles + math.pi / 2) / (cycles - 0.8))
+    anomalies = subtract(series, levels, jnp.abs(levels))
+    anomalies = anomalies._replace(values=widening * anomalies.values)
+    spreads = _spreads(anomalies, levels, medians, cycles)
+    scaled = anomalies._replace(values=anomalies.values / take(spreads, seasons))
+    return SeasonalFit(scaled, medians, spreads, cycles)
