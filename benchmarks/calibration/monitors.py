@@ -17,6 +17,7 @@ OTHERS = (
     "Poisson(6), φ = 0.6",
     "GARCH(0.1, 0.85)",
 )
+HEIGHTS = (1, 3, 10, 100)
 # npcp 0.2-6, in a separate run of 500 series a cell, for shifts of 1 and 3.
 PEER_DELAYS = {(0, 50): "27, 7", (0, 800): "62, 19", (0.4, 50): "49, 12", (0.4, 800): "98, 30"}
 
@@ -66,16 +67,19 @@ def study(report: Report) -> None:
     report.table(["History", "White", "AR(0.5)"], rows)
 
     rows = []
-    for (phi, after), peer in report.some(PEER_DELAYS.items()):
+    for phi, after in report.some([*PEER_DELAYS, (0.8, 50), (0.9, 50)]):
         x, start = noise.ar1(count, HISTORY + WATCHED, phi, name="delay"), HISTORY + after
         row = [noise.name_of(phi, np.inf), after]
-        for height in (1, 3):
+        for height in HEIGHTS:
             at = _watch(x + height * (np.arange(x.shape[1]) >= start)).alarm_at
             delays = np.where(at < 0, np.inf, at - start + 1)
-            row.append(f"{np.median(delays[delays > 0]):g}")
-        rows.append([*row, peer])
+            median = np.median(delays[delays > 0])
+            row.append(f"{median:g}" if median < np.inf else "Mostly missed")
+        rows.append([*row, PEER_DELAYS.get((phi, after), "")])
     report.say(
-        "The median number of changed values up to the alarm. npcp 0.2-6 was run separately, on "
-        "500 series a cell, with 2 to 9% of false alarms."
+        "The median number of changed values up to the alarm, for shifts in standard deviations of "
+        "the innovations. npcp 0.2-6 was run separately, for shifts of 1 and 3 on 500 series a "
+        "cell, with 2 to 9% of false alarms."
     )
-    report.table(["Noise", "Change begins after", "Shift of 1", "Shift of 3", "npcp"], rows)
+    shifts = [f"Shift of {height}" for height in HEIGHTS]
+    report.table(["Noise", "Change begins after", *shifts, "npcp"], rows)

@@ -31,12 +31,33 @@ def monitor(
     A monitor keeps no values, so `x` is the whole series from the start of its history, and is
     replayed. `watch` is that series' monitor; without it, the first `history` values make one,
     with the `options` of `jaxcp.monitor`. By default those are a third of the series.
+
+    Parameters
+    ----------
+    x : series
+        One series, in any container.
+    watch : Monitor, optional
+        Its options and the length of its history are used.
+    history : int, optional
+        Without `watch`, how many values are history. The part that is watched from is shaded.
+    ax : Axes or a pair of them, optional
+        For the series alone, or for the statistic too.
+
+    Returns
+    -------
+    Axes or a pair of them
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.plot.monitor([0] * 200 + [9] * 20, history=200)[0].get_title()
+    'Alarm at 204: a shift of +9'
     """
     series = read("x", x, None)
     values = canvas.single_series(series)
     if watch is not None:
         watch = drawable(watch, Monitor)
-        history, options = int(watch._calibration.history), watch._rules._asdict()
+        history, options = int(watch._calibration.history), watch._rules.options
     history = len(values) // 3 if history is None else check_integer("history", history, 1)
     if history >= len(values):
         raise ValueError(
@@ -53,9 +74,8 @@ def monitor(
 
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     times = draw_series(top, x, series)[1]
-    top.axvspan(
-        times[0], times[history - 1], color=canvas.BEFORE, alpha=0.12, lw=0, label="history"
-    )
+    used = times[replay.history_start], times[history - 1]
+    top.axvspan(*used, color=canvas.BEFORE, alpha=0.12, lw=0, label="history")
     title = "No alarm"
     if replay.alarm:
         top.axvline(times[replay.location], color=canvas.CHANGE, linewidth=1, label="change")

@@ -32,8 +32,10 @@ def monitor(
 ) -> Monitor:
     """Start to watch for a shift in level, with a bound on false alarms however often you look.
 
-    The history must hold no change, and the noise be stationary with short memory. It may be
-    heavy-tailed, skewed or counts.
+    The noise must be stationary with short memory. It may be heavy-tailed, skewed or counts. A
+    history that holds a clear change is watched from its last part, and after a constant one any
+    lasting departure is an alarm. A shift of ten standard deviations takes about five values, and
+    a spike or two is no alarm.
 
     Parameters
     ----------
@@ -47,7 +49,12 @@ def monitor(
     alternative : "two-sided", "greater" or "less"
         "greater" watches for a rise alone, and "less" for a fall.
     period : "year", "week", "day" or int, optional
-        As in `deseasonalize`. The history needs two cycles or more.
+        As in `deseasonalize`. The history needs two cycles or more, and its time zone is kept.
+        For "day", a warning says if the days of the week differ.
+    min_shift : float or str
+        Levels within this distance of the history's are no alarm. It is in the unit of the data,
+        or a percentage of that level, such as "2%". A larger shift is found as quickly as what it
+        has in excess.
     nan_policy : "omit", "propagate" or "raise"
         A missed reading is skipped and keeps its place, flags its series until a restart, or
         raises an error.
@@ -55,6 +62,7 @@ def monitor(
     Returns
     -------
     Monitor
+        Before any new value. Pass those to its `update`.
 
     Examples
     --------
@@ -63,6 +71,8 @@ def monitor(
     >>> watch = jaxcp.monitor(x[:200]).update(x[200:350])
     >>> bool(watch.alarm), bool(watch.update(x[350:360]).alarm)
     (False, True)
+    >>> bool(jaxcp.monitor(x[:200], min_shift=5).update(x[200:]).alarm)
+    False
     """
     sign_of(alternative)
     rules = Rules(
@@ -79,6 +89,24 @@ def monitor(
 
 def load_monitor(path: str | os.PathLike[str]) -> Monitor:
     """The monitor that `Monitor.save` wrote, in this or any earlier version. It runs no code.
+
+    Series from a file of format 1 keep their findings and their status. Until their `restart` they
+    have the detector of that version, which is slower to find a large shift.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Monitor
+        Of NumPy arrays, whatever it held when it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a monitor's, or was written by a newer version.
 
     Examples
     --------

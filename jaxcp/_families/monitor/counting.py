@@ -35,15 +35,14 @@ def last_cycle(dates: Any, period: Any) -> Ticks | None:
 
 def cycle_after(cycle: Ticks | None, dates: Any, period: Any) -> Ticks | None:
     """The last cycle after new rows, which must leave none out."""
-    if cycle is None or len(cycle.times) < 2:
-        # One date does not show whether the rows are months.
+    if cycle is None:
         return last_cycle(dates, period)
     if (calendar := _calendar(dates, period)) is None:
         return None
     times = np.append(cycle.times, _times(calendar, cycle.by_month))
     steps = np.diff(times)[len(cycle.times) - 1 :]
     if skips_rows(times, period, first=len(cycle.times) - 1):
-        usual = np.diff(cycle.times)[np.arange(len(steps)) % (len(cycle.times) - 1)]
+        usual = np.resize(np.diff(cycle.times) if len(cycle.times) > 1 else steps.min(), len(steps))
         raise ValueError(
             f"The rows of new lose step with the earlier ones at "
             f"{as_text(dates[np.abs(steps - usual).argmax()])}, so period={period} loses track of "

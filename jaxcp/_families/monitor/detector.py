@@ -4,8 +4,6 @@ Two detectors watch each series, and either sets off the alarm: the CUSUM of `ru
 rule of `excursions`.
 """
 
-import functools
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,7 +15,7 @@ from jaxcp._families.monitor.state import RECENT, Calibration, Findings, Progres
 
 
 def _describe(
-    fixed: Calibration, progress: Progress, recent: Array, sign: int
+    fixed: Calibration, progress: Progress, recent: Array, sign: Array
 ) -> tuple[Array, Array]:
     """The start and the size of the change."""
     start, shift, saturated_mean = runs.strongest(fixed, progress, sign)
@@ -44,15 +42,19 @@ def _of_each_step(state: State, steps: int, seasons: Array | None) -> tuple[Arra
     )
 
 
-@functools.partial(jax.jit, static_argnames=("sign", "propagates"))
+def _first_gap(values: Array, is_due: Array) -> Array:
+    is_missed = is_due.T & ~jnp.isfinite(values)
+    return jnp.where(is_missed.any(axis=1), is_missed.argmax(axis=1), -1)
+
+
+@jax.jit
 def advance(
     state: State,
     values: Array,
     lengths: Array,
     seasons: Array | None,
-    *,
-    sign: int,
-    propagates: bool,
+    sign: Array,
+    propagates: Array,
 ) -> State:
     """The state after each series' first `lengths` values, which have a row for each series."""
     state = jax.tree.map(jnp.transpose, state)
@@ -61,6 +63,7 @@ def advance(
     anomalies = without_rounding(values.T - medians - fixed.centre, fixed.resolution)
     anomalies = jnp.where(is_due & jnp.isfinite(anomalies), anomalies, jnp.nan)
     stream = jnp.concatenate([state.progress.recent, anomalies])
+    gap = lax.cond(propagates, _first_gap, lambda *_: jnp.full(len(values), -1), values, is_due)
 
     def step(time: Array, carried: tuple[Progress, Findings]) -> tuple[Progress, Findings]:
         (progress, found), anomaly = carried, anomalies[time]
@@ -68,9 +71,7 @@ def advance(
         spread = spreads[time if len(spreads) > 1 else 0]
         now = fixed._replace(reach=spread * fixed.reach, bound=spread * fixed.bound)
         progress = excursions.observe(now, runs.observe(now, progress, anomaly), anomaly, sign)
-        if propagates:
-            is_missed = is_due[time] & ~jnp.isfinite(values[:, time])
-            found = found._replace(status=jnp.where(is_missed, Status.MISSING.value, found.status))
+        found = found._replace(status=jnp.where(time == gap, Status.MISSING.value, found.status))
         statistic = jnp.maximum(
             runs.statistic(fixed, progress, sign), progress.held / fixed.run_length
         )

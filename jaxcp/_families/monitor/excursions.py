@@ -60,9 +60,9 @@ def calibrate_rule(
     return bound, (1 + phi) / 2, jnp.maximum(jnp.ceil(needed), _LONGEST_SPIKE + 1)
 
 
-def observe(fixed: Calibration, progress: Progress, anomaly: Array, sign: int) -> Progress:
+def observe(fixed: Calibration, progress: Progress, anomaly: Array, sign: Array) -> Progress:
     """The excursion after one more value, which `progress.seen` counts already."""
-    side = sign or jnp.sign(anomaly)
+    side = jnp.where(sign == 0, jnp.sign(anomaly), sign)
     height, before = (side * each - fixed.margin for each in (anomaly, progress.previous))
     step = jnp.where(height >= fixed.decay * before, 1, -_SETBACK)
     held = jnp.where(before > fixed.bound, jnp.maximum(progress.held + step, 1), 1)

@@ -36,7 +36,7 @@ def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
 
 
 def _on_host(
-    options: dict[str, Any], state: State, values: Any, lengths: Any, seasons: Any
+    options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
     lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
@@ -49,7 +49,7 @@ def _on_host(
         block = slice(start, start + steps)
         due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
         own = None if seasons is None else _padded(seasons[block], steps)
-        return _padded(values[rows, block].astype(float), lanes, steps), due, own
+        return _padded(values[rows, block].astype(float), lanes, steps), due, own, *options
 
     def work(first: int, stop: int) -> None:
         for tile in range(first, stop):
@@ -63,8 +63,8 @@ def _on_host(
     with jax.enable_x64(True), outside_mesh():
         example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), default_device()
         program = program_for(
-            ("advance", *options.items(), signature(example)),
-            lambda: (advance.lower(*abstract(example, device), **options), None),
+            ("advance", signature(example)),
+            lambda: (advance.lower(*abstract(example, device)), None),
             device,
         )
         drive(work, -(-total // lanes), 1, workers=cpu_count(), unit="tiles", adaptive=False)
@@ -83,9 +83,9 @@ def _in_rows(
     return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:]), after)
 
 
-@functools.partial(jax.jit, static_argnames=("sharding", "sign", "propagates"))
+@functools.partial(jax.jit, static_argnames="sharding")
 def _on_device(
-    state: State, values: Any, lengths: Any, seasons: Any, *, sharding: Any, **options: Any
+    state: State, values: Any, lengths: Any, seasons: Any, options: Any, sharding: Any
 ) -> State:
     """Each device of a mesh advances its own series, in JAX's widest types."""
     wide = jax.tree.map(lambda x: x.astype(float if x.dtype.kind == "f" else int), state)
@@ -93,7 +93,7 @@ def _on_device(
 
     def local(*leaves: Any) -> State:
         arguments = jax.tree.unflatten(structure, leaves)
-        return _in_rows(functools.partial(advance, **options), *arguments, seasons)
+        return _in_rows(lambda *rows: advance(*rows, *options), *arguments, seasons)
 
     after = local(*leaves) if sharding is None else on_each_shard(local, leaves, sharding)
     return jax.tree.map(lambda new, old: new.astype(old.dtype), after, state)
@@ -112,7 +112,8 @@ def _sharding(state: State, values: Any) -> Any:
 
 def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) -> State:
     """The state after new values, which have the batch's shape and then time."""
-    options = {"sign": sign_of(rules.alternative), "propagates": rules.nan_policy == "propagate"}
+    # As arrays, all options share one program.
+    options = np.int32(sign_of(rules.alternative)), np.bool_(rules.nan_policy == "propagate")
     length, lengths = values.shape[-1], np.broadcast_to(lengths, values.shape[:-1])
     with debugging_aside(), plain_settings():
         if not (is_traced(values) or any(isinstance(x, jax.Array) for x in jax.tree.leaves(state))):
@@ -126,4 +127,4 @@ def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) ->
             extra = (0, padded_length(length) - length)
             values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [extra])
             seasons = None if seasons is None else np.pad(seasons, extra)
-        return _on_device(state, values, lengths, seasons, sharding=sharding, **options)
+        return _on_device(state, values, lengths, seasons, options, sharding)

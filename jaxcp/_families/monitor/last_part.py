@@ -15,15 +15,19 @@ from jaxcp._base.series import Series, take
 from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
 
-# Enough splits to see two bursts, and so that bursts recur.
-_SPLITS = 4
+# Changes beyond so many stay in the residuals and hide the others. Each costs a fit of the noise.
+_SPLITS = 8
+# Scores are clipped at so many reaches here, so that a short stretch far away stands out.
+_WIDE = 2.5
 # A shorter stretch is a burst in the noise.
 _SHORTEST_PART = 10
 # A clear change is seven standard errors. Cutting at a chance one would bias the baseline.
 _CLEAR = 7.0**2
-# In a sparse series a few strays in a row are many standard errors. A clear change also gains as
-# much as this many saturated scores do.
-_LEAST_GAIN = 5.0
+# Where most values are equal, a few strays in a row are many standard errors. There a clear change
+# must also gain as much as five values at the reach do. Elsewhere it must pass rounding error.
+_LEAST_SPARSE_GAIN, _LEAST_GAIN = 5.0, 1e-3
+# With so many values after it, a brief burst is better cut off than counted as noise.
+_AMPLE = 100
 
 
 class _Fit(NamedTuple):
@@ -49,6 +53,7 @@ def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
 def _split(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[_Fit, Array]:
     """The most splits of which the last is clear, and the gain that a clear one needs."""
     time = jnp.arange(len(scores))
+    least = jnp.where(2 * (scores != 0).sum() < n, _LEAST_SPARSE_GAIN, _LEAST_GAIN)
 
     def once(fit: _Fit, number: Array) -> tuple[_Fit, tuple[_Fit, Array, Array]]:
         left, size = (time - fit.starts).astype(float), (fit.stops - fit.starts).astype(float)
@@ -64,7 +69,7 @@ def _split(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[_Fit, A
         residuals = jnp.where(time < n, scores - _means(sums, fit), 0)
         # Each split has used up a mean and a location.
         noise = fit_dependence(residuals, n, fitted=1 + 2 * number)
-        needed = jnp.fmax(_CLEAR * excess * noise.long_run_variance, _LEAST_GAIN)
+        needed = jnp.fmax(_CLEAR * excess * noise.long_run_variance, least)
         return fit, (fit, needed, gains[at] > needed)
 
     whole = _Fit(jnp.zeros_like(time), jnp.zeros_like(time) + n)
@@ -82,22 +87,20 @@ def _last_change(series: Series, resolution: Array, excess: Array, shortest: int
     """The end of the last part whose level is clearly not the final one, or 0."""
     n, (median, reach) = series.length, centre_and_reach(series, resolution)
     anomalies = without_rounding(series.values - median, resolution)
-    scores = jnp.where(series.observed, clipped(anomalies, reach), 0)
+    scores = clipped(anomalies, _WIDE * reach) * jnp.where(reach > 0, _WIDE, 1) * series.observed
     sums = jnp.pad(running_sum(scores), (1, 0))
     fit, needed = _split(scores, sums, n, excess)
     means, sizes = _means(sums, fit), fit.stops - fit.starts
     gains = (means - take(means, n - 1)) ** 2 / (1 / sizes + 1 / take(sizes, n - 1))
     differs = series.observed & (gains > needed)
     end = jnp.where(differs, fit.stops, 0).max()
-    # Bursts that recur are the series' noise. So is a single one that leaves too little to watch.
-    bursts = (differs[1:] & ~differs[:-1]).sum()
-    is_noise = (bursts > 1) | (~differs[0] & (n - end < shortest) & _is_brief(differs, n))
+    # Bursts that recur are the series' noise, until the calm has lasted twice as long as any part.
+    is_settled = n - end > 2 * jnp.where(fit.stops <= end, sizes, 0).max()
+    recurs = ((differs[1:] & ~differs[:-1]).sum() > 1) & ~is_settled
+    # So is a late burst that is too brief to widen the interdecile range.
+    is_late = n - end < jnp.maximum(shortest, jnp.minimum(n // 2, _AMPLE))
+    is_noise = recurs | (~differs[0] & is_late & (differs.sum() <= n // 10))
     return jnp.where(is_noise, 0, end)
-
-
-def _is_brief(differs: Array, n: Array) -> Array:
-    """Whether these values are too few to widen the interdecile range."""
-    return differs.sum() <= n // 10
 
 
 def last_part_start(

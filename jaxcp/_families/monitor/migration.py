@@ -1,8 +1,13 @@
 """Bringing the contents of an older file up to the present format."""
 
+import numbers
 from typing import Any
 
 import numpy as np
+
+from jaxcp._base.extras import require
+from jaxcp._families.monitor.counting import last_cycle
+from jaxcp._families.monitor.label_codes import decode
 
 Arrays, Header = dict[str, np.ndarray], dict[str, Any]
 
@@ -20,7 +25,19 @@ _ABSENT_FROM_1 = {
 }
 
 
+def _cycle(header: Header) -> dict[str, Any] | None:
+    """Of a counted period's last cycle, format 1 has the last date."""
+    last, period = decode(header["last"]), header["rules"]["period"]
+    # One number or tuple alone does not show whether it is a date.
+    if not isinstance(period, int) or last is None or isinstance(last, numbers.Real | tuple):
+        return None
+    is_numpy = isinstance(last, np.generic)
+    dates = np.array([last]) if is_numpy else require("pandas", "labelled").Index([last])
+    cycle = last_cycle(dates, period)
+    return cycle and cycle._asdict()
+
+
 def from_format_1(arrays: Arrays, header: Header) -> tuple[Arrays, Header]:
     added = {name: np.full(arrays["status"].shape, value) for name, value in _ABSENT_FROM_1.items()}
     added |= {"spreads": np.ones_like(arrays["seasons"]), "excursion_start": arrays["seen"]}
-    return arrays | added, header | {"dimension": None, "cycle": None}
+    return arrays | added, header | {"dimension": None, "cycle": _cycle(header)}

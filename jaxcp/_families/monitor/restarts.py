@@ -108,7 +108,7 @@ def _in_step(state: State, old: Clock, fresh: State, new: Clock) -> tuple[State,
         return state, fresh, max(old.cycle, new.cycle, key=lambda each: len(each.times))
     ends = old.cycle.times[-1], new.cycle.times[-1]
     # A short history's dates do not show a whole cycle.
-    ruler = max(old.cycle, new.cycle, key=lambda each: (len(each.times), each.times[-1]))
+    ruler = max(new.cycle, old.cycle, key=lambda each: (len(each.times), each.times[-1]))
     behind = [rows_behind(ruler, end) - rows_behind(ruler, max(ends)) for end in ends]
     cycle = ruler if ruler.times[-1] == max(ends) else (old.cycle, new.cycle)[int(np.argmax(ends))]
     return moved_on(state, behind[0]), moved_on(fresh, behind[1]), cycle

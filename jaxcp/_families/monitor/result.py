@@ -41,11 +41,21 @@ class Monitor(Result):
     alarm_at, alarm_label
         The value that set it off, counted from the start of that series' history; else -1.
     location, label, shift
-        Where the change is thought to have begun, and its size, as known at the alarm.
+        Where the change is thought to have begun, and its size from the history's level, as known
+        at the alarm.
+    history_start
+        Where the last part of the history begins, if it holds a clear change; else 0.
     last_label
-        The newest date that was seen, or None.
+        The newest date that was seen, in the history's time zone, or None.
     valid, status
-        See `Status`.
+        See `Status`. A series that is not valid is not watched.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> watch = jaxcp.monitor([0] * 200).update([0, 1, 0, 0] + [40] * 10)
+    >>> bool(watch.alarm), int(watch.location), int(watch.alarm_at), float(watch.shift)
+    (True, 204, 208, 40.0)
     """
 
     statistic: Values
@@ -96,10 +106,25 @@ class Monitor(Result):
         )
 
     def update(self, new: Any) -> "Monitor":
-        """The monitor after `new`, which is shaped like the history with any length in time.
+        """The monitor after some new values. How they are cut into pieces changes nothing.
 
-        Without a time axis it is one step. Columns are matched by name, and dates must be later
-        than all that were seen.
+        Parameters
+        ----------
+        new : array, table or any other container that `monitor` takes
+            Shaped like the history, with any length in time. Without a time axis it is one step.
+            Columns and a grid's labels are matched by name. Dates must be later than all that were
+            seen, and may be in any time zone.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> x = np.random.default_rng(0).normal(size=(2, 220))
+        >>> jaxcp.monitor(x[:, :200]).update(x[:, 200:] + [[0], [100]]).alarm_at
+        array([ -1, 204])
         """
         state, clock, rules = self._state, self._clock, self._rules
         traced = is_traced((state, new if not is_groupby(new) else None))
@@ -126,14 +151,50 @@ class Monitor(Result):
     def restart(self, history: Any, *, where: Any = None) -> "Monitor":
         """The monitor with some series begun afresh from a new history, and new names added.
 
-        A table restarts the series that it names. For arrays, `where` is a boolean mask of the
-        batch's shape, and `history` holds all series or the chosen ones; by default all restart.
+        Parameters
+        ----------
+        history : array, table or any other container that `monitor` takes
+            It should end where the next update begins. A table restarts the series that it names,
+            and adds those that are new. An array holds all series, or those that `where` picks.
+        where : array of bool, optional
+            The series to restart, in the batch's shape; by default all that `history` holds.
+            Labels, on either argument, are matched by name.
+
+        Returns
+        -------
+        Monitor
+            With the same options. A restarted series counts positions from its new history.
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> x = np.random.default_rng(0).normal(size=(2, 400))
+        >>> x[1, 200:] += 100
+        >>> watch = jaxcp.monitor(x[:, :200]).update(x[:, 200:])
+        >>> watch.alarm, watch.restart(x[:, 200:], where=watch.alarm).alarm
+        (array([False,  True]), array([False, False]))
         """
         state, clock = restarted(self._state, self._rules, self._clock, history, where)
         return announced(assemble(state, self._rules, clock))
 
     def drop(self, names: Any) -> "Monitor":
-        """The monitor without these series: a name or a list of names, or else of positions."""
+        """The monitor without some series of a batch with one axis.
+
+        Parameters
+        ----------
+        names : label or list of labels
+            Positions, if the series have no names.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> jaxcp.monitor(np.zeros((3, 200))).drop([0, 2]).alarm
+        array([False])
+        """
         if np.ndim(self.status) != 1:
             raise ValueError(
                 f"drop needs a batch with one axis, and this has shape {np.shape(self.status)}."
@@ -155,7 +216,22 @@ class Monitor(Result):
         return assemble(jax.tree.map(lambda each: each[kept], self._state), self._rules, clock)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one .npz file, which `load_monitor` reads. A failed save leaves the old file."""
+        """Write one .npz file, which `load_monitor` reads. A failed save leaves the old file.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is there is replaced. It keeps its mode, and its owner and group as far as
+            this process may set them.
+
+        Examples
+        --------
+        >>> import jaxcp, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     jaxcp.monitor([0] * 200).update([9] * 5).save(f"{folder}/errors.npz")
+        ...     int(jaxcp.load_monitor(f"{folder}/errors.npz").alarm_at)
+        204
+        """
         write_file(path, jax.device_get(self._state), self._rules, self._clock)
 
     def _title(self) -> str:

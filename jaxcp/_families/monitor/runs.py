@@ -39,7 +39,7 @@ def _contrasts(fixed: Calibration, progress: Progress) -> tuple[Array, Array]:
     return progress.run_totals - share * total, progress.run_counts * (1 - share)
 
 
-def _evidence(fixed: Calibration, progress: Progress, sign: int) -> Array:
+def _evidence(fixed: Calibration, progress: Progress, sign: Array) -> Array:
     """Each run's squared height, less what skew explains, as in Bernstein's inequality."""
     excess, weight = _contrasts(fixed, progress)
     # Under negative dependence, a short sum varies more than its length in long-run variances.
@@ -75,14 +75,14 @@ def observe(fixed: Calibration, progress: Progress, anomaly: Array) -> Progress:
     )
 
 
-def statistic(fixed: Calibration, progress: Progress, sign: int) -> Array:
+def statistic(fixed: Calibration, progress: Progress, sign: Array) -> Array:
     """The strongest run's height over the threshold."""
     early = jnp.maximum(1 - (progress.seen - fixed.history) / fixed.horizon, 0)
     bar = fixed.threshold**2 * (1 + _EARLY_ALLOWANCE * (0.5 - early))
     return jnp.sqrt(functools.reduce(jnp.maximum, _evidence(fixed, progress, sign)) / bar)
 
 
-def strongest(fixed: Calibration, progress: Progress, sign: int) -> tuple[Array, Array, Array]:
+def strongest(fixed: Calibration, progress: Progress, sign: Array) -> tuple[Array, Array, Array]:
     """The strongest run's start, the shift that its scores show, and the mean that they stand for.
 
     Where the scores are saturated or have no one unit, that mean is to be replaced by the values'.

@@ -71,3 +71,11 @@ class Rules(NamedTuple):
     nan_policy: str
     min_shift: float = 0.0
     is_relative: bool = False  # Whether `min_shift` is a share of the level.
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As `monitor` takes them."""
+        options = self._asdict()
+        if options.pop("is_relative"):
+            options["min_shift"] = f"{100 * self.min_shift}%"
+        return options

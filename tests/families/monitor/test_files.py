@@ -1,4 +1,6 @@
 import datetime
+import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,19 @@ import xarray as xr
 
 import jaxcp
 from tests.cases import ROOT
-from tests.families.monitor.test_monitor import DATES, fleet
+from tests.families.monitor.fleet import DATES, assert_alike, fleet
 
 # Written in format 1 from `fleet()[:500]`. Every later version must open it, so never remake it.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
+# Likewise, from `with_an_incident()[:500]` with period=24 and min_shift=0.5.
+FORMAT_2 = FORMAT_1.with_name("format_2.npz")
+
+
+def with_an_incident():
+    """It has begun in host c at row 500, but has not yet set the monitor off."""
+    table = fleet()
+    table.loc[DATES[497] :, "c"] += 50
+    return table
 
 
 def test_format_1_opens_and_goes_on():
@@ -20,6 +31,46 @@ def test_format_1_opens_and_goes_on():
     assert watch.alarm_label[1] == DATES[watch.alarm_at[1]]
     assert 400 <= watch.alarm_at[1] < 420
     assert list(watch.update(fleet()[500:].add([0, 0, 5])).alarm) == [False, True, True]
+
+
+def test_format_1_is_migrated_whole(tmp_path):
+    jaxcp.load_monitor(FORMAT_1).save(tmp_path / "file.npz")
+    old, new = np.load(FORMAT_1), np.load(tmp_path / "file.npz")
+    assert new["format"] == 2
+    for name in set(old) - {"format", "header"}:
+        np.testing.assert_array_equal(new[name], old[name])
+    watch, later = jaxcp.load_monitor(tmp_path / "file.npz"), fleet()[500:].add([0, 0, 50])
+    # As the version that wrote the file goes on.
+    np.testing.assert_allclose(
+        watch.update(later).statistic, [0.633333805, 3.744839278, 2.686195478], 1e-8
+    )
+    assert watch.update(later).alarm_at[2] == 511
+    assert watch.restart(fleet()[260:500][["c"]]).update(later).alarm_at[2] == 240 + 4
+
+
+def test_format_2_opens_and_goes_on():
+    watch = jaxcp.load_monitor(FORMAT_2)
+    assert watch.to_frame().alarm.to_dict() == {"a": False, "b": True, "c": False}
+    found = watch.update(with_an_incident()[500:])
+    assert (found.alarm_at[2], found.label[2]) == (501, DATES[497])
+    assert not watch.update(fleet()[500:].add([0.4, 0, 0])).alarm[0]
+    with pytest.raises(ValueError, match="loses track"):
+        watch.update(fleet()[501:])
+
+
+def test_numpy_options_and_the_files_owner_are_kept(tmp_path):
+    path, x = tmp_path / "file.npz", fleet().to_numpy()
+    options = {"horizon": np.int32(500), "period": np.uint8(24), "min_shift": np.float32(0.5)}
+    watch = jaxcp.monitor(x[:240], axis=np.int64(0), alpha=np.float32(0.1), **options)
+    path.touch(0o640)
+    # Only root can give a file away.
+    if os.geteuid() == 0:
+        os.chown(path, 12345, 54321)
+    before = path.stat()
+    watch.save(path)
+    for part in ("st_uid", "st_gid", "st_mode"):
+        assert getattr(path.stat(), part) == getattr(before, part)
+    assert_alike(jaxcp.load_monitor(path).update(x[240:]), watch.update(x[240:]))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +123,7 @@ def test_wrong_files_say_which(tmp_path):
         ("truncated", lambda: path.write_bytes(FORMAT_1.read_bytes()[:-200])),
         ("not a jaxcp", lambda: path.write_text("host,value")),
         ("not a jaxcp", lambda: np.savez(path, x=[1])),
-        ("newer", lambda: np.savez(path, **arrays | {"format": 2})),
+        ("newer", lambda: np.savez(path, **arrays | {"format": 3})),
         ("damaged", lambda: np.savez(path, **arrays | {"seen": np.array([print], object)})),
         ("damaged", lambda: np.savez(path, **arrays | {"seen": np.ones(7)})),
     ]
@@ -82,12 +133,30 @@ def test_wrong_files_say_which(tmp_path):
             jaxcp.load_monitor(path)
 
 
-def test_the_manuals_job(tmp_path, monkeypatch, capsys):
+def test_the_manuals_job(rng, tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs" / "monitoring.md").read_text("utf-8")
-    job, table = page.split("```python")[1].split("```")[0], fleet()
+    job = page.split("```python")[1].split("```")[0]
+    hours = pd.date_range("2024-01-01", periods=24 * 50, freq="h")
+    level = (100 + 40 * np.sin(hours.hour.to_numpy() / 3.82)) * np.where(
+        hours.day_of_week > 4, 0.7, 1
+    )
+    table = pd.DataFrame(level[:, None] * rng.normal(1, 0.02, (len(hours), 4)), hours, list("abcd"))
+    table.loc[hours[24 * 20] :, "b"] += 30
+    table.loc[hours[24 * 45] :, "b"] += 30
+    table.loc[: hours[24 * 17], "d"] = np.nan
     monkeypatch.chdir(tmp_path)
-    for seen in (table[:340], table[:340], table[:390][["a", "b"]], table):
-        seen.tz_localize(None).to_csv("metrics.csv")
-        exec(job, {"__name__": "__main__"})
-    assert capsys.readouterr().out.splitlines()[-1].startswith("b ")
-    assert list(jaxcp.load_monitor("fleet.npz").to_frame().index) == ["a", "b", "c"]
+
+    def report(day, hosts):
+        table[: 24 * day][list(hosts)].to_csv("metrics.csv")
+        with warnings.catch_warnings(action="ignore", category=jaxcp.UntestedWarning):
+            exec(job, {"__name__": "__main__"})
+        return [line.split(" at ")[0] for line in capsys.readouterr().out.splitlines()]
+
+    assert report(7, "abc") == [f"{host} is flagged TOO_SHORT" for host in "abc"]
+    assert report(15, "abc") == report(15, "abc") == []
+    assert report(22, "dba") == ["b ALARM", "d is flagged TOO_SHORT"]
+    assert report(34, "abd") == []
+    assert report(36, "abd") == ["b is armed again"]
+    assert report(44, "abd") == []
+    assert report(50, "abd") == ["b ALARM"]
+    assert list(jaxcp.load_monitor("fleet.npz").to_frame().index) == ["a", "b", "d"]
