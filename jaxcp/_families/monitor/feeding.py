@@ -1,6 +1,8 @@
 """Running the detector: where JAX arrays are, or on the host in tiles of a few fixed shapes."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,6 +11,7 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
+from jaxcp._engine.meshes import batch_sharding, on_each_shard
 from jaxcp._engine.padding import padded_length
 from jaxcp._engine.programs import abstract, program_for, signature
 from jaxcp._engine.schedule import default_device, outside_mesh
@@ -33,7 +36,7 @@ def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
 
 
 def _on_host(
-    options: dict[str, Any], state: State, values: Any, lengths: Any, seasons: Any
+    options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
     lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
@@ -46,7 +49,7 @@ def _on_host(
         block = slice(start, start + steps)
         due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
         own = None if seasons is None else _padded(seasons[block], steps)
-        return _padded(values[rows, block].astype(float), lanes, steps), due, own
+        return _padded(values[rows, block].astype(float), lanes, steps), due, own, *options
 
     def work(first: int, stop: int) -> None:
         for tile in range(first, stop):
@@ -60,34 +63,68 @@ def _on_host(
     with jax.enable_x64(True), outside_mesh():
         example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), default_device()
         program = program_for(
-            ("advance", *options.items(), signature(example)),
-            lambda: (advance.lower(*abstract(example, device), **options), None),
+            ("advance", signature(example)),
+            lambda: (advance.lower(*abstract(example, device)), None),
             device,
         )
         drive(work, -(-total // lanes), 1, workers=cpu_count(), unit="tiles", adaptive=False)
     return State(state.calibration, *new)
 
 
+def _in_rows(
+    function: Callable[..., State], state: State, values: Any, lengths: Any, seasons: Any
+) -> State:
+    """A function of a batch with one axis, applied to a batch of any shape."""
+    shape, total = values.shape[:-1], math.prod(values.shape[:-1])
+    rows = jax.tree.map(
+        lambda each: each.reshape(total, *each.shape[len(shape) :]), (state, values, lengths)
+    )
+    after = function(*rows, seasons)
+    return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:]), after)
+
+
+@functools.partial(jax.jit, static_argnames="sharding")
+def _on_device(
+    state: State, values: Any, lengths: Any, seasons: Any, options: Any, sharding: Any
+) -> State:
+    """Each device of a mesh advances its own series, in JAX's widest types."""
+    wide = jax.tree.map(lambda x: x.astype(float if x.dtype.kind == "f" else int), state)
+    leaves, structure = jax.tree.flatten((wide, values, lengths))
+
+    def local(*leaves: Any) -> State:
+        arguments = jax.tree.unflatten(structure, leaves)
+        return _in_rows(lambda *rows: advance(*rows, *options), *arguments, seasons)
+
+    after = local(*leaves) if sharding is None else on_each_shard(local, leaves, sharding)
+    return jax.tree.map(lambda new, old: new.astype(old.dtype), after, state)
+
+
+def _sharding(state: State, values: Any) -> Any:
+    """How the series are spread over a mesh. On an explicit one, time alone may be."""
+    arrays = [state.findings.status, values]
+    if (spread := batch_sharding(arrays, values.shape[:-1])) is not None:
+        return spread
+    mesh = (jax.typeof(values) if is_traced(values) else values).sharding
+    mesh = getattr(mesh, "mesh", None)
+    is_explicit = mesh is not None and mesh.size > 1 and mesh.are_all_axes_explicit
+    return jax.NamedSharding(mesh, jax.P()) if is_explicit else None
+
+
 def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) -> State:
     """The state after new values, which have the batch's shape and then time."""
-    shape = np.shape(state.findings.status)
-    total, length = math.prod(shape), values.shape[-1]
-    options = {"sign": sign_of(rules.alternative), "propagates": rules.nan_policy == "propagate"}
-    lengths = np.broadcast_to(lengths, shape).ravel()
+    # As arrays, all options share one program.
+    options = np.int32(sign_of(rules.alternative)), np.bool_(rules.nan_policy == "propagate")
+    length, lengths = values.shape[-1], np.broadcast_to(lengths, values.shape[:-1])
     with debugging_aside(), plain_settings():
-        flat = jax.tree.map(lambda each: each.reshape(total, *each.shape[len(shape) :]), state)
-        values = values.reshape(total, length)
-        if is_traced(values) or any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(state)):
-            flat = jax.tree.map(jnp.asarray, flat)
-            wide = jax.tree.map(
-                lambda x: x.astype(float) if x.dtype.kind == "f" else x.astype(int), flat
-            )
-            # Outside a trace, each length would compile anew.
-            values = jnp.asarray(values, float)
-            if not is_traced((values, state)):
-                values = jnp.pad(values, ((0, 0), (0, padded_length(length) - length)))
-            after = advance(wide, values, lengths, seasons, **options)
-            after = jax.tree.map(lambda new, old: new.astype(old.dtype), after, flat)
-        else:
-            after = _on_host(options, flat, np.asarray(values), lengths, seasons)
-        return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:])[()], after)
+        if not (is_traced(values) or any(isinstance(x, jax.Array) for x in jax.tree.leaves(state))):
+            on_host = functools.partial(_on_host, options)
+            after = _in_rows(on_host, state, np.asarray(values), lengths, seasons)
+            return jax.tree.map(lambda each: each[()], after)
+        values = jnp.asarray(values, float)
+        sharding = _sharding(state, values)
+        # Outside a trace, each length would compile anew.
+        if sharding is None and not is_traced((values, state)):
+            extra = (0, padded_length(length) - length)
+            values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [extra])
+            seasons = None if seasons is None else np.pad(seasons, extra)
+        return _on_device(state, values, lengths, seasons, options, sharding)

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
 from jaxcp._engine.run import refuse_gaps
-from jaxcp._families.monitor.arrivals import places_among, read_arrivals
-from jaxcp._families.monitor.clock import Clock, latest
+from jaxcp._families.monitor.arrivals import read_arrivals
+from jaxcp._families.monitor.clock import Clock
+from jaxcp._families.monitor.counting import cycle_after
+from jaxcp._families.monitor.dates import check_follows
 from jaxcp._families.monitor.feeding import feed
 from jaxcp._families.monitor.files import write_file
-from jaxcp._families.monitor.restarts import restart_by_mask, restart_by_name
-from jaxcp._families.monitor.starting import begin
+from jaxcp._families.monitor.matching import places_among
+from jaxcp._families.monitor.restarts import restarted
 from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
-from jaxcp._inputs.containers import dimensions
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.labels import Labels, as_text
@@ -41,11 +41,21 @@ class Monitor(Result):
     alarm_at, alarm_label
         The value that set it off, counted from the start of that series' history; else -1.
     location, label, shift
-        Where the change is thought to have begun, and its size, as known at the alarm.
+        Where the change is thought to have begun, and its size from the history's level, as known
+        at the alarm.
+    history_start
+        Where the last part of the history begins, if it holds a clear change; else 0.
     last_label
-        The newest date that was seen, or None.
+        The newest date that was seen, in the history's time zone, or None.
     valid, status
-        See `Status`.
+        See `Status`. A series that is not valid is not watched.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> watch = jaxcp.monitor([0] * 200).update([0, 1, 0, 0] + [40] * 10)
+    >>> bool(watch.alarm), int(watch.location), int(watch.alarm_at), float(watch.shift)
+    (True, 204, 208, 40.0)
     """
 
     statistic: Values
@@ -84,6 +94,10 @@ class Monitor(Result):
         return self._clock.last
 
     @property
+    def history_start(self) -> Values:
+        return self._calibration.start
+
+    @property
     def _state(self) -> State:
         return State(
             self._calibration,
@@ -92,10 +106,25 @@ class Monitor(Result):
         )
 
     def update(self, new: Any) -> "Monitor":
-        """The monitor after `new`, which is shaped like the history with any length in time.
+        """The monitor after some new values. How they are cut into pieces changes nothing.
 
-        Without a time axis it is one step. Columns are matched by name, and dates must be later
-        than all that were seen.
+        Parameters
+        ----------
+        new : array, table or any other container that `monitor` takes
+            Shaped like the history, with any length in time. Without a time axis it is one step.
+            Columns and a grid's labels are matched by name. Dates must be later than all that were
+            seen, and may be in any time zone.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> x = np.random.default_rng(0).normal(size=(2, 220))
+        >>> jaxcp.monitor(x[:, :200]).update(x[:, 200:] + [[0], [100]]).alarm_at
+        array([ -1, 204])
         """
         state, clock, rules = self._state, self._clock, self._rules
         traced = is_traced((state, new if not is_groupby(new) else None))
@@ -111,44 +140,61 @@ class Monitor(Result):
             is_due = np.arange(values.shape[-1]) < np.asarray(lengths)[..., None]
             refuse_gaps([Input("new", values if traced else np.where(is_due, values, 0))], traced)
         if dates is not None:
-            clock.check_follows(dates)
+            check_follows(dates, clock.last)
+        cycle = cycle_after(clock.cycle, dates, rules.period)
         state = feed(state, rules, values, lengths, clock.seasons_at(dates))
         if clock.last is not None or dates is not None:
             clock = clock.after(values.shape[-1], dates, _ages(state))
+            clock = dataclasses.replace(clock, cycle=cycle)
         return assemble(state, rules, clock)
 
     def restart(self, history: Any, *, where: Any = None) -> "Monitor":
         """The monitor with some series begun afresh from a new history, and new names added.
 
-        A table restarts the series that it names. For arrays, `where` is a boolean mask of the
-        batch's shape, and `history` holds all series or the chosen ones; by default all restart.
+        Parameters
+        ----------
+        history : array, table or any other container that `monitor` takes
+            It should end where the next update begins. A table restarts the series that it names,
+            and adds those that are new. An array holds all series, or those that `where` picks.
+        where : array of bool, optional
+            The series to restart, in the batch's shape; by default all that `history` holds.
+            Labels, on either argument, are matched by name.
+
+        Returns
+        -------
+        Monitor
+            With the same options. A restarted series counts positions from its new history.
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> x = np.random.default_rng(0).normal(size=(2, 400))
+        >>> x[1, 200:] += 100
+        >>> watch = jaxcp.monitor(x[:, :200]).update(x[:, 200:])
+        >>> watch.alarm, watch.restart(x[:, 200:], where=watch.alarm).alarm
+        (array([False,  True]), array([False, False]))
         """
-        old, axis = self._clock, self._clock.axis if dimensions(history) > 1 else None
-        if (
-            old.names is not None
-            and is_instance(history, "pandas", "Series")
-            and history.name is not None
-        ):
-            history, axis = history.to_frame(), None
-        state, clock = begin(
-            history,
-            None if is_groupby(history) or hasattr(history, "dims") else axis,
-            self._rules,
-            old.seasons,
-        )
-        if old.names is not None and clock.names is not None and where is None:
-            state, axes = restart_by_name(self._state, old.axes[0], state, clock.names)
-        else:
-            state, axes = restart_by_mask(self._state, state, where), old.axes
-        clock = dataclasses.replace(
-            old,
-            axes=axes,
-            last=latest("history", [None if clock.last is None else [clock.last]], old.last),
-        )
+        state, clock = restarted(self._state, self._rules, self._clock, history, where)
         return announced(assemble(state, self._rules, clock))
 
     def drop(self, names: Any) -> "Monitor":
-        """The monitor without these series: a name or a list of names, or else of positions."""
+        """The monitor without some series of a batch with one axis.
+
+        Parameters
+        ----------
+        names : label or list of labels
+            Positions, if the series have no names.
+
+        Returns
+        -------
+        Monitor
+
+        Examples
+        --------
+        >>> import jaxcp, numpy as np
+        >>> jaxcp.monitor(np.zeros((3, 200))).drop([0, 2]).alarm
+        array([False])
+        """
         if np.ndim(self.status) != 1:
             raise ValueError(
                 f"drop needs a batch with one axis, and this has shape {np.shape(self.status)}."
@@ -170,7 +216,22 @@ class Monitor(Result):
         return assemble(jax.tree.map(lambda each: each[kept], self._state), self._rules, clock)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one .npz file, which `load_monitor` reads. A failed save leaves the old file."""
+        """Write one .npz file, which `load_monitor` reads. A failed save leaves the old file.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is there is replaced. It keeps its mode, and its owner and group as far as
+            this process may set them.
+
+        Examples
+        --------
+        >>> import jaxcp, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     jaxcp.monitor([0] * 200).update([9] * 5).save(f"{folder}/errors.npz")
+        ...     int(jaxcp.load_monitor(f"{folder}/errors.npz").alarm_at)
+        204
+        """
         write_file(path, jax.device_get(self._state), self._rules, self._clock)
 
     def _title(self) -> str:
@@ -179,6 +240,8 @@ class Monitor(Result):
     def _details(self) -> list[tuple[str, str]]:
         watched = self._progress.seen - self._calibration.history
         lines = [("watched", f"{watched:,} values"), ("statistic", f"{self.statistic:.3g}")]
+        if self.history_start:
+            lines.insert(0, ("history", f"from its change at {self.history_start}"))
         if not self.alarm:
             return [*lines, ("alarm", "none")]
         at, since = (
@@ -196,9 +259,8 @@ def _ages(state: State) -> np.ndarray:
     progress, found = jax.device_get(state[1:])
     named = np.stack([found.alarm_at, found.location], axis=-1)
     is_off, seen = found.alarm_at[..., None] >= 0, progress.seen[..., None]
-    return np.concatenate(
-        [((seen - named) * is_off).ravel(), ((seen - progress.run_starts) * ~is_off).ravel()]
-    )
+    starts = np.concatenate([progress.run_starts, progress.excursion_start[..., None]], axis=-1)
+    return np.concatenate([((seen - named) * is_off).ravel(), ((seen - starts) * ~is_off).ravel()])
 
 
 def assemble(state: State, rules: Rules, clock: Clock) -> Monitor:
