@@ -82,7 +82,30 @@ def _iterate(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
 
 
 def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
-    """X_t = φ X_{t-1} + e_t, with normal or scaled t innovations, from a stationary start."""
+    """X_t = φ X_{t-1} + e_t, with normal or scaled t innovations, from a stationary start.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    phi : float
+        The lag-one autocorrelation, between -1 and 1.
+    df : float
+        The innovations' degrees of freedom, at least 1. They are scaled to have P(e <= 1) = Φ(1).
+
+    Returns
+    -------
+    Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> x = jaxcp.models.ar1(jax.random.key(0), 200, phi=0.4, df=3)
+    >>> x.shape
+    (200,)
+    """
     valid = _require(abs(phi) < 1, f"phi={phi} is not stationary; use -1 < phi < 1.")
     e = _innovations(key, check_integer("n", n, 1, _LONGEST) + _BURN_IN + 1, df)
     # This start has the stationary variance whatever φ; the burn-in settles the shape.
@@ -101,7 +124,29 @@ def arma(
 ) -> Array:
     """X_t = Σ ar_j X_{t-j} + e_t + Σ ma_j e_{t-j}, with the innovations of `ar1`.
 
-    The first `burn_in` values are dropped; raise it for a root within 0.005 of the unit circle.
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    ar, ma : sequence of floats
+        The coefficients, from lag 1. `ar` must be stationary.
+    df : float
+        As in `ar1`.
+    burn_in : int
+        How many first values to drop. Raise it for a root within 0.005 of the unit circle.
+
+    Returns
+    -------
+    Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> x = jaxcp.models.arma(jax.random.key(0), 200, ar=[0.6], ma=[-0.25])
+    >>> x.shape
+    (200,)
     """
     # The process is stationary if all its partial autocorrelations lie inside (-1, 1).
     stationary, rest = True, list(ar)
@@ -124,7 +169,30 @@ def arma(
 def garch(
     key: Array, n: int, omega: Any = 0.1, alpha: Any = 0.1, beta: Any = 0.8, *, burn_in: int = 1000
 ) -> Array:
-    """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}² and normal e_t."""
+    """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}² and normal e_t.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    omega, alpha, beta : float
+        ω > 0 and α, β >= 0, with α + β < 1.
+    burn_in : int
+        How many first values to drop.
+
+    Returns
+    -------
+    Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> x = jaxcp.models.garch(jax.random.key(0), 200, alpha=0.1, beta=0.85)
+    >>> x.shape
+    (200,)
+    """
     valid = _require(
         (omega > 0) & (alpha >= 0) & (beta >= 0) & (alpha + beta < 1),
         f"omega={omega}, alpha={alpha}, beta={beta} have no stationary variance; use omega > 0, "
@@ -138,7 +206,27 @@ def garch(
 
 
 def level_shift(x: ArrayLike, height: Any, location: Any) -> Array:
-    """`x` with `height` added after its first `location` values, along the last axis."""
+    """`x` with `height` added after its first `location` values, along the last axis.
+
+    Parameters
+    ----------
+    x : array_like
+        One series or a batch.
+    height : float
+        The size of the step.
+    location : int
+        How many values come before it, from 0 to n.
+
+    Returns
+    -------
+    Array
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.models.level_shift([0, 0, 0, 0], height=2, location=3).tolist()
+    [0.0, 0.0, 0.0, 2.0]
+    """
     x, location = jnp.asarray(x), location if is_traced(location) else np.asarray(location)
     valid = _require(
         (location >= 0) & (location <= x.shape[-1]) & (location % 1 == 0),
@@ -151,6 +239,26 @@ def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
     """Normal quantiles of Z_t = (Z_{t-1} + coin) / 2, which is stationary but not mixing.
 
     This is example 1 of Dedecker and Saulière, who take ``std=2``.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    mean, std : float
+        Of the normal marginal distribution.
+
+    Returns
+    -------
+    Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> x = jaxcp.models.bernoulli_ar(jax.random.key(0), 200, std=2)
+    >>> x.shape
+    (200,)
     """
     first, second = jax.random.split(key)
     z = jax.random.uniform(first)
@@ -167,6 +275,29 @@ def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0)
 
     As in Dedecker and Saulière, it starts uniformly on [0, 0.05], which is not stationary; pass
     `burn_in` to drop its first values. It needs 64-bit floats.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    gamma : float
+        The map's exponent, between 0 and 1.
+    burn_in : int
+        How many first values to drop.
+
+    Returns
+    -------
+    Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> with jax.enable_x64():
+    ...     x = jaxcp.models.intermittent_map(jax.random.key(0), 200)
+    >>> x.shape
+    (200,)
     """
     if jax.dtypes.canonicalize_dtype(float) != np.float64:
         raise ValueError(
@@ -187,6 +318,26 @@ def bump_regression(key: Array, n: int, change: Any = 0.0) -> tuple[Array, Array
 
     y = x/2 + √(1 + x²/2) e, where x is AR(1) with φ = 0.4. The second half adds
     ``change`` · x exp(-0.8 x²), which averages to zero, so a plain CUSUM cannot see it.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    change : float
+        The size of the change, or 0 for none.
+
+    Returns
+    -------
+    y, x : Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> y, x = jaxcp.models.bump_regression(jax.random.key(0), 200, change=2)
+    >>> y.shape, x.shape
+    ((200,), (200,))
     """
     first, second = jax.random.split(key)
     x, e = ar1(first, n, 0.4), jax.random.normal(second, (n,))
@@ -207,6 +358,26 @@ def switching_ar(key: Array, n: int, change: Any = 0.0, arch: Any = 0.0) -> tupl
 
     y = -0.9 x + √(1 + ``arch`` x²) e, and the slope rises by `change` in the second half. The
     paper takes `arch` 0 and 0.1.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    change, arch : float
+        The rise of the slope, and the ARCH coefficient.
+
+    Returns
+    -------
+    y, x : Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> y, x = jaxcp.models.switching_ar(jax.random.key(0), 300, change=1.4)
+    >>> bool((x[1:] == y[:-1]).all())
+    True
     """
 
     def step(t: Array, x: Array, _: Array, e: Array) -> Array:
@@ -223,6 +394,28 @@ def variance_jump_ar(
 
     y = 0.9 x + √(1 + a x²) e, and the slope falls by `change` in the second half. After the
     share `jump_at` of the series (the paper's t0), a jumps from 0.1 to 0.8.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    change : float
+        The fall of the slope.
+    jump_at : float
+        When the variance function changes, as a share of n.
+
+    Returns
+    -------
+    y, x : Array of shape (n,)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> y, x = jaxcp.models.variance_jump_ar(jax.random.key(0), 300, change=1.3)
+    >>> y.shape, x.shape
+    ((300,), (300,))
     """
 
     def step(t: Array, x: Array, _: Array, e: Array) -> Array:
@@ -240,6 +433,29 @@ def ar2_arch(
 
     y = 0.9 x₁ - 0.4 x₂ + √(1 + a₁ x₁² + a₂ x₂²) e, and the first slope falls by `change` in the
     second half. The paper takes `arch` = (a₁, a₂) as (0, 0), (0.4, 0) and (0.2, 0.2).
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    change : float
+        The fall of the first slope.
+    arch : (float, float)
+        The ARCH coefficients.
+
+    Returns
+    -------
+    y : Array of shape (n,)
+    x : Array of shape (n, 2)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> y, x = jaxcp.models.ar2_arch(jax.random.key(0), 300, arch=(0.2, 0.2))
+    >>> y.shape, x.shape
+    ((300,), (300, 2))
     """
 
     def step(t: Array, x1: Array, x2: Array, e: Array) -> Array:

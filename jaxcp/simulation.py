@@ -29,11 +29,12 @@ __all__ = ["simulate"]
 
 Experiment = Callable[..., Any]
 
-_CPU_CAPACITY = 2048
-_CPU_OUTPUT_BYTES = 2**24
-_ACCELERATOR_BYTES = 2**30
+# One call on a CPU runs at most this many replicates, whose outputs fit in this many bytes.
+_CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
+# The working memory of one call on an accelerator, and of one replicate if XLA does not report it.
+_ACCELERATOR_BYTES, _GUESSED_BYTES = 2**30, 2**22
+# Replicates that are vectorised together under the user's own `jit`.
 _TRACED_LANES = 256
-_GUESSED_BYTES = 2**22
 _LARGEST_BATCH = 2**24
 
 
@@ -166,7 +167,9 @@ def simulate(
         A JAX function that returns any pytree of arrays. It is traced at each call, and compiled
         if what it computes has changed.
     key : random key
+        From ``jax.random.key(seed)``.
     replicates : int
+        How many to run.
     args : tuple
         Further arguments. They are traced, so new values do not recompile.
     batch_size : int or "auto"

@@ -22,7 +22,23 @@ def _read_pvalues(pvalues: Any) -> Any:
 
 
 class RejectionRate(NamedTuple):
-    """The share of defined p-values at or below alpha, its error, and how many were NaN."""
+    """The result of `rejection_rate`.
+
+    Attributes
+    ----------
+    rate
+        The share of the defined p-values that are at or below `alpha`.
+    standard_error
+        Its binomial standard error, √(rate (1 - rate) / count).
+    undefined
+        How many p-values were NaN.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> float(jaxcp.rejection_rate([0.01, 0.2, 0.03, 0.6]).standard_error)
+    0.25
+    """
 
     rate: Values
     standard_error: Values
@@ -30,7 +46,20 @@ class RejectionRate(NamedTuple):
 
 
 def rejection_rate(pvalues: Any, alpha: float = 0.05, *, axis: int | None = 0) -> RejectionRate:
-    """How often a test rejected, over the replicates along `axis`.
+    """How often a test rejected, over the replicates of a simulation.
+
+    Parameters
+    ----------
+    pvalues : array_like
+        NaN entries are left out, and counted.
+    alpha : float
+        The significance level.
+    axis : int or None
+        The axis of the replicates, or None for all.
+
+    Returns
+    -------
+    RejectionRate
 
     Examples
     --------
@@ -50,9 +79,20 @@ def rejection_rate(pvalues: Any, alpha: float = 0.05, *, axis: int | None = 0) -
 def false_discovery_control(pvalues: Any, *, method: Literal["bh", "by"] = "bh") -> Any:
     """P-values adjusted for the false discovery rate over a whole batch, by SciPy's routine.
 
-    NaN entries are not counted, and stay NaN. The shape and any pandas or xarray labels are
-    kept. "bh" (Benjamini-Hochberg) suits independent or positively dependent series, and "by"
-    (Benjamini-Yekutieli) any. This runs on the host, outside any trace.
+    This runs on the host, outside any trace.
+
+    Parameters
+    ----------
+    pvalues : array_like
+        One family of p-values, in any shape. NaN entries are not counted, and stay NaN.
+    method : "bh" or "by"
+        Benjamini-Hochberg suits independent or positively dependent series, and
+        Benjamini-Yekutieli any.
+
+    Returns
+    -------
+    array_like
+        With the shape of `pvalues`, and any pandas or xarray labels.
 
     Examples
     --------

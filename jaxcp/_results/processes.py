@@ -1,4 +1,4 @@
-"""A process as the user gets it."""
+"""Trimming a padded process to its splits."""
 
 import numpy as np
 

@@ -20,7 +20,7 @@ def counts_against(draws: Values, statistic: Values) -> Values:
 class ResampledResult(TestResult):
     null_distribution: Values | None = None
     draws_used: Values | None = None
-    _continuity: Values | None = None  # The correction that the law was given.
+    _continuity: Values | None = None  # Siegmund's correction for discrete splits, as it was used.
     _law: tuple[Any, ...] = static(())  # A `Law`, as plain values for the sake of pickles.
 
     def _with_draws(self, draws: Values, stop_after: int | None) -> Self:

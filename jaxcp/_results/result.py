@@ -20,7 +20,7 @@ Values = Any
 T = TypeVar("T")
 # On a grid, stands for the dimension that `covariate_dim` names.
 GIVEN_DIM = "coordinate"
-# Where a result speaks of a test that rejects.
+# The significance level of `TIED_ESTIMATE`, and of a batch's printed count of rejections.
 USUAL_LEVEL = 0.05
 
 
@@ -90,7 +90,7 @@ class Result:
         return [row.item() if row.size == 1 else row for row in rows]
 
     def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
-        """Blank the numbers of a void result, and map positions to the input's `times`."""
+        """Set the numbers of an invalid result to NaN, and map positions to the input's `times`."""
         status = first_cause(self.status | jnp.where(missing, Status.MISSING.value, 0))
         valid = (status & VOIDING) == 0
         changes: dict[str, Any] = {"status": status}
@@ -172,7 +172,7 @@ class TestResult(Result):
         return False
 
     def _flag_ties(self) -> Self:
-        """With `TIED_ESTIMATE` as the present p-value has it."""
+        """Set or clear `TIED_ESTIMATE`, according to the current p-value."""
         flag = Status.TIED_ESTIMATE.value
         holds = (self.pvalue <= USUAL_LEVEL) & self._estimate_is_zero()
         status = (self.status & ~flag) | (holds * flag).astype(self.status.dtype)

@@ -12,7 +12,16 @@ from jaxcp._results.result import Result, count_flags
 
 
 class UntestedWarning(RuntimeWarning):
-    """Some series could not be tested; their `status` says why."""
+    """Some series could not be tested; their `status` says why.
+
+    Examples
+    --------
+    >>> import jaxcp, warnings
+    >>> with warnings.catch_warnings(action="ignore", category=jaxcp.UntestedWarning):
+    ...     result = jaxcp.wilcoxon_test([1.0] * 40)
+    >>> jaxcp.Status(result.status)
+    <Status.CONSTANT: 4>
+    """
 
 
 _quiet = contextvars.ContextVar("quiet", default=False)

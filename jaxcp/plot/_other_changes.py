@@ -42,7 +42,27 @@ def _draw_deciles(ax: Any, x: Any, series: Input, location: int) -> np.ndarray:
 
 
 def scale(x: Any, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
-    """A series with its central 80% before and after the change in spread."""
+    """A series with its central 80% before and after the change in spread.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    result : ScaleResult, optional
+        By default from `scale_change_test`, with gaps omitted.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.plot.scale(jaxcp.datasets.us_gdp_growth()).get_title()
+    'Spread × 0.46 at 101 (1984-07-01), p = ...'
+    """
     series = read("x", x, None)
     canvas.single_series(series)
     result = drawable(
@@ -55,7 +75,28 @@ def scale(x: Any, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
 
 
 def distribution(x: Any, result: DistributionResult | None = None, *, ax: Any = None) -> Any:
-    """A series with its change, beside its histograms before and after."""
+    """A series with its change, beside its histograms before and after.
+
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    result : DistributionResult, optional
+        By default from `distribution_change_test`, with gaps omitted.
+    ax : Axes or pair of Axes, optional
+        Where to draw; by default on a new figure. One Axes gets the first panel alone.
+
+    Returns
+    -------
+    Pair of Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> series, histograms = jaxcp.plot.distribution(jaxcp.datasets.nile())
+    >>> series.get_title()
+    'Change at 28 (1899), p = ...'
+    """
     series = read("x", x, None)
     canvas.single_series(series)
     result = distribution_change_test(x, nan_policy="omit") if result is None else result
@@ -78,7 +119,29 @@ def distribution(x: Any, result: DistributionResult | None = None, *, ax: Any = 
 
 
 def correlation(x: Any, y: Any, result: CorrelationResult | None = None, *, ax: Any = None) -> Any:
-    """y against x before the change, beside the same after it."""
+    """y against x before the change, beside the same after it.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Two series with the same times.
+    result : CorrelationResult, optional
+        By default from `correlation_change_test`, with gaps omitted.
+    ax : Axes or pair of Axes, optional
+        Where to draw; by default on a new figure. One Axes gets both parts.
+
+    Returns
+    -------
+    Pair of Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> growth, inflation = jaxcp.datasets.us_gdp_growth(), jaxcp.datasets.us_inflation()
+    >>> before, after = jaxcp.plot.correlation(growth, inflation)
+    >>> before.get_title()
+    'Change at 164 (2000-04-01), p = ...'
+    """
     first, second = (
         canvas.single_series(read(name, each, None)) for name, each in (("x", x), ("y", y))
     )
@@ -102,7 +165,28 @@ def correlation(x: Any, y: Any, result: CorrelationResult | None = None, *, ax: 
 
 
 def multivariate(x: Any, result: MultivariateResult | None = None, *, ax: Any = None) -> Any:
-    """The coordinates with the least p-values, each in its own unit, with both medians."""
+    """The five coordinates with the smallest p-values, each rescaled, with both its medians.
+
+    Parameters
+    ----------
+    x : array_like of shape (n, d)
+        One series, with a column for each coordinate.
+    result : MultivariateResult, optional
+        By default from `multivariate_shift_test`, with gaps omitted.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> months = jaxcp.datasets.el_nino().values.reshape(-1, 12)
+    >>> jaxcp.plot.multivariate(months).get_title()
+    'Shift at 26, p = ...'
+    """
     series = read_multivariate("x", x, None)
     values = canvas.single_series(series)
     result = multivariate_shift_test(x, nan_policy="omit") if result is None else result

@@ -15,8 +15,8 @@ from jaxcp._results.result import Result
 from jaxcp.plot import _canvas as canvas
 
 R = TypeVar("R", bound=Result)
-# No line joins values that are this many usual steps apart. A fit also stops there, if the gap is
-# this share of its length.
+# The data's line breaks at a gap of over this many median time steps. A fitted line breaks there
+# too, if the gap is also over this share of its span.
 _LONG_GAP, _WIDE_GAP = 6, 0.08
 
 

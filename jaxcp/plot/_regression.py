@@ -25,8 +25,32 @@ def regression(
 ) -> Any:
     """y against one covariate before and after the change, beside the process.
 
-    `options` are those of `regression_process`, and must be the ones that `result` was made
-    with. Only the "sup" statistic has a critical line.
+    Parameters
+    ----------
+    y, x : array_like
+        One response and its covariates.
+    result : RegressionResult, optional
+        By default from `regression_change_test`, with gaps omitted.
+    covariate : int
+        The column of x to draw.
+    alpha : float
+        The significance level of the critical line, which only the "sup" statistic has.
+    ax : Axes or pair of Axes, optional
+        Where to draw; by default on a new figure. One Axes gets the first panel alone.
+    **options
+        Those of `regression_process`. They must be the ones that `result` was made with.
+
+    Returns
+    -------
+    Pair of Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> y, x = jaxcp.lagged(jaxcp.datasets.nile(), 1)
+    >>> scatter, process = jaxcp.plot.regression(y, x)
+    >>> scatter.get_title()
+    'Change at 27 (1899), p = ...'
     """
     response = read("y", y, None)
     values, points = (

@@ -52,8 +52,29 @@ def shift(
 ) -> Any:
     """A series with its change and both levels or lines, above its process and critical line.
 
-    `result` comes from any shift test of `x`; by default, the Hodges-Lehmann test with gaps
-    omitted. `level` is that of the shaded interval for the location, or None for no interval.
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    result : ShiftResult, optional
+        From any shift test of x; by default `hodges_lehmann_test`, with gaps omitted.
+    alpha : float
+        The significance level of the critical line.
+    level : float or None
+        The confidence level of the shaded `location_interval`, or None for no interval.
+    ax : Axes or pair of Axes, optional
+        Where to draw; by default on a new figure. One Axes gets the first panel alone.
+
+    Returns
+    -------
+    Pair of Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> top, bottom = jaxcp.plot.shift(jaxcp.datasets.nile())
+    >>> top.get_title()
+    'Shift of -260 at 28 (1899), p = ...'
     """
     series = read("x", x, None)
     values = canvas.single_series(series)

@@ -15,6 +15,27 @@ def autocovariances(x: Any, y: Any, max_lag: int = 20, *, ax: Any = None) -> Any
     """The autocovariances from which to choose `lags` for `mann_whitney_test`, gaps omitted.
 
     The band is where 95% of them would lie for independent values.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The two samples.
+    max_lag : int
+        The last lag to draw.
+    ax : Axes or pair of Axes, optional
+        Where to draw; by default on a new figure. One Axes gets the first panel alone.
+
+    Returns
+    -------
+    Pair of Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> flow = jaxcp.datasets.nile().values
+    >>> top, bottom = jaxcp.plot.autocovariances(flow[:50], flow[50:], max_lag=10)
+    >>> bottom.get_xlabel()
+    'lag'
     """
     samples = [canvas.single_series(read(name, data, None)) for name, data in (("x", x), ("y", y))]
     first, second = (values[~np.isnan(values)] for values in samples)
@@ -35,8 +56,28 @@ def autocovariances(x: Any, y: Any, max_lag: int = 20, *, ax: Any = None) -> Any
 def power(effects: Any, pvalues: Any, *, alpha: float = 0.05, ax: Any = None) -> Any:
     """Rejection rates against the size of an effect, with bands of two standard errors.
 
-    `pvalues` has a row of replicates for each effect, or maps names to such arrays. NaN
-    p-values are left out, and counted in the legend.
+    Parameters
+    ----------
+    effects : array_like
+        The sizes of the effect.
+    pvalues : array_like or dict
+        A row of replicates for each effect, or a dict of such arrays, one for each curve. NaN
+        p-values are left out, and counted in the legend.
+    alpha : float
+        The significance level.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> ax = jaxcp.plot.power([0, 1], [[0.4, 0.9, 0.02, 0.3], [0.01, 0.2, 0.03, 0.001]])
+    >>> ax.lines[0].get_ydata()
+    array([0.25, 0.75])
     """
     curves = pvalues if isinstance(pvalues, Mapping) else {"rejection rate": pvalues}
     for values in curves.values():

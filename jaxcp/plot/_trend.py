@@ -14,9 +14,29 @@ from jaxcp.plot._parts import draw_series, drawable, on_results_times, without_l
 def trend(
     x: Any, result: TrendResult | None = None, *, level: float | None = 0.95, ax: Any = None
 ) -> Any:
-    """A series with its Theil-Sen line; by default from `trend_test` with gaps omitted.
+    """A series with its Theil-Sen line.
 
-    The lines through its middle whose slopes are in the interval at `level` are shaded.
+    Parameters
+    ----------
+    x : array_like
+        One series.
+    result : TrendResult, optional
+        By default from `trend_test`, with gaps omitted.
+    level : float or None
+        The confidence level of the slope's interval, or None for no interval. Lines with those
+        slopes, through the middle of the series, are shaded.
+    ax : Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> jaxcp.plot.trend(jaxcp.datasets.nile()).get_title()
+    'Trend of -26 per decade, p = ...'
     """
     series = read("x", x, None)
     canvas.single_series(series)

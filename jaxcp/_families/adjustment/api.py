@@ -47,7 +47,7 @@ def _warn_if_short(response: Input, covariates: Input) -> None:
 def adjust(y: Any, x: Any, *, axis: int | None = None) -> Any:
     """y less a robust linear fit on x: a station given its neighbours, or nitrate given the flow.
 
-    Steps in y are fitted beside x, so that they do not bend the fit, and they stay in the result.
+    Steps in y are fitted beside x, so that they do not bias the fit, and they stay in the result.
     Its median is zero. A time at which y or any covariate is missing is NaN. Take logarithms
     first where the relation is a power law.
 
@@ -63,7 +63,8 @@ def adjust(y: Any, x: Any, *, axis: int | None = None) -> Any:
 
     Returns
     -------
-    The container that y came in.
+    array_like
+        The residuals, in the container that y came in.
 
     Examples
     --------

@@ -51,7 +51,8 @@ def recensor(x: Any, *, axis: int | None = None) -> Any:
 
     Returns
     -------
-    The container that x came in, with floats.
+    array_like
+        Floats, in the container that x came in.
 
     References
     ----------

@@ -34,7 +34,9 @@ def correlation_change_test(
     axis : int, optional
         The time axis of both.
     variance : "auto", "conservative" or "independent"
-        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+        What is assumed of the noise, as in `hodges_lehmann_test`.
+    method, min_size, nan_policy
+        As in `hodges_lehmann_test`.
     alternative : "two-sided", "greater" or "less"
         "greater" looks only for a higher correlation after the change.
 

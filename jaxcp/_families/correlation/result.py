@@ -12,10 +12,20 @@ class CorrelationResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
-        As in `ShiftResult`, like `valid` and `status`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
+        As in `ShiftResult`.
+    null_distribution, draws_used, valid, status
+        Likewise.
     before, after
-        Kendall's τ-b on each side of `location`, without any clear shift in either level.
+        Kendall's τ-b on each side of `location`, after removing any significant level shift.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> growth, inflation = jaxcp.datasets.us_gdp_growth(), jaxcp.datasets.us_inflation()
+    >>> result = jaxcp.correlation_change_test(growth, inflation)
+    >>> round(float(result.before), 2), round(float(result.after), 2)
+    (-0.15, 0.28)
     """
 
     before: Values

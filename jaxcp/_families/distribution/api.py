@@ -29,7 +29,9 @@ def distribution_change_test(
     x, axis
         As in `hodges_lehmann_test`.
     variance : "auto", "conservative" or "independent"
-        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+        What is assumed of the noise, as in `hodges_lehmann_test`.
+    method, min_size, nan_policy
+        As in `hodges_lehmann_test`.
 
     Returns
     -------

@@ -12,10 +12,20 @@ class DistributionResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
-        As in `ShiftResult`, like `valid` and `status`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
+        As in `ShiftResult`.
+    null_distribution, draws_used, valid, status
+        Likewise.
     level_share, spread_share, shape_share
-        What the evidence at `location` is about. They sum to 1.
+        Shares of the squared standardised CUSUMs at `location`, from the rank polynomials of
+        degree 1, degree 2, and degrees 3 and 4. They sum to 1.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.distribution_change_test(jaxcp.datasets.us_gdp_growth())
+    >>> round(float(result.spread_share), 1)
+    0.9
     """
 
     level_share: Values

@@ -32,7 +32,9 @@ def multivariate_shift_test(
     axis : int, optional
         The time axis, by default the last but one. The last of the others holds the coordinates.
     variance : "auto", "conservative" or "independent"
-        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+        What is assumed of the noise, as in `hodges_lehmann_test`.
+    method, min_size, nan_policy
+        As in `hodges_lehmann_test`.
 
     Returns
     -------

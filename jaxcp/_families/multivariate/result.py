@@ -18,13 +18,23 @@ class MultivariateResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
-        As in `ShiftResult`, like `valid` and `status`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
+        As in `ShiftResult`.
+    null_distribution, draws_used, valid, status
+        Likewise.
     shift, coordinate_pvalues
         For each coordinate, along a last axis: its Hodges-Lehmann shift at `location`, and the
-        asymptotic p-value of its own test, adjusted for their number. A constant one has 0 and 1.
+        asymptotic p-value of its own test, with Šidák's adjustment. A constant one has 0 and 1.
     coordinates
         Their names, or their positions.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> months = jaxcp.datasets.el_nino().values.reshape(-1, 12)
+    >>> result = jaxcp.multivariate_shift_test(months)
+    >>> int(result.location), result.shift.shape, result.coordinate_pvalues.shape
+    (26, (12,), (12,))
     """
 
     shift: Values

@@ -127,7 +127,8 @@ def regression_change_test(
     support : "auto", (low, high) or None
         The box of covariates whose residuals count. "auto" is each one's central 90%.
     centered : bool
-        Whether to tie the process down at its end, which leaves its limit as it is.
+        Whether to subtract (k / n) T(n, z) from the process T(k, z). That removes most of the
+        smoother's bias, and leaves the limit as it is.
     weight : (points, weights), optional
         The measure that "cvm_covariate" and "cvm" integrate over: m points in the covariates'
         units, of shape (m,) or (m, d), and m weights. The statistic is then not normalised, and
@@ -200,7 +201,17 @@ def regression_process(
 ) -> Values:
     """The largest absolute value of the marked residual process over z, for k = 1..n-1.
 
-    The arguments are those of `regression_change_test`, whose `location` is where this peaks.
+    The `location` of `regression_change_test` is where this peaks.
+
+    Parameters
+    ----------
+    y, x, marked, smoother, support, centered
+        As in `regression_change_test`.
+
+    Returns
+    -------
+    array
+        The n - 1 splits replace the time axis.
 
     Examples
     --------

@@ -31,6 +31,13 @@ class RegressionResult(LocatedResult):
         A bootstrap's draws of the statistic along a last axis, NaN past the number used; else None.
     valid, status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.regression_change_test(*jaxcp.lagged(jaxcp.datasets.nile(), 1))
+    >>> int(result.label), result.null_distribution.shape
+    (1899, (999,))
     """
 
     bandwidth: Values

@@ -31,7 +31,9 @@ def scale_change_test(
     x, axis
         As in `hodges_lehmann_test`.
     variance : "auto", "conservative" or "independent"
-        As in `hodges_lehmann_test`, like `method`, `min_size` and `nan_policy`.
+        What is assumed of the noise, as in `hodges_lehmann_test`.
+    method, min_size, nan_policy
+        As in `hodges_lehmann_test`.
     alternative : "two-sided", "greater" or "less"
         "greater" looks only for a wider spread after the change.
 

@@ -12,11 +12,20 @@ class ScaleResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label, null_distribution
-        As in `ShiftResult`, like `valid` and `status`.
+    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
+        As in `ShiftResult`.
+    null_distribution, draws_used, valid, status
+        Likewise.
     ratio
-        The spread after `location` over the spread before. A spread is the mean distance from the
-        part's median, with the largest tenth of distances capped.
+        The spread after `location` over the spread before. A spread is the mean absolute deviation
+        from the part's median, winsorised at its 90th percentile.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.scale_change_test(jaxcp.datasets.us_gdp_growth())
+    >>> int(result.location), round(float(result.ratio), 2)
+    (101, 0.46)
     """
 
     ratio: Values

@@ -10,11 +10,11 @@ from jaxcp._inputs.seasons import Period, Placed, check_period, placed_series
 
 
 def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
-    """The series less its seasons, in the container that it came in.
+    """The series less its seasonal component, in the container that it came in.
 
-    A season's value is its median. In a short record, or where sampling changed, medians would
-    take part of a trend with them. There they are fitted beside a slow level, and a season that
-    holds few values borrows from its neighbours.
+    The component is each season's median. In a short record, or where sampling changed, medians
+    would absorb part of a trend. There they are backfitted with a slowly varying level, and a
+    season with few values is shrunk towards its neighbours.
 
     Gaps are skipped, and stay NaN. Results that differ only by rounding error are made equal,
     since the rank tests would otherwise break those ties at random.

@@ -54,7 +54,8 @@ def _test(
     series, arguments = timed(read("x", x, axis), times, fits_line=trend)
     if trend:
         check_variance(variance, "variance with trend=True")
-    # A line is sorted, gaps are scattered, and a kernel takes a Fourier transform.
+    # XLA cannot fuse these into one kernel: a slope sorts, omitting gaps scatters, and `Kernel`
+    # takes a Fourier transform.
     joinable = not (trend or check_nan_policy(nan_policy) == "omit" or isinstance(variance, Kernel))
     return run_test(
         Task(shift_test, nan_policy, joinable=joinable),
@@ -96,7 +97,7 @@ def hodges_lehmann_test(
         noise hides under fast noise, for less power. "independent" assumes what the classic
         tests do, for more power on short records. A named recipe never changes.
     method : "asymptotic" or DependentBootstrap
-        Where the p-value comes from.
+        Whether the p-value comes from the limit law or from resampling.
     min_size : int
         The fewest observations on either side of a split. The paper has 1.
     alternative : "two-sided", "greater" or "less"
@@ -145,8 +146,17 @@ def wilcoxon_test(
 ) -> ShiftResult:
     """Test for a level shift by the ranks: Pettitt's test, made valid under dependence.
 
-    The assumptions, arguments and result are those of `hodges_lehmann_test`. This test is
-    several times faster, and misses more of the large shifts near either end.
+    It assumes what `hodges_lehmann_test` does. It is several times faster, and misses more of the
+    large shifts near either end.
+
+    Parameters
+    ----------
+    x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+        As in `hodges_lehmann_test`.
+
+    Returns
+    -------
+    ShiftResult
 
     Examples
     --------
@@ -173,8 +183,19 @@ def cusum_test(
 ) -> ShiftResult:
     """Test for a shift in the mean by cumulative sums.
 
-    As `hodges_lehmann_test`, except that the noise must have a finite variance, `variance` is
-    that of the data, and `shift` is a difference of means.
+    It assumes what `hodges_lehmann_test` does, and noise with a finite variance.
+
+    Parameters
+    ----------
+    x, method, min_size, alternative, trend, times, axis, nan_policy
+        As in `hodges_lehmann_test`.
+    variance : "auto", "conservative", "independent", Subsampling, Kernel or float
+        As there, but the long-run variance is that of the data.
+
+    Returns
+    -------
+    ShiftResult
+        Its `shift` is a difference of means.
 
     Examples
     --------

@@ -16,8 +16,8 @@ class ShiftResult(LocatedResult, SlopeInTime):
     statistic, pvalue, log_pvalue
         `log_pvalue` stays finite where the p-value underflows.
     degrees_of_freedom
-        How well the variance is known, which the p-value allows for. Infinite where it is taken
-        as known: with a named recipe, a bootstrap, or no noise.
+        Satterthwaite's, of the estimated long-run variance; the p-value allows for them. Infinite
+        with a named recipe, a bootstrap, or no noise.
     location
         The estimated number of observations before the change, or -1 if not `valid`.
     label
@@ -29,7 +29,7 @@ class ShiftResult(LocatedResult, SlopeInTime):
     slope, slope_per_year
         With `trend`, the line's rise in a mean step or a unit of `times`, and in a year; else None.
     peak
-        The first allowed split where the process goes furthest, in a direction that is tested.
+        The first allowed split that maximises the process, in a direction that is tested.
     long_run_variance, scale, correction
         `statistic` is the absolute process at `peak`, over `scale`, plus `correction`. The
         correction is zero except for Hodges-Lehmann without a named recipe.
@@ -39,6 +39,13 @@ class ShiftResult(LocatedResult, SlopeInTime):
         A bootstrap's draws of the statistic along a last axis, NaN past the number used; else None.
     valid, status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.hodges_lehmann_test(jaxcp.datasets.nile())
+    >>> int(result.location), int(result.label), float(result.shift)
+    (28, 1899, -260.0)
     """
 
     peak: Values = position()

@@ -31,6 +31,14 @@ class TrendResult(TestResult, SlopeInTime):
         The line at the first time: median(x) - slope · median(t), as in SciPy.
     valid, status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> result = jaxcp.trend_test(jaxcp.datasets.nile())
+    >>> low, high = result.confidence_interval(0.9)
+    >>> round(float(result.slope_per_year), 1), bool(low < result.slope < high)
+    (-2.6, True)
     """
 
     tau: Values
@@ -38,7 +46,7 @@ class TrendResult(TestResult, SlopeInTime):
     intercept: Values
     standard_error: Values
     _slope_degrees: Values  # Of `standard_error`, which comes from the noise around the line.
-    _hidden_slope: Values  # What ties may have kept from `slope`.
+    _hidden_slope: Values  # A signed bound on the bias of `slope` towards zero under ties.
 
     _columns: ClassVar[tuple[str, ...]] = (
         *TestResult._columns,

@@ -154,11 +154,26 @@ def dominance_test(
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> MannWhitneyResult:
-    """`mann_whitney_test` with a known distribution in the place of y (the paper's section 5.1).
+    """Test whether an autocorrelated sample tends to lie above or below a known distribution.
 
-    `cdf` is an elementwise JAX function or, outside a trace, a SciPy distribution's ``cdf``.
-    Ties must count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen
-    SciPy distribution's own ``cdf`` method is converted to that for you.
+    This is `mann_whitney_test` with that distribution in the place of y.
+
+    Parameters
+    ----------
+    x, lags, alternative, null_effect, axis, nan_policy
+        As in `mann_whitney_test`.
+    cdf : callable
+        An elementwise JAX function or, outside a trace, a SciPy distribution's ``cdf``. Ties must
+        count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen SciPy
+        distribution's own ``cdf`` method is converted to that for you.
+
+    Returns
+    -------
+    MannWhitneyResult
+
+    References
+    ----------
+    Dedecker and Saulière (2017), section 5.1.
 
     Examples
     --------
@@ -178,9 +193,21 @@ def dominance_test(
 def mann_whitney_autocovariances(
     x: Any, y: Any, max_lag: int, *, axis: int | None = None
 ) -> Autocovariances:
-    """The autocovariances that `lags` sums, at lags 0..max_lag, for x and for y.
+    """The autocovariances of each sample's placements, which `mann_whitney_test` sums.
 
-    Choose each sample's lags where its autocovariances have died out.
+    Choose each sample's `lags` where its autocovariances have died out.
+
+    Parameters
+    ----------
+    x, y, axis
+        As in `mann_whitney_test`.
+    max_lag : int
+        The last lag, which must be below both lengths.
+
+    Returns
+    -------
+    x, y : array
+        A named pair, with lags 0..max_lag in the place of time.
 
     Examples
     --------

@@ -35,6 +35,15 @@ class MannWhitneyResult(TestResult):
         explicit lags, and for a reference distribution.
     valid, status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> flow = jaxcp.datasets.nile().values
+    >>> result = jaxcp.mann_whitney_test(flow[:50], flow[50:])
+    >>> low, high = result.confidence_interval(0.9)
+    >>> round(float(result.effect), 1), bool(low < result.effect < high)
+    (0.3, True)
     """
 
     effect: Values

@@ -28,7 +28,17 @@ def _check_kernel(kernel: Any, arity: int = 2) -> ScalarFunction:
 def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
     """The mean of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
 
-    `kernel` is a JAX function of two scalars.
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+    kernel : callable
+        A JAX function of two scalars.
+
+    Returns
+    -------
+    array
+        The n - 1 splits replace the time axis. A series with missing values gives NaN.
 
     Examples
     --------
@@ -50,6 +60,20 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
     (Remark 2.3 of Dehling, Fried and Wendler), so p = 1/2 gives the lower of two middle values.
     Memory is quadratic, and n may be at most 6000.
 
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+    kernel : callable
+        A JAX function of two scalars.
+    p : float
+        The probability, from 0 to 1.
+
+    Returns
+    -------
+    array
+        The n - 1 splits replace the time axis. A series with missing values gives NaN.
+
     Examples
     --------
     >>> import jaxcp
@@ -70,10 +94,23 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
 def u_root_process(x: Any, kernel: RootKernel, p: float, *, axis: int | None = None) -> Values:
     """The least t at which the mean of ``kernel(x_i, x_j, t)`` over i <= k < j reaches `p`.
 
-    This is Definition 2.2 of Dehling, Fried and Wendler, for k = 1..n-1. The kernel is a JAX
-    function of three scalars that rises with t, and may jump. A split gives NaN if its mean never
-    reaches `p`, is NaN, or is seen to fall, and -inf if it is never below `p`. Time is cubic, and
-    n may be at most 1000.
+    This is Definition 2.2 of Dehling, Fried and Wendler, for k = 1..n-1. A split gives NaN if its
+    mean never reaches `p`, is NaN, or is seen to fall, and -inf if it is never below `p`. Time is
+    cubic, and n may be at most 1000.
+
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+    kernel : callable
+        A JAX function of three scalars that does not decrease in t. It may jump.
+    p : float
+        The value that the mean must reach.
+
+    Returns
+    -------
+    array
+        The n - 1 splits replace the time axis. A series with missing values gives NaN.
 
     Examples
     --------
