@@ -67,13 +67,17 @@ def shift_tests(report: Report, rng: np.random.Generator):
 
 def trends(report: Report, rng: np.random.Generator):
     x, few = rng.normal(size=(report.count(2000), 200)), report.count(100, 2)
-    ours, loop = in_turns(
+    ours, compiled, loop = in_turns(
         lambda: jaxcp.trend_test(x),
+        lambda: rivals.compiled_hamed_rao(x),
         lambda: [pymannkendall.hamed_rao_modification_test(each).slope for each in x[:few]],
     )
+    work = f"`trend_test`, {len(x)} × 200"
+    answers = f"slopes {differ(ours.result.slope, compiled.result[1])}"
+    yield row(work, "Numba on all cores, Hamed-Rao", ours, compiled, answers)
     answers = f"slopes {differ(ours.result.slope[:few], loop.result)}"
     peer = f"A loop of pyMannKendall's Hamed-Rao (timed on {few})"
-    yield row(f"`trend_test`, {len(x)} × 200", peer, ours, loop, answers, few / len(x))
+    yield row(work, peer, ours, loop, answers, few / len(x))
 
 
 def two_samples(report: Report, rng: np.random.Generator):
@@ -96,17 +100,18 @@ def two_samples(report: Report, rng: np.random.Generator):
 def bootstrap(rng: np.random.Generator):
     x, key = rng.normal(size=500), jax.random.key(1)
     y = np.sin(x) + rng.normal(size=500)
-    options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(200, key)}
-    blocks = np.arange(200 // BLOCK_DRAWS)
+    options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(1000, key)}
+    blocks = np.arange(1000 // BLOCK_DRAWS)
     multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks])
     multipliers = np.ascontiguousarray(multipliers.T)
-    ours, loop = in_turns(
+    ours, compiled, loop = in_turns(
         lambda: jaxcp.regression_change_test(y, x, **options),
+        lambda: rivals.compiled_wild_bootstrap(y, x, 0.4, multipliers),
         lambda: rivals.wild_bootstrap(y, x, 0.4, multipliers),
     )
-    answers = f"draws {differ(ours.result.null_distribution, loop.result[1])}"
-    work = "Wild bootstrap, n = 500, 200 draws"
-    yield row(work, "A NumPy loop over the draws", ours, loop, answers)
+    for peer, theirs in (("Numba on all cores", compiled), ("A NumPy loop over the draws", loop)):
+        answers = f"draws {differ(ours.result.null_distribution, theirs.result[1])}"
+        yield row("Wild bootstrap, n = 500, 1000 draws", peer, ours, theirs, answers)
 
 
 def segmentation(report: Report, rng: np.random.Generator):

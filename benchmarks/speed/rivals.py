@@ -1,4 +1,4 @@
-"""What users would otherwise write: NumPy loops, and a compiled exact Hodges-Lehmann maximum."""
+"""What users would otherwise write: NumPy loops, and plain Numba on all cores."""
 
 import numba
 import numpy as np
@@ -9,15 +9,20 @@ def median_process(x: np.ndarray) -> np.ndarray:
     return np.array([k * (n - k) / n**1.5 * np.median(x[k:, None] - x[:k]) for k in range(1, n)])
 
 
-def wild_bootstrap(y: np.ndarray, x: np.ndarray, bandwidth: float, multipliers: np.ndarray):
-    """The default regression statistic and its draws, with the smoothing matrix built once."""
-    n, u = len(y), (x - x[:, None]) / bandwidth
+def _local_linear(x: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
+    """The smoothing matrix, and which covariates are in the central 90%."""
+    u = (x - x[:, None]) / bandwidth
     kernel = np.exp(-(u**2) / 2)
     first, second = ((kernel * u**power).sum(axis=1, keepdims=True) for power in (1, 2))
     smoother = kernel * (second - u * first)
     smoother /= smoother.sum(axis=1, keepdims=True)
     low, high = np.quantile(x, [0.05, 0.95])
-    inside = (low <= x) & (x <= high)
+    return smoother, (low <= x) & (x <= high)
+
+
+def wild_bootstrap(y: np.ndarray, x: np.ndarray, bandwidth: float, multipliers: np.ndarray):
+    """The default regression statistic and its draws, with the smoothing matrix built once."""
+    n, (smoother, inside) = len(y), _local_linear(x, bandwidth)
     below, shares = (x[:, None] <= x) * inside[:, None] / np.sqrt(n), np.arange(1, n + 1) / n
 
     def supremum(residuals: np.ndarray) -> float:
@@ -31,6 +36,68 @@ def wild_bootstrap(y: np.ndarray, x: np.ndarray, bandwidth: float, multipliers: 
     draws = [supremum(resample - smoother @ resample) for resample in resamples]
     scale = np.sqrt(np.mean(residuals**2 * inside))
     return supremum(residuals) / scale, np.array(draws) / scale
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _suprema(residuals, ranks):
+    """For each row, the largest absolute centred sum over all times and marks."""
+    count, n = residuals.shape
+    suprema = np.empty(count)
+    for row in numba.prange(count):
+        drift = np.zeros(n)
+        for i in range(n):
+            drift[ranks[i]] = residuals[row, i] / n
+        drift, process, largest = np.cumsum(drift), np.zeros(n), np.zeros(n)
+        for i in range(n):
+            rank, residual = ranks[i], residuals[row, i]
+            # A maximum for each mark lets this loop be vectorised.
+            for mark in range(n):
+                process[mark] += (residual if mark >= rank else 0.0) - drift[mark]
+                largest[mark] = max(largest[mark], abs(process[mark]))
+        suprema[row] = largest.max()
+    return suprema
+
+
+def compiled_wild_bootstrap(
+    y: np.ndarray, x: np.ndarray, bandwidth: float, multipliers: np.ndarray
+):
+    """As `wild_bootstrap`, for covariates without ties. All refits are one matrix product."""
+    smoother, inside = _local_linear(x, bandwidth)
+    fitted = smoother @ y
+    samples = np.vstack([y, fitted + (y - fitted) * multipliers])
+    residuals = (samples - samples @ smoother.T) * inside
+    suprema = _suprema(residuals, x.argsort().argsort()) / np.linalg.norm(residuals[0])
+    return suprema[0], suprema[1:]
+
+
+@numba.njit(fastmath=True)
+def _hamed_rao(x):
+    """Mann-Kendall's z with Hamed and Rao's (1998) variance, and Sen's slope, without ties."""
+    n, score, start = len(x), 0, 0
+    slopes = np.empty(n * (n - 1) // 2)
+    for lag in range(1, n):
+        later, filled = x[lag:], slopes[start:]
+        for i in range(n - lag):
+            filled[i] = (later[i] - x[i]) / lag
+            score += 2 * (later[i] > x[i]) - 1
+        start += n - lag
+    slope = np.median(slopes)
+    ranks = np.argsort(np.argsort(x - slope * np.arange(n))) - (n - 1) / 2
+    correction, squares = 0.0, (ranks**2).sum()
+    for lag in range(1, n):
+        rho = np.dot(ranks[lag:], ranks[: n - lag]) / squares
+        if abs(rho) > 1.959964 / np.sqrt(n):
+            correction += (n - lag) * (n - lag - 1) * (n - lag - 2) * rho
+    variance = n * (n - 1) * (2 * n + 5) / 18 * (1 + 2 * correction / (n * (n - 1) * (n - 2)))
+    return (score - np.sign(score)) / np.sqrt(variance), slope
+
+
+@numba.njit(parallel=True)
+def compiled_hamed_rao(batch):
+    z, slopes = np.empty(len(batch)), np.empty(len(batch))
+    for row in numba.prange(len(batch)):
+        z[row], slopes[row] = _hamed_rao(batch[row])
+    return z, slopes
 
 
 @numba.njit
