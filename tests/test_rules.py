@@ -1,4 +1,4 @@
-"""The seven rules of docs/contributing.md, for every test."""
+"""The rules of docs/contributing.md, for every test. The seventh is in `test_recipes.py`."""
 
 import dataclasses
 import pickle
@@ -22,19 +22,17 @@ from tests.cases import (
     row,
 )
 
-POSITIONS = ("location", "peak", "locations", "low", "high")
-IN_UNITS = (
-    "shift",
-    "shifts",
-    "scale",
-    "long_run_variance",
-    "bandwidth",
-    "slope",
-    "slopes",
-    "levels",
-    "intercept",
-    "standard_error",
-)
+POSITIONS = ("location", "peak", "locations", "low", "high", "lows", "highs")
+# The power of the data's unit in each field that has one, and in those of single tests.
+POWERS = dict.fromkeys(["shift", "shifts", "slope", "slopes", "spreads", "scale", "bandwidth"], 1)
+OWN_POWERS = {
+    "wilcoxon": {"scale": 0},
+    "cusum": {"long_run_variance": 2},
+    "bootstrap": {"long_run_variance": 2},
+    "trend": {"standard_error": 1},
+}
+# These move with the data's origin too.
+LEVELS = ("levels", "intercept")
 
 
 @every_test_of_arrays
@@ -145,10 +143,18 @@ def test_wrong_calls_raise(test):
 def test_units_do_not_matter(name, scale, offset, decimals):
     x, y = np.round(data((20,)), decimals)
     result, moved = ON_ARRAYS[name](x, y), ON_ARRAYS[name](x * scale + offset, y * scale + offset)
+    powers = POWERS | OWN_POWERS.get(name, {})
+    restored = {
+        field: (values - offset) / scale if field in LEVELS else values / scale ** powers[field]
+        for field, values in numbers(moved).items()
+        if field in (*powers, *LEVELS)
+    }
     # Values near 1.7e9 keep six decimals, and a resample's own split can turn on the last.
-    assert_same(
-        moved, result, 2e-4 if offset > 100 else 1e-8, skip=(*IN_UNITS, "null_distribution")
-    )
+    tolerance, skip = (2e-4, ["null_distribution"]) if offset > 100 else (1e-8, [])
+    assert_same(dataclasses.replace(moved, **restored), result, tolerance, skip)
+    if name == "trend":
+        interval = np.divide(moved.confidence_interval(), scale)
+        np.testing.assert_allclose(interval, result.confidence_interval(), atol=tolerance)
 
 
 def test_units_do_not_matter_to_dominance():
@@ -177,10 +183,3 @@ def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
     for index in ((0, 0), (0, 311), (1, 599)):
         assert_same(row(result, index), test(x[index], y[index]), 1e-12)
     assert test(x[:0], y[:0]).status.shape == (0, 600)
-
-
-def test_named_recipes_keep_their_values():
-    """The values are those of the oracles, pinned so that neither can drift."""
-    flow = jaxcp.datasets.nile()
-    result = jaxcp.hodges_lehmann_test(flow, variance=jaxcp.Subsampling("fixed"), min_size=1)
-    assert result.statistic == pytest.approx(1.6296440704, rel=1e-8)
