@@ -13,15 +13,15 @@ from jaxcp._results.result import Result
 project, release = "jaxcp", jaxcp.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", f"jaxcp {release}"
-html_show_copyright = html_copy_source = smartquotes = False
+html_show_copyright = html_copy_source = False
+smartquotes_action = "D"  # Dashes alone: a quoted option must stay as it is typed.
 myst_heading_anchors = 4
 
 default_role = "py:obj"
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 autosummary_generate = toc_object_entries = False
 # Several arguments or fields may share one description.
-napoleon_use_param = napoleon_use_rtype = False
+napoleon_use_param = napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 API = Path(__file__).parent / "api"
@@ -54,13 +54,14 @@ def sections():
 
 def page_of(module, name):
     member = getattr(module, name)
-    lines = [name, "=" * len(name), "", f".. currentmodule:: {module.__name__}", ""]
+    title = f"{module.__name__}.{name}".removeprefix("jaxcp.")
+    lines = [title, "=" * len(title), "", f".. currentmodule:: {module.__name__}", ""]
     lines.append(f".. auto{'class' if inspect.isclass(member) else 'function'}:: {name}")
     if is_result(member):
         # The docstring lists the fields.
         functions = inspect.getmembers(member, inspect.isfunction)
         if methods := [each for each, _ in functions if not each.startswith("_")]:
-            lines += [f"   :members: {', '.join(methods)}", "   :inherited-members:"]
+            lines.append(f"   :members: {', '.join(methods)}")
     elif member is jaxcp.Status:
         lines += ["   :members:", "   :undoc-members:", "   :member-order: bysource"]
     return "\n".join([*lines, ""])

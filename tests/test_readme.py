@@ -8,7 +8,7 @@ import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-import pandas
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -73,11 +73,11 @@ def test_the_first_example_prints_what_it_says(capsys):
 
     code = re.search(r"^```python\n(.*?)^```", README, re.M | re.S)[1]
     assert len(code.splitlines()) <= 5
-    from_file = re.sub(r"= .*# Or yours:", "=", code)
-    from_file = from_file.replace('"flow.csv"', repr(str(ROOT / "jaxcp/datasets/nile.csv")))
+    from_file = re.sub(r"= .*# Or:", "=", code)
+    from_file = from_file.replace('"my.csv"', repr(str(ROOT / "jaxcp/datasets/nile.csv")))
     assert "jaxcp.datasets" not in from_file
     for each in (code, from_file):
-        exec(each, {"pandas": pandas})
+        exec(each, {"pd": pd})
         assert capsys.readouterr().out == code.rpartition("# ")[2]
 
 
