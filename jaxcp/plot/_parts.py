@@ -43,11 +43,10 @@ def on_results_times(series: Input, result: Result) -> tuple[Input, np.ndarray]:
 
 def _is_long_gap(times: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
     """For each time, whether it ends a step within a gap of over this share of the record."""
-    elapsed = times - times[0]
-    # Dates with a time zone are objects.
-    elapsed = np.array(
-        [t.total_seconds() for t in elapsed] if times.dtype == object else elapsed, float
-    )
+    if times.dtype == object:  # Dates with a time zone.
+        elapsed = np.array([(t - times[0]).total_seconds() for t in times])
+    else:
+        elapsed = (times - times[0]).astype(float)
     taken = elapsed[~np.isnan(values)]
     if len(taken) < 2:
         return np.zeros(len(times), bool)

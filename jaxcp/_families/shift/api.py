@@ -51,12 +51,13 @@ def _test(
     nan_policy: str,
 ) -> ShiftResult:
     min_size, trend = check_integer("min_size", min_size, 1), check_flag("trend", trend)
+    nan_policy = check_nan_policy(nan_policy)
     series, arguments = timed(read("x", x, axis), times, fits_line=trend)
     if trend:
         check_variance(variance, "variance with trend=True")
     # XLA cannot fuse these into one kernel: a slope sorts, omitting gaps scatters, and `Kernel`
     # takes a Fourier transform.
-    joinable = not (trend or check_nan_policy(nan_policy) == "omit" or isinstance(variance, Kernel))
+    joinable = not (trend or nan_policy == "omit" or isinstance(variance, Kernel))
     return run_test(
         Task(shift_test, nan_policy, joinable=joinable),
         shift_draws,
