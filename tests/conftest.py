@@ -25,6 +25,8 @@ os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
 # Which program answers must not depend on the clock.
 host._REPEATED_SECONDS = float("inf")
 gc.set_threshold(100_000)
+# A subprocess shares the stored programs only if its settings are the same.
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"
 jax.config.update("jax_num_cpu_devices", 4)
 
 # The first example of each property pays for compiling.
@@ -45,6 +47,20 @@ def pytest_collection_modifyitems(items):
 
 
 optimised_programs = collections.OrderedDict()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_programs():
+    """Free the memory maps of traced programs, which JAX keeps for ever.
+
+    Otherwise they crowd out the programs for host data, each of which then costs a collection.
+    """
+    if programs._share_of_maps_in_use() > 0.7 * programs._SHARE_OF_MAPS:
+        jax.clear_caches()
+        optimised_programs.clear()
+        while len(programs._kept) > 20:
+            programs._kept.popitem(last=False)
+        gc.collect()
 
 
 @pytest.fixture

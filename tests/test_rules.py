@@ -151,6 +151,10 @@ def test_units_do_not_matter(name, scale, offset, decimals):
     }
     # Values near 1.7e9 keep six decimals, and a resample's own split can turn on the last.
     tolerance, skip = (2e-4, ["null_distribution"]) if offset > 100 else (1e-8, [])
+    if name == "regression" and not skip:
+        # Its draws carry float32's rounding.
+        np.testing.assert_allclose(moved.null_distribution, result.null_distribution, rtol=1e-5)
+        skip = ["null_distribution"]
     assert_same(dataclasses.replace(moved, **restored), result, tolerance, skip)
     if name == "trend":
         interval = np.divide(moved.confidence_interval(), scale)

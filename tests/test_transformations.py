@@ -29,7 +29,9 @@ def floats(output):
 
 @pytest.mark.parametrize("name", EVERYTHING)
 def test_a_gradient_is_right_or_refused(name, rng):
-    function, step = EVERYTHING[name], 1e-7 * rng.normal(size=(2, 60))
+    # The regression's draws carry float32's rounding, which would swamp the finer difference.
+    size, tolerance = (1e-4, 2e-3) if name == "regression" else (1e-7, 1e-4)
+    function, step = EVERYTHING[name], size * rng.normal(size=(2, 60))
     with jax.enable_x64():
         high, low = (floats(function(*(np.array([X, Y]) + s))) for s in (step, -step))
         weights = np.where(np.isfinite(high), rng.normal(size=len(high)), 0)
@@ -41,7 +43,7 @@ def test_a_gradient_is_right_or_refused(name, rng):
             assert "gradient" in str(error) or "differentiation" in str(error)  # noqa: PT017
             return
         expected = np.nansum(weights * (high - low)) / 2
-        assert float((gradient * step).sum()) == pytest.approx(expected, rel=1e-4, abs=1e-13)
+        assert float((gradient * step).sum()) == pytest.approx(expected, rel=tolerance, abs=1e-13)
 
 
 @pytest.mark.parametrize("name", ["cusum", "hodges_lehmann_shift", "trend"])

@@ -59,7 +59,7 @@ ERRORS = {
     "Column 'when'": lambda x: pl.DataFrame({"when": [datetime.date.min] * 60, "v": x}),
     "newest first": lambda x: pd.Series(x, DATES)[::-1],
     "runs newest": lambda x: pd.Series(x, range(1999, 1939, -1)),
-    "runs newest first;": lambda x: pd.Series(x, DATES.strftime("%Y-%m")[::-1]),
+    "runs newest first: 2005-11 follows 2005-12;": lambda x: pd.Series(x, DATES.strftime("%Y-%m")[::-1]),
     "not in time order": lambda x: pd.Series(x, DATES).sample(frac=1, random_state=0),
     "repeats 2001-01-01": lambda x: pd.Series(x, DATES[:30].repeat(2)),
     "repeats": lambda x: pd.Series(x, pd.MultiIndex.from_product([["a", "b"], DATES[:30]])),
@@ -145,10 +145,11 @@ def test_rows_sorted_by_a_date_column_are_taken_as_they_are():
 
 def test_preparation_keeps_labels():
     table = pd.DataFrame({"a": X, "b": Y}, DATES)
-    expected = table - table.groupby(DATES.month).transform("median")
-    pd.testing.assert_frame_equal(jaxcp.deseasonalize(table, 12), expected)
+    # Ten cycles are enough for plain medians.
+    expected = table - table.groupby(DATES.month % 6).transform("median")
+    pd.testing.assert_frame_equal(jaxcp.deseasonalize(table, 6), expected)
     grid = xr.DataArray(table, dims=("time", "site"))
-    xr.testing.assert_equal(jaxcp.deseasonalize(grid, 12), grid.copy(data=expected))
+    xr.testing.assert_equal(jaxcp.deseasonalize(grid, 6), grid.copy(data=expected))
     with pytest.raises(ValueError, match="skips times after 2001-11"):
         jaxcp.deseasonalize(table[~GAP], 12)
 

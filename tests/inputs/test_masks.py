@@ -47,7 +47,8 @@ def test_masks_are_kept_in_every_argument(test, masked_forms):
         assert_same(found, listed, 1e-7)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+# A netCDF variable cannot be given the further axis that the shared case of `adjust` adds.
+@pytest.mark.parametrize("function", (FUNCTIONS | {"adjust": jaxcp.adjust}).values(), ids=FUNCTIONS)
 def test_masks_reach_the_other_functions(function, masked_forms):
     expected = function(*np.where(GAP, np.nan, [X, Y]))
     for form in masked_forms:
