@@ -15,8 +15,8 @@ from jaxcp._results.result import Result
 from jaxcp.plot import _canvas as canvas
 
 R = TypeVar("R", bound=Result)
-# No line joins values that are this many usual steps apart. A fit also stops there, if the gap is
-# this share of its length.
+# The data's line breaks at a gap of over this many median time steps. A fitted line breaks there
+# too, if the gap is also over this share of its span.
 _LONG_GAP, _WIDE_GAP = 6, 0.08
 
 
@@ -43,11 +43,10 @@ def on_results_times(series: Input, result: Result) -> tuple[Input, np.ndarray]:
 
 def _is_long_gap(times: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
     """For each time, whether it ends a step within a gap of over this share of the record."""
-    elapsed = times - times[0]
-    # Dates with a time zone are objects.
-    elapsed = np.array(
-        [t.total_seconds() for t in elapsed] if times.dtype == object else elapsed, float
-    )
+    if times.dtype == object:  # Dates with a time zone.
+        elapsed = np.array([(t - times[0]).total_seconds() for t in times])
+    else:
+        elapsed = (times - times[0]).astype(float)
     taken = elapsed[~np.isnan(values)]
     if len(taken) < 2:
         return np.zeros(len(times), bool)
