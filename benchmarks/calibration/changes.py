@@ -14,7 +14,12 @@ SIGNALS = {
         (0, 14.64, -3.66, 7.32, -7.32, 10.98, -4.39, 3.29, 19.03, 7.68, 15.37, 0),
         10,
     ),
-    "fms": (497, (138, 225, 242, 299, 308, 332), (-0.18, 0.08, 1.07, -0.53, 0.16, -0.69, -0.16), 0.3),
+    "fms": (
+        497,
+        (138, 225, 242, 299, 308, 332),
+        (-0.18, 0.08, 1.07, -0.53, 0.16, -0.69, -0.16),
+        0.3,
+    ),
     "mix": (
         560,
         (10, 20, 40, 60, 90, 120, 160, 200, 250, 300, 360, 420, 490),
@@ -61,7 +66,10 @@ def cuts_of(result) -> list[np.ndarray]:
 def share_right(found: list, truth, within: float = 25) -> float:
     """Of the series, those with the true number of changes, each near enough."""
     return np.mean(
-        [len(each) == len(truth) and np.all(np.abs(np.subtract(each, truth)) <= within) for each in found]
+        [
+            len(each) == len(truth) and np.all(np.abs(np.subtract(each, truth)) <= within)
+            for each in found
+        ]
     )
 
 
@@ -76,8 +84,8 @@ def study(report: Report) -> None:
     report.say(
         f"## Several changes\n\nEach rate is in %, of {count:,} series. The peers are fastcpd's "
         "`detect_mean` and skchange's `FPOP` at their defaults, which assume independent noise; "
-        "FPOP gets the series in units of its typical step. Unchanged series of 600 values with any "
-        "change reported:"
+        "FPOP gets the series in units of its typical step. Unchanged series of 600 values with "
+        "any change reported:"
     )
     cells = report.some(((0, np.inf), (0.3, np.inf), (0.6, np.inf), (0.9, np.inf), (0.6, 3)))
     unchanged = {f"AR({phi}), t({df})": noise.ar1(count, 600, phi, df) for phi, df in cells}
@@ -107,7 +115,9 @@ def study(report: Report) -> None:
         x = noise.ar1(count, 600, 0.4, 3, str(places)) + stairs(places, levels)
         rows.append([f"Levels {levels} from {places}", *map(percent, _shares(x, places))])
     for name, (make, truth) in report.some(DRIFTING.items()):
-        rows.append([name, *map(percent, _shares(make(noise.ar1(count, 600, 0.3, name=name)), truth))])
+        rows.append(
+            [name, *map(percent, _shares(make(noise.ar1(count, 600, 0.3, name=name)), truth))]
+        )
     report.say(
         "Exactly the true changes, each within 25 places, in 600 values. The levels have AR(0.4) "
         "noise with t(3) innovations, and the rest normal AR(0.3) noise."
@@ -116,7 +126,9 @@ def study(report: Report) -> None:
 
     walks, rows = noise.ar1(count, 600, 0, name="walk").cumsum(axis=1), []
     for variance in report.some(("auto", "conservative")):
-        still, moved = (jaxcp.segment(walks + h * (TIME >= 220), variance=variance) for h in (0, 12))
+        still, moved = (
+            jaxcp.segment(walks + h * (TIME >= 220), variance=variance) for h in (0, 12)
+        )
         shares = still.count > 0, still.status & jaxcp.Status.PERSISTENT > 0
         right = share_right(cuts_of(moved), (220,))
         rows.append([f'`"{variance}"`', *(percent(np.mean(each)) for each in (*shares, right))])

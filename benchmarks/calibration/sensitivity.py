@@ -44,7 +44,10 @@ def study(report: Report) -> None:
     def shares(**changed: float) -> list[str]:
         with mock.patch.object(api, "_TUNING", api._TUNING._replace(**changed)):
             found = (
-                [share_right(cuts_of(jaxcp.segment(x, max_changes=30)), *rest) for x, *rest in cases]
+                [
+                    share_right(cuts_of(jaxcp.segment(x, max_changes=30)), *rest)
+                    for x, *rest in cases
+                ]
                 for cases in batteries.values()
             )
             return [percent(np.mean(each), 0) for each in found]
@@ -55,6 +58,6 @@ def study(report: Report) -> None:
         rows.append([f"`{name}`", f"{value:g}", *map(", ".join, zip(*both, strict=True))])
     report.say(
         "## The constants of `segment`\n\nSeries with exactly the true changes, in %, with each "
-        f"constant halved and doubled. Each column has one to four shapes, of {count} series of 600."
+        f"constant halved and doubled. A column has one to four shapes, of {count} series of 600."
     )
     report.table(["Constant", "Value", *batteries], rows)

@@ -91,6 +91,11 @@ CASES = MAIN_USES | {
     "multivariate_shift_test": Case(
         lambda x, y: jaxcp.multivariate_shift_test(jnp.stack([x, y], axis=-1))
     ),
+    "segment, spread": Case(_of_one(jaxcp.segment, kind="spread"), (1000, 600)),
+    "segment, distribution": Case(_of_one(jaxcp.segment, kind="distribution"), (1000, 600)),
+    "multivariate_segment": Case(
+        lambda x, y: jaxcp.multivariate_segment(jnp.stack([x, y], axis=-1)), (1000, 600)
+    ),
     "dominance_test": Case(_of_one(jaxcp.dominance_test, cdf=jax.scipy.stats.cauchy.cdf)),
     "mann_whitney_autocovariances": Case(lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 5)),
     "hodges_lehmann_shift": Case(jaxcp.hodges_lehmann_shift),

@@ -7,7 +7,6 @@ import pymannkendall
 from scipy import stats
 
 import jaxcp
-from benchmarks.calibration.changes import binary_segmentation
 from benchmarks.report import Report
 from benchmarks.speed import rivals
 from benchmarks.speed.timing import Timing, duration, in_turns
@@ -114,19 +113,6 @@ def bootstrap(rng: np.random.Generator):
         yield row("Wild bootstrap, n = 500, 1000 draws", peer, ours, theirs, answers)
 
 
-def segmentation(report: Report, rng: np.random.Generator):
-    x = rng.normal(size=(report.count(200), 600)) + np.repeat([0, 2, 0, 2], 150)
-    few = report.count(20, 2)
-    ours, loop = in_turns(
-        lambda: jaxcp.segment(x), lambda: [binary_segmentation(each) for each in x[:few]]
-    )
-    ours_right = (ours.result.count[:few] == 3).sum()
-    theirs_right = sum(len(k) == 3 for k in loop.result)
-    answers = f"three changes in {ours_right} and {theirs_right} of {few}"
-    peer = f"A loop of ruptures' Binseg (timed on {few})"
-    yield row(f"`segment`, {len(x)} × 600", peer, ours, loop, answers, few / len(x))
-
-
 def engine(report: Report):
     count, key = report.count(40_000), jax.random.key(2)
 
@@ -159,7 +145,6 @@ def study(report: Report) -> None:
         *trends(report, rng),
         *two_samples(report, rng),
         *bootstrap(rng),
-        *segmentation(report, rng),
         *engine(report),
     ]
     report.say("## Beside peers")

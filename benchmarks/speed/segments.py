@@ -29,13 +29,20 @@ def study(report: Report) -> None:
         "## Several changes\n\n`segment` is slower than a loop over fastcpd's `detect_mean`, which "
         "runs on one core, assumes independent noise, and fits no lines or seasons."
     )
-    report.table(["Series", "jaxcp", "Compiling", "fastcpd", "Time over fastcpd's", "Three changes in"], rows)
+    report.table(
+        ["Series", "jaxcp", "Compiling", "fastcpd", "Time over fastcpd's", "Three changes in"], rows
+    )
 
     x, rows = _changing(rng, report.count(1000), 600), []
-    works = {f'`kind="{kind}"`': functools.partial(jaxcp.segment, x, kind=kind) for kind in ("spread", "distribution")}
+    works = {
+        f'`kind="{kind}"`': functools.partial(jaxcp.segment, x, kind=kind)
+        for kind in ("spread", "distribution")
+    }
     for d in report.some((10, 100, 1000)):
         joint = x.reshape(-1, d, 600).mT
-        works[f"`multivariate_segment`, {d} coordinates"] = functools.partial(jaxcp.multivariate_segment, joint)
+        works[f"`multivariate_segment`, {d} coordinates"] = functools.partial(
+            jaxcp.multivariate_segment, joint
+        )
     level, *others = in_turns(functools.partial(jaxcp.segment, x), *works.values())
     for name, timing in zip(works, others, strict=True):
         rows.append([name, duration(timing.best), f"{timing.best / level.best:.2g}"])

@@ -81,7 +81,7 @@ def _load(entry: Path, device: Any) -> Program | None:
 
 
 def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[Any, bool]:
-    """The executable, and whether it is new. One from JAX's own cache serialises without its code."""
+    """The executable, and whether it is new. One from JAX's cache serialises without its code."""
     events: list[str] = []
 
     def listen(event: str, **_: Any) -> None:

@@ -53,7 +53,7 @@ def _count_across(ranks: Ranks, threshold: Array, split: Array, width: int) -> A
 def window_counts_at_most(
     ranks: Ranks, earlier: EarlierCounts, threshold: Array, start: Array, width: int
 ) -> Array:
-    """`counts_at_most` for the `width` splits after `start` alone, at a fraction of a CPU's cost."""
+    """`counts_at_most` for the `width` splits after `start` alone, which is cheaper on a CPU."""
 
     def in_window() -> Array:
         time = jnp.arange(width, dtype=jnp.int32) + start.astype(jnp.int32)

@@ -59,7 +59,9 @@ ERRORS = {
     "Column 'when'": lambda x: pl.DataFrame({"when": [datetime.date.min] * 60, "v": x}),
     "newest first": lambda x: pd.Series(x, DATES)[::-1],
     "runs newest": lambda x: pd.Series(x, range(1999, 1939, -1)),
-    "runs newest first: 2005-11 follows 2005-12;": lambda x: pd.Series(x, DATES.strftime("%Y-%m")[::-1]),
+    "runs newest first: 2005-11 follows 2005-12;": lambda x: pd.Series(
+        x, DATES.strftime("%Y-%m")[::-1]
+    ),
     "not in time order": lambda x: pd.Series(x, DATES).sample(frac=1, random_state=0),
     "repeats 2001-01-01": lambda x: pd.Series(x, DATES[:30].repeat(2)),
     "repeats": lambda x: pd.Series(x, pd.MultiIndex.from_product([["a", "b"], DATES[:30]])),

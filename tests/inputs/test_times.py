@@ -26,6 +26,7 @@ FITS = {
         jaxcp.cusum_test, trend=True, method=jaxcp.DependentBootstrap(20)
     ),
     "interval": functools.partial(jaxcp.location_interval, trend=True),
+    "segment": jaxcp.segment,
 }
 every_fit = pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
 PER_STEP = ("slope", "slopes", "standard_error")

@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.scans import running_count, running_sum
@@ -95,7 +94,7 @@ def residuals(y: Series, x: Series) -> Array:
         return (columns, rest), slopes
 
     columns = jnp.vstack([present, covariates, jnp.zeros((_MOST_STEPS, len(response)))])
-    turns = np.arange(-_ROUNDS_BEFORE, _MOST_STEPS + _ROUNDS_AFTER)
+    turns = jnp.arange(-_ROUNDS_BEFORE, _MOST_STEPS + _ROUNDS_AFTER)
     slopes = lax.scan(improve, (columns, response), turns)[1][-1]
     rest = unit * (response - slopes @ covariates)
     is_given = present & (present.sum() >= rows_needed(count))

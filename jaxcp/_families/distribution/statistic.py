@@ -3,33 +3,20 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import Series, centre, is_constant, take, unit_variance
+from jaxcp._base.series import Series, is_constant
 from jaxcp._calibration.combination import any_changes
 from jaxcp._calibration.cusum import ScoreTest
 from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.distribution.result import DistributionResult
-from jaxcp._ranks.ranks import rank
-from jaxcp._ranks.splits import Search, coefficient
+from jaxcp._ranks.scores import rank_polynomials
+from jaxcp._ranks.splits import Search
 
 # How the level of the test is shared between level, spread, skew and tails.
 _SHARES = (0.5, 0.3, 0.1, 0.1)
 
 
 def _polynomials(series: Series, search: Search) -> Array:
-    """Orthonormal polynomials in the ranks: Legendre's, unless there are ties."""
-    ranks = rank(series)
-    rows: list[Array] = []
-    distinct = (
-        series.observed & (take(ranks.below, ranks.order) == jnp.arange(len(ranks.order)))
-    ).sum()
-    row = series.observed.astype(float)
-    for degree in range(1, len(_SHARES) + 1):
-        row = centre(ranks.scores * row, series.observed)
-        for earlier in rows:
-            row -= coefficient(row, earlier) * earlier
-        row = jnp.where(degree < distinct, unit_variance(row, series), 0)
-        rows.append(row)
-    return jnp.stack(rows)
+    return rank_polynomials(series)
 
 
 def _judge(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:

@@ -92,8 +92,8 @@ def _on_device(
     leaves, structure = jax.tree.flatten((wide, values, lengths))
 
     def local(*leaves: Any) -> State:
-        arguments = jax.tree.unflatten(structure, leaves)
-        return _in_rows(lambda *rows: advance(*rows, *options), *arguments, seasons)
+        state, values, lengths = jax.tree.unflatten(structure, leaves)
+        return _in_rows(lambda *rows: advance(*rows, *options), state, values, lengths, seasons)
 
     after = local(*leaves) if sharding is None else on_each_shard(local, leaves, sharding)
     return jax.tree.map(lambda new, old: new.astype(old.dtype), after, state)
@@ -104,8 +104,8 @@ def _sharding(state: State, values: Any) -> Any:
     arrays = [state.findings.status, values]
     if (spread := batch_sharding(arrays, values.shape[:-1])) is not None:
         return spread
-    mesh = (jax.typeof(values) if is_traced(values) else values).sharding
-    mesh = getattr(mesh, "mesh", None)
+    sharding = (jax.typeof(values) if is_traced(values) else values).sharding
+    mesh: Any = getattr(sharding, "mesh", None)
     is_explicit = mesh is not None and mesh.size > 1 and mesh.are_all_axes_explicit
     return jax.NamedSharding(mesh, jax.P()) if is_explicit else None
 

@@ -9,7 +9,8 @@ from jaxcp._base.extras import require
 from jaxcp._families.monitor.counting import last_cycle
 from jaxcp._families.monitor.label_codes import decode
 
-Arrays, Header = dict[str, np.ndarray], dict[str, Any]
+Arrays = dict[str, np.ndarray]
+Header = dict[str, Any]
 
 # Format 1 has no run rule, and without the history none can be calibrated. With no value ever past
 # the bound, its series go on under the CUSUM alone, as they were, until their restart.

@@ -118,6 +118,7 @@ def restarted(
     state: State, rules: Rules, old: Clock, history: Any, where: Any
 ) -> tuple[State, Clock]:
     is_column = is_instance(history, "pandas", "Series") and history.name is not None
+    axis: int | None
     if is_column and old.names is not None and (where is None or history.name in old.names):
         history, axis = history.to_frame(), 0
     else:

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, is_constant, unit_variance
@@ -11,10 +11,10 @@ from jaxcp._calibration.cusum import ScoreTest
 from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._ranks.ranks import Ranks, rank
+from jaxcp._ranks.scores import common_component
 from jaxcp._ranks.selection import median_across
-from jaxcp._ranks.splits import Search, splits
+from jaxcp._ranks.splits import Search
 
-_POWER_STEPS = 20
 # The share of the level that goes to the common component. The coordinates share the rest.
 _COMMON_SHARE = 0.5
 
@@ -29,23 +29,12 @@ def _scores(ranks: Ranks, series: Series) -> Array:
     return jax.vmap(lambda each: unit_variance(each.scores, series))(ranks)
 
 
-def _common_component(scores: Array, series: Series) -> Array:
-    """The first principal component, by power iteration."""
-    # This start depends on neither the order nor the signs of the coordinates.
-    start = jnp.argmax(scores**2 @ ((scores**2).sum(axis=0) * splits(series)))
-
-    def improve(_: int, component: Array) -> Array:
-        return unit_variance(scores @ component / series.length @ scores, series)
-
-    return lax.fori_loop(0, _POWER_STEPS, improve, scores[start])
-
-
 def _examine(
     scores: Array, series: Series, search: Search, variance: str
 ) -> tuple[ScoreTest, Array]:
     varies = (scores != 0).any(axis=1)
     shares = jnp.append(varies * (1 - _COMMON_SHARE) / varies.sum(), _COMMON_SHARE)
-    rows = jnp.vstack([scores, _common_component(scores, series)])
+    rows = jnp.vstack([scores, common_component(scores, series)])
     test, log_pvalues = any_changes(rows, shares, series, search, variance)
     return test, log_pvalues[:-1]
 

@@ -49,7 +49,9 @@ def finalists(costs: Cost, places: Array, rules: Rules, is_wanted: Array) -> Fin
     variances = costs.sums[:, -1, 2] / n + noise_floor()
     varies = variances > 2 * noise_floor()
 
-    def advance(state: tuple[Stage, Finalists, Array, Array]) -> tuple[Stage, Finalists, Array, Array]:
+    def advance(
+        state: tuple[Stage, Finalists, Array, Array],
+    ) -> tuple[Stage, Finalists, Array, Array]:
         stage, best, null, _ = state
         count, partition = stage.count, stage.partition
         fit = by_column(lambda cost: likelihood(cost, partition, rules), costs)
@@ -111,6 +113,6 @@ def choose(costs: Cost, places: Array, rules: Rules, shapes: Array) -> Choice:
     entries = lines, for_walks, jnp.append(shapes, True)
     is_slow, found = lax.scan(search, jnp.zeros(len(costs.times), bool), entries)
     unchanged, likeliest, plainest = map(_best, found)
-    margin = rules.tuning.margin + 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
+    margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
     winner = select(likeliest.criterion + margin < unchanged.criterion, likeliest, unchanged)
     return Choice(unchanged, winner, plainest, is_slow)

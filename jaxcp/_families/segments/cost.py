@@ -32,7 +32,7 @@ class Line(NamedTuple):
 class Edge(NamedTuple):
     """What a cost needs to know of a place between two values."""
 
-    count: Array  # Of the values before it,
+    place: Array  # The number of values before it,
     sums: Array  # and their sums of y, t y, y², t and t², along a first axis.
     y_before: Array
     y_after: Array
@@ -59,7 +59,7 @@ class Cost(NamedTuple):
     def fit(self, start: Edge, stop: Edge) -> tuple[Line, Array]:
         """A stretch's line, and what fitting it and starting afresh take off the series' cost."""
         rho, c = self.rho, 1 - self.rho
-        count = jnp.maximum(stop.count - start.count, 1).astype(float)
+        count = jnp.maximum(stop.place - start.place, 1).astype(float)
         sum_y, sum_ty, _, *of_times = stop.sums - start.sums
         y_first, y_last, t_first, t_last = (
             start.y_after,

@@ -31,7 +31,9 @@ def named_cycles(series: Series, calendar: dict[str, Array]) -> list[Cycle]:
     """From the arrays `seasons_j` and `cycles_j`, which have a number for each row of the input."""
     found = []
     for j in range(len(calendar) // 2):
-        seasons, times = (take(calendar[f"{name}_{j}"], series.rows) for name in ("seasons", "cycles"))
+        seasons, times = (
+            take(calendar[f"{name}_{j}"], series.rows) for name in ("seasons", "cycles")
+        )
         numbers = count_below(sort(seasons, series.observed), seasons).astype(int)
         found.append(Cycle(jnp.where(seasons < 0, -1, numbers), times))
     return found
@@ -113,7 +115,7 @@ def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
         sums = take(totals, stops[width]) - take(totals, starts[width])
         return sums / jnp.maximum(stops[width] - starts[width], 1)
 
-    def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+    def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         season, limit = state
         # A change in level disturbs the swings of one cycle, which clipping keeps out.
         rest = series.values - season - moving_mean(series.values - season, 0)
@@ -168,7 +170,9 @@ def seasons_of(
             )
             # A sawtooth on a line is a staircase, and is left as one where only levels are fitted.
             is_stairs = ~has_lines & (n * (period * slope) ** 2 > (season**2).sum())
-            is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(rest, cycle, season, tuning)
+            is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(
+                rest, cycle, season, tuning
+            )
             return season * ((before - after > 2 * jnp.log(n)) & ~is_run)
 
         is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))

@@ -45,7 +45,7 @@ def strongest(fit: Fit, matters: Array, most: Array, room: int) -> Report:
     return Report(reported, (partition.bounds < reported.bounds[:, None]).sum(axis=1), room)
 
 
-def dates(fit: Fit, report: Report) -> dict[str, Array]:
+def dates(fit: Fit, report: Report) -> dict[str, Any]:
     """The fields that every kind of change has."""
     places = {"locations": fit.partition.bounds, "lows": fit.lows, "highs": fit.highs}
     return {name: report.of_changes(each, -1).astype(int) for name, each in places.items()} | {

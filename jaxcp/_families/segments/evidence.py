@@ -53,7 +53,10 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
     scores = as_normal(fresh / unit, rules.tuning.tail_degrees)
     mean, scores = jnp.mean(scores, where=observed), centre(scores, observed)
     fitted = fitted_numbers(cost.lines, partition.count)
-    found, share = fit_dependence(scores, n, fitted=fitted - partition.count), jnp.maximum(n - fitted, 1) / n
+    found, share = (
+        fit_dependence(scores, n, fitted=fitted - partition.count),
+        jnp.maximum(n - fitted, 1) / n,
+    )
     variance = found.variance + noise_floor()
     return Noise(
         rho=rho,
@@ -66,7 +69,9 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
     )
 
 
-def heights_of(cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules) -> Array:
+def heights_of(
+    cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
+) -> Array:
     """Each cut's test, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
 
     There e are the innovations without the cut, and d is what the cut takes off them. A shock that

@@ -1,5 +1,6 @@
 """From scores to their partition: search, choose, and then place and test each cut."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -82,20 +83,19 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, mo
     def examine(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:
         fit = fitting(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
         profile = profile_of(fit, unclipped, model.partition, rules)
-        partition = placed(profile, model.partition, rules)
+        partition = placed(profile, model.partition)
         # The noise is that of the model as chosen. Otherwise one weak change that is dropped
         # would pass for dependence, and take the next weakest with it.
+        given = {"partition": partition, "rules": rules}
         noise = lax.cond(
-            is_new,
-            lambda: by_column(lambda *each: noise_of(*each, partition, rules), fit, unclipped),
-            lambda: noise,
+            is_new, lambda: by_column(partial(noise_of, **given), fit, unclipped), lambda: noise
         )
-        heights = by_column(lambda *each: heights_of(*each, partition, rules), fit, unclipped, noise)
-        is_visible, residuals = by_column(
-            lambda *each: _visible(*each, partition, rules), fit, choice.is_slow
-        )
+        heights = by_column(partial(heights_of, **given), fit, unclipped, noise)
+        is_visible, residuals = by_column(partial(_visible, **given), fit, choice.is_slow)
         level = rules.alpha / jnp.where(rules.is_dependent, jnp.maximum(partition.count, 1), 1)
-        stands = is_visible & (log_pvalues(heights, partition, model.lines, rules) <= jnp.log(level))
+        stands = is_visible & (
+            log_pvalues(heights, partition, model.lines, rules) <= jnp.log(level)
+        )
         fails = partition.is_cut & ~stands.any(axis=0) & ~is_description
         kept = partition.keeping(~_weakest(fails, heights.max(axis=0)))
 

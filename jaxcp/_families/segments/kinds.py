@@ -55,7 +55,7 @@ def of_coordinates(levels: Scores, series: Series) -> Scores:
     """The coordinates without most of the noise that they share, and their first component.
 
     Shared noise would hide a change in one coordinate, and a small change in all shows only in
-    their sum. One factor stands for the correlations, so that the cost is linear in the coordinates.
+    their sum. One factor stands for the correlations, so the cost is linear in the coordinates.
     """
     n, both = series.length, jnp.stack(levels)
     standardised = jax.vmap(lambda row: unit_variance(centre(row, series.observed), series))

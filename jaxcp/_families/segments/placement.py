@@ -74,11 +74,11 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
     return Profile(cut, jnp.where(is_allowed, gains, -jnp.inf), scores**2, information)
 
 
-def placed(profile: Profile, partition: Partition, rules: Rules) -> Partition:
+def placed(profile: Profile, partition: Partition) -> Partition:
     """Each cut at the median of its likelihood, which strays less than the maximum does."""
     count, cut = len(partition.bounds), profile.cut
     top = jax.ops.segment_max(profile.gains, cut, count, indices_are_sorted=True)
-    weights = jnp.where(profile.gains > -jnp.inf, jnp.exp((profile.gains - take(top, cut)) / rules.tuning.heat), 0)
+    weights = jnp.where(profile.gains > -jnp.inf, jnp.exp((profile.gains - take(top, cut)) / 2), 0)
     totals = jax.ops.segment_sum(weights, cut, count, indices_are_sorted=True)
     # A hair under half, so that rounding does not decide between two equal places.
     halves = running_sum(totals) - 0.501 * totals

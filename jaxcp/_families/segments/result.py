@@ -39,7 +39,9 @@ class _Changes(Result):
         if exists.ndim > 1:
             series = pandas.DataFrame(index=self._series_index()).index[rows].to_frame()
             keys = [column for _, column in series.items()]
-            index = pandas.MultiIndex.from_arrays([*keys, number], names=[*series.index.names, name])
+            index = pandas.MultiIndex.from_arrays(
+                [*keys, number], names=[*series.index.names, name]
+            )
         cells = {key: np.asarray(values)[exists] for key, values in columns.items()}
         cells = {key: list(values) if values.ndim > 1 else values for key, values in cells.items()}
         return pandas.DataFrame(cells, index).infer_objects()
@@ -64,7 +66,10 @@ class _Changes(Result):
         starts = np.concatenate([first, host.locations], axis=-1)
         ends = np.concatenate([np.where(host.locations < 0, last, host.locations - 1), last], -1)
         exists = (np.arange(starts.shape[-1]) <= host.count[..., None]) & host.valid[..., None]
-        span = {"start": host._labels_where(exists, starts), "end": host._labels_where(exists, ends)}
+        span = {
+            "start": host._labels_where(exists, starts),
+            "end": host._labels_where(exists, ends),
+        }
         return host._long_table("part", exists, span | host._of_parts())
 
     def changes(self) -> Any:
@@ -225,5 +230,7 @@ class MultivariateSegmentation(_Changes):
         for j in range(self.count):
             names = [as_text(name) for name in self._names(self.moved[j])]
             moved = ", ".join(names) if 0 < len(names) <= 5 else f"{len(names)} coordinates"
-            lines.append((f"at {self._at(self.locations[j])}", f"{moved}; p-value {self.pvalues[j]:.2g}"))
+            lines.append(
+                (f"at {self._at(self.locations[j])}", f"{moved}; p-value {self.pvalues[j]:.2g}")
+            )
         return lines

@@ -7,12 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import log_ndtr
 
-from jaxcp._base.series import Series, is_constant, take
+from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
 from jaxcp._calibration.noise import SHORTEST
 from jaxcp._families.segments import kinds
-from jaxcp._families.segments.choice import fitting
-from jaxcp._families.segments.columns import by_column, select
+from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
 from jaxcp._families.segments.cycles import named_cycles
 from jaxcp._families.segments.description import bends, dates, levels_at, spreads, strongest
@@ -27,11 +26,11 @@ _CANDIDATES = (256, 2048)
 
 
 class Options(NamedTuple):
-    alpha: Array
-    sizes: Array  # A part has an eighth of the series or more, within these limits.
-    is_dependent: Array
-    is_conservative: Array
-    max_changes: Array
+    alpha: Any
+    sizes: Any  # A part has an eighth of the series or more, within these limits.
+    is_dependent: Any
+    is_conservative: Any
+    max_changes: Any
     tuning: Tuning
 
     def rules(self, length: Array) -> Rules:
@@ -61,7 +60,7 @@ def _residuals(data: Prepared, cost: Cost, fit: Fit) -> Array:
 def _fit_spread(
     data: Prepared, cost: Cost, series: Series, shapes: Array, rules: Rules, room: int
 ) -> tuple[Fit, Array]:
-    """The changes in spread, and the noise that has them. One loop fits the level and then these."""
+    """The changes in spread, and the noise that has them. One loop fits the level, then these."""
 
     def fit_next(state: tuple[kinds.Scores, Array], _: None) -> tuple[Any, tuple[Fit, Array]]:
         fit = _fit(state[0], series, state[1], rules, room)

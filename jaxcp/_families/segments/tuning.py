@@ -33,8 +33,6 @@ class Tuning(NamedTuple):
     least_worth: float = 20.0
     # and its lag-one correlation is above this, since any short series is worth few.
     least_correlation: float = 0.6
-    margin: float = 0.0
-    heat: float = 2.0
 
 
 class Rules(NamedTuple):

@@ -34,7 +34,10 @@ def test_a_change_of_shape_alone_is_found(rng):
     e, other = rng.normal(size=(2, 100, 300))
     found = jaxcp.segment(np.where(MIDDLE, np.sign(e) + other / 9, e), kind="distribution")
     assert share_right(found, (100, 200), 15) >= 0.8
-    assert np.mean(jaxcp.segment(np.exp(ar1(rng, (200, 300), 0.5)), kind="distribution").count > 0) <= 0.07
+    assert (
+        np.mean(jaxcp.segment(np.exp(ar1(rng, (200, 300), 0.5)), kind="distribution").count > 0)
+        <= 0.07
+    )
 
 
 def sensors(rng, rows):

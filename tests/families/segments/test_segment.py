@@ -127,7 +127,9 @@ def test_seasons_come_from_the_values_the_period_or_the_calendar(rng):
     assert (jaxcp.segment(short, period=None).count == 10).all()
     hours = pd.date_range("2024-01-01", periods=600, freq="h")
     load = (100 + 40 * np.sin(TIME * np.pi / 12)) * np.where(hours.dayofweek > 4, 0.7, 1)
-    assert share_right(jaxcp.segment(pd.DataFrame(load[:, None] + 4 * x.T % 1, hours)), (), 0) >= 0.9
+    assert (
+        share_right(jaxcp.segment(pd.DataFrame(load[:, None] + 4 * x.T % 1, hours)), (), 0) >= 0.9
+    )
 
 
 def test_lines_are_fitted_against_the_times(rng):
@@ -179,7 +181,9 @@ def test_the_table_of_changes(rng):
     assert list(changes.index) == [("twice", 0), ("twice", 1), ("once", 0)]
     for name in ("label", "low_label", "high_label"):
         assert list(changes[name]) == list(days[[100, 400, 250]])
-    np.testing.assert_allclose(changes[["shift", "percent"]], [[5, 10], [-11, -20], [2, 25]], rtol=0.02)
+    np.testing.assert_allclose(
+        changes[["shift", "percent"]], [[5, 10], [-11, -20], [2, 25]], rtol=0.02
+    )
     np.testing.assert_allclose(changes.ratio, [1, 3, 1], rtol=0.2)
     assert jaxcp.segment(table[["never"]]).changes().columns.equals(changes.columns)
 
