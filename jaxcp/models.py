@@ -19,12 +19,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
 from jaxcp._base.checks import check_integer
+from jaxcp._base.scans import fused_scan
 from jaxcp._base.tracing import is_traced
 
 __all__ = [
@@ -78,7 +79,7 @@ def _innovations(key: Array, size: int, df: Any) -> Array:
 
 def _iterate(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
     """The states that follow `start`."""
-    return lax.scan(lambda state, each: (step(state, each),) * 2, start, inputs)[1]
+    return fused_scan(lambda state, each: (step(state, each),) * 2, start, inputs)[1]
 
 
 def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
@@ -310,7 +311,7 @@ def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0)
     def step(x: Array, _: None) -> tuple[Array, Array]:
         return jnp.where(x < 0.5, x * (1 + (2 * x) ** gamma), 2 * x - 1), x
 
-    return lax.scan(step, valid * jax.random.uniform(key, maxval=0.05), length=size)[1][-n:]
+    return fused_scan(step, valid * jax.random.uniform(key, maxval=0.05), length=size)[1][-n:]
 
 
 def bump_regression(key: Array, n: int, change: Any = 0.0) -> tuple[Array, Array]:

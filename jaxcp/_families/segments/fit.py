@@ -1,7 +1,7 @@
 """From scores to their partition: search, choose, and then place and test each cut."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -69,6 +69,13 @@ def _visible(
     return is_visible, Residuals(variance, rho, is_wandering)
 
 
+def _fail(logs: Array, partition: Partition, rules: Rules) -> Array:
+    """By Holm's levels: each cut shares `alpha` with those that are no stronger."""
+    sharing = (partition.is_cut & (logs >= logs[:, None])).sum(axis=1)
+    level = rules.alpha / jnp.where(rules.is_dependent, jnp.maximum(sharing, 1), 1)
+    return partition.is_cut & (logs > jnp.log(level))
+
+
 def _weakest(fails: Array, heights: Array) -> Array:
     """Of neighbours that fail, only the weaker goes, since the other may then stand."""
     heights = jnp.where(fails, heights, jnp.inf)
@@ -86,17 +93,14 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, mo
         partition = placed(profile, model.partition)
         # The noise is that of the model as chosen. Otherwise one weak change that is dropped
         # would pass for dependence, and take the next weakest with it.
-        given = {"partition": partition, "rules": rules}
+        given: dict[str, Any] = {"partition": partition, "rules": rules}
         noise = lax.cond(
             is_new, lambda: by_column(partial(noise_of, **given), fit, unclipped), lambda: noise
         )
         heights = by_column(partial(heights_of, **given), fit, unclipped, noise)
         is_visible, residuals = by_column(partial(_visible, **given), fit, choice.is_slow)
-        level = rules.alpha / jnp.where(rules.is_dependent, jnp.maximum(partition.count, 1), 1)
-        stands = is_visible & (
-            log_pvalues(heights, partition, model.lines, rules) <= jnp.log(level)
-        )
-        fails = partition.is_cut & ~stands.any(axis=0) & ~is_description
+        logs = jnp.where(is_visible, log_pvalues(heights, partition, model.lines, rules), 0)
+        fails = _fail(logs.min(axis=0), partition, rules) & ~is_description
         kept = partition.keeping(~_weakest(fails, heights.max(axis=0)))
 
         is_settled = ~fails.any()
