@@ -44,7 +44,7 @@ def continues(parts: Array) -> Array:
 
 def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Noise:
     n, observed = rules.length, cost.series.observed
-    _, variance, rho = likelihood(cost, partition, rules)
+    _, variance, rho, _ = likelihood(cost, partition, rules)
     rho *= rules.is_dependent
     unit = jnp.sqrt(variance * (1 - rho**2) + noise_floor())
     parts = partition.parts(len(observed))

@@ -53,7 +53,7 @@ def _visible(
 ) -> tuple[Array, Residuals]:
     """Enough lines follow any smooth or wandering curve, so each cut must matter to the picture."""
     n, share = rules.length, rules.tuning.visible_share
-    _, variance, rho = likelihood(cost, partition, rules)
+    _, variance, rho, _ = likelihood(cost, partition, rules)
     # Each number that was fitted lowers the correlation by about (1 + ρ) / n.
     rho += (fitted_numbers(cost.lines, partition.count) * (1 + rho) + 2 * rho) / n
     rho = jnp.minimum(rho, 1 - 1 / n) * rules.is_dependent

@@ -14,7 +14,8 @@ from jaxcp._families.segments.tuning import Rules
 class Likelihood(NamedTuple):
     deviance: Array
     variance: Array  # Of the residuals,
-    rho: Array  # and their lag-one correlation within the parts.
+    rho: Array  # their lag-one correlation within the parts,
+    kappa: Array  # and their partial correlation at lag two.
 
 
 def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
@@ -22,13 +23,13 @@ def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
     n = rules.length
     variance = cost.squares(partition.bounds, partition.following).sum() / n + noise_floor()
     first, second = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
-    # With correlations 1 - first and 1 - second, these are 1 - κ for the partial ones.
+    # With correlations 1 - first and 1 - second, these are 1 - ρ and 1 - κ.
     first = jnp.clip(first, noise_floor(), 2 - 1 / n)
     second = jnp.clip(second / (first * (2 - first)), 1 / n, 2 - 1 / n)
     logs = jnp.log(jnp.stack([first * (2 - first), second * (2 - second)])) * rules.is_dependent
     # A part's first value has no past to be predicted from, and its second only one.
     predicted = jnp.maximum(n - (partition.count + 1) * jnp.arange(1, 3), 0)
-    return Likelihood(n * jnp.log(variance) + predicted @ logs, variance, 1 - first)
+    return Likelihood(n * jnp.log(variance) + predicted @ logs, variance, 1 - first, 1 - second)
 
 
 def fitted_numbers(lines: Array, count: Array) -> Array:

@@ -44,26 +44,32 @@ def _owners(partition: Partition, size: int, min_size: Array) -> tuple[Array, Ar
 def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Profile:
     size = unclipped.shape[-1]
     cut, is_allowed = _owners(partition, size, rules.min_size)
-    is_inside = (jnp.arange(size) < rules.length) & (cut == jnp.roll(cut, 1))
+    is_inside = (jnp.arange(size) < rules.length) & (cut == jnp.roll(cut, 2))
     is_after = jnp.arange(size) >= take(partition.bounds, cut)
 
-    def of_column(cost: Cost, values: Array) -> tuple[Array, Array, Array]:
-        variance = likelihood(cost, partition, rules).variance
+    def of_column(cost: Cost, values: Array) -> tuple[Array, Array]:
+        _, variance, _, kappa = likelihood(cost, partition, rules)
+        kappa *= cost.rho != 0
         before, after = (cost.lines_of(partition).of(cut - side).at(cost.times) for side in (1, 0))
         # Wild values are clipped to a band around both lines, which keeps a jump of any size.
         reach = rules.tuning.spike_reach * jnp.sqrt(variance)
         low, high = jnp.minimum(before, after) - reach, jnp.maximum(before, after) + reach
         before, after = (jnp.clip(values, low, high) - line for line in (before, after))
-        stays, moved, jumps = (
-            now - cost.rho * jnp.roll(earlier, 1)
-            for now, earlier in ((before, before), (after, after), (after, before))
-        )
-        scores = (stays - moved) * jnp.where(is_after, moved, stays)
-        terms = moved**2 - stays**2, moved**2 - jumps**2, scores, (stays - moved) ** 2
-        innovations = variance * (1 - cost.rho**2) + noise_floor()
-        return jnp.stack(terms) / innovations, cost.gains(partition) / innovations, innovations
 
-    terms, gains, _ = by_column(of_column, costs, unclipped)
+        def innovations(now: Array, last: Array, second_last: Array) -> Array:
+            first = cost.rho * (1 - kappa)
+            return now - first * jnp.roll(last, 1) - kappa * jnp.roll(second_last, 2)
+
+        stays, moved = innovations(before, before, before), innovations(after, after, after)
+        # The first two values after a cut are predicted from across it.
+        of_jump = moved**2 - innovations(after, before, before) ** 2
+        of_jump += jnp.roll(is_inside * (moved**2 - innovations(after, after, before) ** 2), -1)
+        scores = (stays - moved) * jnp.where(is_after, moved, stays)
+        terms = moved**2 - stays**2, of_jump, scores, (stays - moved) ** 2
+        unit = variance * (1 - cost.rho**2) * (1 - kappa**2) + noise_floor()
+        return jnp.stack(terms) / unit, cost.gains(partition) / unit
+
+    terms, gains = by_column(of_column, costs, unclipped)
     if len(gains) > 1:
         # Columns that did not move have fitted their noise to the present cut, and would hold it.
         takes_part = gains >= jnp.minimum(chance_gain(len(gains)), gains.max(axis=0))
