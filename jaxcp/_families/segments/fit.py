@@ -69,13 +69,6 @@ def _visible(
     return is_visible, Residuals(variance, rho, is_wandering)
 
 
-def _fail(logs: Array, partition: Partition, rules: Rules) -> Array:
-    """By Holm's levels: each cut shares `alpha` with those that are no stronger."""
-    sharing = (partition.is_cut & (logs >= logs[:, None])).sum(axis=1)
-    level = rules.alpha / jnp.where(rules.is_dependent, jnp.maximum(sharing, 1), 1)
-    return partition.is_cut & (logs > jnp.log(level))
-
-
 def _weakest(fails: Array, heights: Array) -> Array:
     """Of neighbours that fail, only the weaker goes, since the other may then stand."""
     heights = jnp.where(fails, heights, jnp.inf)
@@ -100,7 +93,10 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, mo
         heights = by_column(partial(heights_of, **given), fit, unclipped, noise)
         is_visible, residuals = by_column(partial(_visible, **given), fit, choice.is_slow)
         logs = jnp.where(is_visible, log_pvalues(heights, partition, model.lines, rules), 0)
-        fails = _fail(logs.min(axis=0), partition, rules) & ~is_description
+        # A false cut could lie anywhere, so each stretch has its share of alpha.
+        share = (partition.following - partition.previous) / rules.length
+        level = rules.alpha * jnp.where(rules.is_dependent, share, 1)
+        fails = partition.is_cut & (logs.min(axis=0) > jnp.log(level)) & ~is_description
         kept = partition.keeping(~_weakest(fails, heights.max(axis=0)))
 
         is_settled = ~fails.any()

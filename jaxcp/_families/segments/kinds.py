@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre, unit_variance
 from jaxcp._families.segments.cost import noise_floor
+from jaxcp._families.segments.evidence import innovations
 from jaxcp._families.segments.preparation import Prepared
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
@@ -31,21 +32,35 @@ def of_level(data: Prepared) -> Scores:
 
 
 def of_distribution(data: Prepared) -> Scores:
-    polynomials = rank_polynomials(data.adjusted)
-    return Scores(polynomials, polynomials)
+    """The ranks, and polynomials of higher degree in the ranks of their innovations.
+
+    One shock holds dependent values in a tail for a while, which would pass for a change of shape.
+    """
+    series = data.adjusted
+    ranks = rank(series)
+    z, time = ranks.normal_scores, jnp.arange(len(series.values))
+    # From the variogram, which changes hardly raise.
+    near, far = (
+        jnp.mean((z - jnp.roll(z, lag)) ** 2, where=series.observed & (time >= lag)) + noise_floor()
+        for lag in (1, 2)
+    )
+    fresh = innovations(z, time > 0, jnp.clip(far / near - 1, 0, 1)) * series.observed
+    shapes = rank_polynomials(series._replace(values=fresh, baseline=0.0))[1:]
+    rows = jnp.vstack([unit_variance(centre(ranks.scores, series.observed), series), shapes])
+    return Scores(rows, rows)
 
 
-def of_spread(innovations: Array, given: Series, unit: Array) -> Scores:
+def of_spread(fresh: Array, given: Series, unit: Array) -> Scores:
     """Normal scores of the sizes of the innovations that the changes in level leave.
 
     On a lattice of values, each part's fitted level would rank the ties in its own way. So the
     sizes are first spread evenly over the lattice's step, which continuous data hardly feel.
     """
-    x, time = given.values, jnp.arange(len(innovations))
+    x, time = given.values, jnp.arange(len(fresh))
     bends = jnp.abs(x - 2 * jnp.roll(x, 1) + jnp.roll(x, 2))
     counts = given.observed & (time >= 2) & (bends > 16 * given.epsilon * jnp.abs(x).max())
     step = jnp.min(bends / unit, where=counts, initial=1) + jnp.sqrt(noise_floor())
-    sizes = jnp.abs(jnp.abs(innovations) + step * (time * _GOLDEN % 1 - 0.5))
+    sizes = jnp.abs(jnp.abs(fresh) + step * (time * _GOLDEN % 1 - 0.5))
     ranks = rank(given._replace(values=sizes * given.observed))
     scores = centre(ranks.normal_scores, given.observed)[None]
     return Scores(scores, scores)

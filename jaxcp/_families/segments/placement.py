@@ -42,7 +42,7 @@ def _owners(partition: Partition, size: int, min_size: Array) -> tuple[Array, Ar
 
 
 def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Profile:
-    size = unclipped.shape[-1]
+    size, degrees = unclipped.shape[-1], rules.tuning.tail_degrees
     cut, is_allowed = _owners(partition, size, rules.min_size)
     is_inside = (jnp.arange(size) < rules.length) & (cut == jnp.roll(cut, 2))
     is_after = jnp.arange(size) >= take(partition.bounds, cut)
@@ -50,6 +50,7 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
     def of_column(cost: Cost, values: Array) -> tuple[Array, Array]:
         _, variance, _, kappa = likelihood(cost, partition, rules)
         kappa *= cost.rho != 0
+        unit = variance * (1 - cost.rho**2) * (1 - kappa**2) + noise_floor()
         before, after = (cost.lines_of(partition).of(cut - side).at(cost.times) for side in (1, 0))
         # Wild values are clipped to a band around both lines, which keeps a jump of any size.
         reach = rules.tuning.spike_reach * jnp.sqrt(variance)
@@ -60,14 +61,17 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
             first = cost.rho * (1 - kappa)
             return now - first * jnp.roll(last, 1) - kappa * jnp.roll(second_last, 2)
 
+        def loss(e: Array) -> Array:
+            """Student's deviance, so that one large innovation does not draw the cut."""
+            return (degrees + 1) * jnp.log1p(e**2 / (degrees * unit))
+
         stays, moved = innovations(before, before, before), innovations(after, after, after)
         # The first two values after a cut are predicted from across it.
-        of_jump = moved**2 - innovations(after, before, before) ** 2
-        of_jump += jnp.roll(is_inside * (moved**2 - innovations(after, after, before) ** 2), -1)
+        of_jump = loss(moved) - loss(innovations(after, before, before))
+        of_jump += jnp.roll(is_inside * (loss(moved) - loss(innovations(after, after, before))), -1)
         scores = (stays - moved) * jnp.where(is_after, moved, stays)
-        terms = moved**2 - stays**2, of_jump, scores, (stays - moved) ** 2
-        unit = variance * (1 - cost.rho**2) * (1 - kappa**2) + noise_floor()
-        return jnp.stack(terms) / unit, cost.gains(partition) / unit
+        terms = loss(moved) - loss(stays), of_jump, scores / unit, (stays - moved) ** 2 / unit
+        return jnp.stack(terms), cost.gains(partition) / unit
 
     terms, gains = by_column(of_column, costs, unclipped)
     if len(gains) > 1:
