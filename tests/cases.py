@@ -27,16 +27,17 @@ def is_at_most(a, b, t):
     return b - a <= t
 
 
-def multivariate(x, y, **options):
-    """Of plain arrays alone: its containers have tests of their own."""
-    if isinstance(x, list) and np.ndim(x[0]):
-        return jaxcp.multivariate_shift_test(
-            [np.stack(pair, -1) for pair in zip(x, y, strict=True)], **options
-        )
-    xp = jax.numpy if isinstance(x, jax.Array) else np
-    return jaxcp.multivariate_shift_test(
-        xp.stack([xp.asarray(x), xp.asarray(y, xp.asarray(x).dtype)], -1), **options
-    )
+def on_both(function):
+    """Of plain arrays alone: the containers of coordinates have tests of their own."""
+
+    def call(x, y, **options):
+        if isinstance(x, list) and np.ndim(x[0]):
+            return function([np.stack(pair, -1) for pair in zip(x, y, strict=True)], **options)
+        xp = jax.numpy if isinstance(x, jax.Array) else np
+        x = xp.asarray(x)
+        return function(xp.stack([x, xp.asarray(y, x.dtype)], -1), **options)
+
+    return call
 
 
 def on_x(function, **fixed):
@@ -63,7 +64,7 @@ TESTS = {
 }
 PAIRED = ("mann_whitney", "regression", "correlation")
 # These keep the places of omitted values.
-FIT_LINES = ("on_a_line", "trend", "segment")
+FIT_LINES = ("on_a_line", "trend", "segment", "spread_segments", "distribution_segments")
 # Those that return arrays.
 FUNCTIONS = {
     "hodges_lehmann_process": on_x(jaxcp.hodges_lehmann_process),
@@ -79,7 +80,12 @@ FUNCTIONS = {
     "adjust": lambda x, y: jaxcp.adjust(x, y[..., None]),
 }
 every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
-ON_ARRAYS = TESTS | {"multivariate": multivariate}
+ON_ARRAYS = TESTS | {
+    "multivariate": on_both(jaxcp.multivariate_shift_test),
+    "spread_segments": on_x(jaxcp.segment, kind="spread"),
+    "distribution_segments": on_x(jaxcp.segment, kind="distribution"),
+    "joint_segments": on_both(jaxcp.multivariate_segment),
+}
 every_test_of_arrays = pytest.mark.parametrize("test", ON_ARRAYS.values(), ids=ON_ARRAYS)
 
 

@@ -20,6 +20,7 @@ SWITCHES = [
 ]
 # These may refuse. Any other gradient must go on working.
 SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process", "adjust")
+SEARCHES += ("spread_segments", "distribution_segments", "joint_segments")
 
 
 def floats(output):

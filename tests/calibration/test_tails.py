@@ -8,7 +8,7 @@ from scipy import special
 
 import jaxcp
 from jaxcp import Status
-from tests.cases import after, logistic, multivariate, on_x, rate
+from tests.cases import after, logistic, on_both, on_x, rate
 from tests.oracles import ar1
 
 N = 60
@@ -35,7 +35,7 @@ CHANGES = {
         jaxcp.correlation_change_test,
         lambda x, y, size: (x, (y + size * x * np.where(STEP, 1, -1))),
     ),
-    "multivariate": (multivariate, shifted),
+    "multivariate": (on_both(jaxcp.multivariate_shift_test), shifted),
     "mann_whitney": (jaxcp.mann_whitney_test, lambda x, y, size: (x + size, y)),
     "dominance": (on_x(jaxcp.dominance_test, cdf=logistic), lambda x, y, size: (x + size, y)),
 }
