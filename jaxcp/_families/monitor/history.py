@@ -103,6 +103,7 @@ def calibrate(
     )
     # Each season's median has used up a value.
     free = n * (1 - 1 / cycles) if season_count > 1 else n
+    level = jnp.abs(median + jnp.nanmean(medians))
     calibration = Calibration(
         centre=median,
         reach=reach,
@@ -115,7 +116,7 @@ def calibrate(
         seasons=medians,
         spreads=spreads,
         start=jnp.where(cut > 0, series.rows[0], 0).astype(int),
-        margin=min_shift + min_share * jnp.abs(median + jnp.nanmean(medians)),
+        margin=min_shift + min_share * level,
         resolution=resolution,
         bound=bound,
         decay=decay,
@@ -127,6 +128,8 @@ def calibrate(
             too_short=(n < _SHORTEST) | ~(cycles >= _FEWEST_CYCLES),
             bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew * reach),
             persistent=noise.is_persistent(n),
+            # The level is within three standard errors of zero.
+            no_percent=(min_share > 0) & (n * level**2 <= 9 * reach**2 * noise.long_run_variance),
         )
     )
     statistic = jnp.where(status & VOIDING, jnp.nan, 0.0)

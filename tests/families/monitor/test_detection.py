@@ -167,6 +167,12 @@ def test_min_shift_ignores_what_is_smaller(rng, least):
     assert np.median(found.shift) == pytest.approx(2.2, abs=0.05)
 
 
+def test_a_level_that_may_be_zero_has_no_percentage(rng):
+    x = np.stack([np.zeros(200), *(rng.normal(size=200) + level for level in (0, 2, -2))])
+    assert list(jaxcp.monitor(x, min_shift="2%").status) == [jaxcp.Status.NO_PERCENT] * 2 + [0, 0]
+    assert not jaxcp.monitor(x, min_shift=0.02).status.any()
+
+
 def test_small_shifts_that_add_up_pass_min_shift(rng):
     found = watched(
         0.1 * rng.normal(size=(200, 500)) + 0.5 * after(200, 500).cumsum() / 50, min_shift=1
