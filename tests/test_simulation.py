@@ -40,8 +40,9 @@ def test_a_replicate_depends_on_the_key_and_its_index_alone():
 
 def test_new_arguments_keys_and_counts_do_not_compile(caplog):
     jaxcp.simulate(experiment, KEY, 5, args=(0.1,))
+    other = jax.random.key(1)
     with jax.log_compiles():
-        jaxcp.simulate(experiment, jax.random.key(1), 50, args=(0.7,))
+        jaxcp.simulate(experiment, other, 50, args=(0.7,))
     assert "XLA compilation" not in caplog.text
 
 

@@ -48,6 +48,13 @@ class DependentBootstrap(Option):
     stop_after : int, optional
         Stop a series at the draw L that is its h-th at or above the statistic, with the p-value
         h / L (Besag and Clifford 1991). With 999 draws, 50 decides at 5% as all of them would.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> method = jaxcp.DependentBootstrap(99)
+    >>> float(jaxcp.cusum_test(jaxcp.datasets.nile(), method=method).pvalue)
+    0.01
     """
 
     draws: int = 999
@@ -81,6 +88,13 @@ class WildBootstrap(Option):
     stop_after : int, optional
         Stop a series at the draw L that is its h-th at or above the statistic, with the p-value
         h / L (Besag and Clifford 1991). With 999 draws, 50 decides at 5% as all of them would.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> y, x = jaxcp.lagged(jaxcp.datasets.nile().values, 1)
+    >>> jaxcp.regression_change_test(y, x, method=jaxcp.WildBootstrap(99)).null_distribution.shape
+    (99,)
     """
 
     draws: int = 999

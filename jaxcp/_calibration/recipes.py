@@ -39,6 +39,13 @@ class Subsampling(Option):
         autocorrelation, or as given.
     overlap : bool
         Whether to use every block, or disjoint ones.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> recipe = jaxcp.Subsampling("adaptive")
+    >>> int(jaxcp.cusum_test(jaxcp.datasets.nile(), variance=recipe).location)
+    28
     """
 
     block: Literal["fixed", "adaptive"] | int = "adaptive"
@@ -62,6 +69,13 @@ class Kernel(Option):
         Lag h has the kernel's weight at h / bandwidth.
     bandwidth : "auto" or float
         "auto" is the AR(1) plug-in rule of Andrews (1991).
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> recipe = jaxcp.Kernel("bartlett", 5)
+    >>> int(jaxcp.cusum_test(jaxcp.datasets.nile(), variance=recipe).location)
+    28
     """
 
     name: Literal["bartlett", "quadratic_spectral"] = "bartlett"

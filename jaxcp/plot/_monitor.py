@@ -42,6 +42,8 @@ def monitor(
         Without `watch`, how many values are history. The part that is watched from is shaded.
     ax : Axes or a pair of them, optional
         For the series alone, or for the statistic too.
+    **options
+        Without `watch`, those of `jaxcp.monitor`.
 
     Returns
     -------

@@ -88,8 +88,8 @@ def segments(
     Examples
     --------
     >>> import jaxcp
-    >>> jaxcp.plot.segments(jaxcp.datasets.nile()).get_title(loc="left")
-    '1 change'
+    >>> jaxcp.plot.segments(jaxcp.datasets.nile()).get_title()
+    '...1 change'
     """
     if isinstance(result, MultivariateSegmentation):
         joint = drawable(result, MultivariateSegmentation)

@@ -14,6 +14,13 @@ from jaxcp._inputs.groups import is_groupby
 def lagged(series: Any, order: int) -> tuple[Any, Any]:
     """The response and covariates of an autoregression, for `regression_change_test`.
 
+    Parameters
+    ----------
+    series : array_like
+        One series or a batch, with time last or as the index.
+    order : int
+        The number of lags.
+
     Returns
     -------
     y

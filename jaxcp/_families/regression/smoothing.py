@@ -48,6 +48,13 @@ class NadarayaWatson(Option):
         for each. "narrow" cross-validates among small ones, to replicate the paper's tables.
     order : 2 or 4
         The order of the kernel.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> y, x = jaxcp.lagged(jaxcp.datasets.nile().values, 1)
+    >>> jaxcp.regression_process(y, x, smoother=jaxcp.NadarayaWatson(300)).shape
+    (98,)
     """
 
     bandwidth: Bandwidth = "cv"
@@ -66,6 +73,13 @@ class LocalLinear(Option):
     ----------
     bandwidth : "cv", "narrow", float or sequence of floats
         The kernel's standard deviation in the covariates' units, chosen as for `NadarayaWatson`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> y, x = jaxcp.lagged(jaxcp.datasets.nile().values, 1)
+    >>> jaxcp.regression_process(y, x, smoother=jaxcp.LocalLinear(300)).shape
+    (98,)
     """
 
     bandwidth: Bandwidth = "cv"

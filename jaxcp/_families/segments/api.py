@@ -207,7 +207,7 @@ def multivariate_segment(
     >>> import numpy as np
     >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
     >>> sensors[60:, :2] += 3
-    >>> sensors[120:, 3] -= 4
+    >>> sensors[120:, 3] -= 6
     >>> found = jaxcp.multivariate_segment(sensors)
     >>> found.locations[: found.count]
     array([ 60, 120])

@@ -41,12 +41,13 @@ def fitting(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
     return costs._replace(lines=jnp.broadcast_to(lines, shape), rho=jnp.broadcast_to(rho, shape))
 
 
-def finalists(costs: Cost, places: Array, rules: Rules, is_wanted: Array) -> Finalists:
+def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Array) -> Finalists:
     """The best partitions under one cost. Changes are added until neither criterion can gain."""
     n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
     savings = savings_between(costs, places, rules.min_size)
-    start = first_stage(savings, places)
+    start = first_stage(savings, places, most)
     variances = costs.sums[:, -1, 2] / n + noise_floor()
+    of_steps = n * jnp.log(by_column(lambda cost: cost.usual_squared_step, costs))
     varies = variances > 2 * noise_floor()
 
     def advance(
@@ -58,7 +59,7 @@ def finalists(costs: Cost, places: Array, rules: Rules, is_wanted: Array) -> Fin
         deviances = fit.deviance + penalty_for_fit(lines, count, columns, rules)
         # Several columns are pooled by what each gains, and are fitted with levels only.
         null = jnp.where((count == 0) & (columns > 1), deviances, null)
-        criterion = penalty_for_places(count, rules) - pooled(null - deviances)
+        criterion = penalty_for_places(count, rules) - pooled(null - deviances, costs.share)
         model = Model(criterion, partition, lines, fit.rho)
         unexplained = jnp.mean(fit.variance / variances, where=varies)
         details = tuning.visible_share * (count + lines * (count + 1) / 2)
@@ -71,6 +72,8 @@ def finalists(costs: Cost, places: Array, rules: Rules, is_wanted: Array) -> Fin
         least = jnp.minimum(best.unchanged.criterion, best.likeliest.criterion)
         patience = 1.5 + tuning.patience * jnp.maximum(fit.rho.max(), 0)
         is_hopeful = criterion < least + patience * 2 * jnp.log(n.astype(float))
+        # Many equal jumps pass for dependence until most are fitted, but they show in the steps.
+        is_hopeful |= criterion + (of_steps - fit.deviance).mean() < least
         may_be_plainer = wanders(best.unchanged.rho, rules).any() & (
             details + tuning.visible_share < best.plainest.criterion
         )
@@ -95,8 +98,8 @@ class Choice(NamedTuple):
     is_slow: Array  # Whether each column wanders around one level or line.
 
 
-def choose(costs: Cost, places: Array, rules: Rules, shapes: Array) -> Choice:
-    """`shapes` says whether levels, and whether lines, may be fitted.
+def choose(costs: Cost, places: Array, most: int, rules: Rules, shapes: Array) -> Choice:
+    """Among partitions of at most `most` changes. `shapes` allows levels, and lines.
 
     Each is searched by least squares. That follows a wandering series and misses its jumps, so a
     third search takes such noise for a random walk.
@@ -106,7 +109,7 @@ def choose(costs: Cost, places: Array, rules: Rules, shapes: Array) -> Choice:
         lines, for_walks, is_wanted = entry
         is_wanted &= ~for_walks | is_slow.any()
         rho = (for_walks & is_slow).astype(float)
-        found = finalists(fitting(costs, lines, rho), places, rules, is_wanted)
+        found = finalists(fitting(costs, lines, rho), places, most, rules, is_wanted)
         return jnp.where(is_wanted, wanders(found.unchanged.rho, rules), is_slow), found
 
     lines, for_walks = jnp.array([False, True, shapes[1]]), jnp.array([False, False, True])

@@ -22,11 +22,24 @@ def chance_gain(columns: int) -> float:
     return 2 * float(np.log(columns))
 
 
-def pooled(gains: Array) -> Array:
+def distinct_shares(steps: Array, length: Array) -> Array:
+    """For each column, one over the sum of its squared correlations: 1 / k for one of k copies."""
+    count, size = steps.shape
+    if count == 1:
+        return jnp.ones(1)
+    norms = jnp.linalg.norm(steps, axis=1, keepdims=True)
+    z = steps / jnp.where(norms > 0, norms, 1)
+    # The smaller of the two Gram matrices keeps the cost linear in the columns.
+    squares = (z @ z.T) ** 2 if count < size else (z @ (z.T @ z)) * z
+    # Steps of unrelated white noises have a mean squared correlation of 1.5 / n.
+    return 1 / jnp.maximum(squares.sum(axis=1) - 1.5 * (count - 1) / length, 1)
+
+
+def pooled(gains: Array, shares: Array) -> Array:
     """The sum of the columns' gains beyond chance, so that many still ones do not hide a few."""
     if len(gains) == 1:
         return gains[0]
-    return jnp.maximum(gains - chance_gain(len(gains)), 0).sum(axis=0)
+    return (jnp.maximum(gains - chance_gain(len(gains)), 0).T * shares).T.sum(axis=0)
 
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:

@@ -5,6 +5,7 @@ c = 1 - ρ and residuals r, that is c² Σ r² + ρ Σ (Δr)² + ρ c (r_first²
 least squares at ρ = 0, and fits a random walk's drift at ρ = 1.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,8 @@ from jaxcp._base.series import Series, precision, take
 from jaxcp._families.segments.partitions import Partition
 
 LAGS = (1, 2)
+# E |Z|^¼ for a standard normal Z.
+_MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
 
 class Line(NamedTuple):
@@ -47,10 +50,22 @@ class Cost(NamedTuple):
     lagged: Array  # At lags 1 and 2, the running sums of Δy², Δy Δt and Δt².
     lines: Any = False  # Or else levels.
     rho: Any = 0.0
+    share: Any = 1.0  # What it counts for among several columns.
+
+    @property
+    def steps(self) -> Array:
+        y = self.series.values
+        return jnp.diff(y, prepend=y[:1]) * self.series.observed
 
     @property
     def mean_squared_step(self) -> Array:
         return self.lagged[-1, 0] / jnp.maximum(self.series.length - 1, 1)
+
+    @property
+    def usual_squared_step(self) -> Array:
+        """The same in normal noise, and hardly raised by jumps."""
+        roots = jnp.sqrt(jnp.sqrt(jnp.abs(self.steps)))
+        return (roots.sum() / jnp.maximum((roots > 0).sum(), 1) / _MEAN_ROOT) ** 8 + noise_floor()
 
     def edges(self, places: Array) -> Edge:
         sides = (take(v, places + d) for v in (self.series.values, self.times) for d in (-1, 0))

@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import centre
+from jaxcp._base.scans import running_sum
+from jaxcp._base.series import centre, take
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.segments.cost import Cost, noise_floor
@@ -69,6 +70,13 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
     )
 
 
+def _local_mean(values: Array, rules: Rules) -> Array:
+    place, reach = jnp.arange(len(values)), jnp.asarray(rules.tuning.local_reach).astype(int)
+    start, stop = jnp.clip(jnp.stack([place - reach, place + reach + 1]), 0, rules.length)
+    totals = jnp.pad(running_sum(values), (1, 0))
+    return (take(totals, stop) - take(totals, start)) / jnp.maximum(stop - start, 1)
+
+
 def heights_of(
     cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
 ) -> Array:
@@ -84,7 +92,8 @@ def heights_of(
 
     fitted = cost.fitted(partition, parts)
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
-    terms = [score(innovations(unclipped - fitted, continues(parts), noise.rho)) ** 2]
+    squares = score(innovations(unclipped - fitted, continues(parts), noise.rho)) ** 2
+    terms = [squares, _local_mean(squares, rules)]
     # Each value lies after one cut and before the next.
     for cut, has_past in ((parts, jnp.array(True)), (parts + 1, continues(parts))):
         now, past = (merged.of(cut).at(t) for t in (cost.times, jnp.roll(cost.times, 1)))
@@ -99,16 +108,18 @@ def heights_of(
         terms += [d / noise.unit * score(e), (d / noise.unit) ** 2]
     columns = jnp.where(cost.series.observed[:, None], jnp.stack(terms, axis=1), 0)
     sums = jax.ops.segment_sum(columns, parts, len(partition.bounds), indices_are_sorted=True)
-    squares, sum_after, weight_after, sum_before, weight_before = sums.T
+    squares, nearby, sum_after, weight_after, sum_before, weight_before = sums.T
     weights = jnp.stack([weight_after, jnp.roll(weight_before, 1)]) + noise_floor()
 
-    # As in Welch's test, a short and volatile part must not borrow a calm one's variance.
+    # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
     sizes = jnp.maximum(partition.following - partition.bounds, 1).astype(float)
-    prior = rules.tuning.borrowed_values
-    own = (squares + prior * noise.variance) / (sizes + prior)
+    own = jnp.maximum(squares, nearby) / sizes + noise_floor()
     own, sizes = (jnp.stack([each, jnp.roll(each, 1)]) for each in (own, sizes))
     local = jnp.maximum(jnp.average(own, 0, weights), jnp.average(own, 0, sizes))
-    variance = jnp.where(rules.is_dependent, local, noise.variance) * noise.inflation
+    # Negative correlations have no room to cancel in a short part.
+    shortness = jnp.minimum(rules.tuning.local_reach / sizes.min(axis=0), 1)
+    inflation = noise.inflation + shortness * jnp.maximum(1 - noise.inflation, 0)
+    variance = jnp.where(rules.is_dependent, local, noise.variance) * inflation
     z = jnp.maximum(sum_after + jnp.roll(sum_before, 1), 0) / jnp.sqrt(weights.sum(0) * variance)
     # As in Bernstein's inequality, a short part is easily drawn to the side of the long tail.
     third = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))

@@ -77,7 +77,7 @@ def _weakest(fails: Array, heights: Array) -> Array:
 
 def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, most: int) -> Fit:
     """`most` bounds the number of candidates."""
-    choice = choose(costs, candidates(costs, rules, most), rules, shapes)
+    choice = choose(costs, candidates(costs, rules, most), most // 2, rules, shapes)
 
     @jax.jit
     def examine(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:

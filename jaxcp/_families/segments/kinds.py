@@ -66,6 +66,13 @@ def of_spread(fresh: Array, given: Series, unit: Array) -> Scores:
     return Scores(scores, scores)
 
 
+def clipped_steps(columns: Array, series: Series) -> tuple[Array, Array]:
+    """Each column's steps over their mean size, and that size."""
+    steps = jnp.diff(columns, prepend=columns[:, :1]) * series.observed
+    units = jnp.abs(steps).sum(axis=1, keepdims=True) / series.length + noise_floor()
+    return jnp.clip(steps / units, -_LARGEST_STEP, _LARGEST_STEP), units
+
+
 def of_coordinates(levels: Scores, series: Series) -> Scores:
     """The coordinates without most of the noise that they share, and their first component.
 
@@ -79,9 +86,8 @@ def of_coordinates(levels: Scores, series: Series) -> Scores:
         rows = standardised(rows)
         return rows @ common_component(rows, series) / n
 
-    steps = jnp.diff(both[0], prepend=both[0, :, :1]) * series.observed
-    units = jnp.abs(steps).sum(axis=1, keepdims=True) / n + noise_floor()
-    of_noise = loadings(jnp.clip(steps / units, -_LARGEST_STEP, _LARGEST_STEP))
+    steps, units = clipped_steps(both[0], series)
+    of_noise = loadings(steps)
     first, varying = of_noise @ of_noise + noise_floor(), (steps != 0).any(axis=1).sum()
     others = (varying - first) / jnp.maximum(varying - 1, 1)
     # Repeated coordinates keep a little of themselves, and not their rounding errors alone.

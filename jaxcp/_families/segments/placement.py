@@ -44,8 +44,16 @@ def _owners(partition: Partition, size: int, min_size: Array) -> tuple[Array, Ar
 def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Profile:
     size, degrees = unclipped.shape[-1], rules.tuning.tail_degrees
     cut, is_allowed = _owners(partition, size, rules.min_size)
-    is_inside = (jnp.arange(size) < rules.length) & (cut == jnp.roll(cut, 2))
-    is_after = jnp.arange(size) >= take(partition.bounds, cut)
+    place = jnp.arange(size)
+    is_inside = (place >= 2) & (place < rules.length) & (cut == jnp.roll(cut, 2))
+    is_after = place >= take(partition.bounds, cut)
+
+    def mean_slopes(y: Array, x: Array) -> Array:
+        """Of y on x, for each cut, with equal weight for its two sides."""
+        products = jnp.where(is_inside[:, None], jnp.stack([x * y, x * x], axis=1), 0)
+        sides, count = 2 * cut + is_after, 2 * len(partition.bounds)
+        xy, xx = jax.ops.segment_sum(products, sides, count, indices_are_sorted=True).T
+        return (xy / (xx + noise_floor())).reshape(-1, 2).mean(axis=1)
 
     def of_column(cost: Cost, values: Array) -> tuple[Array, Array]:
         _, variance, _, kappa = likelihood(cost, partition, rules)
@@ -69,8 +77,11 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
         # The first two values after a cut are predicted from across it.
         of_jump = loss(moved) - loss(innovations(after, before, before))
         of_jump += jnp.roll(is_inside * (loss(moved) - loss(innovations(after, after, before))), -1)
-        scores = (stays - moved) * jnp.where(is_after, moved, stays)
-        terms = loss(moved) - loss(stays), of_jump, scores / unit, (stays - moved) ** 2 / unit
+        gap, preference = stays - moved, loss(moved) - loss(stays)
+        # In skewed noise that loss leans to the mode, and would prefer one line on both sides.
+        lean = mean_slopes(preference - jnp.where(is_after, -1, 1) * loss(gap), gap)
+        scores = gap * jnp.where(is_after, moved, stays)
+        terms = preference - take(lean, cut) * gap, of_jump, scores / unit, gap**2 / unit
         return jnp.stack(terms), cost.gains(partition) / unit
 
     terms, gains = by_column(of_column, costs, unclipped)

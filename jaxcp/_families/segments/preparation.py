@@ -49,10 +49,14 @@ def without_spikes(series: Series, min_size: Array, tuning: Tuning) -> Array:
     x, n = series.values, series.length
     sampled = jnp.arange(min(len(x), _SAMPLED_STEPS))
     sampled = jnp.where(n > _SAMPLED_STEPS, (sampled * (n / _SAMPLED_STEPS)).astype(int), sampled)
-    steps = jnp.abs(take(x, sampled + 1) - take(x, sampled))
+    rises = take(x, sampled + 1) - take(x, sampled)
+    steps = jnp.abs(rises)
     # Where most values are equal, the others set the scale.
     moves = (sampled + 1 < n) & (steps > 4 * series.epsilon * jnp.abs(take(x, sampled)))
-    reach = tuning.spike_reach * take(sort(steps, moves), moves.sum() // 2)
+    typical = take(sort(steps, moves), moves.sum() // 2)
+    # At either end of a line, the median lags by half its window.
+    drift = jnp.mean(jnp.clip(rises, -typical, typical), where=sampled + 1 < n)
+    reach = tuning.spike_reach * typical + 4 * jnp.abs(drift)
     median = running_median(series, min_size)
     return jnp.where(series.observed, jnp.clip(x, median - reach, median + reach), 0)
 

@@ -12,13 +12,10 @@ from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.partitions import Partition, first_maxima
 from jaxcp._families.segments.tuning import Rules
 
-# Each cell of a series offers one candidate. A short series has this many cells, and a longer one
-# cells of this width, which cannot hold both ends of two parts.
-_FEWEST_CELLS, _WIDEST_CELL = 64, 8
-
-
-def candidate_count(size: int, most: int) -> int:
-    return min(size, max(_FEWEST_CELLS, min(-(-size // _WIDEST_CELL), most)))
+# A series has a candidate for every so many values, and a short one this many in all.
+_SPACING, _FEWEST = 8, 64
+# Contrasts are compared to about four digits, so that rounding does not choose among equal ones.
+_GRADES = 10_007.3
 
 
 def _noise_variance(cost: Cost) -> Array:
@@ -29,8 +26,8 @@ def _noise_variance(cost: Cost) -> Array:
 def candidates(costs: Cost, rules: Rules, most: int) -> Array:
     """Increasing places, from 0 to the length, at which a column's local mean changes most.
 
-    A series with more cells than `most` keeps the best in each of `most` / 2 stretches, so that a
-    slow change has one nearby, and then the best of the rest.
+    Half are the best of equal stretches, so that a slow change has one nearby, and half the best
+    of the rest. There are `most` or fewer, and the length fills the room that is left.
     """
     n, min_size, size = rules.length, rules.min_size, costs.times.shape[-1]
     place = jnp.arange(size, dtype=jnp.int32)
@@ -45,22 +42,17 @@ def candidates(costs: Cost, rules: Rules, most: int) -> Array:
     heights, slack = (each.max(axis=0) for each in by_column(moving_contrast, costs))
     # The shoulder of a large jump must not hide a small one.
     is_peak = heights + slack >= jnp.maximum(jnp.roll(heights, 1), jnp.roll(heights, -1))
-    heights = jnp.where(is_allowed, is_peak * jnp.maximum(heights - slack, 0), -1)
+    heights = is_peak * is_allowed * jnp.maximum(heights - slack, 0)
+    grades = jnp.where(is_allowed, jnp.round(_GRADES * heights / (heights.max() + slack)), -1)
 
-    width = jnp.clip(-(-n // _FEWEST_CELLS), 1, _WIDEST_CELL)
-    cells = candidate_count(size, size)
-    inside = jnp.arange(_WIDEST_CELL)
-    members = jnp.arange(cells)[:, None] * width + inside
-    each = jnp.where((inside < width) & (members < n), take(heights, members), -1)
-    best = each.max(axis=1)
-    found = jnp.where(each >= best[:, None] - slack, members, n).min(axis=1)
-    found = jnp.where(best >= 0, found, jnp.where(found < min_size, 0, n))
-    if cells > most:
-        stretch = jnp.minimum(jnp.arange(cells) // -(-n // (width * (most // 2))), most // 2)
-        spread = first_maxima(best, stretch, most // 2)
-        priority = best.at[spread].add(best.max() + 1, mode="drop")
-        found = jnp.sort(found[lax.top_k(jnp.where(best >= 0, priority, -1), most)[1]])
-    return jnp.hstack([0, found, n]).astype(jnp.int32)
+    room = min(size, max(_FEWEST, min(-(-size // _SPACING), most)))
+    wanted = jnp.clip(-(-n // _SPACING), _FEWEST, most)
+    stretch = place // -(-n // (wanted // 2))
+    spread = first_maxima(grades, stretch, room)
+    priority = jnp.where(is_allowed, grades.at[spread].add(2 * _GRADES, mode="drop"), -1)
+    best, found = lax.top_k(priority.astype(jnp.float32), room)
+    found = jnp.where((best >= 0) & (jnp.arange(room) < wanted), found, n)
+    return jnp.hstack([0, jnp.sort(found), n]).astype(jnp.int32)
 
 
 class Stage(NamedTuple):
@@ -89,11 +81,12 @@ def savings_between(costs: Cost, places: Array, min_size: Array) -> Array:
         return cost.fit(starts, stops)[1] / _noise_variance(cost)
 
     is_part = places - places[:, None] >= min_size
-    return jnp.where(is_part, pooled(by_column(of_column, costs)), -jnp.inf)
+    return jnp.where(is_part, pooled(by_column(of_column, costs), costs.share), -jnp.inf)
 
 
-def first_stage(savings: Array, places: Array) -> Stage:
-    bounds = jnp.full((len(places), len(places) // 2 + 2), places[-1]).at[:, 0].set(0)
+def first_stage(savings: Array, places: Array, most: int) -> Stage:
+    """With room for `most` changes."""
+    bounds = jnp.full((len(places), min(len(places), most + 2)), places[-1]).at[:, 0].set(0)
     return Stage(jnp.array(0), savings[0], bounds)
 
 

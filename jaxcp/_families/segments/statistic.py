@@ -11,7 +11,7 @@ from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
 from jaxcp._calibration.noise import SHORTEST
 from jaxcp._families.segments import kinds
-from jaxcp._families.segments.columns import by_column
+from jaxcp._families.segments.columns import by_column, distinct_shares
 from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
 from jaxcp._families.segments.cycles import named_cycles
 from jaxcp._families.segments.description import bends, dates, levels_at, spreads, strongest
@@ -48,7 +48,8 @@ def _costs(columns: Array, series: Series) -> Cost:
 
 
 def _fit(scores: kinds.Scores, series: Series, shapes: Any, rules: Rules, room: int) -> Fit:
-    costs = _costs(scores.clipped, series)
+    shares = distinct_shares(kinds.clipped_steps(scores.clipped, series)[0], series.length)
+    costs = _costs(scores.clipped, series)._replace(share=shares)
     return fit_partition(costs, scores.unclipped, jnp.asarray(shapes), rules, _candidates(room))
 
 

@@ -23,8 +23,8 @@ class Tuning(NamedTuple):
     patience: float = 10.0
     # Tests take innovations to have the tails of Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
-    # A part's own variance is shrunk to the pooled one, which counts as this many values.
-    borrowed_values: float = 8.0
+    # The variance at a value is that of the innovations within this many places.
+    local_reach: float = 12.0
     # A turn is plain to see if it explains this share of the variance.
     visible_share: float = 0.03
     # A jump in a line is plain to see at this many standard deviations of the noise.

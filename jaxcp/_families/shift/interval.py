@@ -50,6 +50,13 @@ class LocationInterval(Result):
         The index labels at those three.
     valid, status
         See `Status`.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> found = jaxcp.location_interval(jaxcp.datasets.nile())
+    >>> bool(found.low_label <= 1899 <= found.high_label)
+    True
     """
 
     low: Values = position()

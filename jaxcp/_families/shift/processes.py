@@ -62,6 +62,11 @@ def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:
     The splits replace the time axis, and a series with missing values gives NaN. This takes
     O(n² log n) time; `hodges_lehmann_test` finds the maximum without it.
 
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+
     Examples
     --------
     >>> import jaxcp
@@ -74,6 +79,11 @@ def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:
 def wilcoxon_process(x: Any, *, axis: int | None = None) -> Values:
     """As `hodges_lehmann_process`, with the mean of sign(x_j - x_i) / 2.
 
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
+
     Examples
     --------
     >>> import jaxcp
@@ -85,6 +95,11 @@ def wilcoxon_process(x: Any, *, axis: int | None = None) -> Values:
 
 def cusum_process(x: Any, *, axis: int | None = None) -> Values:
     """As `hodges_lehmann_process`, with the mean of x_j - x_i.
+
+    Parameters
+    ----------
+    x, axis
+        As in `hodges_lehmann_test`.
 
     Examples
     --------
@@ -104,6 +119,11 @@ def _shift(x: Series, y: Series) -> Array:
 
 def hodges_lehmann_shift(x: Any, y: Any, *, axis: int | None = None) -> Values:
     """The median of all y_j - x_i, exactly and in linear memory. Batch axes broadcast.
+
+    Parameters
+    ----------
+    x, y, axis
+        As in `mann_whitney_test`.
 
     Examples
     --------

@@ -11,11 +11,11 @@ FIELDS = ("alarm", "statistic", "alarm_at", "location", "shift", "status")
 DATES = pd.date_range("2024-03-01", periods=600, freq="h", tz="Europe/Paris")
 
 
-def fleet():
-    x = ar1(np.random.default_rng(1), (3, 600), 0.3) + 4 * np.sin(DATES.hour.to_numpy() / 3.82)
+def fleet(dates=DATES):
+    x = ar1(np.random.default_rng(1), (3, 600), 0.3) + 4 * np.sin(dates.hour.to_numpy() / 3.82)
     x[1] += 3 * after(400, 600)
     x[:, [250, 401]] = np.nan
-    return pd.DataFrame(x.T, DATES, list("abc"))
+    return pd.DataFrame(x.T, dates, list("abc"))
 
 
 def assert_alike(first, second, tolerance=1e-12):

@@ -36,7 +36,8 @@ def as_grid(table):
 @given(st.lists(PIECES, max_size=5), st.sampled_from(["day", 24]))
 def test_any_pieces_zones_and_orders_give_one_answer(tmp_path_factory, pieces, period):
     # Summer time begins among the new values, and host c has a large shift.
-    table, path = fleet().shift(240, "h"), tmp_path_factory.mktemp("monitor") / "fleet.npz"
+    table = fleet(DATES.shift(240)) if period == "day" else fleet().shift(240, "h")
+    path = tmp_path_factory.mktemp("monitor") / "fleet.npz"
     table["c"] += 50 * after(560, 600)
     watch, start = jaxcp.monitor(table[:240], period=period), 240
     whole = watch.update(table[240:])

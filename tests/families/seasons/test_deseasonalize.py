@@ -52,9 +52,9 @@ def test_thin_seasons_borrow_and_leave_the_noise(rng):
     days = pd.date_range("2000", periods=3000)
     noise = np.where(rng.random((3000, 1)) < 0.05, rng.normal(size=(3000, 300)), np.nan)
     table = pd.DataFrame(noise + 4 * np.cos(days.day_of_year.to_numpy()[:, None] / 58.1), days)
-    anomalies = jaxcp.deseasonalize(table.dropna(), "year")
-    assert np.nanstd(anomalies.reindex(days) - noise) < 0.55
-    assert rate(jaxcp.trend_test(anomalies)) < 0.1
+    anomalies = jaxcp.deseasonalize(table, "year")
+    assert np.nanstd(anomalies - noise) < 0.55
+    assert rate(jaxcp.trend_test(anomalies, nan_policy="omit")) < 0.1
 
 
 def test_a_short_record_that_is_mostly_zeros_keeps_them_tied(rng):

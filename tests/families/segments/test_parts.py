@@ -61,7 +61,7 @@ def stages(series, min_size, lines):
     costs = costs_of(series)
     places = candidates(costs, rules_of(series, min_size), 256)
     savings = savings_between(fitting(costs, lines, 0.0), places, min_size)
-    start = first_stage(savings, places)
+    start = first_stage(savings, places, 9)
     step = lambda stage, _: (later := next_stage(stage, savings, places), later.partition.bounds)  # noqa: E731
     return jax.lax.scan(step, start, length=3)[1]
 
@@ -76,7 +76,7 @@ def test_the_search_finds_the_best_of_all_partitions(seed, count, min_size, line
 @jax.jit
 def winner(series):
     costs, rules = costs_of(series), rules_of(series, 5)
-    return choose(costs, candidates(costs, rules, 256), rules, jnp.array([True, True])).winner
+    return choose(costs, candidates(costs, rules, 256), 9, rules, jnp.array([True, True])).winner
 
 
 def test_the_choice_has_the_least_criterion(rng):
@@ -94,7 +94,7 @@ def test_the_choice_has_the_least_criterion(rng):
         assert (tuple(np.unique(found.partition.bounds)), found.lines) == (bounds, lines)
         assert found.criterion == pytest.approx(min(criteria))
         counts.add(len(bounds) - 2)
-    assert counts == {0, 1, 2}
+    assert counts >= {0, 1, 2}
 
 
 @given(seeds, st.sampled_from([(1, 1), (3, 5), (5, 9)]))

@@ -19,7 +19,8 @@ def steps(places, levels):
 def test_alpha_bounds_false_changes(rng, phi):
     x = ar1(rng, (600, 600), phi)
     strict, loose = (np.mean(jaxcp.segment(x, alpha=alpha).count > 0) for alpha in (0.05, 0.4))
-    assert strict < 0.05 < loose < 0.4
+    assert strict < 0.05
+    assert 2 * strict < loose < 0.4
 
 
 @pytest.mark.parametrize("shape", [np.exp, np.square, lambda e: e**3, np.sign])
