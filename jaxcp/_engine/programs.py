@@ -21,9 +21,10 @@ _MOST_PROGRAMS = 96
 # programs are dropped while the process has more than this share of its limit.
 _SHARE_OF_MAPS = 0.5
 # These halve the time to compile, and the program runs a few times slower.
-_QUICK_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 0} | (
-    {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-)
+_QUICK_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_disable_hlo_passes": "simplify-while-loops,while-loop-invariant-code-motion",
+} | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
 
 
 class Program(NamedTuple):

@@ -42,7 +42,7 @@ def _owners(partition: Partition, size: int, min_size: Array) -> tuple[Array, Ar
 
 
 def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Profile:
-    size, degrees = unclipped.shape[-1], rules.tuning.tail_degrees
+    size, degrees = unclipped.shape[-1], rules.tuning.placing_degrees
     cut, is_allowed = _owners(partition, size, rules.min_size)
     place = jnp.arange(size)
     is_inside = (place >= 2) & (place < rules.length) & (cut == jnp.roll(cut, 2))

@@ -23,6 +23,8 @@ class Tuning(NamedTuple):
     patience: float = 10.0
     # Tests take innovations to have the tails of Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
+    # Dates take them to have these. Heavier tails would waste the large values of skewed data.
+    placing_degrees: float = 8.0
     # The variance at a value is that of the innovations within this many places.
     local_reach: float = 12.0
     # A turn is plain to see if it explains this share of the variance.
