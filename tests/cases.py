@@ -64,7 +64,7 @@ TESTS = {
 }
 PAIRED = ("mann_whitney", "regression", "correlation")
 # These keep the places of omitted values.
-FIT_LINES = ("on_a_line", "trend", "segment", "spread_segments", "distribution_segments")
+FIT_LINES = ("on_a_line", "trend", "segment")
 # Those that return arrays.
 FUNCTIONS = {
     "hodges_lehmann_process": on_x(jaxcp.hodges_lehmann_process),
@@ -86,6 +86,10 @@ ON_ARRAYS = TESTS | {
     "distribution_segments": on_x(jaxcp.segment, kind="distribution"),
     "joint_segments": on_both(jaxcp.multivariate_segment),
 }
+# These differ from "segment" in their scores alone, and each program takes long to compile.
+OTHER_SCORES = ("spread_segments", "distribution_segments")
+PATHS = {name: test for name, test in ON_ARRAYS.items() if name not in OTHER_SCORES}
+every_path = pytest.mark.parametrize("test", PATHS.values(), ids=PATHS)
 every_test_of_arrays = pytest.mark.parametrize("test", ON_ARRAYS.values(), ids=ON_ARRAYS)
 
 

@@ -24,6 +24,8 @@ XLA_FLAGS = [
 os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
 # Which program answers must not depend on the clock.
 host._REPEATED_SECONDS = float("inf")
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
+jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000)
 # A subprocess shares the stored programs only if its settings are the same.
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"

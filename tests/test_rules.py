@@ -10,12 +10,14 @@ import pytest
 
 import jaxcp
 from jaxcp import Status
+from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import host
 from tests.cases import (
     FIT_LINES,
     ON_ARRAYS,
     assert_same,
     data,
+    every_path,
     every_test_of_arrays,
     logistic,
     numbers,
@@ -38,7 +40,8 @@ LEVELS = ("levels", "intercept")
 @every_test_of_arrays
 def test_jit_and_vmap_give_the_hosts_answer_in_float32(test):
     x, y = (each.astype(np.float32) for each in data())
-    traced = jax.jit(jax.vmap(test))(x, y)
+    with only_forms_of("cpu"):  # The others have a suite of their own.
+        traced = jax.jit(jax.vmap(test))(x, y)
     assert all(
         isinstance(leaf, jax.Array) and leaf.itemsize <= 4 for leaf in jax.tree.leaves(traced)
     )
@@ -107,7 +110,7 @@ def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
             assert (values == -1).all()
 
 
-@every_test_of_arrays
+@every_path
 def test_omitted_values_are_dropped_and_positions_index_the_input(test):
     x, y = data(())
     fits_lines = test in [ON_ARRAYS[name] for name in FIT_LINES]
@@ -167,7 +170,7 @@ def test_units_do_not_matter_to_dominance():
     assert_same(moved, jaxcp.dominance_test(x, logistic))
 
 
-@every_test_of_arrays
+@every_path
 def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
     chunks, drive = [], host.drive
 

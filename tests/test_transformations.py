@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import jaxcp
-from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, every_test
+from tests.cases import FUNCTIONS, PATHS, TESTS, assert_same, data, every_test
 
 X, Y = data(())
-EVERYTHING = ON_ARRAYS | FUNCTIONS
+EVERYTHING = PATHS | FUNCTIONS
 SWITCHES = [
     jax.disable_jit,
     functools.partial(jax.transfer_guard, "disallow"),
@@ -20,7 +20,7 @@ SWITCHES = [
 ]
 # These may refuse. Any other gradient must go on working.
 SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process", "adjust")
-SEARCHES += ("spread_segments", "distribution_segments", "joint_segments")
+SEARCHES += ("joint_segments",)
 
 
 def floats(output):

@@ -52,8 +52,8 @@ def _run_padded(
     floats = result_dtype(on_device)
     devices = set() if traced else set().union(*(array.devices() for array in on_device))
     if [device.platform for device in devices] == ["cpu"]:
-        # This is host memory already, and host threads reach every core.
-        output = _narrow(run_on_host(*call, *devices), floats)
+        # This is host memory already, and host threads reach every core from any CPU device.
+        output = _narrow(run_on_host(*call, jax.local_devices(backend="cpu")[0]), floats)
         committed = any(array.committed for array in on_device)
         return jax.device_put(output, devices.pop() if committed else None)
     try:

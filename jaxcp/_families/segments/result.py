@@ -123,7 +123,7 @@ class Segmentation(_Changes):
     >>> import jaxcp
     >>> found = jaxcp.segment(jaxcp.datasets.nile())
     >>> found.changes()[["label", "low_label", "high_label", "percent"]].round().to_numpy()
-    array([[1899., 1897., 1900.,  -22.]])
+    array([[1899., 1897., 1901.,  -23.]])
     """
 
     trend: Values

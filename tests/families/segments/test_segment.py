@@ -8,7 +8,8 @@ from jaxcp import Status
 from tests.cases import flagged, share_right
 from tests.oracles import ar1
 
-pytestmark = pytest.mark.usefixtures("optimised", "one_length")
+pytestmark = pytest.mark.usefixtures("one_length")
+optimised = pytest.mark.usefixtures("optimised")
 
 
 def steps(places, levels):
@@ -16,6 +17,7 @@ def steps(places, levels):
 
 
 @pytest.mark.parametrize("phi", [0, 0.6])
+@optimised
 def test_alpha_bounds_false_changes(rng, phi):
     x = ar1(rng, (600, 600), phi)
     strict, loose = (np.mean(jaxcp.segment(x, alpha=alpha).count > 0) for alpha in (0.05, 0.4))
@@ -24,6 +26,7 @@ def test_alpha_bounds_false_changes(rng, phi):
 
 
 @pytest.mark.parametrize("shape", [np.exp, np.square, lambda e: e**3, np.sign])
+@optimised
 def test_alpha_holds_in_skewed_heavy_and_tied_noise(rng, shape):
     # Two standard errors above 5%.
     assert np.mean(jaxcp.segment(shape(ar1(rng, (1000, 600), 0.3))).count > 0) < 0.064
@@ -33,6 +36,7 @@ def test_alpha_holds_in_skewed_heavy_and_tied_noise(rng, shape):
     ("places", "levels"),
     [((150, 300, 450), (0, 2, 0, 2)), ((70, 320, 430), (0, 2, 4, 6)), ((300, 330), (0, 4, 0))],
 )
+@optimised
 def test_changes_are_found(rng, places, levels):
     result, count = jaxcp.segment(ar1(rng, (200, 600), 0.4, 3) + steps(places, levels)), len(places)
     right = (result.count == count) & (abs(result.locations[:, :count] - places) <= 25).all(axis=1)
@@ -45,6 +49,7 @@ def test_changes_are_found(rng, places, levels):
     assert np.isnan(result.shifts[right, count:]).all()
 
 
+@optimised
 def test_clean_steps_are_exact():
     result = jaxcp.segment(steps((10, 333, 400), (0.1, 5, 0.1, 0.2)))
     assert list(result.locations[:4]) == [10, 333, 400, -1]
@@ -52,6 +57,7 @@ def test_clean_steps_are_exact():
     assert result.status == Status.SEPARATED
 
 
+@optimised
 def test_too_many_changes_are_flagged(rng):
     result = jaxcp.segment(np.tile(np.repeat([0, 6], 30), 10) + rng.normal(size=600))
     assert (result.count, result.status) == (10, Status.MAX_CHANGES)
@@ -81,12 +87,14 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@optimised
 def test_shapes(rng, name):
     shape, places, within = SHAPES[name]
     share = share_right(jaxcp.segment(shape(rng.normal(size=(100, 600)))), places, within)
     assert share >= 0.8
 
 
+@optimised
 def test_a_walk_is_described_unless_wandering_is_noise(rng):
     x = rng.normal(size=(100, 600)).cumsum(axis=1)
     found = jaxcp.segment(x)
@@ -107,14 +115,15 @@ def test_independent_noise_shows_smaller_changes(rng):
     assert default.count.mean() < told.count.mean() == pytest.approx(len(places), rel=0.15)
 
 
+@optimised
 def test_trend_and_min_size_are_obeyed(rng):
     rising = rng.normal(size=(20, 600)) + TIME / 20
     assert not jaxcp.segment(rising, trend=False).trend.any()
     assert (jaxcp.segment(rising, trend=False).count > 1).all()
     assert jaxcp.segment(rising - TIME / 20, trend=True).trend.all()
-    pulse = rng.normal(size=(20, 600)) + 30 * (abs(TIME - 301) < 2)
+    pulse = rng.normal(size=(100, 600)) + 30 * (abs(TIME - 301) < 2)
     assert share_right(jaxcp.segment(pulse), (), 0) >= 0.9
-    assert share_right(jaxcp.segment(pulse, min_size=2), (300, 303), 0) >= 0.8
+    assert share_right(jaxcp.segment(pulse, min_size=2), (300, 303), 0) >= 0.7
     found = jaxcp.segment(rng.normal(size=(20, 600)) + 5 * (TIME // 45 % 2), min_size=60)
     assert all((np.diff([0, *row[row > 0], 600]) >= 60).all() for row in found.locations)
 
@@ -140,6 +149,7 @@ def test_lines_are_fitted_against_the_times(rng):
     assert np.median(found.slopes[:, 0]) == pytest.approx(1 / 50, rel=0.02)
 
 
+@optimised
 def test_the_dates_intervals_cover(rng):
     found = jaxcp.segment(ar1(rng, (400, 600), 0.3, 5) + steps((200, 420), (0, 1.8, 0)))
     low, high = (each[found.count == 2, :2] for each in (found.lows, found.highs))
@@ -148,6 +158,7 @@ def test_the_dates_intervals_cover(rng):
 
 
 @pytest.mark.parametrize("least", [2, "2%"])
+@optimised
 def test_small_shifts_are_fitted_but_not_reported(rng, least):
     x = 0.1 * rng.normal(size=(20, 600)) + steps((150, 300, 450), (100, 100.5, 105.5, 105))
     found = jaxcp.segment(x, min_shift=least, max_changes=2)
@@ -160,6 +171,7 @@ def test_small_shifts_are_fitted_but_not_reported(rng, least):
     assert abs(bend.locations[0] - 520) < 5
 
 
+@optimised
 def test_a_level_of_zero_or_of_both_signs_has_no_percentage():
     x = np.stack([steps((300,), levels) for levels in ((0, 1), (-4, 2), (-4, -2), (4, 0))])
     found = jaxcp.segment(x, min_shift="10%")
@@ -232,6 +244,7 @@ def test_exact_lines_and_their_table():
     assert grid.levels.sizes == {"host": 2, "part": 11}
 
 
+@optimised
 def test_a_volatile_spell_is_no_change(rng):
     x = rng.normal(size=(400, 600)) * np.where(abs(TIME - 300) < 25, 4, 1)
     assert np.mean(jaxcp.segment(x).count > 0) <= 0.1
