@@ -124,7 +124,10 @@ def heights_of(
     # As in Bernstein's inequality, a short part is easily drawn to the side of the long tail.
     third = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))
     third *= noise.skewness * jnp.sign(cost.jumps(partition))
-    return as_normal(z / jnp.sqrt(1 + jnp.maximum(third * z, 0) / 3), noise.degrees)
+    # Satterthwaite's rule, for what a few values have added to the variance of all.
+    added = jnp.maximum(1 - noise.variance / local, 0) * rules.is_dependent
+    degrees = 1 / (1 / noise.degrees + added**2 / (sizes.min(axis=0) + rules.tuning.local_reach))
+    return as_normal(z / jnp.sqrt(1 + jnp.maximum(third * z, 0) / 3), degrees)
 
 
 def log_pvalues(heights: Array, partition: Partition, lines: Array, rules: Rules) -> Array:

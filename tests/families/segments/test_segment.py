@@ -136,7 +136,7 @@ def test_seasons_come_from_the_values_the_period_or_the_calendar(rng):
     assert share_right(jaxcp.segment(short), (), 0) >= 0.9
     assert (jaxcp.segment(short, period=None).count == 10).all()
     hours = pd.date_range("2024-01-01", periods=600, freq="h")
-    load = (100 + 40 * np.sin(TIME * np.pi / 12)) * np.where(hours.dayofweek > 4, 0.7, 1)
+    load = (100 + 40 * np.sin(TIME * np.pi / 12)) * np.where(hours.day_of_week > 4, 0.7, 1)
     assert (
         share_right(jaxcp.segment(pd.DataFrame(load[:, None] + 4 * x.T % 1, hours)), (), 0) >= 0.9
     )
