@@ -18,6 +18,7 @@ FEWEST_CYCLES = 3
 # A day of hours. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
 _ROUNDS = 3
+_STAIRS = 2
 
 
 class Cycle(NamedTuple):
@@ -140,9 +141,7 @@ def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> A
     return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
 
 
-def seasons_of(
-    series: Series, named: list[Cycle], is_sought: bool, has_lines: Array, tuning: Tuning
-) -> Array:
+def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuning) -> Array:
     """The seasonal part of values of order one.
 
     If seasons are sought, each cycle is taken out only if it helps to predict the values.
@@ -168,8 +167,8 @@ def seasons_of(
                 autoregressive_deviance(centre(rest.values - s, rest.observed), n)
                 for s in (0, season)
             )
-            # A sawtooth on a line is a staircase, and is left as one where only levels are fitted.
-            is_stairs = ~has_lines & (n * (period * slope) ** 2 > (season**2).sum())
+            # A sawtooth on a line is a staircase. That rises by √12 of its deviations in a cycle.
+            is_stairs = n * (period * slope) ** 2 > _STAIRS**2 * (season**2).sum()
             is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(
                 rest, cycle, season, tuning
             )

@@ -1,5 +1,6 @@
 """Whether each cut stands between its neighbours, by a score test that heavy tails do not fool."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,13 +15,15 @@ from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import fitted_numbers, likelihood
 from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._families.segments.whitening import ages, innovations, with_past
 
 
 class Noise(NamedTuple):
     """Of one column, around a partition."""
 
-    rho: Array  # The residuals' lag-one correlation.
-    unit: Array  # The standard deviation of their AR(1) innovations.
+    rho: Array  # The residuals' partial correlations at lag one
+    kappa: Array  # and two.
+    unit: Array  # The standard deviation of their innovations.
     mean: Array  # These are of the innovations' scores:
     variance: Array
     skewness: Array
@@ -28,29 +31,19 @@ class Noise(NamedTuple):
     degrees: Array  # and its degrees of freedom.
 
 
-def innovations(residuals: Array, continues: Array, rho: Array) -> Array:
-    """Of AR(1) noise, which starts afresh wherever it does not continue."""
-    afresh = jnp.sqrt(1 - rho**2) * residuals
-    return jnp.where(continues, residuals - rho * jnp.roll(residuals, 1), afresh)
-
-
 def as_normal(values: Array, degrees: Array | float) -> Array:
     """About the normal deviate with the same tail as Student's t has there (Wallace 1959)."""
     return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))
 
 
-def continues(parts: Array) -> Array:
-    return parts == jnp.pad(parts[:-1], (1, 0), constant_values=-1)
-
-
 def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Noise:
     n, observed = rules.length, cost.series.observed
-    _, variance, rho, _ = likelihood(cost, partition, rules)
-    rho *= rules.is_dependent
-    unit = jnp.sqrt(variance * (1 - rho**2) + noise_floor())
+    _, variance, rho, kappa = likelihood(cost, partition, rules)
+    rho, kappa = rho * rules.is_dependent, kappa * rules.is_dependent
+    unit = jnp.sqrt(variance * (1 - rho**2) * (1 - kappa**2) + noise_floor())
     parts = partition.parts(len(observed))
     residuals = unclipped - cost._replace(rho=rho).fitted(partition, parts)
-    fresh = innovations(residuals, continues(parts), rho)
+    fresh = innovations(with_past(residuals), ages(parts), rho, kappa)
     scores = as_normal(fresh / unit, rules.tuning.tail_degrees)
     mean, scores = jnp.mean(scores, where=observed), centre(scores, observed)
     fitted = fitted_numbers(cost.lines, partition.count)
@@ -61,6 +54,7 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
     variance = found.variance + noise_floor()
     return Noise(
         rho=rho,
+        kappa=kappa,
         unit=unit,
         mean=mean,
         variance=variance,
@@ -92,18 +86,15 @@ def heights_of(
 
     fitted = cost.fitted(partition, parts)
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
-    squares = score(innovations(unclipped - fitted, continues(parts), noise.rho)) ** 2
+    age, whiten = ages(parts), partial(innovations, rho=noise.rho, kappa=noise.kappa)
+    squares = score(whiten(with_past(unclipped - fitted), age)) ** 2
     terms = [squares, _local_mean(squares, rules)]
-    # Each value lies after one cut and before the next.
-    for cut, has_past in ((parts, jnp.array(True)), (parts + 1, continues(parts))):
-        now, past = (merged.of(cut).at(t) for t in (cost.times, jnp.roll(cost.times, 1)))
+    # Each value lies after one cut, across which it has a past, and before the next.
+    for cut, known in ((parts, 2), (parts + 1, age)):
+        line = [merged.of(cut).at(t) for t in with_past(cost.times)]
         e, d = (
-            jnp.where(
-                has_past,
-                v - now - noise.rho * (jnp.roll(v, 1) - past),
-                jnp.sqrt(1 - noise.rho**2) * (v - now),
-            )
-            for v in (unclipped, fitted)
+            whiten([v - at for v, at in zip(with_past(values), line, strict=True)], known)
+            for values in (unclipped, fitted)
         )
         terms += [d / noise.unit * score(e), (d / noise.unit) ** 2]
     columns = jnp.where(cost.series.observed[:, None], jnp.stack(terms, axis=1), 0)

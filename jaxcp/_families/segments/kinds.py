@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre, unit_variance
 from jaxcp._families.segments.cost import noise_floor
-from jaxcp._families.segments.evidence import innovations
 from jaxcp._families.segments.preparation import Prepared
+from jaxcp._families.segments.whitening import innovations, with_past
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
 
@@ -44,7 +44,7 @@ def of_distribution(data: Prepared) -> Scores:
         jnp.mean((z - jnp.roll(z, lag)) ** 2, where=series.observed & (time >= lag)) + noise_floor()
         for lag in (1, 2)
     )
-    fresh = innovations(z, time > 0, jnp.clip(far / near - 1, 0, 1)) * series.observed
+    fresh = innovations(with_past(z), time, jnp.clip(far / near - 1, 0, 1)) * series.observed
     shapes = rank_polynomials(series._replace(values=fresh, baseline=0.0))[1:]
     rows = jnp.vstack([unit_variance(centre(ranks.scores, series.observed), series), shapes])
     return Scores(rows, rows)

@@ -24,8 +24,10 @@ def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
     variance = cost.squares(partition.bounds, partition.following).sum() / n + noise_floor()
     first, second = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
     # With correlations 1 - first and 1 - second, these are 1 - ρ and 1 - κ.
-    first = jnp.clip(first, noise_floor(), 2 - 1 / n)
-    second = jnp.clip(second / (first * (2 - first)), 1 / n, 2 - 1 / n)
+    # The variogram of short parts can fit no stationary noise, and must not pass for a perfect one.
+    least = jnp.minimum(fitted_numbers(cost.lines, partition.count) / n, 1)
+    first = jnp.clip(first, noise_floor(), 2 - least)
+    second = jnp.clip(second / (first * (2 - first)), least, 2 - least)
     logs = jnp.log(jnp.stack([first * (2 - first), second * (2 - second)])) * rules.is_dependent
     # A part's first value has no past to be predicted from, and its second only one.
     predicted = jnp.maximum(n - (partition.count + 1) * jnp.arange(1, 3), 0)

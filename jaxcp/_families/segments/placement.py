@@ -14,6 +14,7 @@ from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import likelihood
 from jaxcp._families.segments.partitions import Partition, labelled
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._families.segments.whitening import innovations, with_past
 from jaxcp._ranks.ordering import count_below
 
 # The deviance at the true date is the larger of two exponentials with mean 2 (Siegmund 1988).
@@ -65,18 +66,18 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
         low, high = jnp.minimum(before, after) - reach, jnp.maximum(before, after) + reach
         before, after = (jnp.clip(values, low, high) - line for line in (before, after))
 
-        def innovations(now: Array, last: Array, second_last: Array) -> Array:
-            first = cost.rho * (1 - kappa)
-            return now - first * jnp.roll(last, 1) - kappa * jnp.roll(second_last, 2)
+        def whitened(now: Array, last: Array, second_last: Array) -> Array:
+            lagged = [now, with_past(last)[1], with_past(second_last)[2]]
+            return innovations(lagged, 2, cost.rho, kappa)
 
         def loss(e: Array) -> Array:
             """Student's deviance, so that one large innovation does not draw the cut."""
             return (degrees + 1) * jnp.log1p(e**2 / (degrees * unit))
 
-        stays, moved = innovations(before, before, before), innovations(after, after, after)
+        stays, moved = whitened(before, before, before), whitened(after, after, after)
         # The first two values after a cut are predicted from across it.
-        of_jump = loss(moved) - loss(innovations(after, before, before))
-        of_jump += jnp.roll(is_inside * (loss(moved) - loss(innovations(after, after, before))), -1)
+        of_jump = loss(moved) - loss(whitened(after, before, before))
+        of_jump += jnp.roll(is_inside * (loss(moved) - loss(whitened(after, after, before))), -1)
         gap, preference = stays - moved, loss(moved) - loss(stays)
         # In skewed noise that loss leans to the mode, and would prefer one line on both sides.
         lean = mean_slopes(preference - jnp.where(is_after, -1, 1) * loss(gap), gap)

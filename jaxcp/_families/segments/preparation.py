@@ -78,13 +78,11 @@ def prepare(series: Series, rules: Rules) -> Prepared:
     return Prepared(series, series._replace(values=values), clipped[0] - unit * values[0], unit)
 
 
-def prepare_seasonal(
-    series: Series, named: list[Cycle], is_sought: bool, has_lines: Array, rules: Rules
-) -> Prepared:
+def prepare_seasonal(series: Series, named: list[Cycle], is_sought: bool, rules: Rules) -> Prepared:
     """Seasons are estimated without the spikes, which show better once the seasons are out."""
     data = prepare(series, rules)
     if not (named or is_sought):
         return data
-    seasons = seasons_of(data.scores, named, is_sought, has_lines, rules.tuning)
+    seasons = seasons_of(data.scores, named, is_sought, rules.tuning)
     adjusted = series._replace(values=series.values - data.unit * seasons)
     return lax.cond(seasons.any(), lambda: prepare(adjusted, rules), lambda: data)

@@ -15,11 +15,12 @@ from jaxcp._families.segments.columns import by_column, distinct_shares
 from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
 from jaxcp._families.segments.cycles import named_cycles
 from jaxcp._families.segments.description import bends, dates, levels_at, spreads, strongest
-from jaxcp._families.segments.evidence import continues, heights_of, innovations, noise_of
+from jaxcp._families.segments.evidence import heights_of, noise_of
 from jaxcp._families.segments.fit import Fit, fit_partition
 from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
+from jaxcp._families.segments.whitening import ages, innovations, with_past
 
 # The search has two candidates for each change that may be reported, within these limits.
 _CANDIDATES = (256, 2048)
@@ -67,7 +68,7 @@ def _fit_spread(
         fit = _fit(state[0], series, state[1], rules, room)
         parts, rho = fit.partition.parts(len(cost.times)), fit.residuals.rho[0]
         residuals = _residuals(data, cost, fit)
-        fresh = innovations(residuals, continues(parts), rho)
+        fresh = innovations(with_past(residuals), ages(parts), rho)
         # A series that wanders has no spread around a level, but its steps have.
         noise = jnp.where(fit.residuals.wanders[0], fresh, residuals)
         return (kinds.of_spread(fresh, series, data.unit), jnp.array([True, False])), (fit, noise)
@@ -103,7 +104,7 @@ def find_changes(
 ) -> Segmentation:
     """Results have `room` for that many changes."""
     rules = options.rules(series.length)
-    data = prepare_seasonal(series, named_cycles(series, calendar), is_sought, shapes[1], rules)
+    data = prepare_seasonal(series, named_cycles(series, calendar), is_sought, rules)
     cost = cost_of(data.scores)
     if kind == "spread":
         fit, noise = _fit_spread(data, cost, series, shapes, rules, room)

@@ -40,8 +40,9 @@ def criterion(y, bounds, min_size, lines):
         1 - np.mean(np.concatenate([r[h:] - r[:-h] for r in parts]) ** 2) / (2 * variance)
         for h in (1, 2)
     )
-    r1 = max(r1, 1 / n - 1)
-    partial = np.clip((r2 - r1**2) / (1 - r1**2), 1 / n - 1, 1 - 1 / n)
+    most = 1 - (k + (k + 1) * (1 + lines)) / n
+    r1 = max(r1, -most)
+    partial = np.clip((r2 - r1**2) / (1 - r1**2), -most, most)
     deviance = n * np.log(variance) + (n - k - 1) * np.log(1 - r1**2)
     deviance += (n - 2 * k - 2) * np.log(1 - partial**2)
     p = k + (k + 1) * (1 + lines) + 2
