@@ -28,7 +28,8 @@ class Noise(NamedTuple):
     variance: Array
     skewness: Array
     inflation: Array  # the long-run variance over the variance,
-    degrees: Array  # and its degrees of freedom.
+    degrees: Array  # its degrees of freedom,
+    local: Array  # and the mean square around each value.
 
 
 def as_normal(values: Array, degrees: Array | float) -> Array:
@@ -60,6 +61,7 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
         variance=variance,
         skewness=(scores**3).sum() / (n * variance**1.5),
         inflation=jnp.where(rules.is_dependent, found.inflation, 1) / share,
+        local=_local_mean(scores**2, rules),
         degrees=jnp.maximum(share * jnp.where(rules.is_dependent, found.degrees, n), 1),
     )
 
@@ -88,7 +90,7 @@ def heights_of(
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
     age, whiten = ages(parts), partial(innovations, rho=noise.rho, kappa=noise.kappa)
     squares = score(whiten(with_past(unclipped - fitted), age)) ** 2
-    terms = [squares, _local_mean(squares, rules)]
+    terms = [squares, noise.local]
     # Each value lies after one cut, across which it has a past, and before the next.
     for cut, known in ((parts, 2), (parts + 1, age)):
         line = [merged.of(cut).at(t) for t in with_past(cost.times)]
@@ -104,7 +106,8 @@ def heights_of(
 
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
     sizes = jnp.maximum(partition.following - partition.bounds, 1).astype(float)
-    own = jnp.maximum(squares, nearby) / sizes + noise_floor()
+    # Cuts that fitted noise hid up to half of it. What a dropped true one adds is no noise.
+    own = jnp.clip(squares, nearby, 2 * nearby) / sizes + noise_floor()
     own, sizes = (jnp.stack([each, jnp.roll(each, 1)]) for each in (own, sizes))
     local = jnp.maximum(jnp.average(own, 0, weights), jnp.average(own, 0, sizes))
     # Negative correlations have no room to cancel in a short part.

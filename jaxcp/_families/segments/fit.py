@@ -111,7 +111,9 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, mo
         flags = describes, is_description | describes, is_settled & ~describes
         return _Round(model, *flags, noise, profile, heights, residuals)
 
-    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))
+    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))._replace(
+        local=0 * unclipped
+    )
     start = choice.winner, jnp.array(True), jnp.array(False), no_noise
     blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(*start))
     # Each round but the last two drops a cut.
