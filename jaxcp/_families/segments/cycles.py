@@ -118,9 +118,10 @@ def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
 
     def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         season, limit = state
+        # The season has tilted the line.
+        rest = remove_line(centre(series.values - season, series.observed), series)
         # A change in level disturbs the swings of one cycle, which clipping keeps out.
-        rest = series.values - season - moving_mean(series.values - season, 0)
-        rest = series.observed * jnp.clip(rest, -limit, limit)
+        rest = series.observed * jnp.clip(rest - moving_mean(rest, 0), -limit, limit)
         shape = _of_other_cycles(season + rest, cycle, series)
         limit = tuning.spike_reach * jnp.abs(season + rest - shape).sum() / series.length
         return (shape, limit), season + rest

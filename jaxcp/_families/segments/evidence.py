@@ -53,6 +53,7 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
         jnp.maximum(n - fitted, 1) / n,
     )
     variance = found.variance + noise_floor()
+    degrees = share * jnp.where(rules.is_dependent, found.degrees, n)
     return Noise(
         rho=rho,
         kappa=kappa,
@@ -62,7 +63,7 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
         skewness=(scores**3).sum() / (n * variance**1.5),
         inflation=jnp.where(rules.is_dependent, found.inflation, 1) / share,
         local=_local_mean(scores**2, rules),
-        degrees=jnp.maximum(share * jnp.where(rules.is_dependent, found.degrees, n), 1),
+        degrees=jnp.maximum(degrees, jnp.minimum(share * n, rules.tuning.least_degrees)),
     )
 
 

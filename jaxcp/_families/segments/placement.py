@@ -81,7 +81,8 @@ def profile_of(costs: Cost, unclipped: Array, partition: Partition, rules: Rules
         gap, preference = stays - moved, loss(moved) - loss(stays)
         # In skewed noise that loss leans to the mode, and would prefer one line on both sides.
         lean = mean_slopes(preference - jnp.where(is_after, -1, 1) * loss(gap), gap)
-        scores = gap * jnp.where(is_after, moved, stays)
+        residuals = jnp.where(is_after, after, before)
+        scores = gap * whitened(residuals, residuals, residuals)
         terms = preference - take(lean, cut) * gap, of_jump, scores / unit, gap**2 / unit
         return jnp.stack(terms), cost.gains(partition) / unit
 

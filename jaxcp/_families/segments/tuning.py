@@ -25,6 +25,8 @@ class Tuning(NamedTuple):
     tail_degrees: float = 4.0
     # Dates take them to have these. Heavier tails would waste the large values of skewed data.
     placing_degrees: float = 8.0
+    # A short record's noise is taken to be mild, so its variance has this many degrees of freedom.
+    least_degrees: float = 4.0
     # The variance at a value is that of the innovations within this many places.
     local_reach: float = 12.0
     # A turn is plain to see if it explains this share of the variance.

@@ -55,6 +55,15 @@ def test_clean_steps_are_exact():
     assert list(result.locations[:4]) == [10, 333, 400, -1]
     np.testing.assert_allclose(result.shifts[:3], [4.9, -4.9, 0.1])
     assert result.status == Status.SEPARATED
+    np.testing.assert_array_equal([result.lows, result.highs], [result.locations] * 2)
+
+
+@optimised
+@pytest.mark.parametrize("height", [30, 1e3, 1e5])
+def test_a_huge_step_has_an_exact_date(rng, height):
+    found = jaxcp.segment(ar1(rng, (20, 600), 0.3) + height * (TIME >= 222))
+    assert (found.lows[:, 0] == 222).mean() >= 0.9
+    assert (found.highs[:, 0] == 222).mean() >= 0.9
 
 
 @optimised
@@ -136,6 +145,7 @@ def test_seasons_come_from_the_values_the_period_or_the_calendar(rng):
     short = rng.normal(size=(20, 600)) + 8 * (TIME % 20 < 10)
     assert share_right(jaxcp.segment(short), (), 0) >= 0.9
     assert (jaxcp.segment(short, period=None).count == 10).all()
+    assert not jaxcp.segment(np.sin(TIME * np.pi / [[10], [25]]) + TIME / 100).count.any()
     hours = pd.date_range("2024-01-01", periods=600, freq="h")
     load = (100 + 40 * np.sin(TIME * np.pi / 12)) * np.where(hours.day_of_week > 4, 0.7, 1)
     assert (
@@ -224,6 +234,8 @@ def test_a_short_record_and_a_gap_in_a_line(rng):
     x[0, :, 26:], x[1, :, 20:35], time = np.nan, np.nan, np.arange(64)
     short = x[0] + 9 * (time >= 7) - 9 * (time >= 18)
     assert share_right(jaxcp.segment(short, nan_policy="omit"), (7, 18), 1) > 0.85
+    dozen = np.where(time < 12, x[0] + 20 * (time >= 6), np.nan)
+    assert share_right(jaxcp.segment(dozen, nan_policy="omit"), (6,), 0) > 0.7
     assert share_right(jaxcp.segment(x[1] + time, nan_policy="omit"), (), 0) > 0.9
 
 
