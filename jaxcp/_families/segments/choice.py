@@ -44,7 +44,11 @@ def fitting(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
 def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Array) -> Finalists:
     """The best partitions under one cost. Changes are added until neither criterion can gain."""
     n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
-    savings = savings_between(costs, places, rules.min_size)
+    savings = lax.cond(
+        is_wanted,
+        lambda: savings_between(costs, places, rules.min_size),
+        lambda: jnp.zeros((len(places),) * 2),
+    )
     start = first_stage(savings, places, most)
     variances = costs.sums[:, -1, 2] / n + noise_floor()
     of_steps = n * jnp.log(by_column(lambda cost: cost.usual_squared_step, costs))

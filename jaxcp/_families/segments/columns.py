@@ -8,11 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcp._base.scans import for_each
+
 
 def by_column(function: Callable[..., Any], *columns: Any) -> Any:
-    """`function` of each entry along the first axis. One column is quicker without `vmap`."""
-    if len(jax.tree.leaves(columns)[0]) > 1:
-        return jax.vmap(function)(*columns)
+    """`function` of each entry along the first axis. One column needs no loop."""
+    if (count := len(jax.tree.leaves(columns)[0])) > 1:
+        return for_each(lambda column: function(*column), columns, count)
     found = function(*jax.tree.map(lambda each: each[0], columns))
     return jax.tree.map(lambda each: jnp.asarray(each)[None], found)
 
@@ -39,7 +41,7 @@ def pooled(gains: Array, shares: Array) -> Array:
     """The sum of the columns' gains beyond chance, so that many still ones do not hide a few."""
     if len(gains) == 1:
         return gains[0]
-    return (jnp.maximum(gains - chance_gain(len(gains)), 0).T * shares).T.sum(axis=0)
+    return jnp.tensordot(shares, jnp.maximum(gains - chance_gain(len(gains)), 0), 1)
 
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import centre, take
@@ -100,7 +100,9 @@ def heights_of(
             for values in (unclipped, fitted)
         )
         terms += [d / noise.unit * score(e), (d / noise.unit) ** 2]
-    columns = jnp.where(cost.series.observed[:, None], jnp.stack(terms, axis=1), 0)
+    # Without the barrier XLA interleaves the six sums' work, which it then cannot vectorise.
+    terms = lax.optimization_barrier([jnp.where(cost.series.observed, each, 0) for each in terms])
+    columns = jnp.stack(terms, axis=1)
     sums = jax.ops.segment_sum(columns, parts, len(partition.bounds), indices_are_sorted=True)
     squares, nearby, sum_after, weight_after, sum_before, weight_before = sums.T
     weights = jnp.stack([weight_after, jnp.roll(weight_before, 1)]) + noise_floor()

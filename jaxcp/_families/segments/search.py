@@ -47,7 +47,7 @@ def candidates(costs: Cost, rules: Rules, most: int) -> Array:
 
     room = min(size, max(_FEWEST, min(-(-size // _SPACING), most)))
     wanted = jnp.clip(-(-n // _SPACING), _FEWEST, most)
-    stretch = place // -(-n // (wanted // 2))
+    stretch = lax.div(place, -(-n // (wanted // 2)).astype(jnp.int32))
     spread = first_maxima(grades, stretch, room)
     priority = jnp.where(is_allowed, grades.at[spread].add(2 * _GRADES, mode="drop"), -1)
     best, found = lax.top_k(priority.astype(jnp.float32), room)
