@@ -3,6 +3,7 @@
 The process is never held whole: a scan over time carries its current values, with a row for
 each column of residuals and a column for each mark z. One covariate's marks have an order, so its
 suprema scan over those instead, in fewer operations. An accelerator takes blocks of times at once.
+A tree over the marks would not help the centred process, in which each step moves every mark.
 """
 
 import functools
