@@ -116,7 +116,7 @@ def _from_decimal_years(years: np.ndarray) -> Calendar:
         first = np.floor(12 * (years[0] - 1970) + 0.1)
         return _from_numpy((first + months.round()).astype(int).astype("datetime64[M]"))
     start = (np.floor(years) - 1970).astype(int).astype("datetime64[Y]")
-    start, end = (each.astype("datetime64[s]") for each in (start, start + 1))
+    start, end = (each.astype("datetime64[s]") for each in (start, start + np.timedelta64(1, "Y")))
     return _from_numpy(start + (end - start) * (years % 1))
 
 

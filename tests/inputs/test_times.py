@@ -70,7 +70,8 @@ def test_whole_times_are_the_same_as_gaps(fit):
     assert_same(
         found,
         expected,
-        1e-7,
+        # In `segment` the weight of a step in a random walk depends on the unit of time.
+        1e-3 if fit is jaxcp.segment else 1e-7,
         skip=("location", "locations", "peak", "low", "high", "lows", "highs"),
     )
 

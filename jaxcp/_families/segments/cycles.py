@@ -1,5 +1,6 @@
 """Finding seasons, from the calendar or the values, and taking them out."""
 
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -156,27 +157,33 @@ def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuni
     slope = coefficient(series.values, centred_times(series))
     periods = jnp.append(jnp.zeros(len(named), int), likely_periods(around_line, tuning))
 
+    # A week holds its days' cycle, and so replaces it.
+    spans = [take(each.times, n - 1) - each.times[0] for each in named]
+    weeks = [jnp.abs(first - 7 * then) < then for first, then in itertools.pairwise(spans)]
+    holds_earlier = jnp.array([False, *weeks, False])
+
     def attempt(index: Array, total: Array) -> Array:
-        rest, period = around_line._replace(values=around_line.values - total), periods[index]
+        kept, period = jnp.where(take(holds_earlier, index), 0, total), periods[index]
+        rest = around_line._replace(values=around_line.values - kept)
         cycle = Cycle(series.rows % jnp.maximum(period, 1), series.rows / jnp.maximum(period, 1))
         for place, each in enumerate(named):
             cycle = jax.tree.map(lambda a, b, j=place: jnp.where(index == j, a, b), each, cycle)
 
-        def season_if_it_helps() -> Array:
+        def with_it_if_it_helps() -> Array:
             season = _season(rest, cycle, tuning)
             before, after = (
-                autoregressive_deviance(centre(rest.values - s, rest.observed), n)
-                for s in (0, season)
+                autoregressive_deviance(centre(around_line.values - s, rest.observed), n)
+                for s in (total, kept + season)
             )
             # A sawtooth on a line is a staircase. That rises by √12 of its deviations in a cycle.
             is_stairs = n * (period * slope) ** 2 > _STAIRS**2 * (season**2).sum()
             is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(
                 rest, cycle, season, tuning
             )
-            return season * ((before - after > 2 * jnp.log(n)) & ~is_run)
+            return jnp.where((before - after > 2 * jnp.log(n)) & ~is_run, kept + season, total)
 
         is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))
         is_tried = jnp.where(index < len(named), cycle.seasons[0] >= 0, is_new)
-        return total + lax.cond(is_tried, season_if_it_helps, lambda: jnp.zeros(size))
+        return lax.cond(is_tried, with_it_if_it_helps, lambda: total)
 
     return lax.fori_loop(0, len(periods), attempt, jnp.zeros(size))

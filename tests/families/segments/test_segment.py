@@ -259,5 +259,5 @@ def test_exact_lines_and_their_table():
 
 @optimised
 def test_a_volatile_spell_is_no_change(rng):
-    x = rng.normal(size=(400, 600)) * np.where(abs(TIME - 300) < 25, 4, 1)
+    x = rng.normal(size=(3000, 600)) * np.where(abs(TIME - 300) < 25, 4, 1)
     assert np.mean(jaxcp.segment(x).count > 0) <= 0.1
