@@ -49,7 +49,7 @@ def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Ar
         lambda: savings_between(costs, places, rules.min_size),
         lambda: jnp.zeros((len(places),) * 2),
     )
-    start = first_stage(savings, places, most)
+    start = first_stage(savings, most)
     variances = costs.sums[:, -1, 2] / n + noise_floor()
     of_steps = n * jnp.log(by_column(lambda cost: cost.usual_squared_step, costs))
     varies = variances > 2 * noise_floor()
@@ -58,7 +58,7 @@ def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Ar
         state: tuple[Stage, Finalists, Array, Array],
     ) -> tuple[Stage, Finalists, Array, Array]:
         stage, best, null, _ = state
-        count, partition = stage.count, stage.partition
+        count, partition = stage.count, stage.partition(places)
         fit = by_column(lambda cost: likelihood(cost, partition, rules), costs)
         deviances = fit.deviance + penalty_for_fit(lines, count, columns, rules)
         # Several columns are pooled by what each gains, and are fitted with levels only.
@@ -81,11 +81,11 @@ def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Ar
         may_be_plainer = wanders(best.unchanged.rho, rules).any() & (
             details + tuning.visible_share < best.plainest.criterion
         )
-        stage = next_stage(stage, savings, places)
+        stage = next_stage(stage, savings)
         has_room = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
         return stage, best, null, has_room & (is_hopeful | may_be_plainer)
 
-    none = Model(jnp.array(jnp.inf), start.partition, lines, jnp.zeros(columns))
+    none = Model(jnp.array(jnp.inf), start.partition(places), lines, jnp.zeros(columns))
     state = (start, Finalists(none, none, none), jnp.zeros(columns), is_wanted)
     return lax.while_loop(lambda state: state[-1], advance, state)[1]
 

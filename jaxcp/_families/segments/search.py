@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.series import centre, rounding_error, take
@@ -60,15 +61,14 @@ class Stage(NamedTuple):
 
     count: Array  # type: ignore[assignment]
     savings: Array
-    bounds: Array
+    bounds: Array  # As indices among the candidates, in few bits, since each stage moves them all.
 
     @property
     def saving(self) -> Array:
         return self.savings[-1]
 
-    @property
-    def partition(self) -> Partition:
-        return Partition(self.bounds[-1])
+    def partition(self, places: Array) -> Partition:
+        return Partition(take(places, self.bounds[-1].astype(jnp.int32)))
 
 
 def savings_between(costs: Cost, places: Array, min_size: Array) -> Array:
@@ -84,17 +84,20 @@ def savings_between(costs: Cost, places: Array, min_size: Array) -> Array:
     return jnp.where(is_part, pooled(by_column(of_column, costs), costs.share), -jnp.inf)
 
 
-def first_stage(savings: Array, places: Array, most: int) -> Stage:
+def first_stage(savings: Array, most: int) -> Stage:
     """With room for `most` changes."""
-    bounds = jnp.full((len(places), min(len(places), most + 2)), places[-1]).at[:, 0].set(0)
-    return Stage(jnp.array(0), savings[0], bounds)
+    last = len(savings) - 1
+    bounds = jnp.full((last + 1, min(last + 1, most + 2)), last, np.min_scalar_type(last))
+    return Stage(jnp.array(0), savings[0], bounds.at[:, 0].set(0))
 
 
-def next_stage(stage: Stage, savings: Array, places: Array) -> Stage:
+def next_stage(stage: Stage, savings: Array) -> Stage:
     """Bellman's recursion: the best last cut, after the best partition of what comes before it."""
     totals = stage.savings[:, None] + savings
-    best, index = totals.max(axis=0), jnp.arange(len(places), dtype=jnp.int32)
-    last = jnp.where(totals >= best - rounding_error(best), index[:, None], len(places)).min(axis=0)
+    best, index = totals.max(axis=0), jnp.arange(len(savings), dtype=jnp.int32)
+    last = jnp.where(totals >= best - rounding_error(best), index[:, None], len(savings)).min(
+        axis=0
+    )
     is_new = jnp.arange(stage.bounds.shape[1]) == stage.count + 1
-    bounds = jnp.where(is_new, take(places, last)[:, None], take(stage.bounds, last))
+    bounds = jnp.where(is_new, last.astype(stage.bounds.dtype)[:, None], take(stage.bounds, last))
     return Stage(stage.count + 1, best, bounds)

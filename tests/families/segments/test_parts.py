@@ -61,9 +61,12 @@ def stages(series, min_size, lines):
     costs = costs_of(series)
     places = candidates(costs, rules_of(series, min_size), 256)
     savings = savings_between(fitting(costs, lines, 0.0), places, min_size)
-    start = first_stage(savings, places, 9)
-    step = lambda stage, _: (later := next_stage(stage, savings, places), later.partition.bounds)  # noqa: E731
-    return jax.lax.scan(step, start, length=3)[1]
+
+    def step(stage, _):
+        later = next_stage(stage, savings)
+        return later, later.partition(places).bounds
+
+    return jax.lax.scan(step, first_stage(savings, 9), length=3)[1]
 
 
 @given(seeds, st.integers(1, 3), st.integers(3, 4), st.booleans())
