@@ -24,7 +24,7 @@ def _batteries(count: int) -> dict[str, list]:
         "No change": [(x, (), 0) for x in (ar(0), ar(0.6, 3), ar(0.9), np.exp(ar(0.3)))],
         "Steps": [
             (ar(0.4, 3) + stairs((150, 300, 450), (0, 2, 0, 2)), (150, 300, 450), 25),
-            (ar(0.3, 5) + stairs(short, [0, 6, 2, 9, 4] * 3) + TIME // 200 * 3, short, 5),
+            (ar(0.3, 5) + stairs(short, [0, 6, 2, 9, 4] * 3) + TIME // 200 * 10, short, 5),
         ],
         "Lines": [
             (ar(0.3) + TIME / 60 + 4 * (TIME >= 370), (370,), 10),

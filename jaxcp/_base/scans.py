@@ -78,10 +78,25 @@ def fused_scan(
     )
 
 
+def in_lanes(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
+    """`vmap` over at most `lanes` rows at a time.
+
+    The last block is filled with copies, so that one program serves all. With `lax.map` the rest
+    would have its own, which XLA's CUDA compiler can fuse into a kernel too large to build.
+    """
+    count = len(jax.tree.leaves(rows)[0])
+    if count <= lanes:
+        return jax.vmap(function)(rows)
+    blocks = -(-count // lanes)
+    index = jnp.minimum(jnp.arange(blocks * -(-count // blocks)), count - 1).reshape(blocks, -1)
+    found = lax.map(jax.vmap(function), jax.tree.map(lambda x: jnp.asarray(x)[index], rows))
+    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
+
+
 def for_each(function: Callable[[Any], Any], rows: Any, at_once: int | None = None) -> Any:
     """`vmap` in blocks, or a row at a time on a CPU, where a block waits for its slowest row."""
     function, block = jax.jit(function), at_once or parallel_block(len(jax.tree.leaves(rows)[0]))
     return by_platform(
         cpu=lambda: lax.map(function, rows),
-        accelerator=lambda: lax.map(function, rows, batch_size=block),
+        accelerator=lambda: in_lanes(function, rows, block),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform, only_forms_of
+from jaxcp._base.scans import in_lanes
 from jaxcp._base.tracing import is_key, is_traced
 
 _SEQUENTIAL_PLATFORMS = ("cpu",)
@@ -86,17 +87,8 @@ def map_rows(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
     if count == 1:
         return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
 
-    def in_lanes() -> Any:
-        if count <= lanes:
-            return jax.vmap(function)(rows)
-        blocks = -(-count // lanes)
-        # The last block is filled with copies, so that one program serves all.
-        index = jnp.minimum(jnp.arange(blocks * -(-count // blocks)), count - 1).reshape(blocks, -1)
-        found = lax.map(jax.vmap(function), jax.tree.map(lambda x: jnp.asarray(x)[index], rows))
-        return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
-
     # Under `vmap`, tracing a CPU's forms only to drop them would take longer than a second trace.
     return by_platform(
         cpu=only_forms_of("cpu")(lambda: lax.map(function, rows)),
-        accelerator=only_forms_of("accelerator")(in_lanes),
+        accelerator=only_forms_of("accelerator")(lambda: in_lanes(function, rows, lanes)),
     )
