@@ -49,8 +49,8 @@ def _every_model(key: jax.Array, n: int) -> list[Any]:
         models.level_shift(models.arma(key, n, [0.5, -0.2], [0.3]), 1.0, n // 2),
         models.garch(key, n),
         models.bernoulli_ar(key, n),
-        # Chaos would magnify a difference in rounding over a longer orbit.
-        models.intermittent_map(key, 8),
+        # It needs float64, and chaos would magnify a difference in rounding over a longer orbit.
+        models.intermittent_map(key, 8) if jax.config.jax_enable_x64 else None,
         models.bump_regression(key, n),
         models.switching_ar(key, n),
         models.variance_jump_ar(key, n),
