@@ -171,13 +171,16 @@ def apply_along(
         input_core_dims=cores,
         output_core_dims=list(inner.values()),
         exclude_dims=excluded,
-        keep_attrs=False,
+        # Otherwise xarray 2024 clears those of the coordinates, in the input too.
+        keep_attrs=True,
         dask="parallelized",
         output_dtypes=[values.dtype for values in template.values()],
         # Two arrays may be chunked differently along the other dimensions.
         dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
     )
     found = xarray.Dataset(dict(zip(template, variables, strict=True)))
+    for name in template:
+        found[name].attrs = {}
     if unit := data[0].attrs.get("units"):
         for name, form in _UNITS.items():
             is_known = "step" not in form or not isinstance(empty._labels.dates, GivenTimes)

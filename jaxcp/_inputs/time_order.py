@@ -75,9 +75,10 @@ def holds_dates(column: Any) -> bool:
 
 def _first_disorder(index: Any, times: Any) -> tuple[str, str]:
     """What kind of fault comes first, and its description."""
-    codes = times.to_flat_index().factorize(sort=True)[0]
-    if (codes < 0).any():
-        return "missing", f"has missing times, first in row {(codes < 0).argmax()}"
+    flat = times.to_flat_index()
+    if flat.hasnans:
+        return "missing", f"has missing times, first in row {flat.isna().argmax()}"
+    codes = flat.factorize(sort=True)[0]
     if not times.is_unique:
         return "repeats", f"repeats {as_text(index[times.duplicated().argmax()])}"
     row = (np.diff(codes) < 0).argmax()

@@ -48,7 +48,8 @@ def test_any_pieces_zones_and_orders_give_one_answer(tmp_path_factory, pieces, p
             watch.save(path)
             watch = jaxcp.load_monitor(path)
     assert_alike(watch, whole)
-    pd.testing.assert_frame_equal(watch.to_frame(), whole.to_frame())
+    # pandas 2 makes its zones with pytz, and a file's come back from the standard library.
+    pd.testing.assert_frame_equal(watch.to_frame().astype(object), whole.to_frame().astype(object))
     assert (list(watch.alarm), watch.location[2]) == ([False, True, True], 560)
     assert list(watch.alarm_label[1:]) == list(table.index[watch.alarm_at[1:]])
     assert list(watch.label[1:]) == list(table.index[watch.location[1:]])
@@ -142,7 +143,7 @@ def test_update_takes_whatever_monitor_does():
 
 
 def test_a_step_of_a_grid_keeps_the_historys_time():
-    grid = as_grid(fleet()).assign_coords(time=np.datetime64("2020-01-01"))
+    grid = as_grid(fleet()).assign_coords(time=np.datetime64("2020-01-01", "ns"))
     watch = jaxcp.monitor(grid[:240].T, period="day").update(grid[240])
     assert watch.last_label == grid.indexes["valid_time"][240]
 
