@@ -68,6 +68,11 @@ def recurrence(factors: Array, terms: Array) -> Array:
     )
 
 
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """`jnp.where` over two pytrees, such as a loop's new and old states."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
 def fused_scan(
     step: Callable[[Any, Any], Any], start: Any, rows: Any = None, length: int | None = None
 ) -> Any:

@@ -171,7 +171,7 @@ def apply_along(
         input_core_dims=cores,
         output_core_dims=list(inner.values()),
         exclude_dims=excluded,
-        # Otherwise xarray 2024 clears those of the coordinates, in the input too.
+        # Otherwise xarray 2024 loses those of the coordinates.
         keep_attrs=True,
         dask="parallelized",
         output_dtypes=[values.dtype for values in template.values()],

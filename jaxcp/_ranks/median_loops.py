@@ -6,13 +6,13 @@ a few probes, and only a series whose median is unfinished sits out the step.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
+from jaxcp._base.scans import select
 from jaxcp._ranks.bracketing import Bracket
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.selection import among_differences, median_across, samples_across
@@ -21,10 +21,6 @@ State = TypeVar("State")
 
 # Most medians take no more.
 _PROBES_A_TURN = 8
-
-
-def _where(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
 def while_with_medians(
@@ -51,13 +47,13 @@ def while_with_medians(
             x, x_count, y, y_count, x_count * y_count - 1
         ).narrowing()
         is_wanted = wanted(state) > 0
-        bracket = _where(bracket.steps > 0, bracket, widest)
+        bracket = select(bracket.steps > 0, bracket, widest)
         # A closed bracket stays as it is.
         bracket = lax.fori_loop(0, _PROBES_A_TURN, lambda _, each: narrow(each), bracket)
         median = bracket.ends[0] / 2 + bracket.ends[1] / 2
-        solved = _where(is_wanted, accept(state, jnp.where(swaps, 0 - median, median)), state)
+        solved = select(is_wanted, accept(state, jnp.where(swaps, 0 - median, median)), state)
         waits = is_wanted & bracket.is_open()
-        return _where(waits, state, step(solved)), bracket._replace(steps=bracket.steps * waits)
+        return select(waits, state, step(solved)), bracket._replace(steps=bracket.steps * waits)
 
     def in_one_loop() -> State:
         unstarted = Bracket(jnp.zeros(2), jnp.zeros(2, int), jnp.zeros((), int))

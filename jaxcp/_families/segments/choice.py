@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._families.segments.columns import by_column, pooled, select
+from jaxcp._base.scans import select
+from jaxcp._families.segments.columns import by_column, pooled
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import (
     likelihood,

@@ -42,7 +42,3 @@ def pooled(gains: Array, shares: Array) -> Array:
     if len(gains) == 1:
         return gains[0]
     return jnp.tensordot(shares, jnp.maximum(gains - chance_gain(len(gains)), 0), 1)
-
-
-def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)

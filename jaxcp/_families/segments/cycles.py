@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum
+from jaxcp._base.scans import running_sum, select
 from jaxcp._base.series import Series, centre, take
 from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
 from jaxcp._families.segments.cost import noise_floor
@@ -167,7 +167,7 @@ def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuni
         rest = around_line._replace(values=around_line.values - kept)
         cycle = Cycle(series.rows % jnp.maximum(period, 1), series.rows / jnp.maximum(period, 1))
         for place, each in enumerate(named):
-            cycle = jax.tree.map(lambda a, b, j=place: jnp.where(index == j, a, b), each, cycle)
+            cycle = select(index == place, each, cycle)
 
         def with_it_if_it_helps() -> Array:
             season = _season(rest, cycle, tuning)

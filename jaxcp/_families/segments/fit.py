@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.scans import select
 from jaxcp._families.segments.choice import Model, choose, fitting
-from jaxcp._families.segments.columns import by_column, select
+from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.cost import Cost
 from jaxcp._families.segments.evidence import Noise, heights_of, log_pvalues, noise_of
 from jaxcp._families.segments.likelihood import fitted_numbers, likelihood, wanders
