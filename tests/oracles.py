@@ -54,7 +54,7 @@ def long_run_variance(z, fitted, variance="auto", cosines_lost=1.6):
     if variance == "independent":
         return z @ z / (n - fitted), n - fitted
     if variance == "auto":
-        return z @ z / n * inflation * (1 - 1.5 * max(inflation - 1 / inflation, 0) / n), degrees
+        return z @ z / n * inflation * (1 - 1.5 * (inflation - 1 / inflation) / n), degrees
     phi = np.clip(z[1:] @ z[:-1] / (z @ z) * (1 + 2 / n), 0, (n - 4) / (n + 4))
     spectrum = abs(signal.freqz([1], [1, -phi], np.pi * np.arange(10) / n)[1]) ** 2
     terms = fft.dct(z, norm="ortho")[1:10] ** 2 * spectrum[0] / spectrum[1:]

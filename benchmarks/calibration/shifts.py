@@ -12,7 +12,7 @@ from benchmarks.report import Report, percent
 TESTS = (jaxcp.hodges_lehmann_test, jaxcp.wilcoxon_test, jaxcp.cusum_test)
 NAMES = ("Hodges-Lehmann", "Wilcoxon", "CUSUM")
 PHIS = (-0.4, 0, 0.4, 0.8)
-AR_CELLS = [*((phi, np.inf) for phi in PHIS), (0.4, 2)]
+AR_CELLS = [(-0.9, np.inf), *((phi, np.inf) for phi in PHIS), (0.4, 2)]
 OTHERS = (
     "ARMA(0.6; -0.25), t(3)",
     "MA(-0.4, 0.3)",

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
+from jaxcp._base.series import take
 
 # On an accelerator a loop has at most this many steps, and each takes at least this many rows.
 _MOST_STEPS = 64
@@ -35,6 +36,12 @@ def running_sum(values: Array) -> Array:
 
 def running_count(holds: Array) -> Array:
     return running_sum(holds.astype(jnp.int32))
+
+
+def window_means(values: Array, starts: Array, stops: Array) -> Array:
+    """The mean of ``values[start:stop]`` for each window, or zero if it is empty."""
+    totals = jnp.pad(running_sum(values), (1, 0))
+    return (take(totals, stops) - take(totals, starts)) / jnp.maximum(stops - starts, 1)
 
 
 @jax.jit

@@ -9,21 +9,21 @@ from jaxcp._base.series import Series
 from jaxcp._calibration.cusum import ScoreTest, cusum_of_each
 from jaxcp._ranks.splits import Search, highest, step_norms
 
-# The share of kinds that the location expects to change, as in Xie and Siegmund (2013).
+# The prior share of rows that change, in the mixture likelihood of Xie and Siegmund (2013).
 _CHANGING_SHARE = 0.1
 
 
 def any_changes(
-    scores: Array, shares: Array, series: Series, search: Search, variance: str
+    scores: Array, weights: Array, series: Series, search: Search, variance: str
 ) -> tuple[ScoreTest, Array]:
-    """Simes' rule on the rows' tests, with their `shares` of the level, and each row's log p-value.
+    """The rows' tests combined by Simes' rule with these weights, and each row's log p-value.
 
     The statistic is minus the log of the combined p-value, and the degrees of freedom are those of
     the row that decides it.
     """
     each = cusum_of_each(scores, series, search, variance)
     order = jnp.argsort(each.log_pvalue)
-    adjusted = each.log_pvalue[order] - jnp.log(jnp.cumsum(shares[order]) / shares.sum())
+    adjusted = each.log_pvalue[order] - jnp.log(jnp.cumsum(weights[order]) / weights.sum())
     combined, degrees = jnp.minimum(adjusted.min(), 0), each.degrees[order[adjusted.argmin()]]
     squares = each.process**2 * series.length / jnp.maximum(step_norms(series, False), 0.5)
     evidence = jnp.logaddexp(math.log(1 / _CHANGING_SHARE - 1), squares / 2).sum(axis=0)

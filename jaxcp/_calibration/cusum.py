@@ -1,4 +1,4 @@
-"""The CUSUM of a series of scores, which every test for one change is or follows."""
+"""The CUSUM of a series of scores, which every test for one change equals in the limit."""
 
 from functools import partial
 from typing import NamedTuple
@@ -60,7 +60,7 @@ class ScoreTest(NamedTuple):
     degrees: Array
     location: Array
     noise: Noise
-    process: Array  # Over the long-run standard deviation.
+    process: Array  # Divided by the long-run standard deviation.
 
 
 def cusum_of_scores(
@@ -68,7 +68,7 @@ def cusum_of_scores(
 ) -> ScoreTest:
     """The test for one shift in centred scores.
 
-    The spread of squares and products moves only with their level, so their variance is pooled.
+    The variance of squares and products changes only if their mean does, so theirs is pooled.
     """
     location = least_squares_split(scores, series, search)
     noise = fit_noise(scores, series, location, search.trend, variance, fitted)

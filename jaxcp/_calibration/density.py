@@ -12,10 +12,10 @@ from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.selection import select_difference
 
-# The Gaussian kernel as damped waves, in bandwidths.
+# The Gaussian kernel is expanded in damped waves (see `_wave_weights`). The unit is a bandwidth.
 _DAMPING, _PERIOD, _HARMONICS, _REACH = 2.5, 10.0, 13, 20.0
 _BLOCK = 16
-# Of the triangular kernel, in interquartile ranges times n^(-1/5).
+# The triangular kernel's half-width, in interquartile ranges times n^(-1/5).
 _HALF_WIDTH = 1.5
 _ROOT_TAU = math.sqrt(2 * math.pi)
 
@@ -105,6 +105,6 @@ def triangular_density(ranks: Ranks) -> Array:
 
 
 def smoothing_loss(length: Array) -> Array:
-    """The share of a normal u(0) that is left by a triangular kernel, whose variance is h² / 6."""
+    """E û(0) / u(0) in normal noise, for a triangular kernel, whose variance is h² / 6."""
     half_width = _HALF_WIDTH * 1.349 * length.astype(float) ** -0.2
     return (1 + half_width**2 / 12) ** -0.5

@@ -22,10 +22,3 @@ def standardised_log_sf(x: Array, length: Array, min_size: int | Array) -> Array
     span = 2 * jnp.log(jnp.maximum(length / min_size - 1, 1))
     x = jnp.maximum(x, 1.0)
     return jnp.minimum(jnp.log(((x - 1 / x) * span + 4 / x) / np.sqrt(2 * np.pi)) - x**2 / 2, 0)
-
-
-def standardised_isf(alpha: Array, length: Array, min_size: int | Array) -> Array:
-    x = jnp.array(3.0)
-    for _ in range(4):
-        x = jnp.sqrt(x**2 + 2 * (standardised_log_sf(x, length, min_size) - jnp.log(alpha)))
-    return x

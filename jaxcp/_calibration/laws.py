@@ -19,9 +19,9 @@ class Law(NamedTuple):
     """The normal law, the supremum of a Brownian "bridge", or a column of the table.
 
     A process with the largest variance v has the tail exp(-z² / 2v). Over an estimated variance
-    with ν degrees of freedom, that becomes Student's (1 + x² / vν)^(-ν/2). So x is worth the z
-    with z² = vν log(1 + x² / vν). The normal tail has a further factor 1 / z, for which ν - 1/2
-    in front allows. A `continuity` correction is then added to z.
+    with ν degrees of freedom, that becomes Student's (1 + x² / vν)^(-ν/2). So x has the p-value of
+    the z with z² = vν log(1 + x² / vν). The normal tail has a further factor 1 / z, and there the
+    leading ν becomes ν - 1/2. A `continuity` correction is then added to z.
     """
 
     name: str

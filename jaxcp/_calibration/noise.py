@@ -1,4 +1,4 @@
-"""The noise that is left of a series' scores without their shift or their line."""
+"""The residuals of scores around their step or line, and their long-run variance."""
 
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -11,7 +11,7 @@ from jaxcp._calibration.variance import (
     COSINES,
     Dependence,
     cosine_variance,
-    finite_share,
+    finite_sample_factor,
     fit_dependence,
 )
 from jaxcp._ranks.splits import remove_shift
@@ -26,10 +26,10 @@ def check_variance(variance: Any, name: str = "variance", or_else: str = "") -> 
 
 
 class Fitted(NamedTuple):
-    """What a fit takes out of the noise."""
+    """The degrees of freedom that a fit uses up."""
 
-    degrees: int  # Of freedom: one for each level and slope, and two for the best of all splits.
-    cosines: float  # How many of the slowest cosine terms it uses up, in simulated white noise.
+    degrees: int  # One for each level and slope, and two for choosing the best split.
+    cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
 
 
 STEP, LINE, STEP_ON_LINE = Fitted(4, 1.6), Fitted(2, 1.2), Fitted(5, 3.0)
@@ -41,11 +41,11 @@ STEP_AMONG_SEVERAL = Fitted(5, 1.6)
 
 class Noise(NamedTuple):
     residuals: Array
-    dependence: Dependence  # As an autoregression has it, whatever is assumed.
+    dependence: Dependence  # The autoregressive estimate, whatever `variance` is.
     is_absent: Array  # The fit is exact.
-    is_white: Array  # That, or independence is assumed.
-    long_run_variance: Array  # Under what is assumed,
-    degrees: Array  # and its degrees of freedom.
+    is_white: Array  # The fit is exact, or independence is assumed.
+    long_run_variance: Array  # The estimate that `variance` asks for.
+    degrees: Array  # Its degrees of freedom.
 
     @property
     def is_separated(self) -> Array:
@@ -56,7 +56,7 @@ class Noise(NamedTuple):
 def noise_left(
     scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: Any = "auto"
 ) -> Noise:
-    """An exact fit leaves nothing, and is judged as if the scores had been shuffled."""
+    """An exact fit has no residuals, and gets the permutation variance of the scores."""
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals = jnp.where(is_absent, scores, residuals)
     found = fit_dependence(residuals, length, fitted=fitted.degrees)
@@ -65,23 +65,21 @@ def noise_left(
         degrees = length.astype(float) - fitted.degrees
         long_run = found.variance * length / degrees
     elif variance == "conservative":
-        # No estimate that fits a correlation has more than an AR(1) fit to white noise.
+        # n / 3 is what an AR(1) fit to white noise has, and no estimate with a fitted ρ has more.
         degrees = jnp.minimum(COSINES - fitted.cosines, length / 3)
         long_run = cosine_variance(residuals, length, found.lag_one, lost=fitted.cosines)
-        # A series that repeats itself has no slow terms at all.
+        # A periodic series has no power at these frequencies.
         long_run = jnp.maximum(long_run, found.variance / length)
     else:
-        degrees, long_run = (
-            found.degrees,
-            found.long_run_variance * finite_share(found.inflation, length),
-        )
+        degrees = found.degrees
+        long_run = found.long_run_variance * finite_sample_factor(found.inflation, length)
     return Noise(
         residuals,
         found,
         is_absent,
         is_white=is_absent | (variance == "independent"),
         long_run_variance=jnp.where(is_absent, found.variance, long_run),
-        # Shuffling does not change the variance.
+        # A permutation variance is known exactly.
         degrees=jnp.where(is_absent, jnp.inf, degrees),
     )
 
@@ -94,6 +92,6 @@ def fit_noise(
     variance: Any = "auto",
     fitted: Fitted = STEP,
 ) -> Noise:
-    """What is left of the scores without their shift, which would inflate the variance."""
+    """The noise of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
     return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted, variance)

@@ -1,4 +1,4 @@
-"""What the tests that are a CUSUM of scores share: levels, flags and bootstrap draws."""
+"""What the tests that are a CUSUM of scores share: removing a shift, flags and the bootstrap."""
 
 import dataclasses
 import math
@@ -24,8 +24,8 @@ from jaxcp._ranks.ties import subtract
 # A shift is taken out of a series only below this p-value, since taking out noise costs power.
 _EVIDENT_SHIFT = 0.05
 
-# Scores, a row for each kind, to the test of them.
-Judge = Callable[[Array, Series, Search, str], ScoreTest]
+# From scores, with a row for each kind, to their test.
+TestOfScores = Callable[[Array, Series, Search, str], ScoreTest]
 
 
 def without_level_shift(series: Series, min_size: Array) -> Ranks:
@@ -45,7 +45,7 @@ def without_level_shift(series: Series, min_size: Array) -> Ranks:
 
 
 def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -> dict[str, Any]:
-    """The fields of a `LocatedResult`. With several kinds of scores, advice on any counts."""
+    """The fields of a `LocatedResult`. With several kinds of scores, a flag on any is set."""
     return {
         "statistic": test.statistic,
         "pvalue": jnp.exp(test.log_pvalue),
@@ -67,7 +67,7 @@ class Draws:
     """Makes one block of a test's draws. All kinds of scores are resampled in step."""
 
     scores_of: Callable[..., Array]
-    judge: Judge
+    test: TestOfScores
 
     def __call__(
         self,
@@ -86,6 +86,6 @@ class Draws:
             return noise_resamples(noise, series, lengths.max(), key, block[0])
 
         def statistic(resampled: Array) -> Array:
-            return self.judge(resampled.reshape(scores.shape), series, search, variance).statistic
+            return self.test(resampled.reshape(scores.shape), series, search, variance).statistic
 
         return jax.vmap(statistic)(jax.vmap(resample, out_axes=1)(noises))

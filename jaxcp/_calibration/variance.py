@@ -15,20 +15,20 @@ from jaxcp._base.series import precision, take
 _MAX_ORDER = 12
 # A little below Akaike's 1, since an order that is too low raises the false alarms.
 _ORDER_PENALTY = 0.85
-# A series counts as at least this many independent values, or a clean trend would pass for noise.
-_LEAST_WORTH = 4
-# For the same reason a variance has at least one degree of freedom for so many values, within these
-# limits. The upper one is that of noise which is flagged as persistent.
+# The least effective sample size. Without a floor, a clean trend would pass for noise.
+_LEAST_EFFECTIVE = 4
+# For the same reason a variance has at least n / 20 degrees of freedom, clipped to these limits.
+# The upper one is that of noise which is flagged as persistent.
 _VALUES_A_DEGREE, _LEAST_DEGREES = 20, (2, 5)
-# Fewer effective observations than this cannot pin down their own variance.
-_FEWEST_EFFECTIVE = 10
+# Noise with a smaller effective sample size is persistent: its long-run variance is a guess.
+_PERSISTENT_BELOW = 10
 # A short series is persistent only if its lag-one correlation is this many standard errors.
 _EVIDENT_CORRELATION = 3.2
 # Noise too slow for twelve lags shows in the sums of this many blocks, of at least four values.
 _BLOCKS, _SHORTEST_BLOCK = 100, 4
 # The blocks' estimate is the noisier, so it takes over as it passes these multiples of the other.
 _SLOW_NOISE_RATIOS = (1.2, 1.8)
-# The slowest cosines of the noise, whose mean square is the conservative estimate.
+# The conservative estimate is the mean square of this many of the lowest cosine coefficients.
 COSINES = 9
 
 
@@ -55,14 +55,14 @@ def autocovariances(scores: Array, length: Array, max_lag: int) -> Array:
     return jnp.fft.irfft(power, points)[: max_lag + 1] / length
 
 
-def room_for_lags(lags: int) -> int:
-    """One of a few bounds, so that similar numbers of lags share a program."""
-    return _MAX_ORDER if lags <= _MAX_ORDER else 16 * room_for_lags(-(-lags // 16))
+def lag_capacity(lags: int) -> int:
+    """An upper bound from a short list, so that similar numbers of lags share a program."""
+    return _MAX_ORDER if lags <= _MAX_ORDER else 16 * lag_capacity(-(-lags // 16))
 
 
-def truncated_variance(scores: Array, length: Array, lags: Array, room: int) -> Array:
+def truncated_variance(scores: Array, length: Array, lags: Array, capacity: int) -> Array:
     """The autocovariances summed over -lags..lags. A sum that is rounding error is zero."""
-    gamma = autocovariances(scores, length, min(room, len(scores)))
+    gamma = autocovariances(scores, length, min(capacity, len(scores)))
     gamma = jnp.where(jnp.arange(len(gamma)) <= lags, gamma, 0)
     total = 2 * gamma.sum() - gamma[0]
     noise = 8 * (lags + 1) * precision().eps * gamma[0]
@@ -91,8 +91,8 @@ def autoregressive_deviance(scores: Array, length: Array) -> Array:
 class Dependence(NamedTuple):
     variance: Array
     inflation: Array  # The long-run variance over the variance.
-    lag_one: Array  # The correlation of neighbours.
-    degrees: Array  # Of freedom: the long-run variance is known as well as a χ² with so many.
+    lag_one: Array  # The lag-one autocorrelation.
+    degrees: Array  # The degrees of freedom of the long-run variance, as a scaled χ².
 
     @property
     def long_run_variance(self) -> Array:
@@ -100,7 +100,7 @@ class Dependence(NamedTuple):
 
     def is_persistent(self, length: Array) -> Array:
         is_evident = self.lag_one * jnp.sqrt(length.astype(float)) > _EVIDENT_CORRELATION
-        return is_evident & (self.inflation > jnp.maximum(length / _FEWEST_EFFECTIVE, 3))
+        return is_evident & (self.inflation > jnp.maximum(length / _PERSISTENT_BELOW, 3))
 
 
 def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: int) -> Dependence:
@@ -109,7 +109,7 @@ def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: in
     Order p, with partial autocorrelations κ, inflates the variance by I_p = Π (1 + κ) / (1 - κ).
     By the delta method, the log of its long-run variance has the variance 2 / ν, where
     ν = n / (1 + 2 Σ_{j<p} I_p / I_j); those are Satterthwaite's degrees of freedom. Each of the
-    `fitted` ones that a fit has used up took 1 / ν of the long-run variance with it.
+    `fitted` parameters lowers the estimate by a share 1 / ν, which is added back.
     """
     orders = np.arange(min(_MAX_ORDER, math.ceil(len(scores) ** (1 / 3)) + 1) + 1)
     gamma = autocovariances(scores, length, orders[-1])
@@ -145,36 +145,37 @@ def fit_dependence(scores: Array, length: Array, *, fitted: Any) -> Dependence:
         is_long = (length >= _BLOCKS * _SHORTEST_BLOCK) & (slow.long_run_variance > 0)
         ratio = slow.long_run_variance * _BLOCKS / (length * variance * inflation)
         excess = jnp.log(jnp.where(is_long, ratio, 1))
-        trust = jnp.interp(excess, np.log(_SLOW_NOISE_RATIOS), np.array([0.0, 1.0]))
-        inflation *= jnp.exp(trust * excess)
-        degrees *= jnp.where(is_long, slow.degrees / degrees, 1) ** trust
-    inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / _LEAST_WORTH), 1)
+        weight = jnp.interp(excess, np.log(_SLOW_NOISE_RATIOS), np.array([0.0, 1.0]))
+        inflation *= jnp.exp(weight * excess)
+        degrees *= jnp.where(is_long, slow.degrees / degrees, 1) ** weight
+    inflation = jnp.where(variance > 0, jnp.minimum(inflation, length / _LEAST_EFFECTIVE), 1)
     least = jnp.clip(length / _VALUES_A_DEGREE, *_LEAST_DEGREES)
     degrees = jnp.where(variance > 0, jnp.maximum(degrees, least), length)
     return Dependence(variance, inflation, lag_one, degrees)
 
 
-def finite_share(inflation: Array, length: Array) -> Array:
-    """The share of the long-run variance in a sum with the weights of a line or a step.
+def finite_sample_factor(inflation: Array, length: Array) -> Array:
+    """The variance of a sum with the weights of a line or a step, over its long-run limit.
 
     Each jump in the weights cuts the covariances across it. The squared jumps sum to 6 / n, and
-    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances.
+    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances. Under negative dependence
+    the ratio exceeds 1: the values at a jump have no neighbours to cancel them.
     """
-    return 1 - 6 * jnp.maximum(inflation - 1 / inflation, 0) / (4 * length)
+    return 1 - 6 * (inflation - 1 / inflation) / (4 * length)
 
 
 def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float) -> Array:
-    """The mean square of the slowest cosine terms, of which a fit has used up `lost`.
+    """The equal-weighted cosine estimator, less `lost` degrees of freedom for the fit.
 
-    In a short series these terms are not slow, so each is divided by the fall of an AR(1)
-    spectrum from zero to its frequency.
+    In a short series its frequencies ω are not near zero, so each squared coefficient is multiplied
+    by f(0) / f(ω), for the fitted AR(1) spectrum f.
     """
     frequencies = np.pi * jnp.arange(1, COSINES + 1) / length
     terms = jnp.cos(frequencies[:, None] * (jnp.arange(len(scores)) + 0.5)) @ scores
-    phi = jnp.clip(lag_one, 0, (length - _LEAST_WORTH) / (length + _LEAST_WORTH))
-    falls = 1 + 2 * phi * (1 - jnp.cos(frequencies)) / (1 - phi) ** 2
-    long_run = 2 * (falls * terms**2).sum() / (length * (COSINES - lost))
-    return long_run * finite_share((1 + phi) / (1 - phi), length)
+    phi = jnp.clip(lag_one, 0, (length - _LEAST_EFFECTIVE) / (length + _LEAST_EFFECTIVE))
+    ratios = 1 + 2 * phi * (1 - jnp.cos(frequencies)) / (1 - phi) ** 2
+    long_run = 2 * (ratios * terms**2).sum() / (length * (COSINES - lost))
+    return long_run * finite_sample_factor((1 + phi) / (1 - phi), length)
 
 
 def lag_one_correlation(scores: Array, length: Array) -> Array:

@@ -118,11 +118,15 @@ def rank(series: Series) -> Ranks:
     return Ranks(series, take(values, order), below, through, order)
 
 
-def share_below(values: Array, among: Ranks) -> Array:
-    """For each value, the share of another sample that lies below it, ties counting half."""
+def placements(values: Array, among: Ranks) -> Array:
+    """For each value, how many of another sample lie below it, ties counting half."""
     below = count_below(among.ordered, values)
     equal = (take(among.ordered, below) == values) * take(_multiplicities(among.below), below)
-    return (2 * below + equal).astype(float) / (2 * among.series.length)
+    return (2 * below + equal).astype(float) / 2
+
+
+def share_below(values: Array, among: Ranks) -> Array:
+    return placements(values, among) / among.series.length
 
 
 def sign_sums(ranks: Ranks) -> Array:

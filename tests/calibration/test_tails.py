@@ -50,6 +50,11 @@ def test_the_tail_holds_on_short_records(rng, name):
     np.testing.assert_array_less(ratios, [1.4, 1.7, 2.6])
 
 
+@pytest.mark.parametrize("name", ["hodges_lehmann", "wilcoxon", "cusum", "on_a_line", "trend"])
+def test_the_level_holds_in_noise_that_alternates(rng, name):
+    assert rate(CHANGES[name][0](*ar1(rng, (2, 2000, N), -0.95))) < 0.06
+
+
 @pytest.mark.parametrize("name", CHANGES)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 2**32), phi=st.floats(-0.3, 0.5), df=st.sampled_from([None, 3]))

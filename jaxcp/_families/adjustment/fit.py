@@ -11,9 +11,9 @@ from jaxcp._ranks.ties import restore_ties
 
 # In median absolute residuals: Huber's 1.345 standard deviations of normal noise.
 _HUBER = 2.0
-# A covariate this many median deviations out counts for less, so that no wild one sets the slope.
+# Beyond this many median absolute deviations a covariate gets a Mallows weight below 1.
 _FAR_OUT = 6.0
-# Rounds of reweighting before the steps are sought, one a round, and after.
+# Rounds of reweighting: some before any step is fitted, one for each step, and some after.
 _ROUNDS_BEFORE, _MOST_STEPS, _ROUNDS_AFTER = 3, 6, 4
 # In units of log n: Schwarz's penalty for a step's size, and twice that for its place.
 _STEP_PENALTY = 3.0
@@ -29,7 +29,7 @@ def _median(values: Array, among: Array) -> Array:
 
 
 def _spread(deviations: Array, among: Array) -> Array:
-    """The median of those that are not zero, which stays positive where most values are equal."""
+    """The median of the non-zero absolute deviations, which stays positive under heavy ties."""
     differs = among & (deviations != 0)
     return jnp.where(differs.any(), _median(jnp.abs(deviations), differs), 1)
 
@@ -41,7 +41,7 @@ def _standardised(values: Array, present: Array) -> tuple[Array, Array]:
 
 
 def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
-    """Gram and Schmidt's basis under these weights, and each vector as a mix of the columns.
+    """The weighted Gram-Schmidt basis, and each vector's coefficients on the columns.
 
     A column that the earlier ones explain gives a vector of zeros.
     """
@@ -61,7 +61,7 @@ def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _clearest_step(rest: Array, basis: Array, weights: Array, present: Array) -> Array:
-    """The step that most improves the whole fit, or zeros if none is worth its penalty."""
+    """The step that most improves the whole fit, or zeros if none gains more than its penalty."""
     n, before = present.sum(), running_count(present)
     sums = running_sum(weights[:, None] * jnp.vstack([rest, jnp.ones_like(rest), basis]).T)
     norms = sums[:, 1] - (sums[:, 2:] ** 2).sum(axis=1)

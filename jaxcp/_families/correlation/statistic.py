@@ -11,8 +11,8 @@ from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.splits import Search
 
-# Pairs with less than this mean square count for less, since their direction is mostly noise.
-_CALM = 0.35
+# Added to each pair's mean square, since the direction of a pair near the centre is mostly noise.
+_RIDGE = 0.35
 
 
 def _levelled(x: Series, y: Series, search: Search) -> list[Ranks]:
@@ -20,18 +20,18 @@ def _levelled(x: Series, y: Series, search: Search) -> list[Ranks]:
 
 
 def _influence(x: Ranks, y: Ranks) -> Array:
-    """How far each pair of normal scores agrees in sign and size, beyond what is usual.
+    """(ab - c s) / (s + ridge) for normal scores a, b and s = (a² + b²) / 2; c makes the mean zero.
 
-    Dividing by the pair's distance from the centre keeps a burst of joint extremes from passing
-    for a change, and makes a common spread matter little.
+    Dividing by s keeps a burst of joint extremes from passing for a change, and makes a common
+    spread matter little.
     """
     series = x.series
     a, b = (unit_variance(centre(each.normal_scores, series.observed), series) for each in (x, y))
     size = (a**2 + b**2) / 2
-    agreement, weight = a * b / (size + _CALM), size / (size + _CALM)
-    usual = agreement.sum() / weight.sum()
-    # Series in the same order leave rounding error alone.
-    return jnp.where(1 - jnp.abs(usual) > rounding_error(usual), agreement - usual * weight, 0)
+    agreement, weight = a * b / (size + _RIDGE), size / (size + _RIDGE)
+    c = agreement.sum() / weight.sum()
+    # Series with equal or opposite ranks leave only rounding error.
+    return jnp.where(1 - jnp.abs(c) > rounding_error(c), agreement - c * weight, 0)
 
 
 def correlation_test(x: Series, y: Series, *, search: Search, variance: str) -> CorrelationResult:

@@ -11,21 +11,21 @@ from jaxcp._families.distribution.result import DistributionResult
 from jaxcp._ranks.scores import rank_polynomials
 from jaxcp._ranks.splits import Search
 
-# How the level of the test is shared between level, spread, skew and tails.
-_SHARES = (0.5, 0.3, 0.1, 0.1)
+# Simes' weights for the polynomials that see level, spread, skew and tails.
+_WEIGHTS = (0.5, 0.3, 0.1, 0.1)
 
 
 def _polynomials(series: Series, search: Search) -> Array:
     return rank_polynomials(series)
 
 
-def _judge(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
-    shares = jnp.array(_SHARES) * (scores != 0).any(axis=1)
-    return any_changes(scores, shares, series, search, variance)[0]
+def _combined_test(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
+    weights = jnp.array(_WEIGHTS) * (scores != 0).any(axis=1)
+    return any_changes(scores, weights, series, search, variance)[0]
 
 
 def distribution_test(series: Series, *, search: Search, variance: str) -> DistributionResult:
-    test = _judge(_polynomials(series, search), series, search, variance)
+    test = _combined_test(_polynomials(series, search), series, search, variance)
     evidence = test.process[:, test.location - 1] ** 2
     level, spread, skew, tails = evidence / evidence.sum()
     fields = conclude(test, series, search, is_constant(series))
@@ -34,4 +34,4 @@ def distribution_test(series: Series, *, search: Search, variance: str) -> Distr
     )
 
 
-distribution_draws = Draws(_polynomials, _judge)
+distribution_draws = Draws(_polynomials, _combined_test)

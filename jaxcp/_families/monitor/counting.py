@@ -64,8 +64,10 @@ def moved_on(state: State, rows: Any) -> State:
     """With each series' seasons as they fall after so many rows that it never saw."""
     if not np.any(rows):
         return state
-    fixed = state.calibration
-    count = fixed.seasons.shape[-1]
-    order = np.broadcast_to(np.add.outer(rows, np.arange(count)) % count, fixed.seasons.shape)
-    seasons, spreads = (np.take_along_axis(x, order, -1) for x in (fixed.seasons, fixed.spreads))
-    return state._replace(calibration=fixed._replace(seasons=seasons, spreads=spreads))
+    calibration = state.calibration
+    count = calibration.seasons.shape[-1]
+    order = np.broadcast_to(np.add.outer(rows, np.arange(count)) % count, calibration.seasons.shape)
+    seasons, spreads = (
+        np.take_along_axis(x, order, -1) for x in (calibration.seasons, calibration.spreads)
+    )
+    return state._replace(calibration=calibration._replace(seasons=seasons, spreads=spreads))

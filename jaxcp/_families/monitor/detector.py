@@ -15,30 +15,32 @@ from jaxcp._families.monitor.state import RECENT, Calibration, Findings, Progres
 
 
 def _describe(
-    fixed: Calibration, progress: Progress, recent: Array, sign: Array
+    calibration: Calibration, progress: Progress, recent: Array, sign: Array
 ) -> tuple[Array, Array]:
     """The start and the size of the change."""
-    start, shift, saturated_mean = runs.strongest(fixed, progress, sign)
+    start, shift, saturated_mean = runs.strongest(calibration, progress, sign)
     is_large = excursions.is_under_way(progress)
     start = jnp.where(is_large, progress.excursion_start, start)
     is_inside = progress.seen - jnp.arange(RECENT, 0, -1)[:, None] >= start
     inside = jnp.where(is_inside, recent, jnp.nan)
     # Departures from a constant may be too few to move a median.
-    level = jnp.where(fixed.reach > 0, jnp.nanmedian(inside, axis=0), jnp.nanmean(inside, axis=0))
+    level = jnp.where(
+        calibration.reach > 0, jnp.nanmedian(inside, axis=0), jnp.nanmean(inside, axis=0)
+    )
     beyond = jnp.where(jnp.isnan(saturated_mean), 0, level - saturated_mean)
     return start, jnp.where(is_large, level, shift + beyond)
 
 
 def _of_each_step(state: State, steps: int, seasons: Array | None) -> tuple[Array, Array]:
     """The median and the spread of each new value's season."""
-    fixed, count = state.calibration, len(state.calibration.seasons)
+    calibration, count = state.calibration, len(state.calibration.seasons)
     if count == 1:
-        return fixed.seasons, fixed.spreads
+        return calibration.seasons, calibration.spreads
     time = jnp.arange(steps)[:, None]
     seasons = (state.progress.seen + time) % count if seasons is None else seasons[:, None]
     return (
-        jnp.take_along_axis(fixed.seasons, seasons, axis=0),
-        jnp.take_along_axis(fixed.spreads, seasons, axis=0),
+        jnp.take_along_axis(calibration.seasons, seasons, axis=0),
+        jnp.take_along_axis(calibration.spreads, seasons, axis=0),
     )
 
 
@@ -58,9 +60,9 @@ def advance(
 ) -> State:
     """The state after each series' first `lengths` values, which have a row for each series."""
     state = jax.tree.map(jnp.transpose, state)
-    fixed, is_due = state.calibration, jnp.arange(values.shape[1])[:, None] < lengths
+    calibration, is_due = state.calibration, jnp.arange(values.shape[1])[:, None] < lengths
     medians, spreads = _of_each_step(state, values.shape[1], seasons)
-    anomalies = without_rounding(values.T - medians - fixed.centre, fixed.resolution)
+    anomalies = without_rounding(values.T - medians - calibration.centre, calibration.resolution)
     anomalies = jnp.where(is_due & jnp.isfinite(anomalies), anomalies, jnp.nan)
     stream = jnp.concatenate([state.progress.recent, anomalies])
     gap = lax.cond(propagates, _first_gap, lambda *_: jnp.full(len(values), -1), values, is_due)
@@ -69,22 +71,26 @@ def advance(
         (progress, found), anomaly = carried, anomalies[time]
         progress = progress._replace(seen=progress.seen + is_due[time])
         spread = spreads[time if len(spreads) > 1 else 0]
-        now = fixed._replace(reach=spread * fixed.reach, bound=spread * fixed.bound)
+        now = calibration._replace(
+            reach=spread * calibration.reach, bound=spread * calibration.bound
+        )
         progress = excursions.observe(now, runs.observe(now, progress, anomaly), anomaly, sign)
         found = found._replace(status=jnp.where(time == gap, Status.MISSING.value, found.status))
         statistic = jnp.maximum(
-            runs.statistic(fixed, progress, sign), progress.held / fixed.run_length
+            runs.statistic(calibration, progress, sign), progress.held / calibration.run_length
         )
         statistic = jnp.where(jnp.isnan(anomaly), found.statistic, statistic)
         found = found._replace(statistic=jnp.where(found.status & VOIDING, jnp.nan, statistic))
         goes_off = (found.statistic >= 1) & (found.alarm_at < 0)
 
-        def sound() -> tuple[Array, ...]:
+        def raise_alarm() -> tuple[Array, ...]:
             recent = lax.dynamic_slice_in_dim(stream, time + 1, RECENT)
-            alarm = (progress.seen - 1, *_describe(fixed, progress, recent, sign))
+            alarm = (progress.seen - 1, *_describe(calibration, progress, recent, sign))
             return tuple(jnp.where(goes_off, *pair) for pair in zip(alarm, found[2:], strict=True))
 
-        return progress, Findings(*found[:2], *lax.cond(goes_off.any(), sound, lambda: found[2:]))
+        return progress, Findings(
+            *found[:2], *lax.cond(goes_off.any(), raise_alarm, lambda: found[2:])
+        )
 
     # Positions past the largest integer, 2³¹ - 1 in 32 bits, would wrap round and hide an alarm.
     overflows = lengths > jnp.iinfo(state.progress.seen.dtype).max - state.progress.seen
@@ -93,4 +99,4 @@ def advance(
     # A step for each new value.
     progress, found = lax.fori_loop(0, lengths.max(initial=0), step, start)
     recent = jnp.take_along_axis(stream, lengths + jnp.arange(RECENT)[:, None], axis=0)
-    return jax.tree.map(jnp.transpose, State(fixed, progress._replace(recent=recent), found))
+    return jax.tree.map(jnp.transpose, State(calibration, progress._replace(recent=recent), found))

@@ -1,9 +1,8 @@
 """A run rule for large shifts, which clipped scores would take for moderate ones.
 
-An excursion is a row of values far out on one side. After a single shock, however large, it dies
-away by the noise's own autocorrelation φ. After a shift it stays. So a value *holds* if it is at
-least (1 + φ) / 2 of the one before, which is halfway between the two, and a few that hold are an
-alarm.
+An excursion is a run of values beyond a control limit on one side. After a single shock, however
+large, it decays by the noise's autocorrelation φ. After a shift it stays. So a value counts if it
+is at least (1 + φ) / 2 of the one before, halfway between the two, and a few such are an alarm.
 """
 
 import jax.numpy as jnp
@@ -13,27 +12,27 @@ from jaxcp._base.series import Series
 from jaxcp._calibration.variance import Dependence, autocovariances
 from jaxcp._families.monitor.state import Calibration, Progress
 
-# The bound in reaches: five standard deviations of normal noise, which hardly ever gets so far.
-_FAR = 2.5
-# A spread from m effective observations may be low by chance, so the bound is 1 + this / m times
-# as far. Fitted to t(3) noise with φ = 0.9.
-_SPREAD_ERROR = 5.0
-# In Cauchy noise of any φ, about one value in 20 passes either bound. At most as many hold, since
-# that takes a fresh shock of (1 - φ) / 2 bounds, and shocks have 1 - φ of the values' scale.
-_CHANCE_TO_HOLD = 0.05
+# The control limit in clipping scales: five standard deviations of normal noise.
+_LIMIT = 2.5
+# A scale from m effective observations may be low by chance, so the limit is multiplied by
+# 1 + this / m. Fitted to t(3) noise with φ = 0.9.
+_SCALE_ERROR = 5.0
+# In Cauchy noise of any φ, about one value in 20 passes either limit. At most as many count, since
+# that takes a new shock of (1 - φ) / 2 limits, and shocks have 1 - φ of the values' scale.
+_CHANCE_TO_COUNT = 0.05
 # The share of alpha that this rule may spend in such noise. The CUSUM leaves more than that unused.
 _SHARE_OF_ALPHA = 0.05
 # More values than this are no spike.
 _LONGEST_SPIKE = 3
-# A value that does not hold counts so much against those that did. A reset would make noisy
-# incidents slow, and with no setback a long decay would gather its count by chance.
+# A value that decays faster lowers the count by this. A reset would make noisy incidents slow to
+# detect, and without any setback a long decay would reach the count by chance.
 _SETBACK = 0.5
-# The bound is at least so many times the height of excursions that recur in the history.
-_OVER_THE_USUAL = 2.0
+# The limit is at least this many times the height of excursions that recur in the history.
+_OVER_RECURRING = 2.0
 
 
 def _recurring_height(anomalies: Series, reach: Array) -> Array:
-    """The height that the second highest excursion kept for three values. One alone is no habit."""
+    """The height that the history's second highest excursion kept for three values."""
     values = jnp.where(anomalies.observed, anomalies.values, 0)
     window = jnp.stack([jnp.pad(values, (lag, 0))[: len(values)] for lag in range(_LONGEST_SPIKE)])
     heights = jnp.maximum(jnp.maximum(window.min(axis=0), -window.max(axis=0)), 0)
@@ -45,33 +44,33 @@ def _recurring_height(anomalies: Series, reach: Array) -> Array:
 def calibrate_rule(
     anomalies: Series, scores: Array, reach: Array, noise: Dependence, odds: Array
 ) -> tuple[Array, Array, Array]:
-    """The bound, the decay and the run length, for one false alarm in `odds` chances."""
-    # Values at the centre say nothing of the spread. In a constant history only its strays do.
+    """The control limit, the decay and the run length, for one false alarm in `odds` chances."""
+    # Values at the centre say nothing of the spread. In a constant history only the rest do.
     sizes = jnp.where(anomalies.observed, jnp.abs(anomalies.values), 0)
     others = jnp.maximum((sizes > 0).sum(), 1)
     spread = jnp.where(reach > 0, reach, sizes.sum() / others)
-    far = _FAR * spread * (1 + _SPREAD_ERROR * jnp.maximum(noise.inflation, 1) / others)
-    bound = jnp.maximum(far, _OVER_THE_USUAL * _recurring_height(anomalies, reach))
+    far = _LIMIT * spread * (1 + _SCALE_ERROR * jnp.maximum(noise.inflation, 1) / others)
+    bound = jnp.maximum(far, _OVER_RECURRING * _recurring_height(anomalies, reach))
     # Noise of a higher order may die away more slowly than its first lag says. The long-run
     # variance would not do: a faint slow cycle raises it, and keeps no shock alive.
     lag_two = autocovariances(scores, anomalies.length, 2)[2] / noise.variance
     phi = jnp.fmax(noise.lag_one, jnp.sqrt(jnp.maximum(lag_two, 0)))
-    needed = jnp.log(_SHARE_OF_ALPHA / odds) / jnp.log(_CHANCE_TO_HOLD)
+    needed = jnp.log(_SHARE_OF_ALPHA / odds) / jnp.log(_CHANCE_TO_COUNT)
     return bound, (1 + phi) / 2, jnp.maximum(jnp.ceil(needed), _LONGEST_SPIKE + 1)
 
 
-def observe(fixed: Calibration, progress: Progress, anomaly: Array, sign: Array) -> Progress:
+def observe(calibration: Calibration, progress: Progress, anomaly: Array, sign: Array) -> Progress:
     """The excursion after one more value, which `progress.seen` counts already."""
     side = jnp.where(sign == 0, jnp.sign(anomaly), sign)
-    height, before = (side * each - fixed.margin for each in (anomaly, progress.previous))
-    step = jnp.where(height >= fixed.decay * before, 1, -_SETBACK)
-    held = jnp.where(before > fixed.bound, jnp.maximum(progress.held + step, 1), 1)
+    height, before = (side * each - calibration.margin for each in (anomaly, progress.previous))
+    step = jnp.where(height >= calibration.decay * before, 1, -_SETBACK)
+    held = jnp.where(before > calibration.bound, jnp.maximum(progress.held + step, 1), 1)
     # A shift to near the bound has begun before the first value that passes it.
-    had_begun = before > jnp.minimum(fixed.bound, height / 2)
+    had_begun = before > jnp.minimum(calibration.bound, height / 2)
     is_missed = jnp.isnan(anomaly)
     return progress._replace(
         previous=jnp.where(is_missed, progress.previous, anomaly),
-        held=jnp.where(is_missed, progress.held, jnp.where(height > fixed.bound, held, 0)),
+        held=jnp.where(is_missed, progress.held, jnp.where(height > calibration.bound, held, 0)),
         excursion_start=jnp.where(
             is_missed | had_begun, progress.excursion_start, progress.seen - 1
         ),

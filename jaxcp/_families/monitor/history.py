@@ -17,9 +17,9 @@ _SHORTEST, _FEWEST_CYCLES = 20, 2
 _HORIZON_IN_HISTORIES = 5
 # Two routes to one number, such as 0.3 and 0.1 + 0.2, end within so many rounding errors.
 _ROUNDINGS = 2
-# Fitted to simulated noise: the chances of a false alarm that an effective observation brings,
+# Independent opportunities for a false alarm, for each effective observation. Fitted by simulation.
 _CHANCES = 0.5
-# and the long-run variance's degrees of freedom: a base, and so many for each observation.
+# The long-run variance has (a + b n) / √inflation degrees of freedom. Fitted by simulation.
 _DEGREES = (8.0, 0.23)
 
 
@@ -36,7 +36,10 @@ def _resolution(series: Series) -> Array:
 def _threshold(
     noise: Dependence, length: Array, horizon: Array, alpha: Array, sides: Array
 ) -> Array:
-    """The height at which the expected number of false alarms is `alpha`."""
+    """The z-score at which the chance of a false alarm in the horizon is `alpha`.
+
+    Exceedances are taken to be Poisson, with the tail (1 + z² / ν)^(-ν/2) of an estimated variance.
+    """
     inflation = jnp.maximum(noise.inflation, 1)
     chances = _CHANCES * sides / 2 * (1 + horizon / inflation)
     squared = jnp.maximum(2 * jnp.log(chances / -jnp.log1p(-alpha)), 1)
@@ -45,7 +48,7 @@ def _threshold(
 
 
 def _noise(centred: Array, n: Array) -> Dependence:
-    """Scores that are all equal count as if one had strayed, which n of them cannot rule out."""
+    """Constant scores get the variance 1 / n, since n values cannot rule out a rate of 1 / n."""
     noise = fit_dependence(centred, n, fitted=2)
     return noise._replace(variance=jnp.where(noise.variance > 0, noise.variance, 1 / n))
 

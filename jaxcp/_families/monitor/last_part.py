@@ -23,7 +23,7 @@ _WIDE = 2.5
 _SHORTEST_PART = 10
 # A clear change is seven standard errors. Cutting at a chance one would bias the baseline.
 _CLEAR = 7.0**2
-# Where most values are equal, a few strays in a row are many standard errors. There a clear change
+# Where most values are equal, a few others in a row are many standard errors. There a clear change
 # must also gain as much as five values at the reach do. Elsewhere it must pass rounding error.
 _LEAST_SPARSE_GAIN, _LEAST_GAIN = 5.0, 1e-3
 # With so many values after it, a brief burst is better cut off than counted as noise.
@@ -38,7 +38,7 @@ class _Fit(NamedTuple):
 
 
 def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
-    """Less the seasons of the last two cycles, which a last part that can be watched has whole."""
+    """Less the seasonal means of its last two cycles, which lie in any usable last part."""
 
     def means(among: Array) -> Array:
         sums = jnp.zeros(count).at[seasons].add(jnp.where(among, series.values, 0), mode="drop")
@@ -51,7 +51,7 @@ def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
 
 
 def _split(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[_Fit, Array]:
-    """The most splits of which the last is clear, and the gain that a clear one needs."""
+    """The partition after the last clear split, and the gain that a clear split needs."""
     time = jnp.arange(len(scores))
     least = jnp.where(2 * (scores != 0).sum() < n, _LEAST_SPARSE_GAIN, _LEAST_GAIN)
 

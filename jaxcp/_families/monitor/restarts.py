@@ -23,12 +23,14 @@ from jaxcp._inputs.input import Axis
 
 def _with_seasons(state: State, count: int) -> State:
     """Padded or cut to so many seasons. Only series that are void have any other number."""
-    fixed = state.calibration
-    if (own := fixed.seasons.shape[-1]) == count:
+    calibration = state.calibration
+    if (own := calibration.seasons.shape[-1]) == count:
         return state
     places = np.minimum(np.arange(count), own - 1)
-    fixed = fixed._replace(seasons=fixed.seasons[..., places], spreads=fixed.spreads[..., places])
-    return state._replace(calibration=fixed)
+    calibration = calibration._replace(
+        seasons=calibration.seasons[..., places], spreads=calibration.spreads[..., places]
+    )
+    return state._replace(calibration=calibration)
 
 
 def _joined(old: Any, fresh: Any, rows: np.ndarray) -> Any:

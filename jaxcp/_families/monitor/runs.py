@@ -1,7 +1,7 @@
 """Page's CUSUM of clipped scores, which finds small and moderate shifts.
 
-Each series follows a few runs of its newest scores, and compares each run with all that came before
-it. A late change therefore meets a better baseline, and no longer a run.
+Each series has a CUSUM for each reference value and side. A run is the stretch since its CUSUM was
+last zero, and is compared with all the scores before it. The baseline thus improves with time.
 """
 
 import functools
@@ -16,7 +16,7 @@ from jaxcp._families.monitor.state import DRIFTS, Calibration, Progress
 _EARLY_ALLOWANCE = 0.15
 # Past this share of the reach, a mean of clipped scores says little about a shift's size.
 _SATURATED = 0.7
-# The baseline stops learning at so many scores. It is then known to a thousandth of their spread,
+# The baseline stops growing at this many scores. It is then known to a thousandth of their spread,
 # and float32 still counts and adds them well.
 _MOST_SCORES = 2**20
 
@@ -25,48 +25,50 @@ def _sides() -> Array:
     return jnp.repeat(jnp.array([1.0, -1.0]), len(DRIFTS))[:, None]
 
 
-def _learns(fixed: Calibration, progress: Progress) -> Array:
+def _learns(calibration: Calibration, progress: Progress) -> Array:
     """Under a margin the baseline stays the history's, or it would follow the small shifts."""
-    return (fixed.margin == 0) & (progress.scored < _MOST_SCORES)
+    return (calibration.margin == 0) & (progress.scored < _MOST_SCORES)
 
 
-def _contrasts(fixed: Calibration, progress: Progress) -> tuple[Array, Array]:
-    """How far each run's total is from its share of all, and the weight of that difference."""
+def _contrasts(calibration: Calibration, progress: Progress) -> tuple[Array, Array]:
+    """Each run's two-sample contrast with the baseline, and its variance over that of a score."""
     # A baseline that learns holds the run already.
-    apart = jnp.where(_learns(fixed, progress), 0.0, 1.0)
+    apart = jnp.where(_learns(calibration, progress), 0.0, 1.0)
     share = progress.run_counts / (progress.scored + apart * progress.run_counts)
     total = progress.total + apart * progress.run_totals
     return progress.run_totals - share * total, progress.run_counts * (1 - share)
 
 
-def _evidence(fixed: Calibration, progress: Progress, sign: Array) -> Array:
-    """Each run's squared height, less what skew explains, as in Bernstein's inequality."""
-    excess, weight = _contrasts(fixed, progress)
+def _evidence(calibration: Calibration, progress: Progress, sign: Array) -> Array:
+    """Each run's squared z-score, corrected for skew as in Bernstein's inequality."""
+    excess, weight = _contrasts(calibration, progress)
     # Under negative dependence, a short sum varies more than its length in long-run variances.
-    ends = 3 * jnp.maximum(fixed.variance - fixed.long_run_variance, 0)
+    ends = 3 * jnp.maximum(calibration.variance - calibration.long_run_variance, 0)
     # A constant history does not show to which side a stray value would fall.
-    skewed = jnp.where(fixed.reach > 0, jnp.maximum(fixed.skew * excess, 0), jnp.abs(excess))
-    variance = weight * fixed.long_run_variance + ends + skewed / 3
+    skewed = jnp.where(
+        calibration.reach > 0, jnp.maximum(calibration.skew * excess, 0), jnp.abs(excess)
+    )
+    variance = weight * calibration.long_run_variance + ends + skewed / 3
     counts = (progress.run_counts > 0) & (-sign != _sides())
     return jnp.where(counts, excess**2 / variance, 0)
 
 
-def observe(fixed: Calibration, progress: Progress, anomaly: Array) -> Progress:
+def observe(calibration: Calibration, progress: Progress, anomaly: Array) -> Progress:
     """The runs after one more value, which `progress.seen` counts already. NaN is a missed one."""
     is_there = ~jnp.isnan(anomaly)
     rise, fall = (
-        jnp.where(is_there, clipped(anomaly - side * fixed.margin, fixed.reach), 0)
+        jnp.where(is_there, clipped(anomaly - side * calibration.margin, calibration.reach), 0)
         for side in (1, -1)
     )
-    learns = is_there & _learns(fixed, progress)
+    learns = is_there & _learns(calibration, progress)
     longer = progress._replace(
         scored=progress.scored + learns,
         total=progress.total + jnp.where(learns, rise, 0),
         run_counts=progress.run_counts + is_there,
         run_totals=progress.run_totals + jnp.where(_sides() > 0, rise, fall),
     )
-    excess, weight = _contrasts(fixed, longer)
-    drifts = jnp.array(2 * DRIFTS)[:, None] * jnp.sqrt(fixed.long_run_variance)
+    excess, weight = _contrasts(calibration, longer)
+    drifts = jnp.array(2 * DRIFTS)[:, None] * jnp.sqrt(calibration.long_run_variance)
     goes_on = _sides() * excess > drifts * weight
     return longer._replace(
         run_counts=jnp.where(goes_on, longer.run_counts, 0),
@@ -75,25 +77,27 @@ def observe(fixed: Calibration, progress: Progress, anomaly: Array) -> Progress:
     )
 
 
-def statistic(fixed: Calibration, progress: Progress, sign: Array) -> Array:
-    """The strongest run's height over the threshold."""
-    early = jnp.maximum(1 - (progress.seen - fixed.history) / fixed.horizon, 0)
-    bar = fixed.threshold**2 * (1 + _EARLY_ALLOWANCE * (0.5 - early))
-    return jnp.sqrt(functools.reduce(jnp.maximum, _evidence(fixed, progress, sign)) / bar)
+def statistic(calibration: Calibration, progress: Progress, sign: Array) -> Array:
+    """The largest z-score over the threshold."""
+    early = jnp.maximum(1 - (progress.seen - calibration.history) / calibration.horizon, 0)
+    bar = calibration.threshold**2 * (1 + _EARLY_ALLOWANCE * (0.5 - early))
+    return jnp.sqrt(functools.reduce(jnp.maximum, _evidence(calibration, progress, sign)) / bar)
 
 
-def strongest(fixed: Calibration, progress: Progress, sign: Array) -> tuple[Array, Array, Array]:
-    """The strongest run's start, the shift that its scores show, and the mean that they stand for.
+def strongest(
+    calibration: Calibration, progress: Progress, sign: Array
+) -> tuple[Array, Array, Array]:
+    """The strongest run's start, the shift that its scores estimate, and their mean as a value.
 
-    Where the scores are saturated or have no one unit, that mean is to be replaced by the values'.
-    Elsewhere it is NaN.
+    That mean is NaN unless the scores are saturated or have no common unit. Then the caller
+    replaces it by the median of the raw values.
     """
-    best = jnp.argmax(_evidence(fixed, progress, sign), axis=0)[None]
+    best = jnp.argmax(_evidence(calibration, progress, sign), axis=0)[None]
     means = progress.run_totals / progress.run_counts
-    runs = (*_contrasts(fixed, progress), progress.run_starts, means)
+    runs = (*_contrasts(calibration, progress), progress.run_starts, means)
     excess, weight, start, mean = (jnp.take_along_axis(each, best, axis=0)[0] for each in runs)
-    margin = jnp.sign(excess) * fixed.margin
-    has_no_unit = (fixed.reach == 0) | (fixed.spreads != 1).any(axis=0)
+    margin = jnp.sign(excess) * calibration.margin
+    has_no_unit = (calibration.reach == 0) | (calibration.spreads != 1).any(axis=0)
     is_saturated = (jnp.abs(excess / weight) > _SATURATED) | has_no_unit
-    shown = jnp.where(is_saturated, mean * fixed.reach + margin, jnp.nan)
-    return start, excess / weight * fixed.reach + margin, shown
+    shown = jnp.where(is_saturated, mean * calibration.reach + margin, jnp.nan)
+    return start, excess / weight * calibration.reach + margin, shown

@@ -1,4 +1,4 @@
-"""The centre and the reach of a history's clipped scores."""
+"""A monitor's scores: distances from the history's median, clipped at a scale called the reach."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,7 +8,7 @@ from jaxcp._ranks.ordering import sort
 
 # Scores are clipped at this many interdecile ranges: two standard deviations of normal noise.
 _REACH = 0.78
-# A history is constant if at most this share of it strays. So few values set no scale.
+# A history counts as constant if at most this share differs from its median: too few for a scale.
 _STRAYS = 0.02
 
 

@@ -24,7 +24,7 @@ _SPIKE = 2.0
 
 
 class SeasonalFit(NamedTuple):
-    anomalies: Series  # Over their season's spread, and as large as new values' will be.
+    anomalies: Series  # Divided by their season's spread, and widened to out-of-sample size.
     medians: Array
     spreads: Array
     cycles: Array
@@ -50,7 +50,7 @@ def _spreads(anomalies: Series, levels: Array, medians: Array, cycles: Array) ->
 
 
 def fit_seasons(series: Series, seasons: Array, count: int) -> SeasonalFit:
-    """`seasons` has that of each value."""
+    """`seasons` numbers each value's season, from 0 to `count` - 1."""
     if count == 1:
         return SeasonalFit(series, jnp.zeros(1), jnp.ones(1), series.length.astype(float))
     medians = season_medians(series.values, seasons, count)

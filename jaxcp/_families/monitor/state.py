@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-# Each run of values goes on while its mean is this many long-run deviations from the rest.
-# A run is best at seeing a shift of twice that.
+# The reference values k of Page's CUSUMs, in long-run standard deviations. Each is best at
+# detecting a shift of 2k.
 DRIFTS = (0.1, 0.25, 0.5, 1.0)
 # A shift that is too large for the clipped scores is measured on this many of the last values.
 RECENT = 9
@@ -12,38 +12,41 @@ RECENT = 9
 class Calibration(NamedTuple):
     """Fixed by the history."""
 
-    centre: Any
-    # A value's score is its distance from the centre over this, clipped to ±1. Where the history
-    # is constant it is 0, and the score is a sign.
+    centre: Any  # The median.
+    # The clipping scale: a value's score is (x - centre) / reach, clipped to ±1. For a constant
+    # history it is 0, and the score is a sign.
     reach: Any
-    variance: Any  # Of the scores.
+    variance: Any  # The scores' variance.
     long_run_variance: Any
     skew: Any  # The third cumulant of a long sum of scores, over the second.
     threshold: Any
-    history: Any  # Its length, with missed readings.
+    history: Any  # The history's length, with missed readings.
     horizon: Any
     seasons: Any  # Each season's median, along a last axis.
-    spreads: Any  # Likewise the factor on each season's reach and bound.
+    spreads: Any  # Each season's factor on `reach` and `bound`, along a last axis.
     start: Any  # Where the history's last part begins.
     margin: Any  # `min_shift`, in the unit of the data.
     resolution: Any  # Smaller departures from a constant history are rounding error.
-    bound: Any  # Values further than this beyond the margin make an excursion.
-    decay: Any  # An excursion holds while each value is this share of the one before.
-    run_length: Any  # So many values that hold are an alarm.
+    bound: Any  # The run rule's control limit, measured from the margin.
+    decay: Any  # A value beyond that limit counts if it is at least this share of the one before.
+    run_length: Any  # The count at which the run rule raises the alarm.
 
 
 class Progress(NamedTuple):
-    """The runs have a last axis with the rises for each drift, and then the falls."""
+    """A run is the stretch since a CUSUM was last zero.
 
-    seen: Any  # Readings, with those that were missed.
-    scored: Any  # Those that the baseline has learnt from.
-    total: Any  # Of their scores.
+    The runs have a last axis with the rises for each of the `DRIFTS`, and then the falls.
+    """
+
+    seen: Any  # The number of readings, with those that were missed.
+    scored: Any  # The number of scores in the baseline.
+    total: Any  # Their sum.
     run_counts: Any
     run_totals: Any
     run_starts: Any
     recent: Any  # The last values less their centre and season, along a last axis.
-    previous: Any  # The last of them that was there.
-    held: Any  # How many values of the present excursion have held.
+    previous: Any  # The last of them that was not missed.
+    held: Any  # The run rule's count.
     excursion_start: Any
 
 

@@ -15,8 +15,8 @@ from jaxcp._ranks.scores import common_component
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.splits import Search
 
-# The share of the level that goes to the common component. The coordinates share the rest.
-_COMMON_SHARE = 0.5
+# Simes' weight for the first principal component. The coordinates share the rest.
+_COMMON_WEIGHT = 0.5
 
 
 def _rank_each(series: Series) -> Ranks:
@@ -29,20 +29,18 @@ def _scores(ranks: Ranks, series: Series) -> Array:
     return jax.vmap(lambda each: unit_variance(each.scores, series))(ranks)
 
 
-def _examine(
-    scores: Array, series: Series, search: Search, variance: str
-) -> tuple[ScoreTest, Array]:
+def _tests(scores: Array, series: Series, search: Search, variance: str) -> tuple[ScoreTest, Array]:
     varies = (scores != 0).any(axis=1)
-    shares = jnp.append(varies * (1 - _COMMON_SHARE) / varies.sum(), _COMMON_SHARE)
+    weights = jnp.append(varies * (1 - _COMMON_WEIGHT) / varies.sum(), _COMMON_WEIGHT)
     rows = jnp.vstack([scores, common_component(scores, series)])
-    test, log_pvalues = any_changes(rows, shares, series, search, variance)
+    test, log_pvalues = any_changes(rows, weights, series, search, variance)
     return test, log_pvalues[:-1]
 
 
 def multivariate_test(series: Series, *, search: Search, variance: str) -> MultivariateResult:
     ranks = _rank_each(series)
     scores = _scores(ranks, series)
-    test, log_pvalues = _examine(scores, series, search, variance)
+    test, log_pvalues = _tests(scores, series, search, variance)
     count = (scores != 0).any(axis=1).sum()
     return MultivariateResult(
         **conclude(test, series, search, is_constant(series)),
@@ -56,8 +54,8 @@ def _scores_of(series: Series, search: Search) -> Array:
     return _scores(_rank_each(series), series)
 
 
-def _judge(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
-    return _examine(scores, series, search, variance)[0]
+def _combined_test(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:
+    return _tests(scores, series, search, variance)[0]
 
 
-multivariate_draws = Draws(_scores_of, _judge)
+multivariate_draws = Draws(_scores_of, _combined_test)

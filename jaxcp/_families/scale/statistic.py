@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxcp._base.series import Series, centre, is_constant, take
+from jaxcp._base.series import Series, centre, is_constant, take, unit_variance
 from jaxcp._calibration.cusum import cusum_of_products
 from jaxcp._calibration.score_tests import Draws, conclude, without_level_shift
 from jaxcp._families.scale.result import ScaleResult
@@ -14,9 +14,9 @@ from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
 from jaxcp._ranks.splits import Search, splits
 from jaxcp._ranks.ties import mended
 
-# Deviations are capped at this quantile of their part, so that outliers do not set the ratio.
+# Deviations are winsorised at this quantile of their part, so that outliers do not set the ratio.
 _CAP = 0.9
-# Of the half-normal scores. 2 is best for normal noise, and 1 for heavy tails.
+# The power of the half-normal scores. 2 is best for normal noise, and 1 for heavy tails.
 _POWER = 1.2
 # The trial shift, in interquartile ranges. No lattice of values is a multiple of it.
 _NUDGE = 1 / math.pi
@@ -46,7 +46,9 @@ def _outlyingness(ranks: Ranks, given: Series) -> Array:
     nudge = _NUDGE * ranks.interquartile_range
     by_scores, by_ranks = totals(nudge) - totals(-nudge)
     multiple = jnp.where(by_ranks > 0, by_scores / jnp.where(by_ranks > 0, by_ranks, 1), 0)
-    return centre(half_normal(distances.scores + 0.5) - multiple * ranks.scores, series.observed)
+    scores = half_normal(distances.scores + 0.5) - multiple * ranks.scores
+    # Equal distances must give zeros: the CUSUM of a mean's rounding error is a ramp.
+    return unit_variance(centre(scores, series.observed), series)
 
 
 def _spread_ratio(ranks: Ranks, split: Array) -> Array:

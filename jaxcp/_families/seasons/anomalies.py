@@ -14,16 +14,18 @@ from jaxcp._ranks.seasons import season_medians
 from jaxcp._ranks.splits import coefficient
 from jaxcp._ranks.ties import restore_ties
 
-# A season of fewer values is thin. Plain medians of k whole cycles take 1 / k² of a trend.
+# Plain medians need this many values a season. Over k whole cycles they absorb 1 / k² of a trend.
 _ENOUGH = 10
-# Plain medians also need every season to hold this share of the mean count.
+# They also need every season to hold this share of the mean count.
 _EVEN_COUNTS = 0.75
-# The slow level is a line in each block. A line in one cycle alone could be a season.
+# The level is a line in each block of at least this size. A line in one cycle could be a season.
 _BLOCK_CYCLES, _BLOCK_VALUES = 2, 16
-# Each round leaves about a quarter of the error before it, or less.
+# Each round of backfitting leaves about a quarter of the error before it, or less.
 _ROUNDS = 6
-# Values are clipped at this many median deviations, and a season stands out at this many errors.
-_CLIP, _EVIDENT = 3.0, 2.5
+# Residuals are clipped at this many robust deviations.
+_CLIP = 3.0
+# A season is shrunk less once it differs from its smooth estimate by this many standard errors.
+_EVIDENT = 2.5
 _HARMONICS = 2
 
 
@@ -58,7 +60,7 @@ def _quantile(values: Array, among: Array, level: float) -> Array:
 
 
 def _is_balanced(design: _Design) -> Array:
-    """Whether plain medians take no more of a trend than those of ten whole cycles do."""
+    """Whether plain medians absorb no more of a trend than those of ten whole cycles do."""
     present, counts, n = design.present, design.counts(design.seasons), design.present.sum()
     mean_count = n / jnp.where(present, 1 / jnp.maximum(counts, 1), 0).sum()
     times = centre(design.cycles, present)
@@ -94,29 +96,30 @@ def _neighbourhoods(design: _Design) -> Array:
     return (middles / jnp.maximum(n, 1) * jnp.maximum(n // _ENOUGH, 1)).astype(int)
 
 
-def _seasons(values: Array, design: _Design, reach: Array) -> tuple[Array, Array]:
+def _seasons(values: Array, design: _Design, bound: Array) -> tuple[Array, Array]:
     """Each value's season, and the noise's standard deviation. The values' median is about zero.
 
-    A thin season's own median is shrunk to a smooth cycle plus its neighbourhood's median. It
-    keeps James and Stein's share of the difference, or the garrote's if it stands out alone.
+    The median of a season with few values is shrunk towards harmonics plus its neighbourhood's
+    median. The factor is James and Stein's, or the non-negative garrote's where that shrinks less.
     """
     counts, own = design.counts(design.seasons), design.medians(values, design.seasons)
     is_repeated = design.present & (counts > 1)
     # Distances from a median of few values are small, and so their upper quartile is about σ.
     deviation = _quantile(jnp.abs(values - own), is_repeated, 0.75)
-    smooth = _harmonics(jnp.clip(own, -reach, reach), design)
-    borrowed = smooth + design.medians(values - smooth, _neighbourhoods(design))
-    # Squared over the median's standard error, of values of order one.
-    squares = (own - borrowed) ** 2 * counts / (np.pi / 2 * deviation**2 + precision().eps ** 2)
-    usual = jnp.where(is_repeated, jnp.minimum(squares, _EVIDENT**2), 0).sum()
-    usual /= jnp.maximum(is_repeated.sum(), 1)
-    lent = 1 / jnp.maximum(jnp.maximum(usual, 1), squares / _EVIDENT**2)
-    lent = jnp.where(counts == 1, 1, jnp.where((counts >= _ENOUGH) | (deviation == 0), 0, lent))
-    return own + lent * (borrowed - own), jnp.where(is_repeated.any(), deviation, reach)
+    smooth = _harmonics(jnp.clip(own, -bound, bound), design)
+    target = smooth + design.medians(values - smooth, _neighbourhoods(design))
+    # Squared z-scores. A median of m values has the variance π σ² / 2m.
+    squares = (own - target) ** 2 * counts / (np.pi / 2 * deviation**2 + precision().eps ** 2)
+    mean_square = jnp.where(is_repeated, jnp.minimum(squares, _EVIDENT**2), 0).sum()
+    mean_square /= jnp.maximum(is_repeated.sum(), 1)
+    shrinkage = 1 / jnp.maximum(jnp.maximum(mean_square, 1), squares / _EVIDENT**2)
+    stands_alone = (counts >= _ENOUGH) | (deviation == 0)
+    shrinkage = jnp.where(counts == 1, 1, jnp.where(stands_alone, 0, shrinkage))
+    return own + shrinkage * (target - own), jnp.where(is_repeated.any(), deviation, bound)
 
 
 def _beside_a_level(values: Array, design: _Design) -> Array:
-    """The seasons of a fit that alternates between them and a slow level."""
+    """The seasons from backfitting them with a piecewise linear level."""
     present, times = design.present, design.cycles
     first, last = times.min(where=present, initial=jnp.inf), times.max(where=present, initial=0)
     span = jnp.maximum(last - first, 1)
@@ -128,17 +131,15 @@ def _beside_a_level(values: Array, design: _Design) -> Array:
     median = _quantile(values, present, 0.5)
     values = jnp.where(present, values - median, 0)
     # Where most values are equal this is zero, and the level stays flat, which keeps their ties.
-    reach = _CLIP * _quantile(jnp.abs(values), present, 0.5)
-    unit = 2 ** jnp.round(
-        jnp.log2(
-            lax.stop_gradient(jnp.where(reach > 0, reach, jnp.abs(values).max()) + precision().tiny)
-        )
-    )
-    values, reach = values / unit, reach / unit
+    bound = _CLIP * _quantile(jnp.abs(values), present, 0.5)
+    size = lax.stop_gradient(jnp.where(bound > 0, bound, jnp.abs(values).max()) + precision().tiny)
+    # Scaling by a power of two is exact, so it breaks no ties.
+    unit = 2 ** jnp.round(jnp.log2(size))
+    values, bound = values / unit, bound / unit
 
     def improve(level: Array, _: None) -> tuple[Array, Array]:
-        seasons, deviation = _seasons(values - level, design, reach)
-        limit = jnp.minimum(_CLIP * deviation, reach)
+        seasons, deviation = _seasons(values - level, design, bound)
+        limit = jnp.minimum(_CLIP * deviation, bound)
         rest = jnp.clip(values - level - seasons, -limit, limit)
         slopes = design.totals(rest * times, blocks) / squares
         return level + rest - design.within(rest, blocks) + slopes * times, seasons

@@ -17,6 +17,7 @@ from jaxcp._base.tracing import debugging_aside
 from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.cycles import FEWEST_CYCLES
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.statistic import Options, find_changes, find_joint_changes
@@ -31,8 +32,8 @@ from jaxcp._inputs.times import timed
 # With min_size="auto", a part has an eighth of the series, within these limits.
 _AUTO_SIZES = (3, 5)
 _MOST_CHANGES, _MOST_COORDINATES = 10_000, 10_000
-# Results are computed with room for one of these numbers of changes, so that they share a program.
-_ROOMS = (128, 1024, _MOST_CHANGES)
+# Results are computed with one of these capacities, so that values of max_changes share a program.
+_CAPACITIES = (128, 1024, _MOST_CHANGES)
 _TUNING = Tuning()
 
 
@@ -56,17 +57,18 @@ def _settings(alpha: Any, min_size: Any, max_changes: Any, variance: Any) -> dic
     max_changes = check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
     options = Options(
         alpha=check_number("alpha", alpha, 0, 1),
-        sizes=np.array(sizes),
+        min_sizes=np.array(sizes),
         is_dependent=np.array(check_variance(variance) != "independent"),
         is_conservative=np.array(variance == "conservative"),
         max_changes=np.array(max_changes),
         tuning=_TUNING,
     )
-    return {"options": options, "room": next(room for room in _ROOMS if room >= max_changes)}
+    capacity = next(each for each in _CAPACITIES if each >= max_changes)
+    return {"options": options, "capacity": capacity}
 
 
 def _trimmed(found: Any, max_changes: int) -> Any:
-    """Without the room that was not asked for."""
+    """The result with its arrays cut from their capacity to `max_changes`."""
     with debugging_aside():
         batch, fields = (slice(None),) * np.ndim(found.count), {}
         for name, values in vars(found).items():
@@ -93,8 +95,8 @@ def segment(
 ) -> Segmentation:
     """Find the number, dates and sizes of the changes in a dependent series.
 
-    A trend, seasons and spikes are no changes, and the noise may be heavy-tailed. A series that
-    wanders is described by its main turns, and flagged `PERSISTENT`.
+    A trend, seasons and spikes are no changes, and the noise may be heavy-tailed. A series near
+    a unit root, such as a price, is described by its main turns and flagged `PERSISTENT`.
 
     Parameters
     ----------
@@ -104,8 +106,8 @@ def segment(
         What changes: the level or line; the spread, whatever the level does; or anything in the
         distribution.
     alpha : float
-        Bounds the chance of reporting any change in stationary noise that is worth 25 independent
-        values or more.
+        Bounds the chance of reporting any change in stationary noise with an effective sample size
+        of 25 or more.
     min_size : "auto" or int
         The fewest observations in a part: by default 5, and down to 3 in a short series.
     max_changes : int
@@ -118,7 +120,7 @@ def segment(
     trend : "auto" or bool
         Whether each part is a line or a level; "auto" chooses for each series.
     variance : "auto", "conservative" or "independent"
-        With "conservative", wandering is noise too, so a random walk changes only where it jumps.
+        With "conservative", a unit root is noise too, so a random walk changes only where it jumps.
         "independent" assumes independent noise with one variance, and then finds smaller changes.
     period : "auto", None, int or str
         "auto" finds the seasons, from the calendar too, and None has none. Otherwise as in
@@ -167,10 +169,13 @@ def segment(
         arguments | calendar,
         **settings,
         kind=kind,
-        shapes=np.array([trend is not True, trend is not False and kind != "distribution"]),
+        shapes=Shapes(
+            levels=np.array(trend is not True),
+            lines=np.array(trend is not False and kind != "distribution"),
+        ),
         min_shift=np.array(least),
         is_relative=np.array(is_relative and least > 0),
-        is_sought=period == "auto",
+        seeks_seasons=period == "auto",
     )
     return _trimmed(found, max_changes)
 

@@ -1,6 +1,6 @@
-"""One partition from all: by likelihood or, where the series wanders, by what is plain to see."""
+"""Model selection: by penalised likelihood or, near a unit root, by explained variance."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,116 +11,136 @@ from jaxcp._families.segments.columns import by_column, pooled
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import (
     likelihood,
-    penalty_for_fit,
-    penalty_for_places,
-    wanders,
+    location_penalty,
+    near_unit_root,
+    parameter_penalty,
 )
 from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.search import Stage, first_stage, next_stage, savings_between
 from jaxcp._families.segments.tuning import Rules
 
-# The penalties suit this alpha. Another moves the first change's by twice the log of the ratio.
+# The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
 _USUAL_ALPHA = 0.05
 
 
+class Shapes(NamedTuple):
+    """Which fits to a part are allowed."""
+
+    levels: Any
+    lines: Any
+
+
 class Model(NamedTuple):
-    criterion: Array  # The less the better.
+    criterion: Array  # Lower is better.
     partition: Partition
     lines: Array
-    rho: Array  # Of each column's residuals.
+    rho: Array  # The lag-one autocorrelation of each column's residuals.
 
 
-class Finalists(NamedTuple):
-    unchanged: Model
-    likeliest: Model  # With a change or more.
-    plainest: Model  # Leaves the least share of the variance, after a penalty for each change.
+class BestModels(NamedTuple):
+    null: Model  # Without a change.
+    changed: Model  # The least penalised deviance with one change or more.
+    descriptive: Model  # The least penalised share of unexplained variance.
 
 
-def fitting(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
-    """The columns' costs for levels or lines, and for each one's correlation."""
+class _Search(NamedTuple):
+    stage: Stage
+    best: BestModels
+    null_deviances: Array
+    goes_on: Array
+
+
+def with_model(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
+    """The columns' costs for levels or lines, with each column's autocorrelation."""
     shape = costs.times.shape[:1]
     return costs._replace(lines=jnp.broadcast_to(lines, shape), rho=jnp.broadcast_to(rho, shape))
 
 
-def finalists(costs: Cost, places: Array, most: int, rules: Rules, is_wanted: Array) -> Finalists:
-    """The best partitions under one cost. Changes are added until neither criterion can gain."""
+def best_models(
+    costs: Cost, positions: Array, most: int, rules: Rules, is_wanted: Array
+) -> BestModels:
+    """The best partitions under one cost. Changes are added until neither criterion can fall."""
     n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
     savings = lax.cond(
         is_wanted,
-        lambda: savings_between(costs, places, rules.min_size),
-        lambda: jnp.zeros((len(places),) * 2),
+        lambda: savings_between(costs, positions, rules.min_size),
+        lambda: jnp.zeros((len(positions),) * 2),
     )
-    start = first_stage(savings, most)
-    variances = costs.sums[:, -1, 2] / n + noise_floor()
-    of_steps = n * jnp.log(by_column(lambda cost: cost.usual_squared_step, costs))
-    varies = variances > 2 * noise_floor()
+    total_variances = costs.sums[:, -1, 2] / n + noise_floor()
+    varies = total_variances > 2 * noise_floor()
+    # About the deviance of a random walk with all its jumps fitted.
+    walk_deviances = n * jnp.log(by_column(lambda cost: cost.robust_squared_difference, costs))
 
-    def advance(
-        state: tuple[Stage, Finalists, Array, Array],
-    ) -> tuple[Stage, Finalists, Array, Array]:
-        stage, best, null, _ = state
-        count, partition = stage.count, stage.partition(places)
+    def add_change(search: _Search) -> _Search:
+        stage, best = search.stage, search.best
+        count, partition = stage.count, stage.partition(positions)
         fit = by_column(lambda cost: likelihood(cost, partition, rules), costs)
-        deviances = fit.deviance + penalty_for_fit(lines, count, columns, rules)
-        # Several columns are pooled by what each gains, and are fitted with levels only.
-        null = jnp.where((count == 0) & (columns > 1), deviances, null)
-        criterion = penalty_for_places(count, rules) - pooled(null - deviances, costs.share)
+        deviances = fit.deviance + parameter_penalty(lines, count, columns, rules)
+        # Several columns are pooled by what each gains over its null model; they have no lines.
+        null_deviances = jnp.where((count == 0) & (columns > 1), deviances, search.null_deviances)
+        gain = pooled(null_deviances - deviances, costs.weight)
+        criterion = location_penalty(count, rules) - gain
         model = Model(criterion, partition, lines, fit.rho)
-        unexplained = jnp.mean(fit.variance / variances, where=varies)
-        details = tuning.visible_share * (count + lines * (count + 1) / 2)
-        plain = model._replace(criterion=unexplained + details)
-        best = Finalists(
-            select(count == 0, model, best.unchanged),
-            select((count > 0) & (criterion < best.likeliest.criterion), model, best.likeliest),
-            select(plain.criterion < best.plainest.criterion, plain, best.plainest),
+
+        unexplained = jnp.mean(fit.variance / total_variances, where=varies)
+        complexity = tuning.visible_share * (count + lines * (count + 1) / 2)
+        description = model._replace(criterion=unexplained + complexity)
+        describes_better = description.criterion < best.descriptive.criterion
+        best = BestModels(
+            select(count == 0, model, best.null),
+            select((count > 0) & (criterion < best.changed.criterion), model, best.changed),
+            select(describes_better, description, best.descriptive),
         )
-        least = jnp.minimum(best.unchanged.criterion, best.likeliest.criterion)
+
+        least = jnp.minimum(best.null.criterion, best.changed.criterion)
         patience = 1.5 + tuning.patience * jnp.maximum(fit.rho.max(), 0)
-        is_hopeful = criterion < least + patience * 2 * jnp.log(n.astype(float))
-        # Many equal jumps pass for dependence until most are fitted, but they show in the steps.
-        is_hopeful |= criterion + (of_steps - fit.deviance).mean() < least
-        may_be_plainer = wanders(best.unchanged.rho, rules).any() & (
-            details + tuning.visible_share < best.plainest.criterion
+        may_fit_better = criterion < least + patience * 2 * jnp.log(n.astype(float))
+        # Many equal jumps pass for dependence until most are fitted, but the differences show them.
+        may_fit_better |= criterion + (walk_deviances - fit.deviance).mean() < least
+        may_describe_better = near_unit_root(best.null.rho, rules).any() & (
+            complexity + tuning.visible_share < best.descriptive.criterion
         )
         stage = next_stage(stage, savings)
-        has_room = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
-        return stage, best, null, has_room & (is_hopeful | may_be_plainer)
+        is_feasible = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
+        goes_on = is_feasible & (may_fit_better | may_describe_better)
+        return _Search(stage, best, null_deviances, goes_on)
 
-    none = Model(jnp.array(jnp.inf), start.partition(places), lines, jnp.zeros(columns))
-    state = (start, Finalists(none, none, none), jnp.zeros(columns), is_wanted)
-    return lax.while_loop(lambda state: state[-1], advance, state)[1]
+    stage = first_stage(savings, most)
+    none = Model(jnp.array(jnp.inf), stage.partition(positions), lines, jnp.zeros(columns))
+    start = _Search(stage, BestModels(none, none, none), jnp.zeros(columns), is_wanted)
+    return lax.while_loop(lambda search: search.goes_on, add_change, start).best
 
 
-def _best(models: Model) -> Model:
+def _least(models: Model) -> Model:
     index = jnp.argmin(models.criterion)
     return jax.tree.map(lambda each: each[index], models)
 
 
 class Choice(NamedTuple):
-    unchanged: Model
-    winner: Model
-    plainest: Model
-    is_slow: Array  # Whether each column wanders around one level or line.
+    null: Model
+    selected: Model  # By penalised likelihood. It may be the null model.
+    descriptive: Model
+    is_persistent: Array  # Whether each column is near a unit root under the null model.
 
 
-def choose(costs: Cost, places: Array, most: int, rules: Rules, shapes: Array) -> Choice:
-    """Among partitions of at most `most` changes. `shapes` allows levels, and lines.
+def choose(costs: Cost, positions: Array, most: int, rules: Rules, shapes: Shapes) -> Choice:
+    """The best of three searches, each for at most `most` changes.
 
-    Each is searched by least squares. That follows a wandering series and misses its jumps, so a
-    third search takes such noise for a random walk.
+    Two are by ordinary least squares, for levels and for lines. Near a unit root those follow the
+    noise and miss the jumps, so the third takes such noise for a random walk.
     """
 
-    def search(is_slow: Array, entry: tuple[Array, ...]) -> tuple[Array, Finalists]:
-        lines, for_walks, is_wanted = entry
-        is_wanted &= ~for_walks | is_slow.any()
-        rho = (for_walks & is_slow).astype(float)
-        found = finalists(fitting(costs, lines, rho), places, most, rules, is_wanted)
-        return jnp.where(is_wanted, wanders(found.unchanged.rho, rules), is_slow), found
+    def search(is_persistent: Array, setting: tuple[Array, ...]) -> tuple[Array, BestModels]:
+        lines, is_walk, is_wanted = setting
+        is_wanted &= ~is_walk | is_persistent.any()
+        rho = (is_walk & is_persistent).astype(float)
+        best = best_models(with_model(costs, lines, rho), positions, most, rules, is_wanted)
+        return jnp.where(is_wanted, near_unit_root(best.null.rho, rules), is_persistent), best
 
-    lines, for_walks = jnp.array([False, True, shapes[1]]), jnp.array([False, False, True])
-    entries = lines, for_walks, jnp.append(shapes, True)
-    is_slow, found = lax.scan(search, jnp.zeros(len(costs.times), bool), entries)
-    unchanged, likeliest, plainest = map(_best, found)
+    lines, is_walk = jnp.array([False, True, shapes.lines]), jnp.array([False, False, True])
+    settings = lines, is_walk, jnp.array([shapes.levels, shapes.lines, True])
+    is_persistent, found = lax.scan(search, jnp.zeros(len(costs.times), bool), settings)
+    null, changed, descriptive = map(_least, found)
     margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
-    winner = select(likeliest.criterion + margin < unchanged.criterion, likeliest, unchanged)
-    return Choice(unchanged, winner, plainest, is_slow)
+    selected = select(changed.criterion + margin < null.criterion, changed, null)
+    return Choice(null, selected, descriptive, is_persistent)

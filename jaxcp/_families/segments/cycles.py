@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum, select
+from jaxcp._base.scans import running_sum, select, window_means
 from jaxcp._base.series import Series, centre, take
 from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
 from jaxcp._families.segments.cost import noise_floor
@@ -16,9 +16,12 @@ from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.splits import centred_times, coefficient, first_maximum, remove_line
 
 FEWEST_CYCLES = 3
-# A day of hours. A longer cycle that moves in jumps is a run of changes, unless it was named.
+# The hours of a day. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
+# Rounds of backfitting between the seasons and a moving level.
 _ROUNDS = 3
+# A staircase is a sawtooth on a line that rises by √12 seasonal standard deviations in each period.
+# An abrupt cycle on a line that rises by more than this many is taken for one.
 _STAIRS = 2
 
 
@@ -30,7 +33,7 @@ class Cycle(NamedTuple):
 
 
 def named_cycles(series: Series, calendar: dict[str, Array]) -> list[Cycle]:
-    """From the arrays `seasons_j` and `cycles_j`, which have a number for each row of the input."""
+    """The calendar's cycles, from arrays `seasons_j` and `cycles_j` over the rows of the input."""
     found = []
     for j in range(len(calendar) // 2):
         seasons, times = (
@@ -42,7 +45,7 @@ def named_cycles(series: Series, calendar: dict[str, Array]) -> list[Cycle]:
 
 
 def _on_rows(series: Series) -> Series:
-    """With gaps filled in, since seasons go on through them."""
+    """The series with its gaps interpolated, since seasons go on through them."""
     if series.kept is None:
         return series
     size = len(series.values)
@@ -65,26 +68,25 @@ def _variogram(y: Series) -> Array:
 
 
 def likely_periods(series: Series, tuning: Tuning) -> Array:
-    """Two lags that are worth trying, or zeros.
+    """Two candidate periods, each 0 if there is none.
 
-    Steps show a sharp season under wandering, and the values themselves a smooth one under noise.
+    The differences' autocorrelation shows a sharp season under persistent noise, and a dip in the
+    variogram shows a smooth one under white noise.
     """
     y = _on_rows(series)
     n, variogram = y.length, _variogram(y)
     lag = jnp.arange(len(variogram))
     is_allowed = (lag >= 2) & (lag * FEWEST_CYCLES <= n)
-    # The steps' autocovariance is half the variogram's second difference.
-    of_steps = (jnp.roll(variogram, 1) + jnp.roll(variogram, -1) - 2 * variogram) / (
-        2 * variogram[1]
-    )
-    of_steps = jnp.where(
-        is_allowed & (of_steps > jnp.roll(of_steps, 1)), of_steps * (1 - lag / n), 0
-    )
+    # The differences' autocovariance is half the variogram's second difference.
+    curvature = jnp.roll(variogram, 1) + jnp.roll(variogram, -1) - 2 * variogram
+    correlations = curvature / (2 * variogram[1])
+    is_rising = correlations > jnp.roll(correlations, 1)
+    tapered = jnp.where(is_allowed & is_rising, correlations * (1 - lag / n), 0)
     # A multiple of the period may lead by chance.
-    sharpest = first_maximum(of_steps[1:], is_allowed[1:], of_steps.max() / 10)
-    is_sharp = of_steps.max() * jnp.sqrt(n) > tuning.period_correlation
+    sharpest = first_maximum(tapered[1:], is_allowed[1:], tapered.max() / 10)
+    is_sharp = tapered.max() * jnp.sqrt(n) > tuning.period_correlation
 
-    # Steps and wandering raise the variogram about linearly, which its local mean cancels.
+    # Shifts and unit roots raise the variogram about linearly, which its local mean cancels.
     totals, half = running_sum(variogram), lag // 2
     around = (take(totals, lag + half) - take(totals, lag - half - 1)) / (2 * half + 1)
     dips = jnp.log(around / variogram)
@@ -95,7 +97,7 @@ def likely_periods(series: Series, tuning: Tuning) -> Array:
 
 
 def _of_other_cycles(values: Array, cycle: Cycle, series: Series) -> Array:
-    """The mean of each value's season without it, so that noise cannot pass for a season."""
+    """The leave-one-out mean of each value's season, so that noise cannot pass for a season."""
     both = jnp.stack([values, jnp.ones_like(values)], axis=1) * series.observed[:, None]
     sums, counts = (
         take(jax.ops.segment_sum(both, cycle.seasons, len(values)), cycle.seasons) - both
@@ -112,47 +114,46 @@ def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
     first = jnp.maximum(jnp.minimum(times - widths / 2, last - widths + 2e-4), times[0]) - 1e-4
     starts, stops = count_below(times, jnp.stack([first, first + widths]))
 
-    def moving_mean(values: Array, width: int) -> Array:
-        totals = jnp.pad(running_sum(series.observed * values), (1, 0))
-        sums = take(totals, stops[width]) - take(totals, starts[width])
-        return sums / jnp.maximum(stops[width] - starts[width], 1)
+    def moving_mean(values: Array, window: int) -> Array:
+        return window_means(series.observed * values, starts[window], stops[window])
 
     def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         season, limit = state
-        # The season has tilted the line.
+        # The line was fitted with the season in it, so it is fitted again.
         rest = remove_line(centre(series.values - season, series.observed), series)
-        # A change in level disturbs the swings of one cycle, which clipping keeps out.
+        # A shift disturbs the deviations from the moving level for one cycle, so they are clipped.
         rest = series.observed * jnp.clip(rest - moving_mean(rest, 0), -limit, limit)
         shape = _of_other_cycles(season + rest, cycle, series)
-        limit = tuning.spike_reach * jnp.abs(season + rest - shape).sum() / series.length
+        limit = tuning.spike_limit * jnp.abs(season + rest - shape).sum() / series.length
         return (shape, limit), season + rest
 
     start = jnp.zeros_like(series.values), jnp.array(jnp.inf)
-    (shape, limit), swings = lax.scan(improve, start, length=_ROUNDS)
-    # Its amplitude is shrunk to 1, as by one cycle's worth of noise.
+    (shape, limit), deviations = lax.scan(improve, start, length=_ROUNDS)
+    # The amplitude is a local ridge regression on the shape, shrunk towards 1.
     ridge = limit**2 / 4 + noise_floor()
-    return shape * (moving_mean(shape * swings[-1], 1) + ridge) / (moving_mean(shape**2, 1) + ridge)
+    products = moving_mean(shape * deviations[-1], 1)
+    return shape * (products + ridge) / (moving_mean(shape**2, 1) + ridge)
 
 
 def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> Array:
     has_next = jnp.arange(1, len(season) + 1) < series.length
     steps = centre(jnp.roll(series.values, -1) - series.values, has_next)
-    # Products of different cycles leave the noise out.
+    # A product of steps from different cycles estimates the squared step without the noise.
     products = steps * _of_other_cycles(steps, cycle, series)
     squared_step = _of_other_cycles(products, cycle, series).max()
     return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
 
 
-def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuning) -> Array:
+def seasons_of(series: Series, named: list[Cycle], seeks: bool, tuning: Tuning) -> Array:
     """The seasonal part of values of order one.
 
-    If seasons are sought, each cycle is taken out only if it helps to predict the values.
+    If it `seeks` them, a cycle is removed only if that lowers an autoregression's AIC by 2 log n.
     """
     size, n = len(series.values), series.length
     around_line = series._replace(
         values=remove_line(centre(series.values, series.observed), series)
     )
-    if not is_sought:
+    if not seeks:
         return _season(around_line, named[0], tuning)
     slope = coefficient(series.values, centred_times(series))
     periods = jnp.append(jnp.zeros(len(named), int), likely_periods(around_line, tuning))
@@ -175,11 +176,9 @@ def seasons_of(series: Series, named: list[Cycle], is_sought: bool, tuning: Tuni
                 autoregressive_deviance(centre(around_line.values - s, rest.observed), n)
                 for s in (total, kept + season)
             )
-            # A sawtooth on a line is a staircase. That rises by √12 of its deviations in a cycle.
             is_stairs = n * (period * slope) ** 2 > _STAIRS**2 * (season**2).sum()
-            is_run = ((period > _LONGEST_ABRUPT) | is_stairs) & _is_abrupt(
-                rest, cycle, season, tuning
-            )
+            is_abrupt = _is_abrupt(rest, cycle, season, tuning)
+            is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
             return jnp.where((before - after > 2 * jnp.log(n)) & ~is_run, kept + season, total)
 
         is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))

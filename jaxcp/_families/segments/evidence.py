@@ -1,4 +1,4 @@
-"""Whether each cut stands between its neighbours, by a score test that heavy tails do not fool."""
+"""A robust score test of each change, between its two neighbours."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,29 +7,29 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum
-from jaxcp._base.series import centre, take
+from jaxcp._base.scans import window_means
+from jaxcp._base.series import centre
 from jaxcp._calibration import kolmogorov
 from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.segments.cost import Cost, noise_floor
-from jaxcp._families.segments.likelihood import fitted_numbers, likelihood
+from jaxcp._families.segments.likelihood import likelihood, parameter_count
 from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.tuning import Rules
-from jaxcp._families.segments.whitening import ages, innovations, with_past
+from jaxcp._families.segments.whitening import innovations, usable_lags, with_lags
 
 
 class Noise(NamedTuple):
-    """Of one column, around a partition."""
+    """One column's noise under a partition: an AR(2) fit, and the scores ψ of its innovations."""
 
-    rho: Array  # The residuals' partial correlations at lag one
-    kappa: Array  # and two.
-    unit: Array  # The standard deviation of their innovations.
-    mean: Array  # These are of the innovations' scores:
+    rho: Array
+    kappa: Array
+    unit: Array  # The innovations' standard deviation.
+    mean: Array  # This and all below describe the scores.
     variance: Array
     skewness: Array
-    inflation: Array  # the long-run variance over the variance,
-    degrees: Array  # its degrees of freedom,
-    local: Array  # and the mean square around each value.
+    inflation: Array  # The long-run variance over the variance.
+    degrees: Array  # The long-run variance's degrees of freedom.
+    local_variance: Array  # Around each value.
 
 
 def as_normal(values: Array, degrees: Array | float) -> Array:
@@ -39,98 +39,119 @@ def as_normal(values: Array, degrees: Array | float) -> Array:
 
 def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Noise:
     n, observed = rules.length, cost.series.observed
-    _, variance, rho, kappa = likelihood(cost, partition, rules)
+    _, residual_variance, rho, kappa = likelihood(cost, partition, rules)
     rho, kappa = rho * rules.is_dependent, kappa * rules.is_dependent
-    unit = jnp.sqrt(variance * (1 - rho**2) * (1 - kappa**2) + noise_floor())
+    unit = jnp.sqrt(residual_variance * (1 - rho**2) * (1 - kappa**2) + noise_floor())
     parts = partition.parts(len(observed))
     residuals = unclipped - cost._replace(rho=rho).fitted(partition, parts)
-    fresh = innovations(with_past(residuals), ages(parts), rho, kappa)
-    scores = as_normal(fresh / unit, rules.tuning.tail_degrees)
-    mean, scores = jnp.mean(scores, where=observed), centre(scores, observed)
-    fitted = fitted_numbers(cost.lines, partition.count)
-    found, share = (
-        fit_dependence(scores, n, fitted=fitted - partition.count),
-        jnp.maximum(n - fitted, 1) / n,
-    )
-    variance = found.variance + noise_floor()
-    degrees = share * jnp.where(rules.is_dependent, found.degrees, n)
+    errors = innovations(with_lags(residuals), usable_lags(parts), rho, kappa)
+    scores = as_normal(errors / unit, rules.tuning.tail_degrees)
+    centred = centre(scores, observed)
+
+    parameters = parameter_count(cost.lines, partition.count)
+    dependence = fit_dependence(centred, n, fitted=parameters - partition.count)
+    free_share = jnp.maximum(n - parameters, 1) / n
+    variance = dependence.variance + noise_floor()
+    degrees = free_share * jnp.where(rules.is_dependent, dependence.degrees, n)
+    time, half = jnp.arange(len(observed)), jnp.asarray(rules.tuning.local_half_width).astype(int)
     return Noise(
         rho=rho,
         kappa=kappa,
         unit=unit,
-        mean=mean,
+        mean=jnp.mean(scores, where=observed),
         variance=variance,
-        skewness=(scores**3).sum() / (n * variance**1.5),
-        inflation=jnp.where(rules.is_dependent, found.inflation, 1) / share,
-        local=_local_mean(scores**2, rules),
-        degrees=jnp.maximum(degrees, jnp.minimum(share * n, rules.tuning.least_degrees)),
+        skewness=(centred**3).sum() / (n * variance**1.5),
+        inflation=jnp.where(rules.is_dependent, dependence.inflation, 1) / free_share,
+        degrees=jnp.maximum(degrees, jnp.minimum(free_share * n, rules.tuning.least_degrees)),
+        local_variance=window_means(
+            centred**2, *jnp.clip(jnp.stack([time - half, time + half + 1]), 0, n)
+        ),
     )
 
 
-def _local_mean(values: Array, rules: Rules) -> Array:
-    place, reach = jnp.arange(len(values)), jnp.asarray(rules.tuning.local_reach).astype(int)
-    start, stop = jnp.clip(jnp.stack([place - reach, place + reach + 1]), 0, rules.length)
-    totals = jnp.pad(running_sum(values), (1, 0))
-    return (take(totals, stop) - take(totals, start)) / jnp.maximum(stop - start, 1)
+class _Sides(NamedTuple):
+    """For each change, sums over the part after it (row 0) and over the part before it (row 1)."""
+
+    score: Array  # Σ d ψ(e)
+    information: Array  # Σ d²
+    variance: Array  # The mean of ψ² with the change fitted.
+    size: Array
 
 
-def heights_of(
+def _sides(
     cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
-) -> Array:
-    """Each cut's test, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
-
-    There e are the innovations without the cut, and d is what the cut takes off them. A shock that
-    decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
-    """
-    cost, parts = cost._replace(rho=noise.rho), partition.parts(len(unclipped))
-
-    def score(fresh: Array) -> Array:
-        return as_normal(fresh / noise.unit, rules.tuning.tail_degrees) - noise.mean
-
-    fitted = cost.fitted(partition, parts)
+) -> _Sides:
+    parts = partition.parts(len(unclipped))
+    fitted, order = cost.fitted(partition, parts), usable_lags(parts)
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
-    age, whiten = ages(parts), partial(innovations, rho=noise.rho, kappa=noise.kappa)
-    squares = score(whiten(with_past(unclipped - fitted), age)) ** 2
-    terms = [squares, noise.local]
-    # Each value lies after one cut, across which it has a past, and before the next.
-    for cut, known in ((parts, 2), (parts + 1, age)):
-        line = [merged.of(cut).at(t) for t in with_past(cost.times)]
+    whiten = partial(innovations, rho=noise.rho, kappa=noise.kappa)
+
+    def psi(errors: Array) -> Array:
+        return as_normal(errors / noise.unit, rules.tuning.tail_degrees) - noise.mean
+
+    terms = [psi(whiten(with_lags(unclipped - fitted), order)) ** 2, noise.local_variance]
+    # Each value lies after one change and before the next. Without the first, it has both lags.
+    for change, lags in ((parts, 2), (parts + 1, order)):
+        line = [merged.of(change).at(t) for t in with_lags(cost.times)]
         e, d = (
-            whiten([v - at for v, at in zip(with_past(values), line, strict=True)], known)
+            whiten([v - at for v, at in zip(with_lags(values), line, strict=True)], lags)
             for values in (unclipped, fitted)
         )
-        terms += [d / noise.unit * score(e), (d / noise.unit) ** 2]
+        terms += [d / noise.unit * psi(e), (d / noise.unit) ** 2]
     # Without the barrier XLA interleaves the six sums' work, which it then cannot vectorise.
     terms = lax.optimization_barrier([jnp.where(cost.series.observed, each, 0) for each in terms])
     columns = jnp.stack(terms, axis=1)
     sums = jax.ops.segment_sum(columns, parts, len(partition.bounds), indices_are_sorted=True)
-    squares, nearby, sum_after, weight_after, sum_before, weight_before = sums.T
-    weights = jnp.stack([weight_after, jnp.roll(weight_before, 1)]) + noise_floor()
+    squares, local, score_after, information_after, score_before, information_before = sums.T
+
+    def both(after: Array, before: Array) -> Array:
+        return jnp.stack([after, jnp.roll(before, 1)])
+
+    # `local` is from before any change was dropped. False changes may have hidden half of it, but
+    # what a dropped true change adds to `squares` beyond that is no noise.
+    sizes = partition.sizes.astype(float)
+    variances = jnp.clip(squares, local, 2 * local) / sizes + noise_floor()
+    return _Sides(
+        both(score_after, score_before),
+        both(information_after, information_before) + noise_floor(),
+        both(variances, variances),
+        both(sizes, sizes),
+    )
+
+
+def z_scores(
+    cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
+) -> Array:
+    """For each change, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
+
+    e are the innovations without the change, and d is how the change moves their mean. A shock that
+    decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
+    """
+    cost, half_width = cost._replace(rho=noise.rho), rules.tuning.local_half_width
+    sides = _sides(cost, unclipped, noise, partition, rules)
+    sizes, shorter = sides.size, sides.size.min(axis=0)
 
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
-    sizes = jnp.maximum(partition.following - partition.bounds, 1).astype(float)
-    # Cuts that fitted noise hid up to half of it. What a dropped true one adds is no noise.
-    own = jnp.clip(squares, nearby, 2 * nearby) / sizes + noise_floor()
-    own, sizes = (jnp.stack([each, jnp.roll(each, 1)]) for each in (own, sizes))
-    local = jnp.maximum(jnp.average(own, 0, weights), jnp.average(own, 0, sizes))
-    # Negative correlations have no room to cancel in a short part.
-    shortness = jnp.minimum(rules.tuning.local_reach / sizes.min(axis=0), 1)
+    local = jnp.maximum(*(jnp.average(sides.variance, 0, w) for w in (sides.information, sizes)))
+    # Negative autocorrelations lower the variance of long sums only.
+    shortness = jnp.minimum(half_width / shorter, 1)
     inflation = noise.inflation + shortness * jnp.maximum(1 - noise.inflation, 0)
     variance = jnp.where(rules.is_dependent, local, noise.variance) * inflation
-    z = jnp.maximum(sum_after + jnp.roll(sum_before, 1), 0) / jnp.sqrt(weights.sum(0) * variance)
-    # As in Bernstein's inequality, a short part is easily drawn to the side of the long tail.
-    third = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))
-    third *= noise.skewness * jnp.sign(cost.jumps(partition))
-    # Satterthwaite's rule, for what a few values have added to the variance of all.
-    added = jnp.maximum(1 - noise.variance / local, 0) * rules.is_dependent
-    degrees = 1 / (1 / noise.degrees + added**2 / (sizes.min(axis=0) + rules.tuning.local_reach))
-    return as_normal(z / jnp.sqrt(1 + jnp.maximum(third * z, 0) / 3), degrees)
+    z = jnp.maximum(sides.score.sum(axis=0), 0) / jnp.sqrt(sides.information.sum(axis=0) * variance)
+
+    # Bernstein's correction: the mean of a short part is skewed as the noise is.
+    skewness = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))
+    skewness *= noise.skewness * jnp.sign(cost.jumps(partition))
+    # Satterthwaite's degrees of freedom: the local excess of variance rests on few values.
+    excess = jnp.maximum(1 - noise.variance / local, 0) * rules.is_dependent
+    degrees = 1 / (1 / noise.degrees + excess**2 / (shorter + half_width))
+    return as_normal(z / jnp.sqrt(1 + jnp.maximum(skewness * z, 0) / 3), degrees)
 
 
-def log_pvalues(heights: Array, partition: Partition, lines: Array, rules: Rules) -> Array:
-    """Of the highest such test between each cut's neighbours, in one of so many columns."""
+def log_pvalues(z: Array, partition: Partition, lines: Array, rules: Rules) -> Array:
+    """The log p-value of z as a maximum over locations, Bonferroni-adjusted for the columns."""
     span = (partition.following - partition.previous).astype(float)
-    of_a_level = kolmogorov.standardised_log_sf(heights, span, rules.min_size)
-    # A line has a second number to choose.
-    choices = len(heights) * jnp.where(lines, jnp.maximum(2 * heights, 1), 1)
-    return jnp.minimum(of_a_level + jnp.log(choices), 0)
+    of_a_level = kolmogorov.standardised_log_sf(z, span, rules.min_size)
+    # A change in a line has two parameters, and the tail of χ²₂ is higher by a factor of order z.
+    factor = len(z) * jnp.where(lines, jnp.maximum(2 * z, 1), 1)
+    return jnp.minimum(of_a_level + jnp.log(factor), 0)

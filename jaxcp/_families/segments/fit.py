@@ -1,4 +1,4 @@
-"""From scores to their partition: search, choose, and then place and test each cut."""
+"""From scores to their partition: select a model, then prune it by backward elimination."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,125 +8,132 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import select
-from jaxcp._families.segments.choice import Model, choose, fitting
+from jaxcp._families.segments.choice import Model, Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.cost import Cost
-from jaxcp._families.segments.evidence import Noise, heights_of, log_pvalues, noise_of
-from jaxcp._families.segments.likelihood import fitted_numbers, likelihood, wanders
+from jaxcp._families.segments.evidence import Noise, log_pvalues, noise_of, z_scores
+from jaxcp._families.segments.likelihood import likelihood, near_unit_root, parameter_count
+from jaxcp._families.segments.locations import Profile, intervals, profile_of, relocated
 from jaxcp._families.segments.partitions import Partition
-from jaxcp._families.segments.placement import Profile, intervals, placed, profile_of
 from jaxcp._families.segments.search import candidates
 from jaxcp._families.segments.tuning import Rules
 
 
 class Residuals(NamedTuple):
-    """Of each column."""
+    """Each field has an entry for each column."""
 
     variance: Array
-    rho: Array  # Without the bias of the fit.
-    wanders: Array
+    rho: Array  # Corrected for the bias of the fit.
+    is_persistent: Array  # Near a unit root, both with and without the changes.
 
 
 class Fit(NamedTuple):
     partition: Partition
     lines: Array
-    heights: Array  # For each column and cut, its test as a normal deviate,
-    log_pvalues: Array  # and with the search allowed for.
+    z: Array  # For each column and change.
+    log_pvalues: Array  # Likewise.
     lows: Array
     highs: Array
     residuals: Residuals
-    is_description: Array  # Whether the cuts are the main turns of a wandering series, untested.
+    is_description: Array  # Whether the changes are a persistent series' main turns, untested.
 
 
 class _Round(NamedTuple):
     model: Model
-    is_new: Array  # Whether no cut of the model has been dropped yet.
+    is_new: Array  # Whether no change has been dropped from the model yet.
     is_description: Array
     is_done: Array
     noise: Noise
     profile: Profile
-    heights: Array
+    z: Array
     residuals: Residuals
 
 
-def _visible(
-    cost: Cost, is_slow: Array, partition: Partition, rules: Rules
-) -> tuple[Array, Residuals]:
-    """Enough lines follow any smooth or wandering curve, so each cut must matter to the picture."""
-    n, share = rules.length, rules.tuning.visible_share
+def _residuals(cost: Cost, was_persistent: Array, partition: Partition, rules: Rules) -> Residuals:
+    n = rules.length
     _, variance, rho, _ = likelihood(cost, partition, rules)
-    # Each number that was fitted lowers the correlation by about (1 + ρ) / n.
-    rho += (fitted_numbers(cost.lines, partition.count) * (1 + rho) + 2 * rho) / n
+    # Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n.
+    rho += (parameter_count(cost.lines, partition.count) * (1 + rho) + 2 * rho) / n
     rho = jnp.minimum(rho, 1 - 1 / n) * rules.is_dependent
-    is_wandering = is_slow & wanders(rho, rules)
+    return Residuals(variance, rho, was_persistent & near_unit_root(rho, rules))
 
-    gains = cost._replace(rho=0.0).gains(partition)
+
+def _is_visible(cost: Cost, residuals: Residuals, partition: Partition, rules: Rules) -> Array:
+    """Whether each change is large enough, since enough lines follow any curve significantly."""
+    share, gains = rules.tuning.visible_share, cost._replace(rho=0.0).gains(partition)
     is_turn = gains > share * cost.sums[-1, 2]
-    # Two lines through a parabola leave 1/16 of what one does, and through a corner nothing.
+    # Two lines leave 1/16 of one line's squared error on a parabola, and nothing on a corner.
     is_corner = gains > (1 - share) * cost.squares(partition.previous, partition.following)
-    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * variance
-    is_signal = is_wandering & ~rules.is_conservative
-    is_visible = is_jump | jnp.where(is_signal, is_corner, is_turn | ~cost.lines)
-    return is_visible, Residuals(variance, rho, is_wandering)
+    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * residuals.variance
+    may_be_described = residuals.is_persistent & ~rules.is_conservative
+    return is_jump | jnp.where(may_be_described, is_corner, is_turn | ~cost.lines)
 
 
-def _weakest(fails: Array, heights: Array) -> Array:
-    """Of neighbours that fail, only the weaker goes, since the other may then stand."""
-    heights = jnp.where(fails, heights, jnp.inf)
-    return fails & (heights < jnp.roll(heights, 1)) & (heights <= jnp.roll(heights, -1))
+def _weakest(fails: Array, z: Array) -> Array:
+    """Of neighbours that fail, only the weaker is dropped, since the other may then pass."""
+    z = jnp.where(fails, z, jnp.inf)
+    return fails & (z < jnp.roll(z, 1)) & (z <= jnp.roll(z, -1))
 
 
-def fit_partition(costs: Cost, unclipped: Array, shapes: Array, rules: Rules, most: int) -> Fit:
-    """`most` bounds the number of candidates."""
+def fit_partition(costs: Cost, unclipped: Array, shapes: Shapes, rules: Rules, most: int) -> Fit:
+    """The search has at most `most` candidates, and half as many changes."""
     choice = choose(costs, candidates(costs, rules, most), most // 2, rules, shapes)
 
     @jax.jit
-    def examine(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:
-        fit = fitting(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
+    def prune(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:
+        fit = with_model(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
         profile = profile_of(fit, unclipped, model.partition, rules)
-        partition = placed(profile, model.partition)
-        # The noise is that of the model as chosen. Otherwise one weak change that is dropped
-        # would pass for dependence, and take the next weakest with it.
+        partition = relocated(profile, model.partition)
         given: dict[str, Any] = {"partition": partition, "rules": rules}
+        # The noise is estimated once. Otherwise a weak change that is dropped would pass for
+        # dependence, and take the next weakest with it.
         noise = lax.cond(
             is_new, lambda: by_column(partial(noise_of, **given), fit, unclipped), lambda: noise
         )
-        heights = by_column(partial(heights_of, **given), fit, unclipped, noise)
-        is_visible, residuals = by_column(partial(_visible, **given), fit, choice.is_slow)
-        logs = jnp.where(is_visible, log_pvalues(heights, partition, model.lines, rules), 0)
-        # A false cut could lie anywhere, so each stretch has its share of alpha.
+        z = by_column(partial(z_scores, **given), fit, unclipped, noise)
+        residuals = by_column(partial(_residuals, **given), fit, choice.is_persistent)
+        is_visible = by_column(partial(_is_visible, **given), fit, residuals)
+        logs = jnp.where(is_visible, log_pvalues(z, partition, model.lines, rules), 0)
+        # A false change could lie anywhere, so each stretch has its share of alpha.
         share = (partition.following - partition.previous) / rules.length
         level = rules.alpha * jnp.where(rules.is_dependent, share, 1)
-        fails = partition.is_cut & (logs.min(axis=0) > jnp.log(level)) & ~is_description
-        kept = partition.keeping(~_weakest(fails, heights.max(axis=0)))
+        fails = partition.is_change & (logs.min(axis=0) > jnp.log(level)) & ~is_description
+        kept = partition.keeping(~_weakest(fails, z.max(axis=0)))
 
-        is_settled = ~fails.any()
-        describes = (
-            is_settled
+        all_pass = ~fails.any()
+        turns_to_description = (
+            all_pass
             & ~(is_description | rules.is_conservative)
-            & (2 * residuals.wanders.sum() > len(heights))
-            & (choice.plainest.partition.count >= partition.count)
+            & (2 * residuals.is_persistent.sum() > len(z))
+            & (choice.descriptive.partition.count >= partition.count)
         )
-        model = select(kept.count > 0, model._replace(partition=kept), choice.unchanged)
-        model = select(describes, choice.plainest, model)
-        flags = describes, is_description | describes, is_settled & ~describes
-        return _Round(model, *flags, noise, profile, heights, residuals)
+        model = select(kept.count > 0, model._replace(partition=kept), choice.null)
+        return _Round(
+            model=select(turns_to_description, choice.descriptive, model),
+            is_new=turns_to_description,
+            is_description=is_description | turns_to_description,
+            is_done=all_pass & ~turns_to_description,
+            noise=noise,
+            profile=profile,
+            z=z,
+            residuals=residuals,
+        )
 
-    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))._replace(
-        local=0 * unclipped
-    )
-    start = choice.winner, jnp.array(True), jnp.array(False), no_noise
-    blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(*start))
-    # Each round but the last two drops a cut.
+    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))
+    no_noise = no_noise._replace(local_variance=0 * unclipped)
+    shapes_of_round = prune.eval_shape(choice.selected, jnp.array(True), jnp.array(False), no_noise)
+    blank = jax.tree.map(jnp.zeros_like, shapes_of_round)
+    # Each round but the last two drops a change.
     last = lax.while_loop(
         lambda last: ~last.is_done,
-        lambda last: examine(last.model, last.is_new, last.is_description, last.noise),
-        blank._replace(model=choice.winner, is_new=jnp.array(True)),
+        lambda last: prune(last.model, last.is_new, last.is_description, last.noise),
+        blank._replace(model=choice.selected, is_new=jnp.array(True)),
     )
     partition, lines, rho = last.model.partition, last.model.lines, last.residuals.rho
-    logs = log_pvalues(last.heights, partition, lines, rules)
-    # Turns were placed by least squares, in noise with all its dependence.
+    logs = log_pvalues(last.z, partition, lines, rules)
+    # Turns were located by ordinary least squares, so their noise has all its dependence.
     inflation = last.noise.inflation * jnp.where(last.is_description, (1 + rho) / (1 - rho), 1)
     ends = intervals(last.profile, partition, inflation[jnp.argmin(logs, axis=0)], rules)
-    residuals = last.residuals._replace(wanders=last.residuals.wanders | last.is_description)
-    return Fit(partition, lines, last.heights, logs, *ends, residuals, last.is_description)
+    is_persistent = last.residuals.is_persistent | last.is_description
+    residuals = last.residuals._replace(is_persistent=is_persistent)
+    return Fit(partition, lines, last.z, logs, *ends, residuals, last.is_description)

@@ -1,4 +1,4 @@
-"""How well a partition explains a series, beside an autoregression."""
+"""The penalised likelihood of a partition with AR(2) noise."""
 
 from typing import NamedTuple
 
@@ -12,52 +12,57 @@ from jaxcp._families.segments.tuning import Rules
 
 
 class Likelihood(NamedTuple):
-    deviance: Array
-    variance: Array  # Of the residuals,
-    rho: Array  # their lag-one correlation within the parts,
-    kappa: Array  # and their partial correlation at lag two.
+    deviance: Array  # -2 log likelihood, up to a constant.
+    variance: Array  # The residual variance s².
+    rho: Array  # The residuals' lag-one autocorrelation within the parts.
+    kappa: Array  # Their partial autocorrelation at lag two.
 
 
 def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
-    """Of normal AR(2) noise that starts afresh in each part, fitted to the residuals' variogram."""
+    """n log s² + (n - k - 1) log(1 - ρ²) + (n - 2k - 2) log(1 - κ²), for k changes.
+
+    The noise is normal, and restarts in each part: a part's first value has no lags to be predicted
+    from, and its second has one. ρ and κ come from the variogram, which running sums give.
+    """
     n = rules.length
     variance = cost.squares(partition.bounds, partition.following).sum() / n + noise_floor()
-    first, second = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
-    # With correlations 1 - first and 1 - second, these are 1 - ρ and 1 - κ.
-    # The variogram of short parts can fit no stationary noise, and must not pass for a perfect one.
-    least = jnp.minimum(fitted_numbers(cost.lines, partition.count) / n, 1)
-    first = jnp.clip(first, noise_floor(), 2 - least)
-    second = jnp.clip(second / (first * (2 - first)), least, 2 - least)
-    logs = jnp.log(jnp.stack([first * (2 - first), second * (2 - second)])) * rules.is_dependent
-    # A part's first value has no past to be predicted from, and its second only one.
+    # 1 less the autocorrelation at each lag. These keep their digits near a unit root.
+    lag_one, lag_two = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
+    # Short parts can give a variogram of no stationary process, which must not pass for a fit.
+    margin = jnp.minimum(parameter_count(cost.lines, partition.count) / n, 1)
+    below_rho = jnp.clip(lag_one, noise_floor(), 2 - margin)
+    below_kappa = jnp.clip(lag_two / (below_rho * (2 - below_rho)), margin, 2 - margin)
+    unexplained = jnp.stack([below_rho * (2 - below_rho), below_kappa * (2 - below_kappa)])
     predicted = jnp.maximum(n - (partition.count + 1) * jnp.arange(1, 3), 0)
-    return Likelihood(n * jnp.log(variance) + predicted @ logs, variance, 1 - first, 1 - second)
+    deviance = n * jnp.log(variance) + predicted @ (jnp.log(unexplained) * rules.is_dependent)
+    return Likelihood(deviance, variance, 1 - below_rho, 1 - below_kappa)
 
 
-def fitted_numbers(lines: Array, count: Array) -> Array:
-    return count + (count + 1) * (1 + lines)
+def parameter_count(lines: Array, changes: Array) -> Array:
+    """A location for each change, and a level and perhaps a slope for each part."""
+    return changes + (changes + 1) * (1 + lines)
 
 
-def penalty_for_places(count: Array, rules: Rules) -> Array:
-    """Twice the log of the number of partitions with so many changes."""
-    count = count.astype(float)
-    free = jnp.maximum(rules.length - 1 - (count + 1) * (rules.min_size - 1), count)
-    return 2 * (gammaln(free + 1) - gammaln(count + 1) - gammaln(free - count + 1))
+def location_penalty(changes: Array, rules: Rules) -> Array:
+    """2 log of the number of partitions with so many changes, a binomial coefficient."""
+    k = changes.astype(float)
+    free = jnp.maximum(rules.length - 1 - (k + 1) * (rules.min_size - 1), k)
+    return 2 * (gammaln(free + 1) - gammaln(k + 1) - gammaln(free - k + 1))
 
 
-def penalty_for_fit(lines: Array, count: Array, columns: int, rules: Rules) -> Array:
-    """Of one column's sizes and slopes."""
+def parameter_penalty(lines: Array, changes: Array, columns: int, rules: Rules) -> Array:
+    """The penalty for the jumps and slopes of one of so many columns."""
     n, tuning = rules.length.astype(float), rules.tuning
-    # A needless cut gains 1 in each of d columns, give or take a sum of order √d.
-    sizes = (1 + (tuning.size_penalty - 1) / columns**0.5) * count
-    slopes = tuning.slope_penalty * jnp.log(n) * lines * (count + 1)
-    # Hurvich and Tsai's term: a few parts can fit a short series too well.
-    numbers = fitted_numbers(lines, count) + 2
-    short = 2 * numbers * (numbers + 1) / jnp.maximum(n - numbers - 1, 1)
-    return sizes + slopes + short * rules.is_dependent
+    # A false change gains a χ² with d degrees of freedom in d columns: d, give or take √d.
+    jumps = (1 + (tuning.size_penalty - 1) / columns**0.5) * changes
+    slopes = tuning.slope_penalty * jnp.log(n) * lines * (changes + 1)
+    # Hurvich and Tsai's correction, since a few parts can overfit a short series.
+    p = parameter_count(lines, changes) + 2
+    small_sample = 2 * p * (p + 1) / jnp.maximum(n - p - 1, 1)
+    return jumps + slopes + small_sample * rules.is_dependent
 
 
-def wanders(rho: Array, rules: Rules) -> Array:
-    """Whether AR(1) noise is too slow for a record of this length to tell it from changes."""
-    n, worth = rules.length, rules.tuning.least_worth
-    return rho > jnp.maximum((n - worth) / (n + worth), rules.tuning.least_correlation)
+def near_unit_root(rho: Array, rules: Rules) -> Array:
+    """Whether the effective size n (1 - ρ) / (1 + ρ) is too small to tell noise from changes."""
+    n, least = rules.length, rules.tuning.least_effective_size
+    return rho > jnp.maximum((n - least) / (n + least), rules.tuning.least_correlation)

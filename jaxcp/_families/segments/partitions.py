@@ -1,4 +1,4 @@
-"""A series cut into parts. Each step works on all of them at once."""
+"""A series divided into parts by its change points, in arrays of a fixed size."""
 
 from typing import NamedTuple
 
@@ -10,45 +10,55 @@ from jaxcp._base.scans import running_count
 from jaxcp._base.series import rounding_error, take
 
 
-def labelled(starts: Array, size: int) -> Array:
-    """For each of `size` places, how many of the `starts` are at or before it."""
+def count_started(starts: Array, size: int) -> Array:
+    """For each of `size` positions, how many of the `starts` are at or before it."""
     return running_count(jnp.zeros(size, bool).at[starts].set(True, mode="drop"))
 
 
 def first_maxima(values: Array, groups: Array, count: int) -> Array:
-    """For each run of equal `groups`, the first place with the highest value."""
+    """For each run of equal `groups`, the first position of its maximum."""
     top = jax.ops.segment_max(values, groups, count, indices_are_sorted=True)
     is_top = values >= take(top - rounding_error(top), groups)
-    places = jnp.where(is_top, jnp.arange(len(values), dtype=jnp.int32), len(values))
-    return jax.ops.segment_min(places, groups, count, indices_are_sorted=True)
+    positions = jnp.where(is_top, jnp.arange(len(values), dtype=jnp.int32), len(values))
+    return jax.ops.segment_min(positions, groups, count, indices_are_sorted=True)
 
 
 class Partition(NamedTuple):
-    bounds: Array  # 0, the cuts, then the length repeated. Cut j lies between parts j - 1 and j.
+    """`bounds` holds 0, the change points, and then the length as padding.
+
+    Part j is ``x[bounds[j] : bounds[j + 1]]``, so change j lies between parts j - 1 and j. Arrays
+    with an entry for each change or part are indexed in the same way.
+    """
+
+    bounds: Array
 
     @property
-    def is_cut(self) -> Array:
+    def is_change(self) -> Array:
         return (self.bounds > 0) & (self.bounds < self.bounds[-1])
 
     @property
     def count(self) -> Array:  # type: ignore[override]
-        return self.is_cut.sum()
+        return self.is_change.sum()
 
     @property
     def previous(self) -> Array:
-        """For each bound, the one before."""
         return jnp.append(self.bounds[:1], self.bounds[:-1])
 
     @property
     def following(self) -> Array:
         return jnp.append(self.bounds[1:], self.bounds[-1:])
 
+    @property
+    def sizes(self) -> Array:
+        """The length of each part, and 1 in the padding."""
+        return jnp.maximum(self.following - self.bounds, 1)
+
     def parts(self, size: int) -> Array:
-        """The part of each value."""
-        return labelled(jnp.where(self.is_cut, self.bounds, size), size)
+        """The index of the part that holds each of `size` values."""
+        return count_started(jnp.where(self.is_change, self.bounds, size), size)
 
     def keeping(self, kept: Array) -> "Partition":
-        kept &= self.is_cut
-        places = jnp.where(kept, running_count(kept), len(kept))
+        kept &= self.is_change
+        slots = jnp.where(kept, running_count(kept), len(kept))
         bounds = jnp.full_like(self.bounds, self.bounds[-1]).at[0].set(0)
-        return Partition(bounds.at[places].set(self.bounds, mode="drop"))
+        return Partition(bounds.at[slots].set(self.bounds, mode="drop"))

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.series import Series, standardise, take
+from jaxcp._base.series import Series, centre, standardise, take
 from jaxcp._families.segments.cycles import Cycle, seasons_of
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._ranks.ordering import sort
+from jaxcp._ranks.splits import centred_times, coefficient
 
-# The typical step is the median of at most this many, which is precise to a few percent.
+# The median absolute difference is taken from at most this many, to within a few percent.
 _SAMPLED_STEPS = 1021
+# Backfitting stops with an error of up to this share of the seasons' size, even without noise.
+_SEASONAL_ERROR = 1e-3
 
 
 def _median_of_three(a: Array, b: Array, c: Array) -> Array:
@@ -19,7 +22,7 @@ def _median_of_three(a: Array, b: Array, c: Array) -> Array:
 
 
 def running_median(series: Series, min_size: Array) -> Array:
-    """Of the most values, up to nine, that leave a part of `min_size` standing."""
+    """The running median of 9, 5 or 1 values: the widest that keeps a part of `min_size`."""
 
     def window(width: int) -> list[Array]:
         first = jnp.clip(jnp.arange(len(series.values)) - width // 2, 0, series.length - width)
@@ -46,6 +49,7 @@ def running_median(series: Series, min_size: Array) -> Array:
 
 
 def without_spikes(series: Series, min_size: Array, tuning: Tuning) -> Array:
+    """A Hampel filter that clips outliers to a band around the running median."""
     x, n = series.values, series.length
     sampled = jnp.arange(min(len(x), _SAMPLED_STEPS))
     sampled = jnp.where(n > _SAMPLED_STEPS, (sampled * (n / _SAMPLED_STEPS)).astype(int), sampled)
@@ -56,9 +60,9 @@ def without_spikes(series: Series, min_size: Array, tuning: Tuning) -> Array:
     typical = take(sort(steps, moves), moves.sum() // 2)
     # At either end of a line, the median lags by half its window.
     drift = jnp.mean(jnp.clip(rises, -typical, typical), where=sampled + 1 < n)
-    reach = tuning.spike_reach * typical + 4 * jnp.abs(drift)
+    limit = tuning.spike_limit * typical + 4 * jnp.abs(drift)
     median = running_median(series, min_size)
-    return jnp.where(series.observed, jnp.clip(x, median - reach, median + reach), 0)
+    return jnp.where(series.observed, jnp.clip(x, median - limit, median + limit), 0)
 
 
 class Prepared(NamedTuple):
@@ -78,11 +82,22 @@ def prepare(series: Series, rules: Rules) -> Prepared:
     return Prepared(series, series._replace(values=values), clipped[0] - unit * values[0], unit)
 
 
-def prepare_seasonal(series: Series, named: list[Cycle], is_sought: bool, rules: Rules) -> Prepared:
+def _without_seasons(series: Series, seasons: Array) -> Series:
+    """Where only the seasons' own error is left around a level or a line, that level or line."""
+    values, tolerance = series.values - seasons, _SEASONAL_ERROR * jnp.abs(seasons).max()
+    times, centred = centred_times(series), centre(values, series.observed)
+    line = coefficient(centred, times) * times
+    is_exact = jnp.abs(centred - line).max() < tolerance
+    exact = jnp.mean(values, where=series.observed) + line * (jnp.abs(line).max() > tolerance)
+    return series._replace(values=jnp.where(is_exact & series.observed, exact, values))
+
+
+def prepare_seasonal(series: Series, named: list[Cycle], seeks: bool, rules: Rules) -> Prepared:
     """Seasons are estimated without the spikes, which show better once the seasons are out."""
     data = prepare(series, rules)
-    if not (named or is_sought):
+    if not (named or seeks):
         return data
-    seasons = seasons_of(data.scores, named, is_sought, rules.tuning)
-    adjusted = series._replace(values=series.values - data.unit * seasons)
-    return lax.cond(seasons.any(), lambda: prepare(adjusted, rules), lambda: data)
+    seasons = data.unit * seasons_of(data.scores, named, seeks, rules.tuning)
+    return lax.cond(
+        seasons.any(), lambda: prepare(_without_seasons(series, seasons), rules), lambda: data
+    )

@@ -113,8 +113,8 @@ class Segmentation(_Changes):
     levels, slopes, spreads
         Each part's value at its start, its rise in a step, which is 0 for a level, and the standard
         deviation of its noise, all without seasons or spikes. The last axis has `max_changes` + 1
-        places, and is NaN past the last part. With ``kind="spread"``, a series that wanders has
-        the spreads of its steps.
+        places, and is NaN past the last part. With ``kind="spread"``, a `PERSISTENT` series has
+        the spreads of its innovations.
     status
         See `Status`.
 

@@ -11,47 +11,52 @@ from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
 from jaxcp._calibration.noise import SHORTEST
 from jaxcp._families.segments import kinds
-from jaxcp._families.segments.columns import by_column, distinct_shares
+from jaxcp._families.segments.choice import Shapes
+from jaxcp._families.segments.columns import by_column, column_weights
 from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
 from jaxcp._families.segments.cycles import named_cycles
-from jaxcp._families.segments.description import bends, dates, levels_at, spreads, strongest
-from jaxcp._families.segments.evidence import heights_of, noise_of
+from jaxcp._families.segments.description import bends, common_fields, levels_at, spreads, strongest
+from jaxcp._families.segments.evidence import noise_of, z_scores
 from jaxcp._families.segments.fit import Fit, fit_partition
 from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
-from jaxcp._families.segments.whitening import ages, innovations, with_past
+from jaxcp._families.segments.whitening import innovations, usable_lags, with_lags
 
-# The search has two candidates for each change that may be reported, within these limits.
+# The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)
 
 
 class Options(NamedTuple):
     alpha: Any
-    sizes: Any  # A part has an eighth of the series or more, within these limits.
+    min_sizes: Any  # `min_size` is an eighth of the length, clipped to these limits.
     is_dependent: Any
     is_conservative: Any
     max_changes: Any
     tuning: Tuning
 
     def rules(self, length: Array) -> Rules:
-        min_size = jnp.clip(length // 8, *self.sizes).astype(jnp.int32)
+        min_size = jnp.clip(length // 8, *self.min_sizes).astype(jnp.int32)
         assumptions = self.is_dependent, self.is_conservative
         return Rules(length, self.alpha, min_size, *assumptions, self.tuning)
 
 
-def _candidates(room: int) -> int:
-    return min(max(_CANDIDATES[0], 2 * room), _CANDIDATES[1])
+def _candidates(capacity: int) -> int:
+    return min(max(_CANDIDATES[0], 2 * capacity), _CANDIDATES[1])
+
+
+def _levels_only() -> Shapes:
+    return Shapes(levels=jnp.array(True), lines=jnp.array(False))
 
 
 def _costs(columns: Array, series: Series) -> Cost:
     return by_column(lambda column: cost_of(series._replace(values=column)), columns)
 
 
-def _fit(scores: kinds.Scores, series: Series, shapes: Any, rules: Rules, room: int) -> Fit:
-    shares = distinct_shares(kinds.clipped_steps(scores.clipped, series)[0], series.length)
-    costs = _costs(scores.clipped, series)._replace(share=shares)
-    return fit_partition(costs, scores.unclipped, jnp.asarray(shapes), rules, _candidates(room))
+def _fit(scores: kinds.Scores, series: Series, shapes: Shapes, rules: Rules, capacity: int) -> Fit:
+    weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
+    costs = _costs(scores.clipped, series)._replace(weight=weights)
+    return fit_partition(costs, scores.unclipped, shapes, rules, _candidates(capacity))
 
 
 def _residuals(data: Prepared, cost: Cost, fit: Fit) -> Array:
@@ -60,33 +65,36 @@ def _residuals(data: Prepared, cost: Cost, fit: Fit) -> Array:
 
 
 def _fit_spread(
-    data: Prepared, cost: Cost, series: Series, shapes: Array, rules: Rules, room: int
+    data: Prepared, cost: Cost, series: Series, shapes: Shapes, rules: Rules, capacity: int
 ) -> tuple[Fit, Array]:
-    """The changes in spread, and the noise that has them. One loop fits the level, then these."""
+    """The changes in spread, and the noise that has them.
 
-    def fit_next(state: tuple[kinds.Scores, Array], _: None) -> tuple[Any, tuple[Fit, Array]]:
-        fit = _fit(state[0], series, state[1], rules, room)
+    The level is fitted first, and then the spread around it. One loop compiles the fit only once.
+    """
+
+    def fit_next(state: tuple[kinds.Scores, Shapes], _: None) -> tuple[Any, tuple[Fit, Array]]:
+        fit = _fit(state[0], series, state[1], rules, capacity)
         parts, rho = fit.partition.parts(len(cost.times)), fit.residuals.rho[0]
         residuals = _residuals(data, cost, fit)
-        fresh = innovations(with_past(residuals), ages(parts), rho)
-        # A series that wanders has no spread around a level, but its steps have.
-        noise = jnp.where(fit.residuals.wanders[0], fresh, residuals)
-        return (kinds.of_spread(fresh, series, data.unit), jnp.array([True, False])), (fit, noise)
+        errors = innovations(with_lags(residuals), usable_lags(parts), rho)
+        # Near a unit root only the innovations have a spread.
+        noise = jnp.where(fit.residuals.is_persistent[0], errors, residuals)
+        return (kinds.of_spread(errors, series, data.unit), _levels_only()), (fit, noise)
 
     fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), length=2)[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
 
 
-def _status(series: Series, fit: Fit, found: Array, options: Options, room: int) -> Array:
+def _status(series: Series, fit: Fit, reported: Array, options: Options, capacity: int) -> Array:
     is_exact = (fit.residuals.variance <= 2 * noise_floor()).all()
-    is_full = fit.partition.count >= _candidates(room) // 2
+    is_full = fit.partition.count >= _candidates(capacity) // 2
     return flags(
-        too_short=series.length < jnp.maximum(2 * options.sizes[0], SHORTEST),
+        too_short=series.length < jnp.maximum(2 * options.min_sizes[0], SHORTEST),
         constant=is_constant(series),
         bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
         separated=is_exact & (fit.partition.count > 0),
-        persistent=fit.residuals.wanders.any() & ~is_exact,
-        max_changes=(found >= options.max_changes) | is_full,
+        persistent=fit.residuals.is_persistent.any() & ~is_exact,
+        max_changes=(reported >= options.max_changes) | is_full,
     )
 
 
@@ -95,50 +103,53 @@ def find_changes(
     *,
     options: Options,
     kind: str,
-    shapes: Array,
+    shapes: Shapes,
     min_shift: Array,
     is_relative: Array,
-    is_sought: bool,
-    room: int,
+    seeks_seasons: bool,
+    capacity: int,
     **calendar: Array,
 ) -> Segmentation:
-    """Results have `room` for that many changes."""
+    """The result's arrays hold `capacity` changes."""
     rules = options.rules(series.length)
-    data = prepare_seasonal(series, named_cycles(series, calendar), is_sought, rules)
+    data = prepare_seasonal(series, named_cycles(series, calendar), seeks_seasons, rules)
     cost = cost_of(data.scores)
     if kind == "spread":
-        fit, noise = _fit_spread(data, cost, series, shapes, rules, room)
+        fit, noise = _fit_spread(data, cost, series, shapes, rules, capacity)
     else:
         scores = kinds.of_level(data) if kind == "level" else kinds.of_distribution(data)
-        fit = _fit(scores, series, shapes, rules, room)
+        fit = _fit(scores, series, shapes, rules, capacity)
         noise = _residuals(data, cost, fit)
     cost, fitted = cost._replace(lines=fit.lines), fit.partition
-    in_a_walk = fit.residuals.wanders[0] & ~fit.is_description & (kind == "level")
-    shifts = data.unit * cost._replace(rho=in_a_walk * fit.residuals.rho[0]).jumps(fitted)
+    is_walk = fit.residuals.is_persistent[0] & ~fit.is_description & (kind == "level")
+    shifts = data.unit * cost._replace(rho=is_walk * fit.residuals.rho[0]).jumps(fitted)
 
     before = jnp.roll(levels_at(data, cost, fitted, fitted.following), 1)
     # A level that is zero to rounding, or changes sign, has no percentage.
     is_zero = jnp.abs(before) <= data.unit * jnp.sqrt(noise_floor())
-    is_ratio = ~is_zero & (shifts / before > -1 - jnp.sqrt(noise_floor()))
-    least = min_shift * jnp.where(is_relative, is_ratio * jnp.abs(before), 1)
-    matters = (jnp.abs(shifts) >= least) | bends(cost, fit)
-    report = strongest(fit, matters, options.max_changes, room)
+    has_percent = ~is_zero & (shifts / before > -1 - jnp.sqrt(noise_floor()))
+    percents = jnp.where(has_percent, 100 * shifts / jnp.abs(before), jnp.nan)
+    least = min_shift * jnp.where(is_relative, has_percent * jnp.abs(before), 1)
+    is_eligible = (jnp.abs(shifts) >= least) | bends(cost, fit)
+    report = strongest(fit, is_eligible, options.max_changes, capacity)
     parts = report.partition
     return Segmentation(
-        **dates(fit, report),
+        **common_fields(fit, report),
         shifts=report.of_changes(shifts),
         trend=fit.lines,
         _kind=kind,
         levels=report.of_parts(levels_at(data, cost, parts, parts.bounds)),
         slopes=report.of_parts(data.unit * cost.lines_of(parts).slope / series.step),
         spreads=report.of_parts(data.unit * spreads(noise, parts)),
-        _percents=report.of_changes(jnp.where(is_ratio, 100 * shifts / jnp.abs(before), jnp.nan)),
-        status=_status(series, fit, parts.count, options, room)
-        | flags(no_percent=is_relative & (fitted.is_cut & ~is_ratio).any()),
+        _percents=report.of_changes(percents),
+        status=_status(series, fit, parts.count, options, capacity)
+        | flags(no_percent=is_relative & (fitted.is_change & ~has_percent).any()),
     )
 
 
-def find_joint_changes(series: Series, *, options: Options, room: int) -> MultivariateSegmentation:
+def find_joint_changes(
+    series: Series, *, options: Options, capacity: int
+) -> MultivariateSegmentation:
     rules, rows = options.rules(series.length), series._replace(baseline=0.0)
     data = by_column(
         lambda column, baseline: prepare(series._replace(values=column, baseline=baseline), rules),
@@ -147,32 +158,32 @@ def find_joint_changes(series: Series, *, options: Options, room: int) -> Multiv
     )
     unclipped = by_column(lambda each: each.unclipped, data)
     scores = kinds.of_coordinates(kinds.Scores(data.scores.values, unclipped), rows)
-    fit = _fit(scores, rows, [True, False], rules, room)
-    report = strongest(fit, fit.partition.is_cut, options.max_changes, room)
+    fit = _fit(scores, rows, _levels_only(), rules, capacity)
+    report = strongest(fit, fit.partition.is_change, options.max_changes, capacity)
     fitted, parts = fit.partition, report.partition
 
     def describe(data: Prepared, cost: Cost) -> tuple[Array, ...]:
         noise = noise_of(cost, data.unclipped, fitted, rules)
         return (
-            heights_of(cost, data.unclipped, noise, fitted, rules),
+            z_scores(cost, data.unclipped, noise, fitted, rules),
             data.unit * cost.jumps(fitted),
             levels_at(data, cost, parts, parts.bounds),
             data.unit * spreads(_residuals(data, cost, fit), parts),
         )
 
-    heights, shifts, levels, sizes = by_column(describe, data, _costs(data.scores.values, rows))
+    z, shifts, levels, deviations = by_column(describe, data, _costs(data.scores.values, rows))
 
-    def is_significant(heights: Array) -> Array:
-        return log_ndtr(-heights) <= jnp.log(rules.alpha / (2 * len(heights)))
+    def is_significant(z: Array) -> Array:
+        return log_ndtr(-z) <= jnp.log(rules.alpha / (2 * len(z)))
 
-    # A change that shared noise hides in its own coordinate shows once that noise is out.
-    moved = is_significant(heights)
-    moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.heights[:-1]))
+    # Where shared noise hides a change in every raw coordinate, the whitened ones name it.
+    moved = is_significant(z)
+    moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.z[:-1]))
     return MultivariateSegmentation(
-        **dates(fit, report),
+        **common_fields(fit, report),
         shifts=report.of_changes(shifts.T),
         moved=report.of_changes(moved.T, False),
         levels=report.of_parts(levels.T),
-        spreads=report.of_parts(sizes.T),
-        status=_status(series, fit, parts.count, options, room),
+        spreads=report.of_parts(deviations.T),
+        status=_status(series, fit, parts.count, options, capacity),
     )

@@ -6,45 +6,45 @@ from jax import Array
 
 
 class Tuning(NamedTuple):
-    # A value is a spike beyond this many typical steps from a running median: about 3σ.
-    spike_reach: float = 3.0
-    # A period is tried if steps correlate at its lag by this many standard errors,
+    # Values are clipped at this many median absolute differences from a running median: about 3σ.
+    spike_limit: float = 3.0
+    # A period is tried if the differences correlate at its lag by this many standard errors,
     period_correlation: float = 4.0
-    # or if its dip in the log variogram, times the root of its cycles, is this deep.
+    # or if the log variogram's dip there, times the root of the number of cycles, exceeds this.
     period_dip: float = 0.9
-    # A long cycle moves in jumps if its largest squared step is this many seasonal variances.
+    # A long period is rejected if its largest squared step exceeds this many seasonal variances.
     abrupt_cycle: float = 2.5
-    # The penalty for each change's size, beside that for its place. Akaike's is 2.
+    # The penalty for each change's size, beside that for its location. Akaike's is 2.
     size_penalty: float = 2.0
     # The penalty for each part's slope, in units of log n. Schwarz's is 1.
     slope_penalty: float = 1.0
-    # Until the parts cure the correlation ρ, the criterion may rise before it falls. So the search
-    # goes on until it is 1.5 + this times ρ penalties above its least.
+    # Changes that are not yet fitted inflate ρ, so the criterion may rise before it falls. The
+    # search stops once it is (1.5 + patience · ρ) · 2 log n above its minimum.
     patience: float = 10.0
-    # Tests take innovations to have the tails of Student's t with these degrees of freedom.
+    # The test of a change takes the innovations to be Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
-    # Dates take them to have these. Heavier tails would waste the large values of skewed data.
-    placing_degrees: float = 8.0
-    # A short record's noise is taken to be mild, so its variance has this many degrees of freedom.
+    # The same for its location. Heavier tails would waste the large values of skewed data.
+    location_degrees: float = 8.0
+    # The fewest degrees of freedom of a long-run variance, or no step in a dozen values would show.
     least_degrees: float = 4.0
-    # The variance at a value is that of the innovations within this many places.
-    local_reach: float = 12.0
-    # A turn is plain to see if it explains this share of the variance.
+    # The local variance is the mean squared score within this many positions.
+    local_half_width: float = 12.0
+    # A bend, or a turn of a persistent series, must explain this share of the total variance.
     visible_share: float = 0.03
-    # A jump in a line is plain to see at this many standard deviations of the noise.
+    # A jump of this many residual standard deviations need not.
     visible_jump: float = 3.0
-    # Noise wanders if it is worth fewer independent values than this,
-    least_worth: float = 20.0
-    # and its lag-one correlation is above this, since any short series is worth few.
+    # Noise is near a unit root if its effective sample size is below this,
+    least_effective_size: float = 20.0
+    # and its lag-one correlation is above this, since any short series has a small effective size.
     least_correlation: float = 0.6
 
 
 class Rules(NamedTuple):
-    """What every step needs to know of the series and the options."""
+    """The length of the series and the options, which every step needs."""
 
     length: Array
     alpha: Array
     min_size: Array
-    is_dependent: Array
+    is_dependent: Array  # False for variance="independent".
     is_conservative: Array
     tuning: Tuning

@@ -1,4 +1,4 @@
-"""Signs that one step between the allowed splits is the wrong picture of a series."""
+"""The flags `TREND` and `AT_EDGE`: signs that one step at an allowed split is the wrong model."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,7 +19,7 @@ from jaxcp._ranks.splits import (
 _EVIDENT_LINE = 4.0
 # Values are clipped at this many interquartile ranges, so that one spike is never a change.
 _CLIP = 4.0
-# The squared standard errors that a change at an edge must reach.
+# The squared t statistic that a change at an edge must reach.
 _EVIDENT_EDGE = 14.0
 
 
@@ -46,6 +46,7 @@ def changes_at_edge(ranks: Ranks, noise: Noise, search: Search) -> Array:
     # The mean of a few values cannot vary more than one of them does.
     few = jnp.minimum(splits(series), n - splits(series))
     variance = ((scores**2).sum() - gains) / n * jnp.clip(noise.dependence.inflation, 1, few)
+    # One clipped spike gains at most _CLIP².
     least = jnp.maximum(jnp.where(inside, gains, 0).max(), 1.05 * _CLIP**2)
     is_evident = gains > jnp.maximum(least, _EVIDENT_EDGE * variance)
     return (allowed_splits(series, 2) & ~inside & is_evident).any()

@@ -29,7 +29,7 @@ class Maximum(NamedTuple):
 
     peak: Array
     height: Array
-    calibrated: Array  # The height that the p-value is read from.
+    calibrated: Array  # The height after the guards, which the p-value is read from.
     unit: Array  # Turns a height into the unit of the process.
     tie_step: Array | float = 0.0  # How far ties move a height that is not corrected for them.
 
@@ -69,7 +69,7 @@ class HodgesLehmann(Wilcoxon):
         automatic = isinstance(variance, str)
         density = (triangular_density if automatic else gaussian_density)(data.ranks)
         if automatic and variance == "independent":
-            # Under dependence, the closeness of neighbours makes up for this loss.
+            # Under dependence, the closeness of neighbours offsets the kernel's bias.
             density /= smoothing_loss(n)
         peak, height = hodges_lehmann_peak(data.unbroken, search)
         height *= density

@@ -6,12 +6,14 @@ from jax import Array
 from jaxcp._base.series import Series
 from jaxcp._ranks.splits import splits
 
-# Added to each step, in units of 1 / u(0), so that a tie has a logarithm.
-_SMOOTHEST = 0.05
-# About two standard deviations of one step's log size.
-_CHANCE_ROUGHNESS = 1.5
-# That addition, and a split that is not where the spread changes, shrink the log of the ratio.
+# Added to each absolute difference, in units of 1 / u(0), so that a tie has a logarithm.
+_LOG_OFFSET = 0.05
+# About two standard deviations of one log absolute difference.
+_LOG_MARGIN = 1.5
+# The offset, and a split that is not where the spread changes, about halve the log of the ratio.
 _SPREAD_POWER = 2.0
+# Above this many times √(k (n - k) / n), the Wilcoxon maximum decides. Chosen by simulation.
+_CEILING = 0.225
 
 
 def tie_step(tied_share: Array, length: Array) -> Array:
@@ -30,20 +32,20 @@ def reconcile_with_ranks(
     """
     slack = 2 * tie_step(tied_share, length)
     k, n = peak.astype(float), length.astype(float)
-    ceiling = 0.225 * jnp.sqrt(k * (n - k) / n)
+    ceiling = _CEILING * jnp.sqrt(k * (n - k) / n)
     return jnp.clip(by_ranks, jnp.minimum(by_median - slack, ceiling), by_median + slack)
 
 
 def spread_ratio(series: Series, split: Array, density: Array) -> Array:
-    """How much rougher one part is than the other, beyond what chance explains.
+    """A lower confidence bound on the ratio of the two parts' spreads, and at least 1.
 
-    A median of differences in the rougher part is that much noisier than one u(0) says.
+    With unequal spreads, a median of differences is that much noisier than the pooled u(0) says.
     """
     k, n = splits(series), series.length
     steps = jnp.abs(jnp.roll(series.values, -1) - series.values) * density
-    roughness = jnp.where((k < n) & (k != split), jnp.log(steps + _SMOOTHEST), 0)
+    logs = jnp.where((k < n) & (k != split), jnp.log(steps + _LOG_OFFSET), 0)
     sizes = jnp.maximum(jnp.stack([split - 1, n - split - 1]), 1)
-    before = jnp.where(k < split, roughness, 0).sum()
-    difference = before / sizes[0] - (roughness.sum() - before) / sizes[1]
-    chance = _CHANCE_ROUGHNESS * jnp.sqrt((1 / sizes).sum())
-    return jnp.exp(_SPREAD_POWER * jnp.maximum(jnp.abs(difference) - chance, 0))
+    before = jnp.where(k < split, logs, 0).sum()
+    difference = before / sizes[0] - (logs.sum() - before) / sizes[1]
+    margin = _LOG_MARGIN * jnp.sqrt((1 / sizes).sum())
+    return jnp.exp(_SPREAD_POWER * jnp.maximum(jnp.abs(difference) - margin, 0))

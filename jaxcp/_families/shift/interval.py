@@ -33,6 +33,7 @@ from jaxcp._ranks.slopes import theil_sen
 from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
 from jaxcp._results.result import Result, Values, position, result_class
 
+# Blocks of 100 bootstrap draws.
 _BLOCKS = 10
 
 
@@ -93,16 +94,16 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
     noise = fit_noise(scores, series, location, search.trend)
     block_length = choose_block_length(noise, series, "auto")
 
-    def shortfall(scores: Array) -> Array:
-        """How much worse than the best split each one fits: a likelihood ratio."""
+    def deviance(scores: Array) -> Array:
+        """Each split's residual sum of squares, less that of the best split."""
         gain = jnp.where(allowed, standardised_bridge(scores, series, search.trend) ** 2, 0)
         return gain.max() - gain
 
-    def shortfalls_at_truth(block: Array) -> Array:
+    def deviances_at_truth(block: Array) -> Array:
         resamples = noise_resamples(noise, series, block_length, key, block)
-        return jax.vmap(shortfall)(scores - noise.residuals + resamples)[:, location - 1]
+        return jax.vmap(deviance)(scores - noise.residuals + resamples)[:, location - 1]
 
-    draws = jnp.sort(lax.map(shortfalls_at_truth, jnp.arange(_BLOCKS)).ravel())
+    draws = jnp.sort(lax.map(deviances_at_truth, jnp.arange(_BLOCKS)).ravel())
     resampled = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
     # The limit law allows for slow dependence that resampling loses, and resampling for an
     # outlier beside the change, which the limit ignores.
@@ -111,7 +112,7 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
     limit = degrees * jnp.expm1(-2 * jnp.log(1 - jnp.sqrt(level)) / degrees) * variance
     cutoff = jnp.maximum(resampled, limit)
     k = splits(series)
-    kept = (allowed & (shortfall(scores) <= cutoff) & ~noise.is_separated) | (k == location)
+    kept = (allowed & (deviance(scores) <= cutoff) & ~noise.is_separated) | (k == location)
     return LocationInterval(
         low=jnp.where(kept, k, n).min(),
         high=jnp.where(kept, k, 0).max(),

@@ -23,8 +23,8 @@ class Levelled(NamedTuple):
 
     ranks: Ranks
     slope: Array | None
-    unbroken: Ranks  # Less the line that fits best without a step.
-    tied_share: Array  # A small slope hides ties without ending their effect.
+    unbroken: Ranks  # The series less the line that fits best without a step.
+    tied_share: Array  # The largest, since a small slope breaks ties without ending their effect.
 
 
 def levelled(series: Series, slope_of: Callable[[Ranks, Array], Array], search: Search) -> Levelled:

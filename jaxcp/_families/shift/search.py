@@ -25,14 +25,14 @@ from jaxcp._ranks.splits import Search, allowed_splits, first_maximum, split_wei
 _NO_WINDOW_UP_TO = 1024
 # An ordinary search ends within about this many passes.
 _USUAL_PASSES = 10
-# In each cycle of passes, this pair tries the lightest splits.
+# In each cycle of passes, this pair of passes tries the splits with the least weight.
 _CYCLE, _EXPLORING_PAIR = 32, 4
 
 
 class _State(NamedTuple):
     is_open: Array  # For each split, whether a positive, or a negative, median might still lead.
-    height: Array  # The best value so far,
-    peak: Array  # and its split.
+    height: Array  # The best value so far.
+    peak: Array  # Its split.
     winner: Array  # A split known to beat that, or 0.
     stride: Array  # How far from the heaviest open split to look next.
     passes: Array

@@ -20,15 +20,15 @@ from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import sign_sums
 from jaxcp._ranks.splits import Search, bridge, highest
 
-# Steps of this many standard deviations begin to raise a named recipe's false alarms.
+# A `tie_step` of this many standard deviations begins to raise a named recipe's false alarms.
 _HEAVY_TIE_STEP = 0.25
 
 
 class _Fit(NamedTuple):
     data: Levelled
     location: Array
-    scores: Array  # Whose partial sums the process follows: ranks, or the data for CUSUM.
-    unit: Array  # Of the scores.
+    scores: Array  # The ranks, or the data for CUSUM. The process follows their partial sums.
+    unit: Array  # The scores' unit.
     noise: Noise
 
 

@@ -45,7 +45,7 @@ class TrendResult(TestResult, SlopeInTime):
     slope: Values
     intercept: Values
     standard_error: Values
-    _slope_degrees: Values  # Of `standard_error`, which comes from the noise around the line.
+    _slope_degrees: Values  # The degrees of freedom of `standard_error`.
     _hidden_slope: Values  # A signed bound on the bias of `slope` towards zero under ties.
 
     _columns: ClassVar[tuple[str, ...]] = (

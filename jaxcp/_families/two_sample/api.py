@@ -19,7 +19,7 @@ from jaxcp._base.checks import (
     sign_of,
 )
 from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
-from jaxcp._calibration.variance import room_for_lags
+from jaxcp._calibration.variance import lag_capacity
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
@@ -53,7 +53,7 @@ def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) ->
         if len(each) != len(samples):
             raise ValueError(f"lags={lags!r} must be one integer, or one for each sample.")
         counts = [_check_lag("lags", *pair) for pair in zip(each, samples, strict=True)]
-        lags = Lags(np.array(counts), room_for_lags(max(counts)))
+        lags = Lags(np.array(counts), lag_capacity(max(counts)))
     effect = check_number("null_effect", effect, 0, 1)
     return {"lags": lags, "sign": sign, "null_effect": effect}
 
@@ -218,7 +218,7 @@ def mann_whitney_autocovariances(
     """
     samples = [read("x", x, axis), read("y", y, axis)]
     max_lag = min(_check_lag("max_lag", max_lag, sample) for sample in samples)
-    found = run(Task(placement_autocovariances), samples, max_lag=room_for_lags(max_lag))
+    found = run(Task(placement_autocovariances), samples, max_lag=lag_capacity(max_lag))
     with debugging_aside():
         found = [part[..., : max_lag + 1] for part in found]
     return Autocovariances(*(s.restore_axis(part) for s, part in zip(samples, found, strict=True)))

@@ -31,8 +31,8 @@ class MannWhitneyResult(TestResult):
     effect, standard_error
         The estimate of P(X < Y), with ties counting half.
     effective_size_x, effective_size_y
-        What ``lags="auto"`` found: how many independent values each sample is worth. None with
-        explicit lags, and for a reference distribution.
+        What ``lags="auto"`` found: each sample's effective sample size. None with explicit lags,
+        and for a reference distribution.
     valid, status
         See `Status`.
 

@@ -1,18 +1,26 @@
 """The tests of Dedecker and Saulière on padded samples."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.options import Option
+from jaxcp._base.scans import select
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
 from jaxcp._calibration.laws import Law
-from jaxcp._calibration.variance import autocovariances, fit_dependence, truncated_variance
+from jaxcp._calibration.variance import (
+    Dependence,
+    autocovariances,
+    fit_dependence,
+    truncated_variance,
+)
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
-from jaxcp._ranks.ranks import Ranks, rank, share_below
+from jaxcp._ranks.ranks import Ranks, placements, rank
 
 _SHORTEST_FOR_AUTO = 5
 
@@ -20,25 +28,83 @@ _SHORTEST_FOR_AUTO = 5
 @dataclasses.dataclass(frozen=True)
 class Lags(Option):
     counts: Any  # One for each sample.
-    room: int
+    capacity: int
 
 
 class _Sample(NamedTuple):
+    """Each value's own estimate of the effect is `placements` / `total`.
+
+    They are divided last, since XLA multiplies by the reciprocal, and 49 · (1 / 49) is not 1.
+    """
+
     ranks: Ranks
-    placements: Array  # Each value's own estimate of the effect.
+    placements: Array
+    total: Array | int
 
 
 def _place(x: Series, y: Series) -> list[_Sample]:
     first, second = rank(x), rank(y)
     return [
-        _Sample(first, 1 - share_below(x.values, second)),
-        _Sample(second, share_below(y.values, first)),
+        _Sample(first, y.length - placements(x.values, second), y.length),
+        _Sample(second, placements(y.values, first), x.length),
     ]
 
 
 def _deviations(sample: _Sample) -> Array:
     # Equal placements must give exact zeros, which subtracting their rounded mean would not.
-    return centre(sample.placements - sample.placements[0], sample.ranks.series.observed)
+    offsets = sample.placements - sample.placements[0]
+    return centre(offsets, sample.ranks.series.observed) / sample.total
+
+
+def _dependence(samples: list[_Sample], scores_of: Callable[[_Sample], Array]) -> Dependence:
+    """With an entry for each sample in each field."""
+    fits = [fit_dependence(scores_of(s), s.ranks.series.length, fitted=1) for s in samples]
+    return jax.tree.map(lambda *each: jnp.stack(each), *fits)
+
+
+class _Studentised(NamedTuple):
+    statistic: Array
+    error: Array
+    degrees: Array
+    too_short: Array
+    effective_sizes: Any = ()
+
+
+def _by_lags(samples: list[_Sample], difference: Array, lags: Lags) -> _Studentised:
+    """The paper's variance: each sample's autocovariances, summed up to its lag."""
+    sizes = jnp.stack([sample.ranks.series.length for sample in samples])
+    parts = zip(samples, sizes, lags.counts, strict=True)
+    terms = jnp.stack(
+        [truncated_variance(_deviations(s), n, lag, lags.capacity) / n for s, n, lag in parts]
+    )
+    error = jnp.sqrt(jnp.where(terms.sum() > rounding_error(terms.max()), terms.sum(), 0))
+    too_short = (sizes <= jnp.maximum(lags.counts, 1)).any()
+    return _Studentised(difference / error, error, jnp.full((), jnp.inf, float), too_short)
+
+
+def _by_autoregressions(
+    samples: list[_Sample], of_ranks: Dependence, effect: Array, null: Array, separated: Array
+) -> _Studentised:
+    """Welch's test, with each sample's automatic long-run variance.
+
+    Separated samples have constant placements. Their own ranks still show the dependence, and give
+    the error that two such samples from one distribution would have.
+    """
+    sizes = jnp.stack([sample.ranks.series.length for sample in samples])
+    fits = select(separated, of_ranks, _dependence(samples, _deviations))
+    null_terms = of_ranks.inflation / (12 * sizes)
+    terms = jnp.where(separated, null_terms, fits.long_run_variance / sizes)
+    error = jnp.sqrt(terms.sum())
+    # Nearly separated samples are no stronger evidence than separated ones.
+    null_error = jnp.sqrt(null_terms.sum()) * 2 * jnp.sqrt(null * (1 - null))
+    statistic = (effect - null) / jnp.where(separated, null_error, error)
+    return _Studentised(
+        statistic=jnp.clip(statistic, -null / null_error, (1 - null) / null_error),
+        error=error,
+        degrees=1 / ((terms / terms.sum()) ** 2 / fits.degrees).sum(),
+        too_short=(sizes < _SHORTEST_FOR_AUTO).any(),
+        effective_sizes=sizes / fits.inflation,
+    )
 
 
 def _conclude(
@@ -49,47 +115,19 @@ def _conclude(
     sign: int,
     null_effect: Array,
 ) -> MannWhitneyResult:
-    x, placements = samples[0].ranks.series, samples[0].placements
+    first, x = samples[0], samples[0].ranks.series
     sizes = jnp.stack([sample.ranks.series.length for sample in samples])
-    above, below = (jnp.all((placements == end) | ~x.observed) for end in (1, 0))
+    above, below = (jnp.all((first.placements == end) | ~x.observed) for end in (first.total, 0))
     separated = above | below
-    effect = jnp.where(separated, above, jnp.where(x.observed, placements, 0).sum() / x.length)
-    own = [fit_dependence(s.ranks.scores, s.ranks.series.length, fitted=1) for s in samples]
-    effective_sizes = {}
-
-    if lags is None:
-        fits = [fit_dependence(_deviations(s), s.ranks.series.length, fitted=1) for s in samples]
-        variances = jnp.stack([fit.long_run_variance for fit in fits])
-        # Separated samples have constant placements. Their own ranks still show the dependence,
-        # and give the error that two such samples from one distribution would have.
-        own_sizes = sizes / jnp.stack([fit.inflation for fit in own])
-        null_error = jnp.sqrt((1 / (12 * own_sizes)).sum())
-        error = jnp.where(separated, null_error, jnp.sqrt((variances / sizes).sum()))
-        # Nearly separated samples are no stronger evidence than separated ones.
-        unit = null_error * 2 * jnp.sqrt(null_effect * (1 - null_effect))
-        limits = (-null_effect / unit, (1 - null_effect) / unit)
-        statistic = jnp.clip((effect - null_effect) / jnp.where(separated, unit, error), *limits)
-        used = jnp.where(separated, own_sizes, sizes / jnp.stack([fit.inflation for fit in fits]))
-        # Welch and Satterthwaite's degrees of freedom of a sum of variances.
-        terms = jnp.where(separated, 1 / own_sizes, variances / sizes)
-        each = jnp.stack(
-            [jnp.where(separated, a.degrees, b.degrees) for a, b in zip(own, fits, strict=True)]
-        )
-        degrees = 1 / ((terms / terms.sum()) ** 2 / each).sum()
-        effective_sizes = dict(zip(("effective_size_x", "effective_size_y"), used, strict=False))
-        too_short = (sizes < _SHORTEST_FOR_AUTO).any()
-    else:
-        parts = zip(samples, sizes, lags.counts, strict=True)
-        terms = jnp.stack(
-            [truncated_variance(_deviations(s), n, lag, lags.room) / n for s, n, lag in parts]
-        )
-        error = jnp.sqrt(jnp.where(terms.sum() > rounding_error(terms.max()), terms.sum(), 0))
-        statistic, degrees = (effect - null_effect) / error, jnp.full((), jnp.inf, float)
-        too_short = (sizes <= jnp.maximum(lags.counts, 1)).any()
-
+    effect = jnp.where(separated, above, jnp.mean(first.placements, where=x.observed) / first.total)
+    of_ranks = _dependence(samples, lambda sample: sample.ranks.scores)
+    statistic, error, degrees, too_short, effective_sizes = (
+        _by_autoregressions(samples, of_ranks, effect, null_effect, separated)
+        if lags is None
+        else _by_lags(samples, effect - null_effect, lags)
+    )
     # As in SciPy, "greater" is said of x, and the statistic grows with y.
     log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1), degrees)
-    persistent = jnp.stack([fit.is_persistent(n) for fit, n in zip(own, sizes, strict=True)])
     return MannWhitneyResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
@@ -97,13 +135,13 @@ def _conclude(
         degrees_of_freedom=degrees,
         effect=effect,
         standard_error=error,
-        **effective_sizes,
+        **dict(zip(("effective_size_x", "effective_size_y"), effective_sizes, strict=False)),
         status=flags(
             too_short=too_short,
             constant=is_degenerate & ~separated,
             bad_variance=~((error > 0) & jnp.isfinite(statistic)),
             separated=separated,
-            persistent=persistent.any(),
+            persistent=of_ranks.is_persistent(sizes).any(),
         ),
         _name=name,
     )
@@ -122,7 +160,7 @@ def dominance(
 ) -> MannWhitneyResult:
     name = "Dominance test against a known distribution"
     in_range = (cdf.values >= 0) & (cdf.values <= 1)
-    sample = _Sample(rank(x), jnp.where(in_range, 1 - cdf.values, jnp.nan))
+    sample = _Sample(rank(x), jnp.where(in_range, 1 - cdf.values, jnp.nan), 1)
     return _conclude(name, [sample], is_constant(x), lags, sign, null_effect)
 
 

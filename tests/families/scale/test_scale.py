@@ -40,6 +40,14 @@ def test_only_the_spread_counts(rng):
     )
 
 
+def test_equal_distances_from_the_median_are_no_change():
+    steps = [0.1 + 0.2 * after(n // 3, n) for n in range(30, 70)]
+    two_values = [0.1 * (np.arange(n) % 2) for n in range(30, 110, 2)]
+    result = jaxcp.scale_change_test(steps + two_values)
+    assert (result.pvalue == 1).all()
+    assert not result.status.any()
+
+
 def test_one_side_with_the_bootstrap():
     growth, method = jaxcp.datasets.us_gdp_growth(), jaxcp.DependentBootstrap(99)
     assert jaxcp.scale_change_test(growth, alternative="less", method=method).pvalue == 0.01

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcp._base.series import Series
-from jaxcp._families.segments.choice import choose, fitting
+from jaxcp._families.segments.choice import Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.cost import cost_of
 from jaxcp._families.segments.partitions import Partition
@@ -60,7 +60,7 @@ def test_a_cut_gains_what_least_squares_says(seed, lines, rho, is_even):
 def stages(series, min_size, lines):
     costs = costs_of(series)
     places = candidates(costs, rules_of(series, min_size), 256)
-    savings = savings_between(fitting(costs, lines, 0.0), places, min_size)
+    savings = savings_between(with_model(costs, lines, 0.0), places, min_size)
 
     def step(stage, _):
         later = next_stage(stage, savings)
@@ -79,7 +79,7 @@ def test_the_search_finds_the_best_of_all_partitions(seed, count, min_size, line
 @jax.jit
 def winner(series):
     costs, rules = costs_of(series), rules_of(series, 5)
-    return choose(costs, candidates(costs, rules, 256), 9, rules, jnp.array([True, True])).winner
+    return choose(costs, candidates(costs, rules, 256), 9, rules, Shapes(True, True)).selected
 
 
 def test_the_choice_has_the_least_criterion(rng):

@@ -153,6 +153,16 @@ def test_seasons_come_from_the_values_the_period_or_the_calendar(rng):
     )
 
 
+@optimised
+@pytest.mark.parametrize("slope", [0, 0.01])
+def test_seasons_without_noise_are_no_changes(slope):
+    shapes = [np.sin(TIME * np.pi / 6), TIME % 10.0, MONTHS]
+    found = jaxcp.segment([(x + slope * TIME)[:n] for x in shapes for n in range(600, 100, -37)])
+    assert not found.count.any()
+    np.testing.assert_allclose(found.slopes[:, 0], slope, atol=1e-5)
+    assert (found.trend == (slope > 0)).all()
+
+
 def test_lines_are_fitted_against_the_times(rng):
     times = np.where(TIME < 300, 1.0, 4.0).cumsum()
     found = jaxcp.segment(rng.normal(size=(20, 600)) + times / 50, times=times)

@@ -84,6 +84,17 @@ def test_separated_samples_are_the_strongest_evidence(rng):
     assert outside.status == Status.SEPARATED
 
 
+@pytest.mark.parametrize("shift", [-100, 100])
+def test_separation_is_seen_at_every_length(rng, shift):
+    x = [rng.normal(size=n) for n in range(30, 110)]
+    y = [each + shift for each in x]
+    result = jaxcp.mann_whitney_test(x, y)
+    assert (result.status == Status.SEPARATED).all()
+    assert (result.effect == (shift > 0)).all()
+    with pytest.warns(jaxcp.UntestedWarning, match="80 BAD_VARIANCE"):
+        jaxcp.mann_whitney_test(x, y, lags=1)
+
+
 def test_a_truncated_variance_that_is_not_positive_is_flagged():
     x = np.tile([0.0, 2.0], 10)
     with pytest.warns(jaxcp.UntestedWarning, match="2 BAD_VARIANCE"):
