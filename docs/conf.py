@@ -26,6 +26,12 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 
 API = Path(__file__).parent / "api"
 MODULES = {"Pictures": jaxcp.plot, "Models": jaxcp.models, "Data sets": jaxcp.datasets}
+TOPICS = {
+    "Several changes": ("segment", "multivariate_segment"),
+    "Monitoring": ("monitor", "load_monitor"),
+    "Preparing data": ("deseasonalize", "adjust", "recensor", "lagged"),
+    "Many series": ("apply_along", "false_discovery_control", "simulate", "rejection_rate"),
+}
 
 
 def is_result(member):
@@ -33,18 +39,19 @@ def is_result(member):
 
 
 def section_of(name, member):
-    if name.endswith("_test"):
-        return "Tests"
     if name.endswith("_process"):
         return "Processes"
-    if not inspect.isclass(member):
-        return "Other functions"
-    return "Options" if issubclass(member, Option) else "Results"
+    if inspect.isclass(member):
+        return "Options" if issubclass(member, Option) else "Results"
+    if name.endswith("_test"):
+        return "Tests"
+    return next((title for title, names in TOPICS.items() if name in names), "Other functions")
 
 
 def sections():
     """Each section's title, module and names."""
-    names = {title: [] for title in ("Tests", "Other functions", "Processes", "Options", "Results")}
+    titles = ("Tests", *TOPICS, "Other functions", "Processes", "Options", "Results")
+    names = {title: [] for title in titles}
     for name in jaxcp.__all__:
         if not inspect.ismodule(member := getattr(jaxcp, name)):
             names[section_of(name, member)].append(name)

@@ -32,10 +32,10 @@ _SERIES_OF_A_KIND = 250
 _BURN_IN = 50
 
 
-def random_noise(rng: np.random.Generator, shape: tuple[int, ...], worth: float) -> np.ndarray:
-    """ARMA(1, 1) series of one kind, each worth at least `worth` independent values."""
+def random_noise(rng: np.random.Generator, shape: tuple[int, ...], least_size: float) -> np.ndarray:
+    """ARMA(1, 1) series of one kind, with an effective sample size of `least_size` or more."""
     n, inflation = shape[-1], np.inf
-    while inflation > max(n / worth, 1):
+    while inflation > max(n / least_size, 1):
         phi, theta = rng.uniform(-0.4, 0.8), rng.uniform(-0.2, 0.5) * (rng.random() < 0.5)
         variance = 1 + (phi + theta) ** 2 / (1 - phi**2)
         inflation = ((1 + theta) / (1 - phi)) ** 2 / variance
@@ -91,8 +91,8 @@ def study(report: Report) -> None:
     report.say(
         "## Small p-values\n\nFalse alarms over the nominal rate, at 5%, 1%, 0.1% and 0.01%. So 1 "
         f"is exact, and less is conservative. A cell has {count:,} series, in sets of "
-        f"{_SERIES_OF_A_KIND} of one random kind: ARMA(1, 1) with φ from -0.4 to 0.8, worth at "
-        "least 8 independent values, with normal or t innovations, and perhaps skewed or rounded. "
+        f"{_SERIES_OF_A_KIND} of one random kind: ARMA(1, 1) with φ from -0.4 to 0.8, an effective "
+        "size of 8 or more, normal or t innovations, and perhaps skewed or rounded. "
         "Ten false alarms are due at the last level, so its ratio has a standard error of 0.3."
     )
     report.table(["Test", *(f"n = {n}" for n in lengths)], zip(TESTS, *columns, strict=True))
