@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import host, programs
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -74,6 +75,13 @@ def optimised(monkeypatch):
     jax.config.update(UNOPTIMISED, False)
     yield
     jax.config.update(UNOPTIMISED, True)
+
+
+@pytest.fixture
+def cpu_forms():
+    """Spare a test of something else the tracing of an accelerator's forms."""
+    with only_forms_of("cpu"):
+        yield
 
 
 @pytest.fixture

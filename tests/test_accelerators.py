@@ -52,16 +52,11 @@ def test_the_program_suits_an_accelerator(name):
 
 
 def test_a_step_for_each_observation_is_noticed():
-    assert (
-        max(
-            scan_lengths(
-                jax.make_jaxpr(jax.jit(lambda x: jax.lax.map(jnp.sin, x)))(np.ones(200)).jaxpr
-            )
-        )
-        == 200
-    )
+    stepwise = jax.jit(lambda x: jax.lax.map(jnp.sin, x))
+    assert scan_lengths(jax.make_jaxpr(stepwise)(np.ones(200)).jaxpr) == [200]
 
 
+@pytest.mark.usefixtures("cpu_forms")
 def test_long_float32_series_on_several_devices_stay_float32(monkeypatch):
     precisions, run_on_device = [], run.run_on_device
 
@@ -82,9 +77,9 @@ def test_named_recipes_and_a_simulation_lower():
         recipes = (jaxcp.Subsampling(), jaxcp.Kernel("quadratic_spectral"))
         return [jaxcp.hodges_lehmann_test(x, variance=recipe).pvalue for recipe in recipes]
 
-    assert_fit_for_accelerators(
-        lowered(lambda key: jaxcp.simulate(experiment, key, 9), jax.random.key(0))
-    )
+    with only_forms_of("accelerator"):
+        module = lowered(lambda key: jaxcp.simulate(experiment, key, 9), jax.random.key(0))
+    assert_fit_for_accelerators(module)
 
 
 def weighted(x, y):
@@ -143,6 +138,7 @@ def shard(array, kind, spec):
 
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "mann_whitney", "dominance", "regression"])
+@pytest.mark.usefixtures("cpu_forms")
 def test_a_sharded_batch_stays_sharded(name):
     x, y = data((2, 4))
     result = TESTS[name](shard(x, AxisType.Explicit, (None, "cells")), y.astype(np.float32))
@@ -162,6 +158,7 @@ def test_either_kind_of_mesh_stays_sharded(kind, wrap):
 
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 @pytest.mark.parametrize("depth", [1, 2])
+@pytest.mark.usefixtures("cpu_forms")
 def test_a_mapped_axis_stays_sharded(kind, depth):
     x, test = data((4, 2))[0], jaxcp.wilcoxon_test
     for _ in range(depth):

@@ -2,6 +2,7 @@ import matplotlib.dates
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 
 import jaxcp
@@ -110,3 +111,22 @@ def test_the_other_pictures_show_names_as_typed():
     watch = jaxcp.monitor(x[:35]).update(x[35:])
     top, bottom = plot.monitor(x, watch)
     assert (top.get_ylabel(), bottom.lines[0].get_ydata()[-1]) == (NAME, watch.statistic)
+
+
+@pytest.mark.parametrize("trend", [False, True])
+def test_the_drawn_process_is_that_of_the_results_own_test(trend):
+    x = data(())[0]
+    result = jaxcp.cusum_test(x, trend=trend)
+    process = jaxcp.plot.shift(x, result, level=None)[1].lines[0].get_ydata()
+    assert process[result.peak - 1] == pytest.approx(result.statistic * result.scale)
+
+
+def test_other_calendars_are_drawn_in_decimal_years():
+    x = data(())[0]
+    model = xr.date_range("2001", periods=60, freq="MS", calendar="360_day", use_cftime=True)
+    for series in (xr.DataArray(x, {"time": model}), pd.Series(x, [DATES.year, DATES.month])):
+        series = series if hasattr(series, "dims") else series.rename_axis(["year", "month"])
+        drawn = jaxcp.plot.trend(series, level=None).lines[0].get_xdata()
+        np.testing.assert_allclose(drawn, 2001 + np.arange(60) / 12, atol=0.01)
+    drawn = jaxcp.plot.trend(pd.Series(x, DATES.date)).lines[0].get_xdata()
+    np.testing.assert_array_equal(drawn, DATES)

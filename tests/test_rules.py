@@ -10,7 +10,6 @@ import pytest
 
 import jaxcp
 from jaxcp import Status
-from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import host
 from tests.cases import (
     FIT_LINES,
@@ -38,10 +37,10 @@ LEVELS = ("levels", "intercept")
 
 
 @every_test_of_arrays
+@pytest.mark.usefixtures("cpu_forms")
 def test_jit_and_vmap_give_the_hosts_answer_in_float32(test):
     x, y = (each.astype(np.float32) for each in data())
-    with only_forms_of("cpu"):  # The others have a suite of their own.
-        traced = jax.jit(jax.vmap(test))(x, y)
+    traced = jax.jit(jax.vmap(test))(x, y)
     assert all(
         isinstance(leaf, jax.Array) and leaf.itemsize <= 4 for leaf in jax.tree.leaves(traced)
     )

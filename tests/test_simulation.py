@@ -46,6 +46,7 @@ def test_new_arguments_keys_and_counts_do_not_compile(caplog):
     assert "XLA compilation" not in caplog.text
 
 
+@pytest.mark.usefixtures("cpu_forms")
 def test_an_experiment_may_hold_a_bootstrap_in_64_bits():
     def with_bootstrap(key):
         data, draws = jax.random.split(key)

@@ -48,6 +48,7 @@ def test_a_gradient_is_right_or_refused(name, rng):
 
 
 @pytest.mark.parametrize("name", ["cusum", "hodges_lehmann_shift", "trend"])
+@pytest.mark.usefixtures("cpu_forms")
 def test_the_gradient_of_a_batch_is_that_of_each_series(name):
     def gradient(x):
         return jax.grad(lambda x: floats(EVERYTHING[name](x, Y)).sum())(x)
@@ -88,6 +89,7 @@ def test_a_callable_may_close_over_a_mapped_value():
 
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "mann_whitney", "segment"])
+@pytest.mark.usefixtures("cpu_forms")
 def test_host_rows_under_jit_keep_their_own_digits(name):
     x, y = np.array(data()) + np.array([[1.7e9], [0], [-3e7]])
     assert_same(jax.jit(lambda: TESTS[name](x, y))(), TESTS[name](x, y), 2e-3)

@@ -70,9 +70,8 @@ def resample(
             now = np.arange(done, min(done + 1 + done // 4, blocks))
             rounds.append(draw(sparing, now, fitted | {"wanted": left[..., None]}))
             done += len(now)
-            left = left - np.asarray(counts_against(rounds[-1], result.statistic[..., None])).sum(
-                axis=-1
-            )
+            exceeds = counts_against(rounds[-1], result.statistic[..., None])
+            left = left - np.asarray(exceeds).sum(axis=-1)
         xp, widths = rounds[0].__array_namespace__(), [(0, 0)] * np.ndim(left)
         return xp.pad(
             xp.concatenate(rounds, axis=-1),

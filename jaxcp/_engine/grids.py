@@ -147,6 +147,8 @@ def apply_along(
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
     empty = block_test.result(*map(np.empty, shapes, (array.dtype for array in data)))
+    if covariate_dim is None and any(GIVEN_DIM in dims for dims in empty._inner_dims.values()):
+        raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
     inner = {
         name: np.ravel(empty._inner_dims.get(name, ["change"] * (values.ndim - 1))).tolist()
@@ -157,8 +159,6 @@ def apply_along(
         for name, dims in inner.items()
         for dim, size in zip(dims, template[name].shape[1:], strict=True)
     }
-    if GIVEN_DIM in sizes and covariate_dim is None:
-        raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     if "location" in template:
         check_same(f"{dim} coordinate", names, indexes)
 
@@ -187,8 +187,6 @@ def apply_along(
             # A Mann-Whitney test's standard error is that of a probability.
             if name in found and is_known and (name != "standard_error" or "slope" in found):
                 found[name].attrs["units"] = form.format(unit)
-    for name in found.coords:
-        found[name].attrs = next(array[name].attrs for array in data if name in array.coords)
     if GIVEN_DIM in sizes:
         along = {n: c.variable for n, c in data[-1].coords.items() if c.dims == (covariate_dim,)}
         found = (

@@ -30,10 +30,8 @@ def run_test(
         check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
         return run(test, inputs, arguments, **settings)
     check_block_fits(method.block, inputs[0].length, "auto")
-    result, task = (
-        run(test, inputs, arguments, **settings),
-        dataclasses.replace(test, function=draws),
-    )
+    result = run(test, inputs, arguments, **settings)
+    task = dataclasses.replace(test, function=draws)
     return resample(
         result, task, inputs, method, arguments, block_length=as_data(method.block), **settings
     )

@@ -36,9 +36,9 @@ def _pairs(count: Array) -> Array:
 def kendall_tau(ranks: Ranks) -> Array:
     """τ-b of a series against time."""
     n = ranks.series.length
-    untied = _pairs(n) - (
-        ranks.equals.sum(dtype=jnp.uint32 if n.itemsize == 4 else int) // 2
-    ).astype(int)
+    # Each tied pair is counted twice, which may need the sign bit.
+    tied = ranks.equals.sum(dtype=jnp.uint32 if n.itemsize == 4 else int) // 2
+    untied = _pairs(n) - tied.astype(int)
     falling = _pairs(n) - ascending_pairs(ranks.order, n)
     return (untied - falling - falling) / jnp.sqrt(_pairs(n).astype(float) * untied)
 

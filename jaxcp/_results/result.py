@@ -69,13 +69,9 @@ class Result:
         shape, names = np.shape(self.status), self._labels.series
         if len(shape) > 1:
             return require("pandas", "labelled").MultiIndex.from_product(list(map(range, shape)))
-        return (
-            range(math.prod(shape))
-            if names is None
-            else list(names)
-            if isinstance(names, tuple)
-            else names
-        )
+        if names is None:
+            return range(math.prod(shape))
+        return list(names) if isinstance(names, tuple) else names
 
     def _table(self, *more: str) -> dict[str, np.ndarray]:
         names = (*self._columns, *more, "valid", "status")

@@ -89,19 +89,12 @@ def shift(
     times = draw_levels(
         top, x, series, [location], lambda part: line[part] + middle((values - line)[part])
     )
-    if (
-        level is not None
-        and (
-            span := location_interval(
-                values, level=level, trend=trend, times=steps, nan_policy="omit"
-            )
-        ).valid
-    ):
-        label = f"{100 * level:g}% interval for the change"
-        top.axvspan(
-            times[span.low], times[span.high], color=canvas.AFTER, alpha=0.2, lw=0, label=label
-        )
-        canvas.legend(top)
+    if level is not None:
+        span = location_interval(values, level=level, trend=trend, times=steps, nan_policy="omit")
+        if span.valid:
+            label, ends = f"{100 * level:g}% interval for the change", times[[span.low, span.high]]
+            top.axvspan(*ends, color=canvas.AFTER, alpha=0.2, lw=0, label=label)
+            canvas.legend(top)
     headline(top, f"Shift of {result.shift:+.3g}", result)
     for below in bottom:
         kept = np.flatnonzero(~np.isnan(values))

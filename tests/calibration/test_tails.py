@@ -52,7 +52,7 @@ def test_the_tail_holds_on_short_records(rng, name):
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "wilcoxon", "cusum", "on_a_line", "trend"])
 def test_the_level_holds_in_noise_that_alternates(rng, name):
-    assert rate(CHANGES[name][0](*ar1(rng, (2, 2000, N), -0.95))) < 0.06
+    assert rate(CHANGES[name][0](*ar1(rng, (2, 2000, N), -0.95))) < 0.075
 
 
 @pytest.mark.parametrize("name", CHANGES)

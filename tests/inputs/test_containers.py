@@ -197,3 +197,27 @@ def test_new_lengths_batch_sizes_and_keys_do_not_compile(rng, caplog):
             method = jaxcp.DependentBootstrap(100 * size, jax.random.key(size))
             jaxcp.cusum_test(x[:size, size:], method=method)
     assert "Compiling" not in caplog.text
+
+
+def test_lists_of_jax_arrays_and_of_their_scalars():
+    x = jnp.asarray(X)
+    assert_same(jaxcp.cusum_test(list(x)), jaxcp.cusum_test(x))
+    assert_same(jaxcp.cusum_test([x, x[:45]]), jaxcp.cusum_test([X, X[:45]]), 1e-5)
+
+
+def test_a_batch_of_any_shape_has_a_table_and_a_dataset_is_an_array():
+    result = jaxcp.cusum_test(data((2, 3))[0])
+    assert result.to_frame().pvalue[1, 2] == result.pvalue[1, 2]
+    nile = jaxcp.datasets.nile()
+    np.testing.assert_array_equal(np.asarray(nile), nile.values)
+
+
+def test_traced_integers_that_lose_digits_are_missing():
+    sums = jax.jit(lambda x: jaxcp.u_process(x, lambda a, b: a + b))
+    np.testing.assert_array_equal(sums(jnp.array([1, 2, 3])), [3.5, 4.5])
+    assert jnp.isnan(sums(jnp.array([1, 2, 2**24 + 1]))).all()
+
+
+def test_a_traced_batch_may_be_empty_or_one_value_long():
+    assert jax.eval_shape(jaxcp.mann_whitney_test, np.ones((0, 60)), X).pvalue.shape == (0,)
+    assert jax.jit(jaxcp.hodges_lehmann_shift)(jnp.ones(1), jnp.arange(5.0)) == 1

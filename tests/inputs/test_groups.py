@@ -93,3 +93,16 @@ def test_unsorted_categories_keep_their_own_results(rng, observed):
         found = jaxcp.cusum_test(groups).to_frame().statistic
         for key, part in ((key, part) for key, part in groups if len(part)):
             assert found[key] == pytest.approx(jaxcp.cusum_test(part.to_numpy()).statistic)
+
+
+def test_keys_may_be_columns_or_levels_of_the_index():
+    x, dates = data((2,))[0], pd.date_range("2001", periods=60, name="date")
+    long = pd.DataFrame(x.T, dates, pd.Index(["a", "b"], name="site")).unstack().rename("value")
+    expected = jaxcp.cusum_test(x)
+    by_column = long.reset_index("site").groupby("site", as_index=False)
+    for groups in (long.groupby("site"), by_column):
+        table = jaxcp.cusum_test(groups).to_frame()
+        assert table.label.to_dict() == dict(zip("ab", dates[expected.location], strict=True))
+    responses, covariates = jaxcp.lagged(long.groupby("site"), 1)
+    np.testing.assert_array_equal(responses, x[:, 1:])
+    np.testing.assert_array_equal(covariates, x[:, :-1, None])

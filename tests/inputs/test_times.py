@@ -51,6 +51,14 @@ LABELLED = {
     "decimal years": (pd.Series(X[0], 2001.1 + YEARS), YEARS),
     "hours since": (undecoded("hours since 1900-01-01", 24 * DAYS + 1000), YEARS),
     "a model's days": (undecoded("days since 0001-01-01", DAYS, calendar="360_day"), DAYS / 360),
+    "Python's dates": (pd.Series(X[0], DATES.date), YEARS),
+    "categories": (pd.Series(X[0], pd.CategoricalIndex(DATES)), YEARS),
+    "year and month": (pd.Series(X[0], [2001 + MONTHS // 12, 1 + MONTHS % 12]), MONTHS / 12),
+    "year, month and day": (
+        pd.Series(X[0], [DATES.year, DATES.month, DATES.day]).rename_axis(["Year", "month", "day"]),
+        YEARS,
+    ),
+    "seconds": (undecoded("seconds", 86_400 * DAYS), YEARS),
     "months since": (undecoded("months since 1960-01-01", 1000.5 + MONTHS), MONTHS / 12),
 }
 
@@ -168,3 +176,19 @@ def test_pictures_are_straight_in_time_and_skip_a_long_gap(name):
         assert np.diff(t)[drawn].max() < 100
         if y is not series.get_ydata() and not np.isin(y, x).any():
             np.testing.assert_allclose(np.diff(y)[drawn] / np.diff(t)[drawn], result.slope)
+
+
+def test_times_in_any_container_are_those_of_an_array():
+    times = np.stack([YEARS, np.arange(60.0), YEARS**2])
+    expected = jaxcp.trend_test(X, times=times)
+    grid, grid_times = (xr.DataArray(each, dims=("site", "time")) for each in (X, times))
+    assert_same(jaxcp.trend_test(grid.T, times=grid_times), expected)
+    assert_same(jaxcp.trend_test(X[0], times=jnp.asarray(YEARS)), row(expected, 0), 1e-4)
+    for x in (pd.Series(X[0], YEARS), undecoded("metres", YEARS)):
+        result = jaxcp.trend_test(x)
+        assert result.slope == pytest.approx(expected.slope[0] * np.ptp(YEARS) / 59)
+        assert result.slope_per_year is None
+    parts = [undecoded("days since 1900-01-01", DAYS), undecoded("years", YEARS)[:40]]
+    np.testing.assert_allclose(
+        jaxcp.trend_test(parts).slope_per_year, [jaxcp.trend_test(x).slope_per_year for x in parts]
+    )

@@ -1,6 +1,7 @@
 """Summaries of many p-values."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -24,3 +25,10 @@ def test_rejection_rate_counts_what_is_undefined():
     np.testing.assert_allclose(
         [rate, error, undefined], [[0.5, np.nan], [0.125**0.5, np.nan], [1, 3]]
     )
+
+
+def test_false_discovery_control_keeps_pandas_labels():
+    table = pd.DataFrame({"a": [0.01, np.nan], "b": [0.04, 0.5]}, ["x", "y"])
+    expected = pd.DataFrame({"a": [0.03, np.nan], "b": [0.06, 0.5]}, ["x", "y"])
+    pd.testing.assert_frame_equal(jaxcp.false_discovery_control(table), expected)
+    pd.testing.assert_series_equal(jaxcp.false_discovery_control(table.b), table.b * [2, 1])

@@ -88,9 +88,8 @@ def residuals(y: Series, x: Series) -> Array:
         step = _clearest_step(rest, basis, weights, present)
         # The other rounds have no column to fill.
         is_sought = (turn >= 0) & (turn < _MOST_STEPS)
-        columns = columns.at[jnp.where(is_sought, 1 + count + turn, len(columns))].set(
-            step, mode="drop"
-        )
+        slot = jnp.where(is_sought, 1 + count + turn, len(columns))
+        columns = columns.at[slot].set(step, mode="drop")
         return (columns, rest), slopes
 
     columns = jnp.vstack([present, covariates, jnp.zeros((_MOST_STEPS, len(response)))])

@@ -59,8 +59,8 @@ def time_axis(data: Any, clock: Clock) -> int | None:
         if len(others) == 1:
             return list(dims).index(others[0])
         return None if "time" in dims else clock.axis
-    is_labelled = isinstance(data, list | tuple) and (
-        isinstance(data[0], TimedSeries) or is_instance(data[0], "pandas", "Series")
+    is_labelled = isinstance(data, list | tuple) and any(
+        isinstance(each, TimedSeries) or is_instance(each, "pandas", "Series") for each in data
     )
     return None if is_labelled else clock.axis
 

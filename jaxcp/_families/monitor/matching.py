@@ -17,10 +17,11 @@ def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.nda
         raise ValueError(f"{name} has the name {repeated!r} more than once.")
     unknown = [key for key in given if key not in places]
     absent = sorted(places.keys() - set(given), key=places.__getitem__) if complete else []
-    problems = [f"has {unknown[:5]}, which the monitor lacks: restart adds series"] * bool(unknown)
-    problems += [f"lacks {absent[:5]}: pass NaN for a missed reading, or drop the series"] * bool(
-        absent
-    )
+    problems = []
+    if unknown:
+        problems.append(f"has {unknown[:5]}, which the monitor lacks: restart adds series")
+    if absent:
+        problems.append(f"lacks {absent[:5]}: pass NaN for a missed reading, or drop the series")
     if problems:
         raise ValueError(f"{name} {'; and '.join(problems)}.")
     return np.array([places[key] for key in given], int)

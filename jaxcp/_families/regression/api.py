@@ -171,7 +171,7 @@ def regression_change_test(
     task = Task(
         regression_test,
         check_nan_policy(nan_policy),
-        True,
+        paired=True,
         relative=False,
         width=64,
         quadratic=True,

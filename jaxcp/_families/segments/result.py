@@ -152,20 +152,23 @@ class Segmentation(_Changes):
         return {"shift": self.shifts, "percent": self._percents, "ratio": ratios}
 
     def _title(self) -> str:
-        return "Segmentation" + f" by {self._kind}" * (self._kind != "level")
+        return "Segmentation" if self._kind == "level" else f"Segmentation by {self._kind}"
 
     def _details(self) -> list[tuple[str, str]]:
         lines = [("changes", str(self.count))]
-        lines += [("parts", "lines" if self.trend else "levels")] * (self._kind == "level")
+        if self._kind == "level":
+            lines.append(("parts", "lines" if self.trend else "levels"))
         for j in range(self.count):
-            sizes = [f"shift {self.shifts[j]:+.4g}"] * (self._kind != "spread")
+            sizes = [] if self._kind == "spread" else [f"shift {self.shifts[j]:+.4g}"]
             if self.trend:
                 sizes.append(f"slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}")
             if self._kind != "level":
                 sizes.append(f"spread {self.spreads[j]:.3g} to {self.spreads[j + 1]:.3g}")
             sizes.append(f"p-value {self.pvalues[j]:.2g}")
             lines.append((f"at {self._at(self.locations[j])}", ", ".join(sizes)))
-        return lines + [("slope", f"{self.slopes[0]:+.3g}")] * int(self.trend and not self.count)
+        if self.trend and not self.count:
+            lines.append(("slope", f"{self.slopes[0]:+.3g}"))
+        return lines
 
 
 @result_class

@@ -82,8 +82,6 @@ class ShiftResult(LocatedResult, SlopeInTime):
             ("shift", f"{self.shift:+.4g}"),
             ("effect", f"P(before < after) = {self.effect:.2f}"),
         ]
-        return (
-            super()._details()
-            + lines
-            + ([("slope", self._slope_text())] if self._fits_line else [])
-        )
+        if self._fits_line:
+            lines.append(("slope", self._slope_text()))
+        return super()._details() + lines

@@ -64,12 +64,9 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
 
     # An exact line has no step, and no noise to measure one by.
     is_line = search.trend & is_constant(ranks.series)
-    scaled = (
-        top.calibrated / deviation,
-        (top.calibrated - top.height) / deviation,
-        deviation * top.unit,
-    )
-    statistic, correction, scale = (jnp.where(is_line, 0, each) for each in scaled)
+    statistic = jnp.where(is_line, 0, top.calibrated / deviation)
+    correction = jnp.where(is_line, 0, (top.calibrated - top.height) / deviation)
+    scale = jnp.where(is_line, 0, deviation * top.unit)
     law = cusum_law(search)
     if automatic:
         degrees, continuity = fit.noise.degrees, continuity_correction(series, variance)

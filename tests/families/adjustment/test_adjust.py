@@ -71,3 +71,9 @@ def test_containers(rng):
         jaxcp.adjust(table["a"], table["b"].shift(1, "D"))
     with pytest.warns(UserWarning, match="fewer than 6"):
         assert jaxcp.adjust(table["a"][:5], table[["b", "c"]][:5]).isna().all()
+
+
+def test_a_grid_with_time_first_may_have_a_covariate_for_each_cell(rng):
+    y, x = rng.normal(size=(2, 200, 2, 3))
+    found = jaxcp.adjust(y, x, axis=0)
+    np.testing.assert_allclose(found[:, 1, 2], jaxcp.adjust(y[:, 1, 2], x[:, 1, 2]))

@@ -14,6 +14,8 @@ from tests.families.monitor.fleet import DATES, assert_alike, fleet
 
 # Written in format 1 from `fleet()[:500]`. Every later version must open it, so never remake it.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
+# Likewise, from `fleet()[:310]` with a history of 240 and period=24.
+FORMAT_1_COUNTED = FORMAT_1.with_name("format_1_counted.npz")
 # Likewise, from `with_an_incident()[:500]` with period=24 and min_shift=0.5.
 FORMAT_2 = FORMAT_1.with_name("format_2.npz")
 
@@ -46,6 +48,16 @@ def test_format_1_is_migrated_whole(tmp_path):
     )
     assert watch.update(later).alarm_at[2] == 511
     assert watch.restart(fleet()[260:500][["c"]]).update(later).alarm_at[2] == 240 + 4
+
+
+def test_format_1_keeps_a_counted_period_in_step():
+    watch = jaxcp.load_monitor(FORMAT_1_COUNTED)
+    found = watch.update(fleet()[310:320]).update(fleet()[320:])
+    # As the version that wrote the file goes on.
+    np.testing.assert_allclose(found.statistic, [0.63333381, 3.74483928, 0.31431904], 1e-7)
+    assert list(found.alarm_at) == [-1, 410, -1]
+    with pytest.raises(ValueError, match="loses track"):
+        watch.update(fleet()[311:])
 
 
 def test_format_2_opens_and_goes_on():

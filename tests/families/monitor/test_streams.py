@@ -296,3 +296,78 @@ def test_bad_input_is_named_and_harms_nothing():
     with pytest.warns(jaxcp.UntestedWarning):
         status = jaxcp.monitor([x[:9], 0 * x, x.cumsum() + np.arange(240) * 9]).status
     assert list(status) == [Status.TOO_SHORT, Status.OK, Status.PERSISTENT]
+
+
+def test_series_with_dates_of_their_own_have_missed_the_others():
+    table = fleet()
+    table.loc[DATES[300:320], "a"] = table.loc[DATES[590:], "b"] = np.nan
+    watch = jaxcp.monitor(table[:240], period="day")
+    pieces = [table[name][240:].dropna() for name in "abc"]
+    expected = watch.update(table[240:].dropna(how="all"))
+    assert_alike(watch.update(pieces), expected)
+    assert watch.update([piece[:0] for piece in pieces]) is watch
+    with pytest.raises(ValueError, match="give all or none"):
+        watch.update([pieces[0].to_numpy(), *pieces[1:]])
+
+
+def test_a_step_may_be_a_dict_or_a_list_and_time_may_run_across():
+    table = fleet().reset_index(drop=True)
+    watch, step = jaxcp.monitor(table[:240]), table.iloc[240]
+    expected = watch.update(table[240:241])
+    assert_alike(watch.update(step[::-1].to_dict()), expected)
+    assert_alike(watch.update(list(step)), expected)
+    across = jaxcp.monitor(table[:240].T, axis=1)
+    for new in (table[240:], table[240:].T):
+        assert_alike(across.update(new), watch.update(table[240:]))
+    alone = jaxcp.monitor(table.b[:240])
+    assert_alike(alone.update(table[["b"]][240:]), alone.update(table.b[240:]))
+
+
+def test_a_labelled_mask_or_one_column_restarts_its_series():
+    table = fleet()
+    watch = jaxcp.monitor(table[:240]).update(table[240:])
+    assert list(watch.alarm) == [False, True, False]
+    assert_alike(watch.restart(table.b[410:]), watch.restart(table[["b"]][410:]))
+    grid = as_grid(table)
+    watch = jaxcp.monitor(grid[:240]).update(grid[240:])
+    where = xr.DataArray(watch.alarm, {"lat": grid.lat, "lon": grid.lon}).roll(
+        lat=1, roll_coords=True
+    )
+    assert_alike(
+        watch.restart(grid[410:], where=where.T), watch.restart(grid[410:], where=watch.alarm)
+    )
+
+
+def test_wrong_calls_name_their_fault():
+    table, grid = fleet(), as_grid(fleet())
+    named, bare = jaxcp.monitor(table[:240]), jaxcp.monitor(table[:240].to_numpy().T)
+    strict, gridded = jaxcp.monitor(table[:240], nan_policy="raise"), jaxcp.monitor(grid[:240])
+    for message, call in {
+        "'a' more than once": lambda: named.update(table[240:].set_axis(list("aab"), axis=1)),
+        "dimensions beside time differ": lambda: gridded.update(grid[240:].rename(lat="y")),
+        "boolean mask": lambda: named.restart(table, where=[0, 1, 0]),
+        "one for each that where picks": lambda: bare.restart(np.ones((2, 240))),
+        "one axis": lambda: gridded.drop(1),
+        "new holds NaN": lambda: strict.update(table[240:]),
+        "history holds NaN": lambda: jaxcp.monitor(table, nan_policy="raise"),
+        "too short to show the seasons": lambda: jaxcp.monitor(table[:1], period="day"),
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+def test_a_monitor_prints_what_it_has_found():
+    x = np.repeat([0.0, 5.0], [100, 140])
+    assert str(jaxcp.monitor(x)).splitlines()[1:] == [
+        "  history    from its change at 100",
+        "  watched    0 values",
+        "  statistic  0",
+        "  alarm      none",
+    ]
+    assert "alarms  1" in str(jaxcp.monitor([x, x]).update([[5] * 9, [50] * 9]))
+    assert (
+        jaxcp.plot.monitor(np.append(x, [5.2] * 9), jaxcp.monitor(x, min_shift="10%"))[
+            0
+        ].get_title()
+        == "No alarm"
+    )

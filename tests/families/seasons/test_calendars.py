@@ -63,3 +63,12 @@ def test_wrong_periods():
         jaxcp.deseasonalize(pd.Series(1.0, DAYS), "month")
     with pytest.warns(UserWarning, match="shorter than period"):
         assert np.isnan(jaxcp.deseasonalize([np.arange(30), np.arange(8)], 12)[1]).all()
+
+
+def test_series_shorter_than_the_period_are_blank_beside_others(rng):
+    x = pd.Series(rng.normal(size=2000), MONTHS)
+    with pytest.warns(UserWarning, match="2 series of x are shorter"):
+        whole, *short = jaxcp.deseasonalize([x, x[:8], x[:1]], "year")
+    assert all(each.isna().all() for each in short)
+    pd.testing.assert_series_equal(whole, jaxcp.deseasonalize(x, "year"))
+    pd.testing.assert_series_equal(jaxcp.deseasonalize([x, 2 * x], "year")[1], 2 * whole)

@@ -190,6 +190,7 @@ def test_small_shifts_are_fitted_but_not_reported(rng, least):
     bend = jaxcp.segment(x[0] + np.maximum(TIME - 520, 0) / 5, min_shift=50)
     assert bend.count == 1
     assert abs(bend.locations[0] - 520) < 5
+    assert f"slope {bend.slopes[0]:+.3g} to +0.2" in str(bend)
 
 
 @optimised
