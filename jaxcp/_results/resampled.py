@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxcp._base.checks import check_level
+from jaxcp._base.tracing import is_traced
 from jaxcp._calibration.laws import Law
 from jaxcp._results.result import TestResult, Values, position, result_class, static
 
@@ -27,7 +28,10 @@ class ResampledResult(TestResult):
         xp, total = draws.__array_namespace__(), draws.shape[-1]
         exceeds = counts_against(draws, self.statistic[..., None])
         count = exceeds.sum(axis=-1)
-        pvalue, used = (count + 1).astype(draws.dtype) / (total + 1), xp.full_like(count, total)
+        used = xp.full_like(count, total)
+        # XLA would multiply by a constant's reciprocal, and 10 / 1000 would then exceed 0.01.
+        used = jax.lax.optimization_barrier(used) if is_traced(used) else used
+        pvalue = (count + 1).astype(draws.dtype) / (used + 1).astype(draws.dtype)
         if stop_after is not None:
             used = xp.minimum((xp.cumsum(exceeds, axis=-1) < stop_after).sum(axis=-1) + 1, total)
             pvalue = xp.where(count >= stop_after, stop_after / used.astype(draws.dtype), pvalue)

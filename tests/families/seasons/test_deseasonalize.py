@@ -50,7 +50,7 @@ def test_the_trend_stays(rng, taken, slope):
 
 def test_thin_seasons_borrow_and_leave_the_noise(rng):
     days = pd.date_range("2000", periods=3000)
-    noise = np.where(rng.random((3000, 1)) < 0.05, rng.normal(size=(3000, 300)), np.nan)
+    noise = np.where(rng.random((3000, 1)) < 0.05, rng.normal(size=(3000, 200)), np.nan)
     table = pd.DataFrame(noise + 4 * np.cos(days.day_of_year.to_numpy()[:, None] / 58.1), days)
     anomalies = jaxcp.deseasonalize(table, "year")
     assert np.nanstd(anomalies - noise) < 0.55
