@@ -57,7 +57,8 @@ def test_a_step_for_each_observation_is_noticed():
 
 
 @pytest.mark.usefixtures("cpu_forms")
-def test_long_float32_series_on_several_devices_stay_float32(monkeypatch):
+@pytest.mark.parametrize(("n", "attempts"), [(40_000, [False]), (100_000, [False, True])])
+def test_a_device_takes_64_bits_only_where_counts_would_overflow(monkeypatch, n, attempts):
     precisions, run_on_device = [], run.run_on_device
 
     def spy(*call):
@@ -65,9 +66,9 @@ def test_long_float32_series_on_several_devices_stay_float32(monkeypatch):
         return run_on_device(*call)
 
     monkeypatch.setattr(run, "run_on_device", spy)
-    x = data((4,), 40_000)[0]
+    x = data((4,), n)[0]
     result = jaxcp.wilcoxon_test(shard(x, AxisType.Explicit, ("cells",)))
-    assert precisions == [False]
+    assert (precisions, result.shift.dtype) == (attempts, jnp.float32)
     np.testing.assert_allclose(result.shift, 1.5, atol=0.05)
 
 
@@ -166,6 +167,13 @@ def test_a_mapped_axis_stays_sharded(kind, depth):
     result = jax.jit(test)(shard(x, kind, ("cells",)))
     assert result.pvalue.sharding.shard_shape((4, 2)) == (1, 2)
     assert_same(jax.device_get(result), jaxcp.wilcoxon_test(x), 2e-3)
+
+
+@pytest.mark.usefixtures("cpu_forms")
+def test_a_call_inside_the_users_shard_map():
+    x, cells = shard(data((8,))[0], AxisType.Explicit, ("cells",)), PartitionSpec("cells")
+    mapped = jax.shard_map(jaxcp.cusum_test, mesh=x.sharding.mesh, out_specs=cells, check_vma=False)
+    assert_same(jax.device_get(jax.jit(mapped)(x)), jaxcp.cusum_test(np.asarray(x)), 2e-3)
 
 
 def test_calls_inside_a_mesh_context():

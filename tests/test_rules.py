@@ -14,6 +14,7 @@ from jaxcp._engine import host
 from tests.cases import (
     FIT_LINES,
     ON_ARRAYS,
+    PATHS,
     assert_same,
     data,
     every_path,
@@ -169,9 +170,10 @@ def test_units_do_not_matter_to_dominance():
     assert_same(moved, jaxcp.dominance_test(x, logistic))
 
 
-@every_path
-def test_a_large_batch_runs_in_bounded_chunks(test, monkeypatch):
-    chunks, drive = [], host.drive
+# Chunks of coordinates are covered by "multivariate", whose program is far quicker to compile.
+@pytest.mark.parametrize("name", [name for name in PATHS if name != "joint_segments"])
+def test_a_large_batch_runs_in_bounded_chunks(name, monkeypatch):
+    test, chunks, drive = PATHS[name], [], host.drive
 
     def spy(work, total, capacity, **options):
         def counted(start, stop):
