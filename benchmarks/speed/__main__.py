@@ -1,5 +1,7 @@
 """Measure speed and memory on JAX's default device."""
 
+import os
+
 from benchmarks.report import parser, run_studies
 from benchmarks.speed import forms, growth, peers, segments, streams, waiting, worst_cases
 
@@ -14,6 +16,8 @@ STUDIES = {
     "worst_cases": worst_cases.study,
 }
 
+# A program from the store would hide the time to compile it.
+os.environ["JAXCP_CACHE_DIR"] = ""
 run_studies(
     parser(__doc__),
     STUDIES,
