@@ -23,7 +23,14 @@ from jaxcp._inputs.seasons import Seasons
 
 FORMAT = 2
 _KIND = "jaxcp.Monitor"
-_GROUPS = (Calibration, Progress, Findings)
+# The file's name for each field of each group, in order. Fields may be renamed, and these never.
+_KEYS: dict[type, str] = {
+    Calibration: "centre reach variance long_run_variance skew threshold history horizon seasons "
+    "spreads start margin resolution bound decay run_length",
+    Progress: "seen scored total run_counts run_totals run_starts recent previous held "
+    "excursion_start",
+    Findings: "status statistic alarm_at location shift",
+}
 
 
 def _encode_axis(axis: Axis) -> dict[str, Any]:
@@ -77,7 +84,8 @@ def _inherit(draft: Path, target: Path) -> None:
 
 
 def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: Clock) -> None:
-    arrays = {name: values for group in state for name, values in group._asdict().items()}
+    pairs = (zip(_KEYS[type(group)].split(), group, strict=True) for group in state)
+    arrays: dict[str, Any] = {key: values for group in pairs for key, values in group}
     header = np.frombuffer(json.dumps(_header(rules, clock)).encode(), np.uint8)
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
@@ -111,7 +119,7 @@ def _read_arrays(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
 
 def _parse(arrays: dict[str, np.ndarray], header: dict[str, Any]) -> tuple[State, Rules, Clock]:
     shape = arrays["status"].shape
-    for name in (name for group in _GROUPS for name in group._fields):
+    for name in " ".join(_KEYS.values()).split():
         if arrays[name].shape[: len(shape)] != shape or arrays[name].dtype.kind not in "if":
             raise ValueError(f"{name} has the wrong shape or type")
     # The host computes in 64 bits, whatever the monitor was saved in.
@@ -120,7 +128,7 @@ def _parse(arrays: dict[str, np.ndarray], header: dict[str, Any]) -> tuple[State
         for name, v in arrays.items()
         if v.dtype.kind in "if"
     }
-    groups: Any = (group(*(wide[name] for name in group._fields)) for group in _GROUPS)
+    groups: Any = (group(*(wide[key] for key in keys.split())) for group, keys in _KEYS.items())
     rules, seasons, cycle = Rules(**header["rules"]), header["seasons"], header["cycle"]
     clock = Clock(
         header["axis"],

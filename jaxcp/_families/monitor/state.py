@@ -1,4 +1,4 @@
-"""What a monitor keeps of each series. The saved file has an array for each of these fields."""
+"""What a monitor keeps of each series. `files` names the array that holds each field."""
 
 from typing import Any, NamedTuple
 

@@ -172,3 +172,11 @@ def test_the_manuals_job(rng, tmp_path, monkeypatch, capsys):
     assert report(44, "abd") == []
     assert report(50, "abd") == ["b ALARM"]
     assert list(jaxcp.load_monitor("fleet.npz").to_frame().index) == ["a", "b", "d"]
+
+
+def test_a_new_file_has_the_keys_of_format_2(tmp_path):
+    released = Path(__file__).with_name("format_2.npz")
+    jaxcp.load_monitor(released).save(tmp_path / "again.npz")
+    with np.load(released) as old, np.load(tmp_path / "again.npz") as new:
+        for key in set(old) - {"header", "format"}:
+            np.testing.assert_array_equal(new[key], old[key], key)
