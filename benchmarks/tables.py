@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-TABLE = Path(__file__).parents[1] / "jaxcp" / "_calibration" / "limit_laws.csv"
+TABLE = Path(__file__).parents[1] / "jaxcp" / "_laws" / "limit_laws.csv"
 SF = stats.norm.sf(np.linspace(-3.3, 3.3, 133))
 GRID, BRIDGE_GRID = 128, 512
 SIMULATED = ("sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_sup", "unmarked_cvm")

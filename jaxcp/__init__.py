@@ -2,8 +2,6 @@
 
 from jaxcp import datasets, models, plot
 from jaxcp._base.status import Status
-from jaxcp._calibration.bootstrap import DependentBootstrap, WildBootstrap
-from jaxcp._calibration.recipes import Kernel, Subsampling
 from jaxcp._engine.grids import apply_along
 from jaxcp._families.adjustment.api import adjust
 from jaxcp._families.censoring.api import recensor
@@ -42,6 +40,8 @@ from jaxcp._families.two_sample.api import (
 )
 from jaxcp._families.two_sample.result import MannWhitneyResult
 from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_root_process
+from jaxcp._noise.recipes import Kernel, Subsampling
+from jaxcp._resampling.bootstrap import DependentBootstrap, WildBootstrap
 from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
 from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate

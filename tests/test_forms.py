@@ -9,7 +9,7 @@ from scipy import linalg, signal, stats
 from jaxcp._base.platforms import by_platform, only_forms_of
 from jaxcp._base.scans import for_each, fused_scan, recurrence, running_sum, scattered
 from jaxcp._base.series import Series
-from jaxcp._calibration.variance import _partial_autocorrelations, autocovariances
+from jaxcp._noise.dependence import _partial_autocorrelations, autocovariances
 from jaxcp._ranks import median_loops
 from jaxcp._ranks.all_pairs import ALL_PAIRS_UP_TO
 from jaxcp._ranks.earlier import earlier_counts

@@ -10,7 +10,7 @@ import jaxcp
 from benchmarks.report import Report
 from benchmarks.speed import rivals
 from benchmarks.speed.timing import Timing, duration, in_turns
-from jaxcp._calibration.bootstrap import BLOCK_DRAWS, wild_multipliers
+from jaxcp._resampling.bootstrap import BLOCK_DRAWS, wild_multipliers
 
 
 def row(work: str, peer: str, ours: Timing, theirs: Timing, answers: str, share: float = 1) -> list:

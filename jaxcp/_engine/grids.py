@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+from jaxcp._base.labels import Labels, check_same
 from jaxcp._inputs.containers import refuse_dataset
-from jaxcp._inputs.conventions import decoded_times
-from jaxcp._inputs.labels import Labels, check_same
-from jaxcp._inputs.spacing import GivenTimes
-from jaxcp._inputs.time_order import check_time_order
 from jaxcp._inputs.times import blocks_dated
 from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
+from jaxcp._time.conventions import decoded_times
+from jaxcp._time.order import check_time_order
+from jaxcp._time.spacing import GivenTimes
 
 # The unit of each variable that has one, from that of the data.
 _UNITS = (

@@ -10,18 +10,18 @@ import numpy as np
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import is_instance
+from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._inputs.conventions import decoded_times, with_values
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged, TimedSeries
-from jaxcp._inputs.labels import Labels, check_same
 from jaxcp._inputs.numbers import real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
-from jaxcp._inputs.time_order import check_time_order
 from jaxcp._inputs.times import with_grid_dates
+from jaxcp._time.conventions import decoded_times, with_values
+from jaxcp._time.order import check_time_order
 
 
 def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None) -> int:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table
+from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._inputs.containers import read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import Labels
 
 
 def _fits(batch_shape: tuple[int, ...], length: int, y: Input) -> bool:

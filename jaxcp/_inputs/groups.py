@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+from jaxcp._base.labels import Labels
 from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
 from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged
-from jaxcp._inputs.labels import Labels
 from jaxcp._inputs.tables import column_values, table_values
-from jaxcp._inputs.time_order import as_times, check_time_order, holds_dates
+from jaxcp._time.order import as_times, check_time_order, holds_dates
 
 
 def is_groupby(data: Any) -> bool:

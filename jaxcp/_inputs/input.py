@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import is_traced
-from jaxcp._inputs.labels import Labels
 
 
 class EmptyError(ValueError):

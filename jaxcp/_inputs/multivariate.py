@@ -3,12 +3,12 @@
 from typing import Any
 
 from jaxcp._base.extras import is_instance, is_table
+from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._inputs.containers import declared_fill_values, dimensions, read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, Input
-from jaxcp._inputs.labels import Labels
 
 
 def _holds_tables(data: Any) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.labels import Labels, check_same
 from jaxcp._inputs.input import Axis, Input
-from jaxcp._inputs.labels import Labels, check_same
 
 
 def _dimensions(each: Input) -> list[Any]:

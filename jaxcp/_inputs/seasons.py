@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxcp._base.checks import check_choice, check_integer
 from jaxcp._base.warnings import warn
-from jaxcp._inputs.calendars import DAY, Calendar, seasonal_calendar_of
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.times import for_each_series
+from jaxcp._time.calendars import DAY, Calendar, seasonal_calendar_of
 
 Period = int | Literal["year", "week", "day"]
 

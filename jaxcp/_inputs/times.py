@@ -14,7 +14,7 @@ from jaxcp._base.tracing import is_traced
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import Input, Ragged
 from jaxcp._inputs.numbers import real_array
-from jaxcp._inputs.spacing import GivenTimes, timeline_of
+from jaxcp._time.spacing import GivenTimes, timeline_of
 
 _grid_dates: contextvars.ContextVar[Any] = contextvars.ContextVar("grid_dates", default=None)
 

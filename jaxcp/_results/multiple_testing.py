@@ -9,9 +9,9 @@ import numpy as np
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
-from jaxcp._inputs.conventions import with_values
+from jaxcp._base.types import Values
 from jaxcp._inputs.numbers import real_array
-from jaxcp._results.result import Values
+from jaxcp._time.conventions import with_values
 
 
 def _read_pvalues(pvalues: Any) -> Any:

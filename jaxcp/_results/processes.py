@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.types import Values
 from jaxcp._inputs.input import Input
-from jaxcp._results.result import Values
 
 
 def over_splits(values: Values, series: Input) -> Values:

@@ -8,8 +8,9 @@ import numpy as np
 
 from jaxcp._base.checks import check_level
 from jaxcp._base.tracing import is_traced
-from jaxcp._calibration.laws import Law
-from jaxcp._results.result import TestResult, Values, position, result_class, static
+from jaxcp._base.types import Values
+from jaxcp._laws.limits import Law
+from jaxcp._results.result import TestResult, position, result_class, static
 
 
 def counts_against(draws: Values, statistic: Values) -> Values:

@@ -9,13 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import require
+from jaxcp._base.labels import Labels, as_text
 from jaxcp._base.series import take
 from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause
 from jaxcp._base.tracing import is_traced
-from jaxcp._inputs.labels import Labels, as_text
-
-# A NumPy array or scalar for host input, a JAX array otherwise.
-Values = Any
+from jaxcp._base.types import Values
 
 T = TypeVar("T")
 # On a grid, stands for the dimension that `covariate_dim` names.

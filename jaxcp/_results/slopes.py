@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from jaxcp._inputs.spacing import GivenTimes, timeline_of
-from jaxcp._results.result import Result, Values
+from jaxcp._base.types import Values
+from jaxcp._results.result import Result
+from jaxcp._time.spacing import GivenTimes, timeline_of
 
 # A slope is printed in the longest of these units that the series spans at least twice.
 _UNITS_A_YEAR = {"decade": 0.1, "year": 1.0, "day": 365.2425, "hour": 8765.82, "minute": 525_949.2}

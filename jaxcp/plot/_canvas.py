@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table, require
-from jaxcp._inputs.calendars import calendar_of
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.time_order import as_times
+from jaxcp._time.calendars import calendar_of
+from jaxcp._time.order import as_times
 
 DATA, BEFORE, AFTER, CHANGE = "0.55", "#0072b2", "#d55e00", "0.1"
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import require
+from jaxcp._base.labels import as_text
 from jaxcp._families.monitor.api import monitor as start_monitor
 from jaxcp._families.monitor.result import Monitor
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.labels import as_text
 from jaxcp.plot import _canvas as canvas
 from jaxcp.plot._parts import draw_series, drawable
 

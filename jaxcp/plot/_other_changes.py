@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.labels import as_text
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.distribution.api import distribution_change_test
@@ -15,7 +16,6 @@ from jaxcp._families.scale.api import scale_change_test
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import as_text
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp.plot import _canvas as canvas
 from jaxcp.plot._parts import (

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from jaxcp._base.labels import Labels
 from jaxcp._base.status import Status
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import Labels
-from jaxcp._inputs.spacing import GivenTimes, timeline_of
 from jaxcp._results.result import Result
+from jaxcp._time.spacing import GivenTimes, timeline_of
 from jaxcp.plot import _canvas as canvas
 
 R = TypeVar("R", bound=Result)

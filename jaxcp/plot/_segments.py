@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.labels import as_text
 from jaxcp._families.segments.api import segment
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.labels import as_text
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp.plot import _canvas as canvas
 from jaxcp.plot._parts import (

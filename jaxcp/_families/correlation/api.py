@@ -3,12 +3,12 @@
 from typing import Any
 
 from jaxcp._base.checks import Alternative, NanPolicy
-from jaxcp._calibration.bootstrap import Method
-from jaxcp._calibration.noise import AutomaticVariance
-from jaxcp._engine.one_change import run_score_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.correlation.statistic import correlation_draws, correlation_test
+from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
+from jaxcp._noise.model import AutomaticVariance
+from jaxcp._resampling.bootstrap import Method
 
 
 def correlation_change_test(

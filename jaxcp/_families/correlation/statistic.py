@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error, unit_variance
-from jaxcp._calibration.cusum import cusum_of_products
-from jaxcp._calibration.score_tests import Draws, conclude, without_level_shift
 from jaxcp._families.correlation.kendall import taus_of_parts
 from jaxcp._families.correlation.result import CorrelationResult
+from jaxcp._inference.score_tests import Draws, conclude, without_level_shift
+from jaxcp._laws.cusum import cusum_of_products
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.splits import Search
 

@@ -2,8 +2,9 @@
 
 from typing import ClassVar
 
+from jaxcp._base.types import Values
 from jaxcp._results.resampled import LocatedResult
-from jaxcp._results.result import Values, result_class
+from jaxcp._results.result import result_class
 
 
 @result_class

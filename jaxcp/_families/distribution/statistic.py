@@ -4,10 +4,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, is_constant
-from jaxcp._calibration.combination import any_changes
-from jaxcp._calibration.cusum import ScoreTest
-from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._inference.score_tests import Draws, conclude
+from jaxcp._laws.combination import any_changes
+from jaxcp._laws.cusum import ScoreTest
 from jaxcp._ranks.scores import rank_polynomials
 from jaxcp._ranks.splits import Search
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import require
+from jaxcp._base.labels import Labels
 from jaxcp._inputs.input import Axis
-from jaxcp._inputs.labels import Labels
 from jaxcp._inputs.seasons import Seasons, require_calendar
 
 

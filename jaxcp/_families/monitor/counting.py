@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcp._base.labels import as_text
 from jaxcp._families.monitor.state import State
-from jaxcp._inputs.calendars import Calendar, seasonal_calendar_of
-from jaxcp._inputs.labels import as_text
 from jaxcp._inputs.seasons import skips_rows
+from jaxcp._time.calendars import Calendar, seasonal_calendar_of
 
 
 class Ticks(NamedTuple):

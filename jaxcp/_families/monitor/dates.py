@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
-from jaxcp._inputs.calendars import utc_offset
-from jaxcp._inputs.labels import as_text
-from jaxcp._inputs.time_order import as_times
+from jaxcp._base.labels import as_text
+from jaxcp._time.calendars import utc_offset
+from jaxcp._time.order import as_times
 
 # Offsets from UTC that differ by no more than this are one zone's summer and winter.
 _SUMMER_TIME = datetime.timedelta(hours=1)

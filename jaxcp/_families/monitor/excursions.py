@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import Series
-from jaxcp._calibration.variance import Dependence, autocovariances
 from jaxcp._families.monitor.state import Calibration, Progress
+from jaxcp._noise.dependence import Dependence, autocovariances
 
 # The control limit in clipping scales: five standard deviations of normal noise.
 _LIMIT = 2.5

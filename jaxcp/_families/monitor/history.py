@@ -5,12 +5,12 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.status import VOIDING, first_cause, flags
-from jaxcp._calibration.variance import Dependence, fit_dependence
 from jaxcp._families.monitor.excursions import calibrate_rule
 from jaxcp._families.monitor.last_part import last_part_start
 from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
 from jaxcp._families.monitor.seasons import fit_seasons
 from jaxcp._families.monitor.state import DRIFTS, RECENT, Calibration, Findings, Progress, State
+from jaxcp._noise.dependence import Dependence, fit_dependence
 from jaxcp._ranks.ordering import sort
 
 _SHORTEST, _FEWEST_CYCLES = 20, 2

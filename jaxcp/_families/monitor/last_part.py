@@ -12,8 +12,8 @@ from jax import Array, lax
 
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, take
-from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
+from jaxcp._noise.dependence import fit_dependence
 
 # Changes beyond so many stay in the residuals and hide the others. Each costs a fit of the noise.
 _SPLITS = 8

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.labels import same_labels
 from jaxcp._inputs.input import Axis
-from jaxcp._inputs.labels import same_labels
 
 
 def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.ndarray:

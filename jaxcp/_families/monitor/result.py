@@ -8,7 +8,9 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
+from jaxcp._base.labels import Labels, as_text
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Values
 from jaxcp._engine.run import refuse_gaps
 from jaxcp._families.monitor.arrivals import read_arrivals
 from jaxcp._families.monitor.clock import Clock
@@ -21,8 +23,7 @@ from jaxcp._families.monitor.restarts import restarted
 from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import Labels, as_text
-from jaxcp._results.result import Result, Values, result_class, static
+from jaxcp._results.result import Result, result_class, static
 from jaxcp._results.untested import warn_untested
 
 

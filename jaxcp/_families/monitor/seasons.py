@@ -9,8 +9,8 @@ from jax import Array
 from jaxcp._base.series import Series, centre, take
 from jaxcp._families.monitor.scores import centre_and_reach
 from jaxcp._ranks.ordering import sort
-from jaxcp._ranks.seasons import season_medians
 from jaxcp._ranks.ties import subtract
+from jaxcp._seasons.medians import season_medians
 
 # Spreads differ if their slope against the seasons' level is this many standard errors.
 _EVIDENT = 3.0

@@ -16,10 +16,10 @@ from jaxcp._families.monitor.history import calibrate
 from jaxcp._families.monitor.matching import places_among
 from jaxcp._families.monitor.state import Rules, State
 from jaxcp._families.monitor.weekends import warn_of_weekends, weekly_pvalues
-from jaxcp._inputs.calendars import DAY, calendar_of
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Axis, Input
 from jaxcp._inputs.seasons import Seasons, check_count, find_seasons, require_calendar
+from jaxcp._time.calendars import DAY, calendar_of
 
 
 def _seasons(

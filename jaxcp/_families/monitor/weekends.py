@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from jaxcp._base.warnings import warn
-from jaxcp._inputs.calendars import DAY, Calendar
+from jaxcp._time.calendars import DAY, Calendar
 
 # The chance of a warning where no series has such a pattern, however many there are.
 _LEVEL = 0.001

@@ -3,12 +3,12 @@
 from typing import Any
 
 from jaxcp._base.checks import NanPolicy
-from jaxcp._calibration.bootstrap import Method
-from jaxcp._calibration.noise import AutomaticVariance
-from jaxcp._engine.one_change import run_score_test
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.multivariate.statistic import multivariate_draws, multivariate_test
+from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.multivariate import read_multivariate
+from jaxcp._noise.model import AutomaticVariance
+from jaxcp._resampling.bootstrap import Method
 
 
 def multivariate_shift_test(

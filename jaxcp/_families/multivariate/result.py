@@ -4,9 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxcp._inputs.labels import as_text
+from jaxcp._base.labels import as_text
+from jaxcp._base.types import Values
 from jaxcp._results.resampled import LocatedResult
-from jaxcp._results.result import GIVEN_DIM, Values, result_class
+from jaxcp._results.result import GIVEN_DIM, result_class
 
 # The print-out lists this many coordinates, the strongest first.
 _PRINTED = 3

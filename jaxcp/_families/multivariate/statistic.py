@@ -6,10 +6,10 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, is_constant, unit_variance
-from jaxcp._calibration.combination import any_changes
-from jaxcp._calibration.cusum import ScoreTest
-from jaxcp._calibration.score_tests import Draws, conclude
 from jaxcp._families.multivariate.result import MultivariateResult
+from jaxcp._inference.score_tests import Draws, conclude
+from jaxcp._laws.combination import any_changes
+from jaxcp._laws.cusum import ScoreTest
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.scores import common_component
 from jaxcp._ranks.selection import median_across

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxcp._base.checks import NanPolicy, check_choice, check_flag, check_nan_policy, check_number
 from jaxcp._base.extras import is_instance
+from jaxcp._base.labels import check_same
 from jaxcp._base.tracing import is_traced
-from jaxcp._calibration.bootstrap import WildBootstrap
-from jaxcp._engine.draws import resample
+from jaxcp._base.types import Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
@@ -21,12 +21,12 @@ from jaxcp._families.regression.statistic import (
     regression_test,
 )
 from jaxcp._families.regression.weights import check_weight
+from jaxcp._inference.draws import resample
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import check_same
+from jaxcp._resampling.bootstrap import WildBootstrap
 from jaxcp._results.processes import over_splits
-from jaxcp._results.result import Values
 
 Smoother = Literal["auto"] | NadarayaWatson | LocalLinear
 Support = Literal["auto"] | tuple[Any, Any] | None

@@ -9,8 +9,6 @@ from jax import Array, lax
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
-from jaxcp._calibration.bootstrap import wild_multipliers
-from jaxcp._calibration.laws import Law
 from jaxcp._families.regression.marked import (
     MarkedProcess,
     largest_over_marks,
@@ -27,8 +25,10 @@ from jaxcp._families.regression.smoothing import (
     inside,
     smooth,
 )
+from jaxcp._laws.limits import Law
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import allowed_splits, first_maximum
+from jaxcp._resampling.bootstrap import wild_multipliers
 
 # A draw in float32 is within this share of the one in float64, with a wide margin.
 _NEAR_TIE = 1e-4

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import is_instance
+from jaxcp._base.labels import check_same
 from jaxcp._base.tracing import is_traced
-from jaxcp._calibration.bootstrap import WildBootstrap
 from jaxcp._inputs.input import Input
-from jaxcp._inputs.labels import check_same
 from jaxcp._inputs.numbers import real_array
+from jaxcp._resampling.bootstrap import WildBootstrap
 
 
 def check_weight(weight: Any, x: Input, statistic: str, method: Any) -> tuple[Any, Any]:

@@ -3,12 +3,12 @@
 from typing import Any
 
 from jaxcp._base.checks import Alternative, NanPolicy
-from jaxcp._calibration.bootstrap import Method
-from jaxcp._calibration.noise import AutomaticVariance
-from jaxcp._engine.one_change import run_score_test
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._families.scale.statistic import scale_draws, scale_test
+from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
+from jaxcp._noise.model import AutomaticVariance
+from jaxcp._resampling.bootstrap import Method
 
 
 def scale_change_test(

@@ -7,9 +7,9 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxcp._base.series import Series, centre, is_constant, take, unit_variance
-from jaxcp._calibration.cusum import cusum_of_products
-from jaxcp._calibration.score_tests import Draws, conclude, without_level_shift
 from jaxcp._families.scale.result import ScaleResult
+from jaxcp._inference.score_tests import Draws, conclude, without_level_shift
+from jaxcp._laws.cusum import cusum_of_products
 from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
 from jaxcp._ranks.splits import Search, splits
 from jaxcp._ranks.ties import mended

@@ -4,9 +4,9 @@ from typing import Any
 
 from jaxcp._engine.task import Task
 from jaxcp._engine.transforms import transformed
-from jaxcp._families.seasons.anomalies import anomalies
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.seasons import Period, Placed, check_period, placed_series
+from jaxcp._seasons.anomalies import anomalies
 
 
 def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:

@@ -14,7 +14,6 @@ from jaxcp._base.checks import (
     check_number,
 )
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.choice import Shapes
@@ -28,6 +27,7 @@ from jaxcp._inputs.least_shift import check_min_shift
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
 from jaxcp._inputs.times import timed
+from jaxcp._noise.model import AutomaticVariance, check_variance
 
 # With min_size="auto", a part has an eighth of the series, within these limits.
 _AUTO_SIZES = (3, 5)

@@ -15,9 +15,9 @@ from jaxcp._families.segments.likelihood import (
     near_unit_root,
     parameter_penalty,
 )
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.search import Stage, first_stage, next_stage, savings_between
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._partition.partitions import Partition
 
 # The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
 _USUAL_ALPHA = 0.05

@@ -13,9 +13,9 @@ from jax import Array
 
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, precision, take
-from jaxcp._families.segments.partitions import Partition
+from jaxcp._noise.whitening import LAGS
+from jaxcp._partition.partitions import Partition
 
-LAGS = (1, 2)
 # E |Z|^¼ for a standard normal Z.
 _MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 

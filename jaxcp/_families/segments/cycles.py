@@ -9,9 +9,9 @@ from jax import Array, lax
 
 from jaxcp._base.scans import running_sum, select, window_means
 from jaxcp._base.series import Series, centre, take
-from jaxcp._calibration.variance import autocovariances, autoregressive_deviance
 from jaxcp._families.segments.cost import noise_floor
 from jaxcp._families.segments.tuning import Tuning
+from jaxcp._noise.dependence import autocovariances, autoregressive_deviance
 from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.splits import centred_times, coefficient, first_maximum, remove_line
 

@@ -10,8 +10,8 @@ from jax import Array
 from jaxcp._base.series import take
 from jaxcp._families.segments.cost import Cost
 from jaxcp._families.segments.fit import Fit
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.preparation import Prepared
+from jaxcp._partition.partitions import Partition
 
 # Residuals are winsorised at this many times a robust first estimate: 4.4σ of normal noise.
 _LARGEST_RESIDUAL = 8

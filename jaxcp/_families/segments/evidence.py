@@ -9,13 +9,13 @@ from jax import Array, lax
 
 from jaxcp._base.scans import window_means
 from jaxcp._base.series import centre
-from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.variance import fit_dependence
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import likelihood, parameter_count
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.tuning import Rules
-from jaxcp._families.segments.whitening import innovations, usable_lags, with_lags
+from jaxcp._laws import kolmogorov
+from jaxcp._noise.dependence import fit_dependence
+from jaxcp._noise.whitening import innovations, usable_lags, with_lags
+from jaxcp._partition.partitions import Partition
 
 
 class Noise(NamedTuple):

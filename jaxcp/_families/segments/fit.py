@@ -14,9 +14,9 @@ from jaxcp._families.segments.cost import Cost
 from jaxcp._families.segments.evidence import Noise, log_pvalues, noise_of, z_scores
 from jaxcp._families.segments.likelihood import likelihood, near_unit_root, parameter_count
 from jaxcp._families.segments.locations import Profile, intervals, profile_of, relocated
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.search import candidates
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._partition.partitions import Partition
 
 
 class Residuals(NamedTuple):

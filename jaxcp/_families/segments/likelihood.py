@@ -7,8 +7,8 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxcp._families.segments.cost import Cost, noise_floor
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._partition.partitions import Partition
 
 
 class Likelihood(NamedTuple):

@@ -12,9 +12,9 @@ from jaxcp._base.series import take
 from jaxcp._families.segments.columns import by_column, universal_threshold
 from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import likelihood
-from jaxcp._families.segments.partitions import Partition, count_started
 from jaxcp._families.segments.tuning import Rules
-from jaxcp._families.segments.whitening import innovations, with_lags
+from jaxcp._noise.whitening import innovations, with_lags
+from jaxcp._partition.partitions import Partition, count_started
 from jaxcp._ranks.ordering import count_below
 
 # The deviance at the true location is the larger of two exponentials with mean 2 (Siegmund 1988).

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 from jaxcp._base.extras import require
-from jaxcp._inputs.labels import as_text
-from jaxcp._results.result import GIVEN_DIM, Result, Values, position, result_class, static
+from jaxcp._base.labels import as_text
+from jaxcp._base.types import Values
+from jaxcp._results.result import GIVEN_DIM, Result, position, result_class, static
 
 
 @result_class

@@ -10,8 +10,8 @@ from jax import Array, lax
 from jaxcp._base.series import centre, rounding_error, take
 from jaxcp._families.segments.columns import by_column, pooled
 from jaxcp._families.segments.cost import Cost, noise_floor
-from jaxcp._families.segments.partitions import Partition, first_maxima
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._partition.partitions import Partition, first_maxima
 
 # One position in eight is a candidate, and a short series has at least 64.
 _SPACING, _FEWEST = 8, 64

@@ -9,7 +9,6 @@ from jax.scipy.special import log_ndtr
 
 from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
-from jaxcp._calibration.noise import SHORTEST
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.columns import by_column, column_weights
@@ -21,7 +20,8 @@ from jaxcp._families.segments.fit import Fit, fit_partition
 from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
-from jaxcp._families.segments.whitening import innovations, usable_lags, with_lags
+from jaxcp._noise.model import SHORTEST
+from jaxcp._noise.whitening import innovations, usable_lags, with_lags
 
 # The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)

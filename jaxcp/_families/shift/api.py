@@ -11,17 +11,17 @@ from jaxcp._base.checks import (
     check_number,
     sign_of,
 )
-from jaxcp._calibration.bootstrap import Method
-from jaxcp._calibration.noise import AutomaticVariance, check_variance
-from jaxcp._calibration.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._engine.one_change import run_test
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
+from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
+from jaxcp._noise.model import AutomaticVariance, check_variance
+from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
 from jaxcp._ranks.splits import Search
+from jaxcp._resampling.bootstrap import Method
 
 Variance = AutomaticVariance | Subsampling | Kernel | float
 

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import standardise
-from jaxcp._calibration.cusum import cusum_process_of
-from jaxcp._calibration.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_step
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
+from jaxcp._laws.cusum import cusum_process_of
+from jaxcp._ranks.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.slopes import theil_sen

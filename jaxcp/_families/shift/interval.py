@@ -16,22 +16,23 @@ from jaxcp._base.checks import (
 )
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
-from jaxcp._calibration.bootstrap import (
-    BLOCK_DRAWS,
-    choose_block_length,
-    key_or_default,
-    noise_resamples,
-)
-from jaxcp._calibration.noise import SHORTEST, fit_noise
+from jaxcp._base.types import Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
+from jaxcp._noise.model import SHORTEST, fit_noise
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.slopes import theil_sen
 from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
-from jaxcp._results.result import Result, Values, position, result_class
+from jaxcp._resampling.bootstrap import (
+    BLOCK_DRAWS,
+    choose_block_length,
+    key_or_default,
+    noise_resamples,
+)
+from jaxcp._results.result import Result, position, result_class
 
 # Blocks of 100 bootstrap draws.
 _BLOCKS = 10

@@ -8,18 +8,18 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, require_countable, standardise
-from jaxcp._calibration.cusum import cusum_process_of
+from jaxcp._base.types import Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, HodgesLehmann
 from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
+from jaxcp._laws.cusum import cusum_process_of
 from jaxcp._ranks import ranks
 from jaxcp._ranks.ordering import sort
 from jaxcp._ranks.selection import median_across, median_difference
 from jaxcp._ranks.splits import Search, bridge, split_weights, splits
 from jaxcp._results.processes import over_splits
-from jaxcp._results.result import Values
 
 
 def hodges_lehmann_at(series: Series, at: Array) -> Array:

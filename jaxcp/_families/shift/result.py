@@ -2,8 +2,9 @@
 
 from typing import ClassVar
 
+from jaxcp._base.types import Values
 from jaxcp._results.resampled import LocatedResult
-from jaxcp._results.result import Values, position, result_class, static
+from jaxcp._results.result import position, result_class, static
 from jaxcp._results.slopes import SlopeInTime
 
 

@@ -8,17 +8,17 @@ from jax import Array
 
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
-from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
-from jaxcp._calibration.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
-from jaxcp._calibration.noise import SHORTEST, Noise, fit_noise
-from jaxcp._calibration.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
 from jaxcp._families.shift.contrasts import Contrast
 from jaxcp._families.shift.lines import Levelled, levelled
 from jaxcp._families.shift.result import ShiftResult
+from jaxcp._laws.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
+from jaxcp._noise.model import SHORTEST, NoiseModel, fit_noise
+from jaxcp._noise.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import sign_sums
 from jaxcp._ranks.splits import Search, bridge, highest
+from jaxcp._resampling.bootstrap import choose_block_length, noise_resamples
 
 # A `tie_step` of this many standard deviations begins to raise a named recipe's false alarms.
 _HEAVY_TIE_STEP = 0.25
@@ -29,7 +29,7 @@ class _Fit(NamedTuple):
     location: Array
     scores: Array  # The ranks, or the data for CUSUM. The process follows their partial sums.
     unit: Array  # The scores' unit.
-    noise: Noise
+    noise: NoiseModel
 
 
 def _fit(series: Series, contrast: Contrast, search: Search, variance: Any) -> _Fit:

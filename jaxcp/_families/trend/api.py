@@ -3,13 +3,13 @@
 from typing import Any
 
 from jaxcp._base.checks import Alternative, NanPolicy, check_nan_policy, sign_of
-from jaxcp._calibration.noise import AutomaticVariance, check_variance
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.trend.statistic import find_trend
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
+from jaxcp._noise.model import AutomaticVariance, check_variance
 
 
 def trend_test(

@@ -5,8 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from jaxcp._base.checks import check_level
-from jaxcp._calibration.laws import Law
-from jaxcp._results.result import Interval, TestResult, Values, result_class
+from jaxcp._base.types import Values
+from jaxcp._laws.limits import Law
+from jaxcp._results.result import Interval, TestResult, result_class
 from jaxcp._results.slopes import SlopeInTime
 
 

@@ -5,10 +5,10 @@ from jax import Array
 
 from jaxcp._base.series import Series, is_constant, standardise, take
 from jaxcp._base.status import flags
-from jaxcp._calibration.density import triangular_density
-from jaxcp._calibration.laws import Law
-from jaxcp._calibration.noise import LINE, SHORTEST, Noise, noise_left
 from jaxcp._families.trend.result import TrendResult
+from jaxcp._laws.limits import Law
+from jaxcp._noise.model import LINE, SHORTEST, NoiseModel, noise_left
+from jaxcp._ranks.density import triangular_density
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.slopes import detrend, kendall_tau, theil_sen
 from jaxcp._ranks.splits import centred_times, coefficient, remove_line
@@ -16,7 +16,7 @@ from jaxcp._ranks.splits import centred_times, coefficient, remove_line
 _SHORTEST_FOR_KENDALL = 3
 
 
-def _noise(scores: Array, series: Series, variance: str) -> Noise:
+def _noise(scores: Array, series: Series, variance: str) -> NoiseModel:
     return noise_left(scores, remove_line(scores, series), series.length, LINE, variance)
 
 

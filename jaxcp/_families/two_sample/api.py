@@ -19,7 +19,6 @@ from jaxcp._base.checks import (
     sign_of,
 )
 from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
-from jaxcp._calibration.variance import lag_capacity
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
@@ -32,6 +31,7 @@ from jaxcp._families.two_sample.statistic import (
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype
+from jaxcp._noise.dependence import lag_capacity
 
 
 def _check_lag(name: str, lag: Any, sample: Input) -> int:

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_level
-from jaxcp._calibration.laws import Law
-from jaxcp._results.result import Interval, TestResult, Values, result_class, static
+from jaxcp._base.types import Values
+from jaxcp._laws.limits import Law
+from jaxcp._results.result import Interval, TestResult, result_class, static
 
 
 class Autocovariances(NamedTuple):

@@ -12,14 +12,14 @@ from jaxcp._base.options import Option
 from jaxcp._base.scans import select
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
-from jaxcp._calibration.laws import Law
-from jaxcp._calibration.variance import (
+from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
+from jaxcp._laws.limits import Law
+from jaxcp._noise.dependence import (
     Dependence,
     autocovariances,
     fit_dependence,
     truncated_variance,
 )
-from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._ranks.ranks import Ranks, placements, rank
 
 _SHORTEST_FOR_AUTO = 5

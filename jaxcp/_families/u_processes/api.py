@@ -5,13 +5,13 @@ from typing import Any
 
 from jaxcp._base.checks import check_number
 from jaxcp._base.staging import ScalarFunction
+from jaxcp._base.types import Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.u_processes.roots import RootKernel, roots_across
 from jaxcp._families.u_processes.statistic import PairKernel, means_across, quantiles_across
 from jaxcp._inputs.containers import read
 from jaxcp._results.processes import over_splits
-from jaxcp._results.result import Values
 
 # All n² pairs are sorted, which takes about 2 GiB here.
 _LONGEST_FOR_QUANTILES = 6000

@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from benchmarks import tables
-from jaxcp._calibration import tabled
+from jaxcp._laws import tabled
 
 LAWS = ["sup", "cvm_time", "cvm_covariate", "cvm", "unmarked_cvm"]
 

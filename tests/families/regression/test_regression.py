@@ -4,7 +4,7 @@ import pytest
 
 import jaxcp
 from jaxcp import LocalLinear, NadarayaWatson, WildBootstrap
-from jaxcp._calibration.bootstrap import wild_multipliers
+from jaxcp._resampling.bootstrap import wild_multipliers
 from tests import oracles
 
 STATISTICS = [

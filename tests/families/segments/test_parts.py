@@ -11,10 +11,10 @@ from jaxcp._base.series import Series
 from jaxcp._families.segments.choice import Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.cost import cost_of
-from jaxcp._families.segments.partitions import Partition
 from jaxcp._families.segments.preparation import running_median
 from jaxcp._families.segments.search import candidates, first_stage, next_stage, savings_between
 from jaxcp._families.segments.tuning import Rules, Tuning
+from jaxcp._partition.partitions import Partition
 from tests.families.segments import oracles
 
 SIZE = 32

@@ -7,7 +7,7 @@ import pytest
 import jaxcp
 from benchmarks import tables
 from jaxcp import Status
-from jaxcp._calibration.laws import Law
+from jaxcp._laws.limits import Law
 from tests import oracles
 from tests.cases import after, assert_is_cusum, flagged, rate, row
 from tests.oracles import ar1

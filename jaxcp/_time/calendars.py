@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
-from jaxcp._inputs.time_order import as_times, holds_years
+from jaxcp._time.order import as_times, holds_years
 
 DAY = 86_400
 _YEAR_DAYS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series
-from jaxcp._calibration.cusum import ScoreTest, cusum_of_each
+from jaxcp._laws.cusum import ScoreTest, cusum_of_each
 from jaxcp._ranks.splits import Search, highest, step_norms
 
 # The prior share of rows that change, in the mixture likelihood of Xie and Siegmund (2013).

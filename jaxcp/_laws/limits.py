@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from jaxcp._calibration import kolmogorov, tabled
+from jaxcp._laws import kolmogorov, tabled
 
 # The largest variance of each process, which sets the scale of its tail.
 LARGEST_VARIANCE = {"normal": 1.0, "bridge": 1 / 4, "line_bridge": 1 / 12}

@@ -10,7 +10,7 @@ from jax import Array
 from jaxcp._base.checks import check_choice, check_flag, check_integer, check_number
 from jaxcp._base.options import Option
 from jaxcp._base.series import precision, take
-from jaxcp._calibration.variance import autocovariances, lag_one_correlation
+from jaxcp._noise.dependence import autocovariances, lag_one_correlation
 
 
 def carlstein_block(correlation: Array, length: Array) -> Array:

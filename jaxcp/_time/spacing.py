@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcp._inputs.calendars import DAY, Calendar, calendar_of
-from jaxcp._inputs.time_order import as_times, holds_years
+from jaxcp._time.calendars import DAY, Calendar, calendar_of
+from jaxcp._time.order import as_times, holds_years
 
 # Times this near to an even grid, in its steps, count as even: clocks and schedulers jitter.
 _JITTER = 0.1

@@ -11,15 +11,15 @@ from jax import Array, lax
 
 from jaxcp._base.series import Series, take
 from jaxcp._base.status import flags
-from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.bootstrap import choose_block_length, noise_resamples
-from jaxcp._calibration.cusum import ScoreTest, cusum_of_each
-from jaxcp._calibration.noise import SHORTEST, Noise, fit_noise
+from jaxcp._laws import kolmogorov
+from jaxcp._laws.cusum import ScoreTest, cusum_of_each
+from jaxcp._noise.model import SHORTEST, NoiseModel, fit_noise
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.splits import Search, splits, standardised_bridge
 from jaxcp._ranks.ties import subtract
+from jaxcp._resampling.bootstrap import choose_block_length, noise_resamples
 
 # A shift is taken out of a series only below this p-value, since taking out noise costs power.
 _EVIDENT_SHIFT = 0.05
@@ -82,7 +82,7 @@ class Draws:
         noises = cusum_of_each(jnp.atleast_2d(scores), series, search.two_sided, variance).noise
         lengths = jax.vmap(lambda noise: choose_block_length(noise, series, block_length))(noises)
 
-        def resample(noise: Noise) -> Array:
+        def resample(noise: NoiseModel) -> Array:
             return noise_resamples(noise, series, lengths.max(), key, block[0])
 
         def statistic(resampled: Array) -> Array:

@@ -6,14 +6,14 @@ from typing import Any
 
 from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, sign_of
 from jaxcp._base.options import as_data
-from jaxcp._calibration.bootstrap import DependentBootstrap
-from jaxcp._calibration.noise import check_variance
-from jaxcp._calibration.recipes import check_block_fits
-from jaxcp._engine.draws import resample
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._inference.draws import resample
 from jaxcp._inputs.input import Input
+from jaxcp._noise.model import check_variance
+from jaxcp._noise.recipes import check_block_fits
 from jaxcp._ranks.splits import Search
+from jaxcp._resampling.bootstrap import DependentBootstrap
 
 
 def run_test(

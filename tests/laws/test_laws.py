@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jaxcp._calibration import kolmogorov
-from jaxcp._calibration.bootstrap import wild_multipliers
-from jaxcp._calibration.laws import Law
+from jaxcp._laws import kolmogorov
+from jaxcp._laws.limits import Law
+from jaxcp._resampling.bootstrap import wild_multipliers
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._families.segments.cost import LAGS
+LAGS = (1, 2)
 
 
 def with_lags(values: Array) -> list[Array]:

@@ -8,13 +8,13 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, centre, precision
-from jaxcp._calibration.laws import LARGEST_VARIANCE, Law
-from jaxcp._calibration.noise import (
+from jaxcp._laws.limits import LARGEST_VARIANCE, Law
+from jaxcp._noise.model import (
     STEP,
     STEP_AMONG_SEVERAL,
     STEP_IN_PRODUCTS,
     Fitted,
-    Noise,
+    NoiseModel,
     fit_noise,
 )
 from jaxcp._ranks.location import least_squares_split
@@ -37,7 +37,7 @@ def cusum_process_of(scores: Array, series: Series, trend: bool) -> Array:
     return bridge(remove_line(scores, series) if trend else scores, series.length)
 
 
-def variance_at(peak: Array, noise: Noise, series: Series, search: Search) -> Array:
+def variance_at(peak: Array, noise: NoiseModel, series: Series, search: Search) -> Array:
     """The long-run variance, raised where the process varies more than its limit does anywhere.
 
     As in Welch's test, a short and volatile part must not borrow a calm one's variance. Gaps in a
@@ -59,7 +59,7 @@ class ScoreTest(NamedTuple):
     log_pvalue: Array
     degrees: Array
     location: Array
-    noise: Noise
+    noise: NoiseModel
     process: Array  # Divided by the long-run standard deviation.
 
 

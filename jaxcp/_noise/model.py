@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxcp._base.checks import check_choice
 from jaxcp._base.series import Series, rounding_error
-from jaxcp._calibration.variance import (
+from jaxcp._noise.dependence import (
     COSINES,
     Dependence,
     cosine_variance,
@@ -39,7 +39,7 @@ STEP_IN_PRODUCTS = Fitted(3, 1.6)
 STEP_AMONG_SEVERAL = Fitted(5, 1.6)
 
 
-class Noise(NamedTuple):
+class NoiseModel(NamedTuple):
     residuals: Array
     dependence: Dependence  # The autoregressive estimate, whatever `variance` is.
     is_absent: Array  # The fit is exact.
@@ -55,7 +55,7 @@ class Noise(NamedTuple):
 
 def noise_left(
     scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: Any = "auto"
-) -> Noise:
+) -> NoiseModel:
     """An exact fit has no residuals, and gets the permutation variance of the scores."""
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals = jnp.where(is_absent, scores, residuals)
@@ -73,7 +73,7 @@ def noise_left(
     else:
         degrees = found.degrees
         long_run = found.long_run_variance * finite_sample_factor(found.inflation, length)
-    return Noise(
+    return NoiseModel(
         residuals,
         found,
         is_absent,
@@ -91,7 +91,7 @@ def fit_noise(
     trend: bool = False,
     variance: Any = "auto",
     fitted: Fitted = STEP,
-) -> Noise:
+) -> NoiseModel:
     """The noise of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
     return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted, variance)

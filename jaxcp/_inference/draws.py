@@ -10,12 +10,12 @@ from jax import Array, lax
 
 from jaxcp._base.checks import check_result_size
 from jaxcp._base.tracing import debugging_aside, under_trace
-from jaxcp._calibration.bootstrap import BLOCK_DRAWS, key_or_default
 from jaxcp._engine.bands import in_bands
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.pairing import pair
+from jaxcp._resampling.bootstrap import BLOCK_DRAWS, key_or_default
 from jaxcp._results.resampled import ResampledResult, counts_against
 
 R = TypeVar("R", bound=ResampledResult)

@@ -10,9 +10,9 @@ from jax import Array, lax
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, precision, take
 from jaxcp._ranks.ordering import count_below, quantile, sort
-from jaxcp._ranks.seasons import season_medians
 from jaxcp._ranks.splits import coefficient
 from jaxcp._ranks.ties import restore_ties
+from jaxcp._seasons.medians import season_medians
 
 # Plain medians need this many values a season. Over k whole cycles they absorb 1 / k² of a trend.
 _ENOUGH = 10

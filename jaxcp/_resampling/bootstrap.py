@@ -14,9 +14,9 @@ from jaxcp._base.options import Option
 from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.tracing import debugging_aside
-from jaxcp._calibration.noise import Noise
-from jaxcp._calibration.recipes import carlstein_block
-from jaxcp._calibration.variance import lag_one_correlation
+from jaxcp._noise.dependence import lag_one_correlation
+from jaxcp._noise.model import NoiseModel
+from jaxcp._noise.recipes import carlstein_block
 
 # Draws are made in blocks of this many. Changing it would change every bootstrap p-value.
 BLOCK_DRAWS = 100
@@ -133,12 +133,12 @@ def wild_multipliers(law: str, key: Array, block: Array, size: int) -> Array:
     return jnp.where(uniform < golden / np.sqrt(5), 1 - golden, golden)
 
 
-def _filter_coefficient(noise: Noise, n: Array) -> Array:
+def _filter_coefficient(noise: NoiseModel, n: Array) -> Array:
     rho = lag_one_correlation(noise.residuals, n)
     return jnp.where(noise.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97))
 
 
-def choose_block_length(noise: Noise, series: Series, asked: Array | str) -> Array:
+def choose_block_length(noise: NoiseModel, series: Series, asked: Array | str) -> Array:
     n = jnp.maximum(series.length, 1)
     if isinstance(asked, str):
         by_dependence = carlstein_block(_filter_coefficient(noise, n), n)
@@ -149,7 +149,9 @@ def choose_block_length(noise: Noise, series: Series, asked: Array | str) -> Arr
     return jnp.where(noise.is_white, 1, length)
 
 
-def noise_resamples(noise: Noise, series: Series, length: Array, key: Array, block: Array) -> Array:
+def noise_resamples(
+    noise: NoiseModel, series: Series, length: Array, key: Array, block: Array
+) -> Array:
     """Centred resamples of the noise, of shape (BLOCK_DRAWS, size).
 
     Joining blocks cuts the dependence at every joint. So the blocks are drawn from what an AR(1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import require
-from jaxcp._inputs.labels import as_text
+from jaxcp._base.labels import as_text
 
 _ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}")
 _SPLIT_YEAR = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")

@@ -1,1 +1,0 @@
-"""From a statistic to a p-value: long-run variances, limit laws and resampling."""

@@ -1,0 +1,1 @@
+"""Limit laws, and the CUSUM of scores."""

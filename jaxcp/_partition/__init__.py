@@ -1,0 +1,1 @@
+"""Dividing a series into parts: costs, candidates and the searches over them."""

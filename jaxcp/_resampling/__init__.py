@@ -1,0 +1,1 @@
+"""Schemes of resampling, and the route from a scheme and a statistic to draws."""

@@ -1,0 +1,1 @@
+"""Calendars, times and their order. No statistics."""
