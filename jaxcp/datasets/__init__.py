@@ -2,12 +2,17 @@
 
 import dataclasses
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxcp._base.extras import require
+from jaxcp._base.types import Values
 from jaxcp._inputs.input import TimedSeries
+
+if TYPE_CHECKING:
+    import pandas
 
 __all__ = ["Dataset", "el_nino", "nile", "us_gdp_growth", "us_inflation"]
 
@@ -34,16 +39,16 @@ class Dataset(TimedSeries):
     name: str
     source: str
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int | slice | np.ndarray) -> Values:
         return self.values[index]
 
-    def to_series(self) -> Any:
+    def to_series(self) -> "pandas.Series":
         """The values as a pandas Series, indexed by time."""
         return require("pandas", "labelled").Series(self.values, self.times, name=self.name)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift import processes
@@ -43,7 +44,7 @@ def _process_on_line(
 
 
 def shift(
-    x: Any,
+    x: Data,
     result: ShiftResult | None = None,
     *,
     alpha: float = 0.05,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.types import Data
 from jaxcp._families.trend.api import trend_test
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._inputs.containers import read
@@ -12,7 +13,7 @@ from jaxcp.plot._parts import draw_series, drawable, on_results_times, without_l
 
 
 def trend(
-    x: Any, result: TrendResult | None = None, *, level: float | None = 0.95, ax: Any = None
+    x: Data, result: TrendResult | None = None, *, level: float | None = 0.95, ax: Any = None
 ) -> Any:
     """A series with its Theil-Sen line.
 

@@ -1,8 +1,7 @@
 """The test for a change in correlation."""
 
-from typing import Any
-
 from jaxcp._base.checks import Alternative, NanPolicy
+from jaxcp._base.types import Data
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.correlation.statistic import correlation_draws, correlation_test
 from jaxcp._inference.one_change import run_score_test
@@ -12,8 +11,8 @@ from jaxcp._resampling.bootstrap import Method
 
 
 def correlation_change_test(
-    x: Any,
-    y: Any,
+    x: Data,
+    y: Data,
     *,
     variance: AutomaticVariance = "auto",
     method: Method = "asymptotic",

@@ -1,8 +1,7 @@
 """The test for a change in distribution."""
 
-from typing import Any
-
 from jaxcp._base.checks import NanPolicy
+from jaxcp._base.types import Data
 from jaxcp._families.distribution.result import DistributionResult
 from jaxcp._families.distribution.statistic import distribution_draws, distribution_test
 from jaxcp._inference.one_change import run_score_test
@@ -12,7 +11,7 @@ from jaxcp._resampling.bootstrap import Method
 
 
 def distribution_change_test(
-    x: Any,
+    x: Data,
     *,
     variance: AutomaticVariance = "auto",
     method: Method = "asymptotic",

@@ -1,8 +1,7 @@
 """The test for a shift in a multivariate series."""
 
-from typing import Any
-
 from jaxcp._base.checks import NanPolicy
+from jaxcp._base.types import Data
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.multivariate.statistic import multivariate_draws, multivariate_test
 from jaxcp._inference.one_change import run_score_test
@@ -12,7 +11,7 @@ from jaxcp._resampling.bootstrap import Method
 
 
 def multivariate_shift_test(
-    x: Any,
+    x: Data,
     *,
     variance: AutomaticVariance = "auto",
     method: Method = "asymptotic",

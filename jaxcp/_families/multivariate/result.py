@@ -1,6 +1,7 @@
 """The result of `multivariate_shift_test`."""
 
-from typing import Any, ClassVar
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class MultivariateResult(LocatedResult):
     )
 
     @property
-    def coordinates(self) -> Any:
+    def coordinates(self) -> Sequence[Hashable]:
         names = self._labels.coordinates
         return range(self.shift.shape[-1]) if names is None else names
 

@@ -1,8 +1,7 @@
 """The test for a change in spread."""
 
-from typing import Any
-
 from jaxcp._base.checks import Alternative, NanPolicy
+from jaxcp._base.types import Data
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._families.scale.statistic import scale_draws, scale_test
 from jaxcp._inference.one_change import run_score_test
@@ -12,7 +11,7 @@ from jaxcp._resampling.bootstrap import Method
 
 
 def scale_change_test(
-    x: Any,
+    x: Data,
     *,
     variance: AutomaticVariance = "auto",
     method: Method = "asymptotic",

@@ -1,7 +1,5 @@
 """Tests for one shift in the level of a dependent series."""
 
-from typing import Any
-
 from jaxcp._base.checks import (
     Alternative,
     NanPolicy,
@@ -11,22 +9,21 @@ from jaxcp._base.checks import (
     check_number,
     sign_of,
 )
+from jaxcp._base.types import Data
 from jaxcp._engine.task import Task
-from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
+from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Variance, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import AutomaticVariance, check_variance
+from jaxcp._noise.model import check_variance
 from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import Method
 
-Variance = AutomaticVariance | Subsampling | Kernel | float
 
-
-def _check_recipe(variance: Any, length: int) -> Any:
+def _check_recipe(variance: Variance, length: int) -> Variance:
     if isinstance(variance, Subsampling):
         check_block_fits(variance.block, length, "adaptive")
         return variance._with_traced("block")
@@ -40,13 +37,13 @@ def _check_recipe(variance: Any, length: int) -> Any:
 
 def _test(
     contrast: Contrast,
-    x: Any,
-    variance: Any,
-    method: Any,
+    x: Data,
+    variance: Variance,
+    method: Method,
     min_size: int,
     alternative: str,
     trend: bool,
-    times: Any,
+    times: Data | None,
     axis: int | None,
     nan_policy: str,
 ) -> ShiftResult:
@@ -71,14 +68,14 @@ def _test(
 
 
 def hodges_lehmann_test(
-    x: Any,
+    x: Data,
     *,
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
-    times: Any = None,
+    times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -134,14 +131,14 @@ def hodges_lehmann_test(
 
 
 def wilcoxon_test(
-    x: Any,
+    x: Data,
     *,
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
-    times: Any = None,
+    times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:
@@ -171,14 +168,14 @@ def wilcoxon_test(
 
 
 def cusum_test(
-    x: Any,
+    x: Data,
     *,
     variance: Variance = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
-    times: Any = None,
+    times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> ShiftResult:

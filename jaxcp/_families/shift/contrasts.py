@@ -1,6 +1,6 @@
 """What differs between the three shift tests: how they contrast the two sides of a split."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,6 +10,8 @@ from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
 from jaxcp._laws.cusum import cusum_process_of
+from jaxcp._noise.model import AutomaticVariance
+from jaxcp._noise.recipes import Kernel, Subsampling
 from jaxcp._ranks.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
@@ -22,6 +24,8 @@ from jaxcp._ranks.splits import (
     part_means,
     remove_shift,
 )
+
+Variance = AutomaticVariance | Subsampling | Kernel | float
 
 
 class Maximum(NamedTuple):
@@ -49,7 +53,7 @@ class Wilcoxon:
         return median_across(ranks, split)
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
         ranks, series = data.ranks, data.ranks.series
         process = (
             cusum_process_of(ranks.scores, series, True)
@@ -64,7 +68,7 @@ class HodgesLehmann(Wilcoxon):
     title = "Hodges-Lehmann"
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
         series, n = data.ranks.series, data.ranks.series.length
         automatic = isinstance(variance, str)
         density = (triangular_density if automatic else gaussian_density)(data.ranks)
@@ -103,7 +107,7 @@ class Cusum:
         return jnp.diff(part_means(scores, ranks.series, split))[0] * unit
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Any) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
         series = data.ranks.series
         scores, unit = standardise(series)
         process = cusum_process_of(scores, series, search.trend)

@@ -1,14 +1,13 @@
 """The processes behind the shift tests, and the Hodges-Lehmann estimate."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, require_countable, standardise
-from jaxcp._base.types import Values
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.shift.contrasts import Contrast, HodgesLehmann
@@ -51,12 +50,12 @@ def _cusum(series: Series) -> Array:
     return bridge(scores, series.length) * unit
 
 
-def _process(function: Callable[..., Array], x: Any, axis: int | None) -> Values:
+def _process(function: Callable[..., Array], x: Data, axis: int | None) -> Values:
     series = read("x", x, axis)
     return over_splits(run(Task(function, quadratic=function is _hodges_lehmann), [series]), series)
 
 
-def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:
+def hodges_lehmann_process(x: Data, *, axis: int | None = None) -> Values:
     """k (n - k) / n^1.5 times the median of x_j - x_i over i <= k < j, for k = 1..n-1.
 
     The splits replace the time axis, and a series with missing values gives NaN. This takes
@@ -76,7 +75,7 @@ def hodges_lehmann_process(x: Any, *, axis: int | None = None) -> Values:
     return _process(_hodges_lehmann, x, axis)
 
 
-def wilcoxon_process(x: Any, *, axis: int | None = None) -> Values:
+def wilcoxon_process(x: Data, *, axis: int | None = None) -> Values:
     """As `hodges_lehmann_process`, with the mean of sign(x_j - x_i) / 2.
 
     Parameters
@@ -93,7 +92,7 @@ def wilcoxon_process(x: Any, *, axis: int | None = None) -> Values:
     return _process(_wilcoxon, x, axis)
 
 
-def cusum_process(x: Any, *, axis: int | None = None) -> Values:
+def cusum_process(x: Data, *, axis: int | None = None) -> Values:
     """As `hodges_lehmann_process`, with the mean of x_j - x_i.
 
     Parameters
@@ -117,7 +116,7 @@ def _shift(x: Series, y: Series) -> Array:
     return jnp.where((x.length > 0) & (y.length > 0), shift, jnp.nan)
 
 
-def hodges_lehmann_shift(x: Any, y: Any, *, axis: int | None = None) -> Values:
+def hodges_lehmann_shift(x: Data, y: Data, *, axis: int | None = None) -> Values:
     """The median of all y_j - x_i, exactly and in linear memory. Batch axes broadcast.
 
     Parameters

@@ -6,7 +6,7 @@ that beat it have their medians computed. A flat top takes many passes that each
 neighbours, so most passes of a long search count in a window of splits alone.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.series import rounding_error, take
+from jaxcp._base.types import PyTree
 from jaxcp._ranks.earlier import earlier_counts
 from jaxcp._ranks.median_loops import while_with_medians
 from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
@@ -127,7 +128,7 @@ def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
 
 
 @hodges_lehmann_peak.defjvp
-def _peak_tangent(primals: tuple[Ranks, Search], tangents: tuple[Ranks, Search]) -> Any:
+def _peak_tangent(primals: tuple[Ranks, Search], tangents: tuple[Ranks, Search]) -> PyTree:
     """The peak stays where it is, and its height moves with the median there."""
     (ranks, search), (peak, height) = primals, hodges_lehmann_peak(*primals)
     moves = jax.jvp(lambda r: search.orient(median_across(r, peak)), (ranks,), tangents[:1])[1]

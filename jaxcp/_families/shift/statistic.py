@@ -1,6 +1,6 @@
 """The three shift tests on one padded series."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
-from jaxcp._families.shift.contrasts import Contrast
+from jaxcp._families.shift.contrasts import Contrast, Variance
 from jaxcp._families.shift.lines import Levelled, levelled
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._laws.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
@@ -32,7 +32,7 @@ class _Fit(NamedTuple):
     noise: NoiseModel
 
 
-def _fit(series: Series, contrast: Contrast, search: Search, variance: Any) -> _Fit:
+def _fit(series: Series, contrast: Contrast, search: Search, variance: Variance) -> _Fit:
     data = levelled(series, contrast.slope, search)
     location = locate(data.ranks, search).split
     scores, unit = contrast.scores(data.ranks)
@@ -43,7 +43,7 @@ def _fit(series: Series, contrast: Contrast, search: Search, variance: Any) -> _
 
 
 def _estimate(
-    variance: Any, fit: _Fit, contrast: Contrast, search: Search, peak: Array
+    variance: Variance, fit: _Fit, contrast: Contrast, search: Search, peak: Array
 ) -> Estimate:
     """The long-run variance of the scores."""
     series = fit.data.ranks.series
@@ -54,7 +54,9 @@ def _estimate(
     return Estimate(variance / fit.unit / fit.unit)
 
 
-def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Search) -> ShiftResult:
+def shift_test(
+    series: Series, *, contrast: Contrast, variance: Variance, search: Search
+) -> ShiftResult:
     n, automatic = series.length, isinstance(variance, str)
     fit = _fit(series, contrast, search, variance)
     ranks, location = fit.data.ranks, fit.location
@@ -68,7 +70,7 @@ def shift_test(series: Series, *, contrast: Contrast, variance: Any, search: Sea
     correction = jnp.where(is_line, 0, (top.calibrated - top.height) / deviation)
     scale = jnp.where(is_line, 0, deviation * top.unit)
     law = cusum_law(search)
-    if automatic:
+    if isinstance(variance, str):
         degrees, continuity = fit.noise.degrees, continuity_correction(series, variance)
         log_pvalue = law.log_sf(statistic, degrees, continuity)
     else:
@@ -116,7 +118,7 @@ def shift_draws(
     key: Array,
     block_length: Array | str,
     contrast: Contrast,
-    variance: Any,
+    variance: Variance,
     search: Search,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""

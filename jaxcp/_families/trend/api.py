@@ -1,8 +1,7 @@
 """The test for a monotone trend."""
 
-from typing import Any
-
 from jaxcp._base.checks import Alternative, NanPolicy, check_nan_policy, sign_of
+from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.trend.result import TrendResult
@@ -13,11 +12,11 @@ from jaxcp._noise.model import AutomaticVariance, check_variance
 
 
 def trend_test(
-    x: Any,
+    x: Data,
     *,
     variance: AutomaticVariance = "auto",
     alternative: Alternative = "two-sided",
-    times: Any = None,
+    times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> TrendResult:
