@@ -1,7 +1,6 @@
 """Sorting and searching, in the forms that XLA runs fastest."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -37,7 +36,9 @@ def sort(values: Array, among: Array) -> Array:
 
 
 @sort.defjvp
-def _sort_tangent(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> Any:
+def _sort_tangent(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     # Integers carry no derivative, so it has to be moved beside them.
     (values, among), order = primals, jnp.argsort(jnp.where(primals[1], primals[0], jnp.inf))
     return sort(values, among), jnp.where(among, tangents[0], 0)[order]

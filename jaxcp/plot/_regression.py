@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import is_table
+from jaxcp._base.types import Data
 from jaxcp._families.regression.api import regression_change_test, regression_process
 from jaxcp._families.regression.result import RegressionResult
 from jaxcp._inputs.containers import read
@@ -14,8 +15,8 @@ from jaxcp.plot._parts import draw_process, drawable
 
 
 def regression(
-    y: Any,
-    x: Any,
+    y: Data,
+    x: Data,
     result: RegressionResult | None = None,
     *,
     covariate: int = 0,

@@ -9,12 +9,13 @@ from jaxcp._base.checks import NanPolicy, check_choice, check_flag, check_nan_po
 from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import check_same
 from jaxcp._base.tracing import is_traced
-from jaxcp._base.types import Values
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
 from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
 from jaxcp._families.regression.statistic import (
+    Box,
     Form,
     regression_draws,
     regression_heights,
@@ -29,13 +30,13 @@ from jaxcp._resampling.bootstrap import WildBootstrap
 from jaxcp._results.processes import over_splits
 
 Smoother = Literal["auto"] | NadarayaWatson | LocalLinear
-Support = Literal["auto"] | tuple[Any, Any] | None
+Support = Literal["auto"] | tuple[Data, Data] | None
 
 _LONGEST, _MOST_COVARIATES = 50_000, 10
 _DEFAULT_BOOTSTRAP = WildBootstrap()
 
 
-def _read(y: Any, x: Any) -> list[Input]:
+def _read(y: Data, x: Data) -> list[Input]:
     response = read("y", y, None)
     covariates = read_covariates("x", x, response)
     d = covariates.values.shape[-1]
@@ -52,12 +53,12 @@ def _read(y: Any, x: Any) -> list[Input]:
     return [response, covariates]
 
 
-def _check_count(name: str, values: Any, d: int) -> None:
+def _check_count(name: str, values: object, d: int) -> None:
     if isinstance(values, tuple) and len(values) not in (1, d):
         raise ValueError(f"{name} has {len(values)} values for {d} covariates; give 1 or {d}.")
 
 
-def _check_support(support: Any, x: Input) -> Any:
+def _check_support(support: Any, x: Input) -> Box:
     if support is None:
         return None
     if isinstance(support, str) or not hasattr(support, "__len__") or len(support) != 2:
@@ -77,24 +78,20 @@ def _check_support(support: Any, x: Input) -> Any:
     return box
 
 
-def _settings(x: Input, marked: Any, smoother: Any, support: Any, centered: Any) -> dict[str, Any]:
+def _settings(x: Input, smoother: Smoother, support: Support, **flags: bool) -> dict[str, Any]:
     if not isinstance(smoother, NadarayaWatson | LocalLinear):
         others = "NadarayaWatson(...), LocalLinear(...)"
         check_choice("smoother", smoother, ("auto",), or_else=others)
         smoother = LocalLinear()
     d = x.values.shape[-1]
     _check_count("bandwidth", smoother.bandwidth, d)
-    return {
-        "smoother": smoother,
-        "support": _check_support(support, x),
-        "marked": check_flag("marked", marked),
-        "centered": check_flag("centered", centered),
-    }
+    settings = {"smoother": smoother, "support": _check_support(support, x)}
+    return settings | {name: check_flag(name, flag) for name, flag in flags.items()}
 
 
 def regression_change_test(
-    y: Any,
-    x: Any,
+    y: Data,
+    x: Data,
     *,
     statistic: Literal["sup", "cvm_time", "cvm_covariate", "cvm"] = "sup",
     marked: bool = True,
@@ -102,7 +99,7 @@ def regression_change_test(
     method: WildBootstrap | Literal["asymptotic"] = _DEFAULT_BOOTSTRAP,
     support: Support = "auto",
     centered: bool = True,
-    weight: tuple[Any, Any] | None = None,
+    weight: tuple[Data, Data] | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> RegressionResult:
     """Test whether the mean of y given x, of any shape, changed at an unknown time.
@@ -154,7 +151,7 @@ def regression_change_test(
     """
     inputs = _read(y, x)
     check_choice("statistic", statistic, ("sup", "cvm_time", "cvm_covariate", "cvm"))
-    settings = _settings(inputs[1], marked, smoother, support, centered)
+    settings = _settings(inputs[1], smoother, support, marked=marked, centered=centered)
     measure = () if weight is None else check_weight(weight, inputs[1], statistic, method)
     settings["form"] = Form(statistic, settings.pop("marked"), settings.pop("centered"), *measure)
     if not marked and statistic in ("cvm_covariate", "cvm"):
@@ -191,8 +188,8 @@ def regression_change_test(
 
 
 def regression_process(
-    y: Any,
-    x: Any,
+    y: Data,
+    x: Data,
     *,
     marked: bool = True,
     smoother: Smoother = "auto",
@@ -205,8 +202,16 @@ def regression_process(
 
     Parameters
     ----------
-    y, x, marked, smoother, support, centered
-        As in `regression_change_test`.
+    y, x : array_like
+        The response, of shape (..., n), and its covariates, of shape (..., n) or (..., n, d).
+    marked : bool
+        False gives the plain residual CUSUM.
+    smoother : "auto", NadarayaWatson or LocalLinear
+        What fits y given x; "auto" is a cross-validated `LocalLinear`.
+    support : "auto", (low, high) or None
+        The box of covariates whose residuals count. "auto" is each one's central 90%.
+    centered : bool
+        Whether to subtract (k / n) T(n, z) from the process T(k, z).
 
     Returns
     -------
@@ -220,6 +225,6 @@ def regression_process(
     (98,)
     """
     inputs = _read(y, x)
-    settings = _settings(inputs[1], marked, smoother, support, centered)
+    settings = _settings(inputs[1], smoother, support, marked=marked, centered=centered)
     task = Task(regression_heights, paired=True, relative=False, width=64, quadratic=True)
     return over_splits(run(task, inputs, **settings), inputs[0])

@@ -8,15 +8,17 @@ A tree over the marks would not help the centred process, in which each step mov
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import DTypeLike
 
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series
+from jaxcp._base.types import PyTree
 
 # Time steps that are fused into one sweep over the carried values, and into one matrix product.
 _FUSED_STEPS, _PRODUCT_STEPS = 8, 128
@@ -48,7 +50,7 @@ class _Summary(NamedTuple):
 
     term: Callable[[Array, Array], Array] | None = None
     sums: bool = False
-    emit: Callable[[Array], Any] = lambda path: None
+    emit: Callable[[Array], PyTree] = lambda path: None
 
 
 def _below(point: Array, marks: Array) -> Array:
@@ -60,7 +62,7 @@ def _larger(top: Array, value: Array) -> Array:
     return jnp.where(top > value, top, value)
 
 
-def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
+def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, PyTree]:
     """The combined terms, and what is emitted, with a row for each k = 1, 2, ..."""
     n, marks = process.x.length.astype(float), process.marks
     points, residuals = process.x.values, process.residuals / jnp.sqrt(n)
@@ -89,7 +91,7 @@ def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
         return tuple(in_blocks(each, rows) for each in (times, points, residuals))
 
     # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
-    def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, Any]:
+    def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, PyTree]:
         sums, carried, emitted = state.real, state.imag, []
         for k, point, residual in zip(*step, strict=True):
             sums += increment(point, residual)
@@ -97,7 +99,7 @@ def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
             carried = combine(carried, summary.term(k, path)) if summary.term else carried
         return lax.complex(sums, carried), jax.tree.map(lambda *rows: jnp.stack(rows), *emitted)
 
-    def leap(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[Any, Any]:
+    def leap(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
         (sums, carried), k = state, step[0]
         sums += jnp.cumsum(jax.vmap(increment)(*step[1:]), axis=0)
         paths = jax.vmap(tied_down)(k, sums)
@@ -106,23 +108,23 @@ def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, Any]:
             carried = combine(carried, terms.sum(axis=0) if summary.sums else terms.max(axis=0))
         return (sums[-1], carried), jax.vmap(summary.emit)(paths)
 
-    def by_time(carried: Array, emitted: Any) -> tuple[Array, Any]:
+    def by_time(carried: Array, emitted: PyTree) -> tuple[Array, PyTree]:
         return carried, jax.tree.map(
             lambda rows: rows.reshape(-1, rows.shape[2])[: len(points)], emitted
         )
 
-    def stepwise() -> tuple[Array, Any]:
+    def stepwise() -> tuple[Array, PyTree]:
         state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps(_FUSED_STEPS))
         return by_time(state.imag, emitted)
 
-    def blockwise() -> tuple[Array, Any]:
+    def blockwise() -> tuple[Array, PyTree]:
         state, emitted = lax.scan(leap, (zeros, zeros), steps(parallel_block(len(points))))
         return by_time(state[1], emitted)
 
     return by_platform(cpu=stepwise, accelerator=blockwise)
 
 
-def _largest_over_ordered_marks(process: MarkedProcess, dtype: Any) -> Array:
+def _largest_over_ordered_marks(process: MarkedProcess, dtype: DTypeLike) -> Array:
     """sup_z |T(k, z)| for one covariate, where each step in z adds one residual's whole path."""
     x, n = process.x, process.x.length.astype(float)
     times = jnp.argsort(x.values[:, 0])
@@ -163,7 +165,7 @@ def largest_over_marks(process: MarkedProcess) -> Array:
     return by_platform(cpu=lambda: _largest_over_ordered_marks(process, float), accelerator=by_time)
 
 
-def supremum(process: MarkedProcess, dtype: Any = float) -> Array:
+def supremum(process: MarkedProcess, dtype: DTypeLike = float) -> Array:
     """sup |T(k, z)| over all k and z. A narrower `dtype` may be used where that is quicker."""
 
     def by_time() -> Array:

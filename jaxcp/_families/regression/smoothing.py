@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.options import Option
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, precision, standardise, take
+from jaxcp._base.types import PyTree, Values
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.splits import first_maximum
 
@@ -28,7 +29,7 @@ _MOST_SPREADS = 3
 Bandwidth = Literal["cv", "narrow"] | float | Sequence[float]
 
 
-def _check_bandwidth(bandwidth: Any) -> Any:
+def _check_bandwidth(bandwidth: Values) -> str | float | tuple[float, ...]:
     if isinstance(bandwidth, str):
         check_choice("bandwidth", bandwidth, ("cv", "narrow"), or_else="positive numbers")
         return bandwidth
@@ -129,12 +130,12 @@ def _local_linear_weights(offsets: list[Array], usable: Array) -> Array:
 
 
 def smooth(
-    smoother: Smoother, x: Series, bandwidth: Array, responses: Any, *, leave_out: bool = False
-) -> Any:
+    smoother: Smoother, x: Series, bandwidth: Array, responses: PyTree, *, leave_out: bool = False
+) -> PyTree:
     """The fit of each column at each observation. Several arrays of columns share the weights."""
     size = len(x.values)
 
-    def fit_rows(rows: Array) -> Any:
+    def fit_rows(rows: Array) -> PyTree:
         points = take(x.values, rows)
         offsets = [(x.values[:, j] - points[:, j, None]) / h for j, h in enumerate(bandwidth)]
         usable = x.observed & ((jnp.arange(size) != rows[:, None]) | (not leave_out))

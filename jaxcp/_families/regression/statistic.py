@@ -1,7 +1,7 @@
 """The marked residual CUSUM test on one padded series."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
+from jaxcp._base.types import PyTree, Values
 from jaxcp._families.regression.marked import (
     MarkedProcess,
     largest_over_marks,
@@ -33,6 +34,8 @@ from jaxcp._resampling.bootstrap import wild_multipliers
 # A draw in float32 is within this share of the one in float64, with a wide margin.
 _NEAR_TIE = 1e-4
 
+Box = str | tuple[tuple[float, ...], ...] | None
+
 
 @dataclasses.dataclass(frozen=True)
 class Form(Option):
@@ -41,8 +44,8 @@ class Form(Option):
     name: str
     marked: bool
     centered: bool
-    points: Any = None
-    weights: Any = None
+    points: Values | None = None
+    weights: Values | None = None
 
 
 class _Fit(NamedTuple):
@@ -54,7 +57,7 @@ class _Fit(NamedTuple):
     unit: Array
     in_support: Array
 
-    def smooth(self, responses: Any) -> Any:
+    def smooth(self, responses: PyTree) -> PyTree:
         return smooth(self.smoother, self.x, self.bandwidth, responses)
 
     def weigh(self, values: Array) -> Array:
@@ -69,7 +72,7 @@ class _Fit(NamedTuple):
 
 
 def _fit(
-    y: Series, x: Series, smoother: Smoother, support: Any, known: tuple[Array, Array] | None = None
+    y: Series, x: Series, smoother: Smoother, support: Box, known: tuple[Array, Array] | None = None
 ) -> _Fit:
     """`known` is the bandwidth and the fitted values of an earlier fit."""
     if support is None:
@@ -131,19 +134,14 @@ def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
 
 
 def regression_heights(
-    y: Series, x: Series, *, smoother: Smoother, support: Any, marked: bool, centered: bool
+    y: Series, x: Series, *, smoother: Smoother, support: Box, marked: bool, centered: bool
 ) -> Array:
     fit = _fit(y, x, smoother, support)
     return _heights(fit, marked, centered) * fit.unit
 
 
 def regression_test(
-    y: Series,
-    x: Series,
-    *,
-    smoother: Smoother,
-    support: Any,
-    form: Form,
+    y: Series, x: Series, *, smoother: Smoother, support: Box, form: Form
 ) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
     fit = _fit(y, x, smoother, support)
@@ -192,7 +190,7 @@ def regression_draws(
     key: Array,
     multipliers: str,
     smoother: Smoother,
-    support: Any,
+    support: Box,
     form: Form,
 ) -> Array:
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""

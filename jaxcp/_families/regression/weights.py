@@ -1,19 +1,18 @@
 """Checking a measure to integrate the marks over."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import check_same
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Values
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import real_array
 from jaxcp._resampling.bootstrap import WildBootstrap
 
 
-def check_weight(weight: Any, x: Input, statistic: str, method: Any) -> tuple[Any, Any]:
+def check_weight(weight: object, x: Input, statistic: str, method: object) -> tuple[Values, Values]:
     """Points of shape (m, d), and m weights."""
     if statistic not in ("cvm_covariate", "cvm"):
         raise ValueError(f'weight is for statistic="cvm_covariate" or "cvm", not "{statistic}".')

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxcp._base.checks import (
     sign_of,
 )
 from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
@@ -34,7 +35,7 @@ from jaxcp._inputs.numbers import result_dtype
 from jaxcp._noise.dependence import lag_capacity
 
 
-def _check_lag(name: str, lag: Any, sample: Input) -> int:
+def _check_lag(name: str, lag: int, sample: Input) -> int:
     if check_integer(name, lag, 0) >= sample.length:
         raise ValueError(
             f"{name}={lag} reaches beyond the {sample.length} values of {sample.name}; use "
@@ -43,7 +44,9 @@ def _check_lag(name: str, lag: Any, sample: Input) -> int:
     return int(lag)
 
 
-def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) -> dict[str, Any]:
+def _settings(
+    samples: list[Input], lags: Values, alternative: str, effect: float
+) -> dict[str, object]:
     sign = sign_of(alternative)
     if isinstance(lags, str):
         check_choice("lags", lags, ("auto",), or_else="an integer")
@@ -59,8 +62,8 @@ def _settings(samples: list[Input], lags: Any, alternative: str, effect: Any) ->
 
 
 def mann_whitney_test(
-    x: Any,
-    y: Any,
+    x: Data,
+    y: Data,
     *,
     lags: Literal["auto"] | int | tuple[int, int] = "auto",
     alternative: Alternative = "two-sided",
@@ -107,13 +110,13 @@ def mann_whitney_test(
     return run(Task(mann_whitney, check_nan_policy(nan_policy)), samples, **settings)
 
 
-def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
+def _evaluate_cdf(cdf: Callable[[Values], Values], sample: Input) -> Values:
     if not callable(cdf):
         raise TypeError(f"cdf={cdf!r} must be a function, such as scipy.stats.norm().cdf.")
     # The distribution behind a SciPy method says how much mass ties with each value.
     pmf = getattr(getattr(cdf, "__self__", None), "pmf", None)
 
-    def evaluate(values: Any) -> Any:
+    def evaluate(values: Values) -> Values:
         shares = cdf(values) if pmf is None else cdf(values) - pmf(values) / 2
         if np.shape(shares) != values.shape:
             raise ValueError(f"cdf turned shape {values.shape} into {np.shape(shares)}.")
@@ -145,8 +148,8 @@ def _evaluate_cdf(cdf: Callable[..., Any], sample: Input) -> Any:
 
 
 def dominance_test(
-    x: Any,
-    cdf: Callable[[Any], Any],
+    x: Data,
+    cdf: Callable[[Values], Values],
     *,
     lags: Literal["auto"] | int = "auto",
     alternative: Alternative = "two-sided",
@@ -160,12 +163,18 @@ def dominance_test(
 
     Parameters
     ----------
-    x, lags, alternative, null_effect, axis, nan_policy
-        As in `mann_whitney_test`.
+    x, axis, nan_policy
+        As in `hodges_lehmann_test`.
     cdf : callable
         An elementwise JAX function or, outside a trace, a SciPy distribution's ``cdf``. Ties must
         count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen SciPy
         distribution's own ``cdf`` method is converted to that for you.
+    lags : "auto" or int
+        How many autocovariances to sum, as in the paper. "auto" fits an autoregression instead.
+    alternative : "two-sided", "less" or "greater"
+        "less" means that x tends to be smaller than a draw Y from the distribution.
+    null_effect : float
+        P(X < Y) under the null hypothesis, with ties counting half.
 
     Returns
     -------
@@ -191,7 +200,7 @@ def dominance_test(
 
 
 def mann_whitney_autocovariances(
-    x: Any, y: Any, max_lag: int, *, axis: int | None = None
+    x: Data, y: Data, max_lag: int, *, axis: int | None = None
 ) -> Autocovariances:
     """The autocovariances of each sample's placements, which `mann_whitney_test` sums.
 
@@ -199,10 +208,12 @@ def mann_whitney_autocovariances(
 
     Parameters
     ----------
-    x, y, axis
-        As in `mann_whitney_test`.
+    x, y : array_like
+        The samples. Their lengths may differ, and their batch axes broadcast.
     max_lag : int
         The last lag, which must be below both lengths.
+    axis
+        As in `hodges_lehmann_test`.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jaxcp._base.options import Option
 from jaxcp._base.scans import select
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
+from jaxcp._base.types import Values
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._laws.limits import Law
 from jaxcp._noise.dependence import (
@@ -27,7 +28,7 @@ _SHORTEST_FOR_AUTO = 5
 
 @dataclasses.dataclass(frozen=True)
 class Lags(Option):
-    counts: Any  # One for each sample.
+    counts: Values  # One for each sample.
     capacity: int
 
 
@@ -67,7 +68,7 @@ class _Studentised(NamedTuple):
     error: Array
     degrees: Array
     too_short: Array
-    effective_sizes: Any = ()
+    effective_sizes: Array | tuple[()] = ()
 
 
 def _by_lags(samples: list[_Sample], difference: Array, lags: Lags) -> _Studentised:

@@ -1,11 +1,10 @@
 """Processes of two-sample U-statistics and U-quantiles, for any kernel."""
 
 import math
-from typing import Any
 
 from jaxcp._base.checks import check_number
 from jaxcp._base.staging import ScalarFunction
-from jaxcp._base.types import Values
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.u_processes.roots import RootKernel, roots_across
@@ -19,13 +18,13 @@ _LONGEST_FOR_QUANTILES = 6000
 _LONGEST_FOR_ROOTS = 1000
 
 
-def _check_kernel(kernel: Any, arity: int = 2) -> ScalarFunction:
+def _check_kernel(kernel: object, arity: int = 2) -> ScalarFunction:
     if not callable(kernel):
         raise TypeError(f"kernel={kernel!r} must be a JAX function of {arity} values.")
     return ScalarFunction(kernel, arity)
 
 
-def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
+def u_process(x: Data, kernel: PairKernel, *, axis: int | None = None) -> Values:
     """The mean of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
 
     Parameters
@@ -53,7 +52,7 @@ def u_process(x: Any, kernel: PairKernel, *, axis: int | None = None) -> Values:
     return over_splits(means, series)
 
 
-def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None = None) -> Values:
+def u_quantile_process(x: Data, kernel: PairKernel, p: float, *, axis: int | None = None) -> Values:
     """The p-quantile of ``kernel(x_i, x_j)`` over i <= k < j, for k = 1..n-1.
 
     The quantile is the smallest value at which their distribution function reaches `p`
@@ -91,7 +90,7 @@ def u_quantile_process(x: Any, kernel: PairKernel, p: float, *, axis: int | None
     return over_splits(run(task, [series], kernel=_check_kernel(kernel), level=level), series)
 
 
-def u_root_process(x: Any, kernel: RootKernel, p: float, *, axis: int | None = None) -> Values:
+def u_root_process(x: Data, kernel: RootKernel, p: float, *, axis: int | None = None) -> Values:
     """The least t at which the mean of ``kernel(x_i, x_j, t)`` over i <= k < j reaches `p`.
 
     This is Definition 2.2 of Dehling, Fried and Wendler, for k = 1..n-1. A split gives NaN if its
