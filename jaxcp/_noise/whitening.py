@@ -1,9 +1,9 @@
 """The innovations of AR(2) noise that restarts in each part."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
+
+from jaxcp._base.series import precision
 
 LAGS = (1, 2)
 
@@ -19,7 +19,9 @@ def usable_lags(parts: Array) -> Array:
     return sum((now == each).astype(jnp.int32) for each in earlier)  # type: ignore[return-value]
 
 
-def innovations(residuals: list[Array], order: Any, rho: Array, kappa: Any = 0.0) -> Array:
+def innovations(
+    residuals: list[Array], order: Array | int, rho: Array | float, kappa: Array | float = 0.0
+) -> Array:
     """The Durbin-Levinson prediction errors from `order` lags, all scaled to one variance.
 
     `residuals` come from `with_lags`, and ρ and κ are their first two partial autocorrelations.
@@ -28,3 +30,8 @@ def innovations(residuals: list[Array], order: Any, rho: Array, kappa: Any = 0.0
     of_order_one = jnp.where(order > 0, now - rho * last, jnp.sqrt(1 - rho**2) * now)
     of_order_two = of_order_one - kappa * (second_last - rho * last)
     return jnp.where(order > 1, of_order_two, jnp.sqrt(1 - kappa**2) * of_order_one)
+
+
+def noise_floor() -> float:
+    """In values of order one, a variance below this is the rounding error of an exact fit."""
+    return float(precision().eps) ** 0.9

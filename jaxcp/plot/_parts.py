@@ -3,16 +3,20 @@
 import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from jaxcp._base.labels import Labels
 from jaxcp._base.status import Status
+from jaxcp._base.types import Data, Values
 from jaxcp._inputs.input import Input
 from jaxcp._results.result import Result
 from jaxcp._time.spacing import GivenTimes, timeline_of
 from jaxcp.plot import _canvas as canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 R = TypeVar("R", bound=Result)
 # The data's line breaks at a gap of over this many median time steps. A fitted line breaks there
@@ -20,7 +24,7 @@ R = TypeVar("R", bound=Result)
 _LONG_GAP, _WIDE_GAP = 6, 0.08
 
 
-def drawable(result: Any, kind: type[R]) -> R:
+def drawable(result: object, kind: type[R]) -> R:
     if not isinstance(result, kind) or np.size(result.status) != 1:
         raise TypeError(f"result must be the {kind.__name__} of this one series.")
     result = result._squeezed()
@@ -55,19 +59,23 @@ def _is_long_gap(times: np.ndarray, values: np.ndarray, share: float) -> np.ndar
     return np.concatenate([[False], is_long, [False]])[np.searchsorted(taken, elapsed)]
 
 
-def _broken(times: np.ndarray, values: np.ndarray, breaks: np.ndarray) -> tuple[Any, Any]:
+def _broken(
+    times: np.ndarray, values: np.ndarray, breaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """With a missing value before each of the `breaks`, at which a line stops."""
     places = np.flatnonzero(breaks)
     return np.insert(times, places, times[places]), np.insert(values, places, np.nan, axis=-1)
 
 
-def without_long_gaps(times: np.ndarray, values: np.ndarray, fitted: Any) -> tuple[Any, Any]:
+def without_long_gaps(
+    times: np.ndarray, values: np.ndarray, fitted: Values
+) -> tuple[np.ndarray, np.ndarray]:
     """A fit to the values, to be drawn where there are some."""
     fitted = np.broadcast_to(fitted, np.broadcast_shapes(np.shape(fitted), values.shape))
     return _broken(times, fitted.astype(float), _is_long_gap(times, values, _WIDE_GAP))
 
 
-def draw_series(ax: Any, x: Any, series: Input) -> tuple[np.ndarray, np.ndarray]:
+def draw_series(ax: "Axes", x: Data, series: Input) -> tuple[np.ndarray, np.ndarray]:
     """The values, and where they are drawn. A value that no line reaches is a dot."""
     values, times = canvas.single_series(series), canvas.time_axis(ax, series)
     places, heights = _broken(times, values, _is_long_gap(times, values, 0) & ~np.isnan(values))
@@ -89,13 +97,13 @@ def parts_of(length: int, locations: list[int]) -> list[tuple[slice, str]]:
     )
 
 
-def mark_changes(ax: Any, times: np.ndarray, locations: list[int]) -> None:
+def mark_changes(ax: "Axes", times: np.ndarray, locations: list[int]) -> None:
     for location in locations:
         ax.axvline(times[location], color=canvas.CHANGE, linewidth=1)
 
 
 def draw_levels(
-    ax: Any, x: Any, series: Input, locations: list[int], fit: Callable[[slice], Any]
+    ax: "Axes", x: Data, series: Input, locations: list[int], fit: Callable[[slice], Values]
 ) -> np.ndarray:
     """The series with each part's `fit`: a level, or a value for each place."""
     values, times = draw_series(ax, x, series)
@@ -105,13 +113,15 @@ def draw_levels(
     return times
 
 
-def headline(ax: Any, what: str, result: Any) -> None:
+def headline(ax: "Axes", what: str, result: Any) -> None:
     canvas.annotate(
         ax, title=f"{what} at {result._at(int(result.location))}, p = {result.pvalue:.2g}"
     )
 
 
-def draw_process(ax: Any, times: Any, heights: Any, critical: Any, alpha: float) -> None:
+def draw_process(
+    ax: "Axes", times: Values, heights: Values, critical: Values, alpha: float
+) -> None:
     ax.plot(times, heights, color=canvas.BEFORE, linewidth=1.2)
     if critical is not None:
         label = f"critical value at {100 * alpha:g}%"

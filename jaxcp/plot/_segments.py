@@ -1,14 +1,16 @@
 """The picture of a segmentation."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Data
 from jaxcp._families.segments.api import segment
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.multivariate import read_multivariate
+from jaxcp._results.changes import SeveralChanges
 from jaxcp.plot import _canvas as canvas
 from jaxcp.plot._parts import (
     draw_series,
@@ -19,10 +21,13 @@ from jaxcp.plot._parts import (
     without_long_gaps,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_COORDINATES = 6
 
 
-def _mark_dates(ax: Any, times: np.ndarray, result: Any) -> None:
+def _mark_dates(ax: "Axes", times: np.ndarray, result: SeveralChanges) -> None:
     count = int(result.count)
     mark_changes(ax, times, result.locations[:count].tolist())
     for low, high in zip(result.lows[:count], result.highs[:count], strict=True):
@@ -30,7 +35,7 @@ def _mark_dates(ax: Any, times: np.ndarray, result: Any) -> None:
     canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}")
 
 
-def _draw_parts(ax: Any, x: Any, result: Segmentation) -> None:
+def _draw_parts(ax: "Axes", x: Data, result: Segmentation) -> None:
     series, steps = on_results_times(read("x", x, None), result)
     values, times = draw_series(ax, x, series)
     locations = result.locations[: result.count].tolist()
@@ -47,7 +52,7 @@ def _draw_parts(ax: Any, x: Any, result: Segmentation) -> None:
     _mark_dates(ax, times, result)
 
 
-def _draw_coordinates(ax: Any, x: Any, result: MultivariateSegmentation) -> None:
+def _draw_coordinates(ax: "Axes", x: Data, result: MultivariateSegmentation) -> None:
     series = read_multivariate("x", x, None)
     values, times = canvas.single_series(series), canvas.time_axis(ax, series)
     parts = parts_of(len(values), result.locations[: result.count].tolist())
@@ -65,8 +70,11 @@ def _draw_coordinates(ax: Any, x: Any, result: MultivariateSegmentation) -> None
 
 
 def segments(
-    x: Any, result: Segmentation | MultivariateSegmentation | None = None, *, ax: Any = None
-) -> Any:
+    x: Data,
+    result: Segmentation | MultivariateSegmentation | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """A series with its changes, and the 95% interval for each date.
 
     Each part has its level or line or, for another `kind`, its central 80%. Of several

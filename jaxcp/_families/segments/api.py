@@ -14,10 +14,10 @@ from jaxcp._base.checks import (
     check_number,
 )
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.choice import Shapes
-from jaxcp._families.segments.cycles import FEWEST_CYCLES
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.statistic import Options, find_changes, find_joint_changes
 from jaxcp._families.segments.tuning import Tuning
@@ -28,6 +28,7 @@ from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
 from jaxcp._inputs.times import timed
 from jaxcp._noise.model import AutomaticVariance, check_variance
+from jaxcp._seasons.cycles import FEWEST_CYCLES
 
 # With min_size="auto", a part has an eighth of the series, within these limits.
 _AUTO_SIZES = (3, 5)
@@ -37,7 +38,7 @@ _CAPACITIES = (128, 1024, _MOST_CHANGES)
 _TUNING = Tuning()
 
 
-def _calendar(series: Input, period: Any) -> dict[str, Any]:
+def _calendar(series: Input, period: Literal["auto"] | Period | None) -> dict[str, np.ndarray]:
     """Each value's season and time in each cycle that the calendar or `period` names."""
     if period is None:
         return {}
@@ -50,7 +51,9 @@ def _calendar(series: Input, period: Any) -> dict[str, Any]:
     }
 
 
-def _settings(alpha: Any, min_size: Any, max_changes: Any, variance: Any) -> dict[str, Any]:
+def _settings(
+    alpha: float, min_size: str | int, max_changes: int, variance: AutomaticVariance
+) -> dict[str, Any]:
     if isinstance(min_size, str):
         check_choice("min_size", min_size, ("auto",), or_else="an integer")
     sizes = _AUTO_SIZES if min_size == "auto" else [check_integer("min_size", min_size, 1)] * 2
@@ -79,7 +82,7 @@ def _trimmed(found: Any, max_changes: int) -> Any:
 
 
 def segment(
-    x: Any,
+    x: Data,
     *,
     kind: Literal["level", "spread", "distribution"] = "level",
     alpha: float = 0.05,
@@ -89,7 +92,7 @@ def segment(
     trend: Literal["auto"] | bool = "auto",
     variance: AutomaticVariance = "auto",
     period: Literal["auto"] | Period | None = "auto",
-    times: Any = None,
+    times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> Segmentation:
@@ -181,7 +184,7 @@ def segment(
 
 
 def multivariate_segment(
-    x: Any,
+    x: Data,
     *,
     alpha: float = 0.05,
     min_size: Literal["auto"] | int = "auto",

@@ -1,23 +1,25 @@
 """Model selection: by penalised likelihood or, near a unit root, by explained variance."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import select
-from jaxcp._families.segments.columns import by_column, pooled
-from jaxcp._families.segments.cost import Cost, noise_floor
+from jaxcp._base.types import Values
+from jaxcp._families.segments.columns import PooledCost, by_column, pooled
 from jaxcp._families.segments.likelihood import (
     likelihood,
-    location_penalty,
     near_unit_root,
     parameter_penalty,
 )
-from jaxcp._families.segments.search import Stage, first_stage, next_stage, savings_between
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._noise.whitening import noise_floor
+from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
+from jaxcp._partition.search import Stage, first_stage, next_stage, savings_between
+from jaxcp._partition.selection import location_penalty
 
 # The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
 _USUAL_ALPHA = 0.05
@@ -26,8 +28,8 @@ _USUAL_ALPHA = 0.05
 class Shapes(NamedTuple):
     """Which fits to a part are allowed."""
 
-    levels: Any
-    lines: Any
+    levels: Values
+    lines: Values
 
 
 class Model(NamedTuple):
@@ -50,20 +52,20 @@ class _Search(NamedTuple):
     goes_on: Array
 
 
-def with_model(costs: Cost, lines: Array | bool, rho: Array | float) -> Cost:
+def with_model(costs: LineCost, lines: Array | bool, rho: Array | float) -> LineCost:
     """The columns' costs for levels or lines, with each column's autocorrelation."""
     shape = costs.times.shape[:1]
     return costs._replace(lines=jnp.broadcast_to(lines, shape), rho=jnp.broadcast_to(rho, shape))
 
 
 def best_models(
-    costs: Cost, positions: Array, most: int, rules: Rules, is_wanted: Array
+    costs: LineCost, positions: Array, most: int, rules: Rules, is_wanted: Array
 ) -> BestModels:
     """The best partitions under one cost. Changes are added until neither criterion can fall."""
     n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
     savings = lax.cond(
         is_wanted,
-        lambda: savings_between(costs, positions, rules.min_size),
+        lambda: savings_between(PooledCost(costs), positions, rules.min_size),
         lambda: jnp.zeros((len(positions),) * 2),
     )
     total_variances = costs.sums[:, -1, 2] / n + noise_floor()
@@ -79,7 +81,7 @@ def best_models(
         # Several columns are pooled by what each gains over its null model; they have no lines.
         null_deviances = jnp.where((count == 0) & (columns > 1), deviances, search.null_deviances)
         gain = pooled(null_deviances - deviances, costs.weight)
-        criterion = location_penalty(count, rules) - gain
+        criterion = location_penalty(count, n, rules.min_size) - gain
         model = Model(criterion, partition, lines, fit.rho)
 
         unexplained = jnp.mean(fit.variance / total_variances, where=varies)
@@ -123,7 +125,7 @@ class Choice(NamedTuple):
     is_persistent: Array  # Whether each column is near a unit root under the null model.
 
 
-def choose(costs: Cost, positions: Array, most: int, rules: Rules, shapes: Shapes) -> Choice:
+def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: Shapes) -> Choice:
     """The best of three searches, each for at most `most` changes.
 
     Two are by ordinary least squares, for levels and for lines. Near a unit root those follow the

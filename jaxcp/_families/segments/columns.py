@@ -1,7 +1,7 @@
 """Scores with several columns. Each column has its own noise, and all share one partition."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,13 @@ import numpy as np
 from jax import Array
 
 from jaxcp._base.scans import for_each
+from jaxcp._base.types import PyTree
+from jaxcp._partition.lines import LineCost
+
+T = TypeVar("T")
 
 
-def by_column(function: Callable[..., Any], *columns: Any) -> Any:
+def by_column(function: Callable[..., T], *columns: PyTree) -> T:
     """`function` of each entry along the first axis. One column needs no loop."""
     if (count := len(jax.tree.leaves(columns)[0])) > 1:
         return for_each(lambda column: function(*column), columns, count)
@@ -42,3 +46,11 @@ def pooled(gains: Array, weights: Array) -> Array:
     if len(gains) == 1:
         return gains[0]
     return jnp.tensordot(weights, jnp.maximum(gains - universal_threshold(len(gains)), 0), 1)
+
+
+class PooledCost(NamedTuple):
+    columns: LineCost
+
+    def saving(self, start: Array, stop: Array) -> Array:
+        each = by_column(lambda cost: cost.saving(start, stop) / cost.noise_variance, self.columns)
+        return pooled(each, self.columns.weight)

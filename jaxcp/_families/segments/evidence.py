@@ -9,16 +9,16 @@ from jax import Array, lax
 
 from jaxcp._base.scans import window_means
 from jaxcp._base.series import centre
-from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.likelihood import likelihood, parameter_count
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._laws import kolmogorov
 from jaxcp._noise.dependence import fit_dependence
-from jaxcp._noise.whitening import innovations, usable_lags, with_lags
+from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
+from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
 
 
-class Noise(NamedTuple):
+class ScoreNoise(NamedTuple):
     """One column's noise under a partition: an AR(2) fit, and the scores ψ of its innovations."""
 
     rho: Array
@@ -37,7 +37,7 @@ def as_normal(values: Array, degrees: Array | float) -> Array:
     return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))
 
 
-def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -> Noise:
+def noise_of(cost: LineCost, unclipped: Array, partition: Partition, rules: Rules) -> ScoreNoise:
     n, observed = rules.length, cost.series.observed
     _, residual_variance, rho, kappa = likelihood(cost, partition, rules)
     rho, kappa = rho * rules.is_dependent, kappa * rules.is_dependent
@@ -54,7 +54,7 @@ def noise_of(cost: Cost, unclipped: Array, partition: Partition, rules: Rules) -
     variance = dependence.variance + noise_floor()
     degrees = free_share * jnp.where(rules.is_dependent, dependence.degrees, n)
     time, half = jnp.arange(len(observed)), jnp.asarray(rules.tuning.local_half_width).astype(int)
-    return Noise(
+    return ScoreNoise(
         rho=rho,
         kappa=kappa,
         unit=unit,
@@ -79,7 +79,7 @@ class _Sides(NamedTuple):
 
 
 def _sides(
-    cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
+    cost: LineCost, unclipped: Array, noise: ScoreNoise, partition: Partition, rules: Rules
 ) -> _Sides:
     parts = partition.parts(len(unclipped))
     fitted, order = cost.fitted(partition, parts), usable_lags(parts)
@@ -120,7 +120,7 @@ def _sides(
 
 
 def z_scores(
-    cost: Cost, unclipped: Array, noise: Noise, partition: Partition, rules: Rules
+    cost: LineCost, unclipped: Array, noise: ScoreNoise, partition: Partition, rules: Rules
 ) -> Array:
     """For each change, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
 

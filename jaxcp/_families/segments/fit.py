@@ -10,13 +10,16 @@ from jax import Array, lax
 from jaxcp._base.scans import select
 from jaxcp._families.segments.choice import Model, Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
-from jaxcp._families.segments.cost import Cost
-from jaxcp._families.segments.evidence import Noise, log_pvalues, noise_of, z_scores
+from jaxcp._families.segments.evidence import ScoreNoise, log_pvalues, noise_of, z_scores
 from jaxcp._families.segments.likelihood import likelihood, near_unit_root, parameter_count
-from jaxcp._families.segments.locations import Profile, intervals, profile_of, relocated
-from jaxcp._families.segments.search import candidates
+from jaxcp._families.segments.profile import profile_of
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._partition.candidates import candidates
+from jaxcp._partition.lines import LineCost
+from jaxcp._partition.locations import Profile, intervals, relocated
 from jaxcp._partition.partitions import Partition
+from jaxcp._partition.search import gains
+from jaxcp._partition.selection import weakest
 
 
 class Residuals(NamedTuple):
@@ -27,7 +30,7 @@ class Residuals(NamedTuple):
     is_persistent: Array  # Near a unit root, both with and without the changes.
 
 
-class Fit(NamedTuple):
+class Changes(NamedTuple):
     partition: Partition
     lines: Array
     z: Array  # For each column and change.
@@ -43,13 +46,15 @@ class _Round(NamedTuple):
     is_new: Array  # Whether no change has been dropped from the model yet.
     is_description: Array
     is_done: Array
-    noise: Noise
+    noise: ScoreNoise
     profile: Profile
     z: Array
     residuals: Residuals
 
 
-def _residuals(cost: Cost, was_persistent: Array, partition: Partition, rules: Rules) -> Residuals:
+def _residuals(
+    cost: LineCost, was_persistent: Array, partition: Partition, rules: Rules
+) -> Residuals:
     n = rules.length
     _, variance, rho, _ = likelihood(cost, partition, rules)
     # Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n.
@@ -58,29 +63,28 @@ def _residuals(cost: Cost, was_persistent: Array, partition: Partition, rules: R
     return Residuals(variance, rho, was_persistent & near_unit_root(rho, rules))
 
 
-def _is_visible(cost: Cost, residuals: Residuals, partition: Partition, rules: Rules) -> Array:
+def _is_visible(cost: LineCost, residuals: Residuals, partition: Partition, rules: Rules) -> Array:
     """Whether each change is large enough, since enough lines follow any curve significantly."""
-    share, gains = rules.tuning.visible_share, cost._replace(rho=0.0).gains(partition)
-    is_turn = gains > share * cost.sums[-1, 2]
+    share, gain = rules.tuning.visible_share, gains(cost._replace(rho=0.0), partition)
+    is_turn = gain > share * cost.sums[-1, 2]
     # Two lines leave 1/16 of one line's squared error on a parabola, and nothing on a corner.
-    is_corner = gains > (1 - share) * cost.squares(partition.previous, partition.following)
+    is_corner = gain > (1 - share) * cost.squares(partition.previous, partition.following)
     is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * residuals.variance
     may_be_described = residuals.is_persistent & ~rules.is_conservative
     return is_jump | jnp.where(may_be_described, is_corner, is_turn | ~cost.lines)
 
 
-def _weakest(fails: Array, z: Array) -> Array:
-    """Of neighbours that fail, only the weaker is dropped, since the other may then pass."""
-    z = jnp.where(fails, z, jnp.inf)
-    return fails & (z < jnp.roll(z, 1)) & (z <= jnp.roll(z, -1))
-
-
-def fit_partition(costs: Cost, unclipped: Array, shapes: Shapes, rules: Rules, most: int) -> Fit:
+def fit_partition(
+    costs: LineCost, unclipped: Array, shapes: Shapes, rules: Rules, most: int
+) -> Changes:
     """The search has at most `most` candidates, and half as many changes."""
-    choice = choose(costs, candidates(costs, rules, most), most // 2, rules, shapes)
+    totals = by_column(lambda cost: cost.sums[:, 0] / jnp.sqrt(cost.noise_variance), costs)
+    choice = choose(
+        costs, candidates(totals, rules.length, rules.min_size, most), most // 2, rules, shapes
+    )
 
     @jax.jit
-    def prune(model: Model, is_new: Array, is_description: Array, noise: Noise) -> _Round:
+    def prune(model: Model, is_new: Array, is_description: Array, noise: ScoreNoise) -> _Round:
         fit = with_model(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
         profile = profile_of(fit, unclipped, model.partition, rules)
         partition = relocated(profile, model.partition)
@@ -98,7 +102,7 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Shapes, rules: Rules, m
         share = (partition.following - partition.previous) / rules.length
         level = rules.alpha * jnp.where(rules.is_dependent, share, 1)
         fails = partition.is_change & (logs.min(axis=0) > jnp.log(level)) & ~is_description
-        kept = partition.keeping(~_weakest(fails, z.max(axis=0)))
+        kept = partition.keeping(~weakest(fails, z.max(axis=0)))
 
         all_pass = ~fails.any()
         turns_to_description = (
@@ -119,7 +123,7 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Shapes, rules: Rules, m
             residuals=residuals,
         )
 
-    no_noise = Noise(*[jnp.zeros(len(unclipped))] * len(Noise._fields))
+    no_noise = ScoreNoise(*[jnp.zeros(len(unclipped))] * len(ScoreNoise._fields))
     no_noise = no_noise._replace(local_variance=0 * unclipped)
     shapes_of_round = prune.eval_shape(choice.selected, jnp.array(True), jnp.array(False), no_noise)
     blank = jax.tree.map(jnp.zeros_like, shapes_of_round)
@@ -133,7 +137,7 @@ def fit_partition(costs: Cost, unclipped: Array, shapes: Shapes, rules: Rules, m
     logs = log_pvalues(last.z, partition, lines, rules)
     # Turns were located by ordinary least squares, so their noise has all its dependence.
     inflation = last.noise.inflation * jnp.where(last.is_description, (1 + rho) / (1 - rho), 1)
-    ends = intervals(last.profile, partition, inflation[jnp.argmin(logs, axis=0)], rules)
+    ends = intervals(last.profile, partition, inflation[jnp.argmin(logs, axis=0)], rules.min_size)
     is_persistent = last.residuals.is_persistent | last.is_description
     residuals = last.residuals._replace(is_persistent=is_persistent)
-    return Fit(partition, lines, last.z, logs, *ends, residuals, last.is_description)
+    return Changes(partition, lines, last.z, logs, *ends, residuals, last.is_description)

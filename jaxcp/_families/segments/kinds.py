@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxcp._base.series import Series, centre, unit_variance
-from jaxcp._families.segments.cost import differences, noise_floor
 from jaxcp._families.segments.preparation import Prepared
-from jaxcp._noise.whitening import innovations, with_lags
+from jaxcp._noise.whitening import innovations, noise_floor, with_lags
+from jaxcp._partition.lines import differences
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
 

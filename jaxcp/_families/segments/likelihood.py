@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
-from jaxcp._families.segments.cost import Cost, noise_floor
 from jaxcp._families.segments.tuning import Rules
+from jaxcp._noise.whitening import noise_floor
+from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
+from jaxcp._partition.selection import small_sample_penalty
 
 
 class Likelihood(NamedTuple):
@@ -18,7 +19,7 @@ class Likelihood(NamedTuple):
     kappa: Array  # Their partial autocorrelation at lag two.
 
 
-def likelihood(cost: Cost, partition: Partition, rules: Rules) -> Likelihood:
+def likelihood(cost: LineCost, partition: Partition, rules: Rules) -> Likelihood:
     """n log s² + (n - k - 1) log(1 - ρ²) + (n - 2k - 2) log(1 - κ²), for k changes.
 
     The noise is normal, and restarts in each part: a part's first value has no lags to be predicted
@@ -43,22 +44,13 @@ def parameter_count(lines: Array, changes: Array) -> Array:
     return changes + (changes + 1) * (1 + lines)
 
 
-def location_penalty(changes: Array, rules: Rules) -> Array:
-    """2 log of the number of partitions with so many changes, a binomial coefficient."""
-    k = changes.astype(float)
-    free = jnp.maximum(rules.length - 1 - (k + 1) * (rules.min_size - 1), k)
-    return 2 * (gammaln(free + 1) - gammaln(k + 1) - gammaln(free - k + 1))
-
-
 def parameter_penalty(lines: Array, changes: Array, columns: int, rules: Rules) -> Array:
     """The penalty for the jumps and slopes of one of so many columns."""
     n, tuning = rules.length.astype(float), rules.tuning
     # A false change gains a χ² with d degrees of freedom in d columns: d, give or take √d.
     jumps = (1 + (tuning.size_penalty - 1) / columns**0.5) * changes
     slopes = tuning.slope_penalty * jnp.log(n) * lines * (changes + 1)
-    # Hurvich and Tsai's correction, since a few parts can overfit a short series.
-    p = parameter_count(lines, changes) + 2
-    small_sample = 2 * p * (p + 1) / jnp.maximum(n - p - 1, 1)
+    small_sample = small_sample_penalty(parameter_count(lines, changes) + 2, n)
     return jumps + slopes + small_sample * rules.is_dependent
 
 

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import Series, centre, standardise, take
-from jaxcp._families.segments.cycles import Cycle, seasons_of
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._ranks.ordering import sort
 from jaxcp._ranks.splits import centred_times, coefficient
+from jaxcp._seasons.cycles import Cycle, seasons_of
 
 # The median absolute difference is taken from at most this many, to within a few percent.
 _SAMPLED_STEPS = 1021

@@ -1,101 +1,17 @@
 """The results of `segment` and `multivariate_segment`."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import jax
 import numpy as np
 
-from jaxcp._base.extras import require
 from jaxcp._base.labels import as_text
-from jaxcp._base.types import Values
-from jaxcp._results.result import GIVEN_DIM, Result, position, result_class, static
+from jaxcp._base.types import Frame, Index, Values
+from jaxcp._results.changes import SeveralChanges
+from jaxcp._results.result import GIVEN_DIM, result_class, static
 
 
 @result_class
-class _Changes(Result):
-    count: Values
-    locations: Values = position()
-    lows: Values = position()
-    highs: Values = position()
-    shifts: Values
-    pvalues: Values
-    levels: Values
-    spreads: Values
-    _span: Values = position()  # The first and last observations.
-
-    @property
-    def labels(self) -> Any:
-        """The index label of each of `locations`, or the position itself."""
-        return self._labels.at(self.locations)
-
-    def _cells(self, rows: np.ndarray) -> list[Any]:
-        rows = rows.astype("datetime64[us]") if rows.dtype.kind == "M" else rows
-        return [row[:n].tolist() for row, n in zip(rows, np.ravel(self.count), strict=True)]
-
-    def _long_table(self, name: str, exists: np.ndarray, columns: dict[str, Any]) -> Any:
-        """A row wherever one `exists`. A column with a further axis has an array in each cell."""
-        pandas = require("pandas", "labelled")
-        rows, number = np.nonzero(exists.reshape(-1, exists.shape[-1]))
-        index = pandas.Index(number, name=name)
-        if exists.ndim > 1:
-            series = pandas.DataFrame(index=self._series_index()).index[rows].to_frame()
-            keys = [column for _, column in series.items()]
-            index = pandas.MultiIndex.from_arrays(
-                [*keys, number], names=[*series.index.names, name]
-            )
-        cells = {key: np.asarray(values)[exists] for key, values in columns.items()}
-        cells = {key: list(values) if values.ndim > 1 else values for key, values in cells.items()}
-        return pandas.DataFrame(cells, index).infer_objects()
-
-    def _labels_where(self, exists: np.ndarray, positions: np.ndarray) -> Any:
-        # Blanks would turn whole numbers into floats.
-        return self._labels.at(np.where(exists, positions, self._span[..., :1]))
-
-    def _of_parts(self) -> dict[str, Any]:
-        return {"level": self.levels, "spread": self.spreads}
-
-    def _of_changes(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def parts(self) -> Any:
-        """A pandas DataFrame with a row for each part of each valid series.
-
-        `start` and `end` are the labels, or else the positions, of its first and last values.
-        """
-        host = jax.device_get(self)
-        first, last = host._span[..., :1], host._span[..., 1:]
-        starts = np.concatenate([first, host.locations], axis=-1)
-        ends = np.concatenate([np.where(host.locations < 0, last, host.locations - 1), last], -1)
-        exists = (np.arange(starts.shape[-1]) <= host.count[..., None]) & host.valid[..., None]
-        span = {
-            "start": host._labels_where(exists, starts),
-            "end": host._labels_where(exists, ends),
-        }
-        return host._long_table("part", exists, span | host._of_parts())
-
-    def changes(self) -> Any:
-        """A pandas DataFrame with a row for each change of each series.
-
-        `low_label` and `high_label` are the ends of the 95% interval for `label`. `percent` is the
-        shift against the level just before, and is missing where that is zero or changes sign.
-        `ratio` is the spread after over the spread before.
-        """
-        host = jax.device_get(self)
-        exists = host.locations >= 0
-        places = {"label": host.locations, "low_label": host.lows, "high_label": host.highs}
-        labels = {name: host._labels_where(exists, each) for name, each in places.items()}
-        with np.errstate(divide="ignore", invalid="ignore"):
-            sizes = host._of_changes()
-        columns = {"location": host.locations} | labels | sizes | {"pvalue": host.pvalues}
-        return host._long_table("change", exists, columns)
-
-    def _summary(self) -> list[tuple[str, str]]:
-        counts = enumerate(np.bincount(self.count[self.valid]))
-        return [(f"count = {count}", f"{series:,}") for count, series in counts if series]
-
-
-@result_class
-class Segmentation(_Changes):
+class Segmentation(SeveralChanges):
     """The result of `segment`.
 
     Attributes
@@ -127,6 +43,9 @@ class Segmentation(_Changes):
     array([[1899., 1897., 1901.,  -23.]])
     """
 
+    shifts: Values
+    levels: Values
+    spreads: Values
     trend: Values
     slopes: Values
     _percents: Values
@@ -140,15 +59,17 @@ class Segmentation(_Changes):
         "pvalues",
         "trend",
     )
-    _inner_dims: ClassVar[dict[str, Any]] = dict.fromkeys(("levels", "slopes", "spreads"), "part")
+    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = dict.fromkeys(
+        ("levels", "slopes", "spreads"), "part"
+    )
 
     def _grid_table(self) -> dict[str, np.ndarray]:
         return self._table("levels", "slopes", "spreads", "lows", "highs")
 
-    def _of_parts(self) -> dict[str, Any]:
+    def _of_parts(self) -> dict[str, Values]:
         return {"level": self.levels, "slope": self.slopes, "spread": self.spreads}
 
-    def _of_changes(self) -> dict[str, Any]:
+    def _of_changes(self) -> dict[str, Values]:
         ratios = self.spreads[..., 1:] / self.spreads[..., :-1]
         return {"shift": self.shifts, "percent": self._percents, "ratio": ratios}
 
@@ -173,7 +94,7 @@ class Segmentation(_Changes):
 
 
 @result_class
-class MultivariateSegmentation(_Changes):
+class MultivariateSegmentation(SeveralChanges):
     """The result of `multivariate_segment`.
 
     Attributes
@@ -196,15 +117,18 @@ class MultivariateSegmentation(_Changes):
     [[3]]
     """
 
+    shifts: Values
+    levels: Values
+    spreads: Values
     moved: Values
 
     _columns: ClassVar[tuple[str, ...]] = ("count", "locations", "labels", "shifts", "pvalues")
-    _inner_dims: ClassVar[dict[str, Any]] = dict.fromkeys(
+    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = dict.fromkeys(
         ("shifts", "moved"), ("change", GIVEN_DIM)
     ) | dict.fromkeys(("levels", "spreads"), ("part", GIVEN_DIM))
 
     @property
-    def coordinates(self) -> Any:
+    def coordinates(self) -> "Index | range":
         """Their names, or their positions."""
         names = self._labels.coordinates
         return range(self.shifts.shape[-1]) if names is None else names
@@ -212,13 +136,16 @@ class MultivariateSegmentation(_Changes):
     def _grid_table(self) -> dict[str, np.ndarray]:
         return self._table("levels", "spreads", "moved", "lows", "highs")
 
-    def _names(self, moved: np.ndarray) -> list[Any]:
+    def _names(self, moved: np.ndarray) -> list[object]:
         return [name for name, has_moved in zip(self.coordinates, moved, strict=True) if has_moved]
 
-    def _of_changes(self) -> dict[str, Any]:
+    def _of_parts(self) -> dict[str, Values]:
+        return {"level": self.levels, "spread": self.spreads}
+
+    def _of_changes(self) -> dict[str, Values]:
         return {"shift": self.shifts, "moved": self.moved}
 
-    def changes(self) -> Any:
+    def changes(self) -> Frame:
         """A pandas DataFrame with a row for each change of each series, as `Segmentation` has.
 
         `moved` lists the coordinates that moved, and `shift` has an array with one for each of all.

@@ -9,30 +9,32 @@ from jax.scipy.special import log_ndtr
 
 from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
+from jaxcp._base.types import Values
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.columns import by_column, column_weights
-from jaxcp._families.segments.cost import Cost, cost_of, noise_floor
-from jaxcp._families.segments.cycles import named_cycles
-from jaxcp._families.segments.description import bends, common_fields, levels_at, spreads, strongest
+from jaxcp._families.segments.description import bends, common_fields, levels_at, spreads
 from jaxcp._families.segments.evidence import noise_of, z_scores
-from jaxcp._families.segments.fit import Fit, fit_partition
+from jaxcp._families.segments.fit import Changes, fit_partition
 from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.model import SHORTEST
-from jaxcp._noise.whitening import innovations, usable_lags, with_lags
+from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
+from jaxcp._partition.lines import LineCost, cost_of
+from jaxcp._partition.selection import strongest
+from jaxcp._seasons.cycles import named_cycles
 
 # The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)
 
 
 class Options(NamedTuple):
-    alpha: Any
-    min_sizes: Any  # `min_size` is an eighth of the length, clipped to these limits.
-    is_dependent: Any
-    is_conservative: Any
-    max_changes: Any
+    alpha: Values
+    min_sizes: Values  # `min_size` is an eighth of the length, clipped to these limits.
+    is_dependent: Values
+    is_conservative: Values
+    max_changes: Values
     tuning: Tuning
 
     def rules(self, length: Array) -> Rules:
@@ -49,30 +51,32 @@ def _levels_only() -> Shapes:
     return Shapes(levels=jnp.array(True), lines=jnp.array(False))
 
 
-def _costs(columns: Array, series: Series) -> Cost:
+def _costs(columns: Array, series: Series) -> LineCost:
     return by_column(lambda column: cost_of(series._replace(values=column)), columns)
 
 
-def _fit(scores: kinds.Scores, series: Series, shapes: Shapes, rules: Rules, capacity: int) -> Fit:
+def _fit(
+    scores: kinds.Scores, series: Series, shapes: Shapes, rules: Rules, capacity: int
+) -> Changes:
     weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
     costs = _costs(scores.clipped, series)._replace(weight=weights)
     return fit_partition(costs, scores.unclipped, shapes, rules, _candidates(capacity))
 
 
-def _residuals(data: Prepared, cost: Cost, fit: Fit) -> Array:
+def _residuals(data: Prepared, cost: LineCost, fit: Changes) -> Array:
     parts = fit.partition.parts(len(cost.times))
     return data.unclipped - cost._replace(lines=fit.lines).fitted(fit.partition, parts)
 
 
 def _fit_spread(
-    data: Prepared, cost: Cost, series: Series, shapes: Shapes, rules: Rules, capacity: int
-) -> tuple[Fit, Array]:
+    data: Prepared, cost: LineCost, series: Series, shapes: Shapes, rules: Rules, capacity: int
+) -> tuple[Changes, Array]:
     """The changes in spread, and the noise that has them.
 
     The level is fitted first, and then the spread around it. One loop compiles the fit only once.
     """
 
-    def fit_next(state: tuple[kinds.Scores, Shapes], _: None) -> tuple[Any, tuple[Fit, Array]]:
+    def fit_next(state: tuple[kinds.Scores, Shapes], _: None) -> tuple[Any, tuple[Changes, Array]]:
         fit = _fit(state[0], series, state[1], rules, capacity)
         parts, rho = fit.partition.parts(len(cost.times)), fit.residuals.rho[0]
         residuals = _residuals(data, cost, fit)
@@ -85,7 +89,9 @@ def _fit_spread(
     return jax.tree.map(lambda each: each[1], fits), noises[0]
 
 
-def _status(series: Series, fit: Fit, reported: Array, options: Options, capacity: int) -> Array:
+def _status(
+    series: Series, fit: Changes, reported: Array, options: Options, capacity: int
+) -> Array:
     is_exact = (fit.residuals.variance <= 2 * noise_floor()).all()
     is_full = fit.partition.count >= _candidates(capacity) // 2
     return flags(
@@ -131,7 +137,9 @@ def find_changes(
     percents = jnp.where(has_percent, 100 * shifts / jnp.abs(before), jnp.nan)
     least = min_shift * jnp.where(is_relative, has_percent * jnp.abs(before), 1)
     is_eligible = (jnp.abs(shifts) >= least) | bends(cost, fit)
-    report = strongest(fit, is_eligible, options.max_changes, capacity)
+    report = strongest(
+        fit.partition, fit.log_pvalues.min(axis=0), is_eligible, options.max_changes, capacity
+    )
     parts = report.partition
     return Segmentation(
         **common_fields(fit, report),
@@ -159,10 +167,16 @@ def find_joint_changes(
     unclipped = by_column(lambda each: each.unclipped, data)
     scores = kinds.of_coordinates(kinds.Scores(data.scores.values, unclipped), rows)
     fit = _fit(scores, rows, _levels_only(), rules, capacity)
-    report = strongest(fit, fit.partition.is_change, options.max_changes, capacity)
+    report = strongest(
+        fit.partition,
+        fit.log_pvalues.min(axis=0),
+        fit.partition.is_change,
+        options.max_changes,
+        capacity,
+    )
     fitted, parts = fit.partition, report.partition
 
-    def describe(data: Prepared, cost: Cost) -> tuple[Array, ...]:
+    def describe(data: Prepared, cost: LineCost) -> tuple[Array, ...]:
         noise = noise_of(cost, data.unclipped, fitted, rules)
         return (
             z_scores(cost, data.unclipped, noise, fitted, rules),

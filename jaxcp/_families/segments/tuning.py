@@ -33,7 +33,7 @@ class Tuning(NamedTuple):
     visible_share: float = 0.03
     # A jump of this many residual standard deviations need not.
     visible_jump: float = 3.0
-    # Noise is near a unit root if its effective sample size is below this,
+    # ScoreNoise is near a unit root if its effective sample size is below this,
     least_effective_size: float = 20.0
     # and its lag-one correlation is above this, since any short series has a small effective size.
     least_correlation: float = 0.6

@@ -8,13 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcp._base.series import Series
-from jaxcp._families.segments.choice import Shapes, choose, with_model
+from jaxcp._families.segments.choice import Shapes, choose
 from jaxcp._families.segments.columns import by_column
-from jaxcp._families.segments.cost import cost_of
 from jaxcp._families.segments.preparation import running_median
-from jaxcp._families.segments.search import candidates, first_stage, next_stage, savings_between
 from jaxcp._families.segments.tuning import Rules, Tuning
+from jaxcp._partition import search
+from jaxcp._partition.candidates import candidates
+from jaxcp._partition.lines import cost_of
 from jaxcp._partition.partitions import Partition
+from jaxcp._partition.search import first_stage, next_stage, savings_between
 from tests.families.segments import oracles
 
 SIZE = 32
@@ -41,7 +43,7 @@ def costs_of(series):
 
 @jax.jit
 def gains(series, bounds, lines, rho):
-    return cost_of(series)._replace(lines=lines, rho=rho).gains(Partition(bounds))
+    return search.gains(cost_of(series)._replace(lines=lines, rho=rho), Partition(bounds))
 
 
 @given(seeds, st.booleans(), st.sampled_from([-0.5, 0.0, 0.3, 0.99]), st.booleans())
@@ -59,8 +61,8 @@ def test_a_cut_gains_what_least_squares_says(seed, lines, rho, is_even):
 @jax.jit
 def stages(series, min_size, lines):
     costs = costs_of(series)
-    places = candidates(costs, rules_of(series, min_size), 256)
-    savings = savings_between(with_model(costs, lines, 0.0), places, min_size)
+    places = candidates(costs.sums[..., 0], series.length, min_size, 256)
+    savings = savings_between(cost_of(series)._replace(lines=lines), places, min_size)
 
     def step(stage, _):
         later = next_stage(stage, savings)
@@ -79,7 +81,9 @@ def test_the_search_finds_the_best_of_all_partitions(seed, count, min_size, line
 @jax.jit
 def winner(series):
     costs, rules = costs_of(series), rules_of(series, 5)
-    return choose(costs, candidates(costs, rules, 256), 9, rules, Shapes(True, True)).selected
+    return choose(
+        costs, candidates(costs.sums[..., 0], series.length, 5, 256), 9, rules, Shapes(True, True)
+    ).selected
 
 
 def test_the_choice_has_the_least_criterion(rng):

@@ -1,7 +1,7 @@
 """Finding seasons, from the calendar or the values, and taking them out."""
 
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,8 @@ from jax import Array, lax
 
 from jaxcp._base.scans import running_sum, select, window_means
 from jaxcp._base.series import Series, centre, take
-from jaxcp._families.segments.cost import noise_floor
-from jaxcp._families.segments.tuning import Tuning
 from jaxcp._noise.dependence import autocovariances, autoregressive_deviance
+from jaxcp._noise.whitening import noise_floor
 from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.splits import centred_times, coefficient, first_maximum, remove_line
 
@@ -23,6 +22,17 @@ _ROUNDS = 3
 # A staircase is a sawtooth on a line that rises by √12 seasonal standard deviations in each period.
 # An abrupt cycle on a line that rises by more than this many is taken for one.
 _STAIRS = 2
+
+
+class Thresholds(Protocol):
+    @property
+    def spike_limit(self) -> float: ...
+    @property
+    def period_correlation(self) -> float: ...
+    @property
+    def period_dip(self) -> float: ...
+    @property
+    def abrupt_cycle(self) -> float: ...
 
 
 class Cycle(NamedTuple):
@@ -67,7 +77,7 @@ def _variogram(y: Series) -> Array:
     return jnp.maximum(differences / jnp.maximum(n - lag, 1), noise_floor())
 
 
-def likely_periods(series: Series, tuning: Tuning) -> Array:
+def likely_periods(series: Series, tuning: Thresholds) -> Array:
     """Two candidate periods, each 0 if there is none.
 
     The differences' autocorrelation shows a sharp season under persistent noise, and a dip in the
@@ -105,7 +115,7 @@ def _of_other_cycles(values: Array, cycle: Cycle, series: Series) -> Array:
     return series.observed * sums / jnp.maximum(counts, 1)
 
 
-def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
+def _season(series: Series, cycle: Cycle, tuning: Thresholds) -> Array:
     """The seasonal part of values around a line: a shape, and an amplitude that may drift."""
     times = jnp.where(series.observed, cycle.times, jnp.inf)
     widths = jnp.array([[1.0], [FEWEST_CYCLES]])
@@ -135,7 +145,7 @@ def _season(series: Series, cycle: Cycle, tuning: Tuning) -> Array:
     return shape * (products + ridge) / (moving_mean(shape**2, 1) + ridge)
 
 
-def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> Array:
+def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Thresholds) -> Array:
     has_next = jnp.arange(1, len(season) + 1) < series.length
     steps = centre(jnp.roll(series.values, -1) - series.values, has_next)
     # A product of steps from different cycles estimates the squared step without the noise.
@@ -144,7 +154,7 @@ def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Tuning) -> A
     return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
 
 
-def seasons_of(series: Series, named: list[Cycle], seeks: bool, tuning: Tuning) -> Array:
+def seasons_of(series: Series, named: list[Cycle], seeks: bool, tuning: Thresholds) -> Array:
     """The seasonal part of values of order one.
 
     If it `seeks` them, a cycle is removed only if that lowers an autoregression's AIC by 2 log n.

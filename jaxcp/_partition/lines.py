@@ -6,14 +6,15 @@ squares at ρ = 0, and fits a random walk's drift at ρ = 1.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import Series, precision, take
-from jaxcp._noise.whitening import LAGS
+from jaxcp._base.series import Series, take
+from jaxcp._base.types import Values
+from jaxcp._noise.whitening import LAGS, noise_floor
 from jaxcp._partition.partitions import Partition
 
 # E |Z|^¼ for a standard normal Z.
@@ -43,22 +44,23 @@ class Edge(NamedTuple):
     t_after: Array
 
 
-class Cost(NamedTuple):
+class LineCost(NamedTuple):
     series: Series  # The scores y, of order one.
     times: Array  # Counted from the middle, to keep digits.
     sums: Array  # The running sums of `Edge`.
     lagged: Array  # At each of the `LAGS`, the running sums of Δy², Δy Δt and Δt².
-    lines: Any = False  # Whether parts have slopes.
-    rho: Any = 0.0
-    weight: Any = 1.0  # This column's, in a sum over several.
+    lines: Values = False  # Whether parts have slopes.
+    rho: Values = 0.0
+    weight: Values = 1.0  # This column's, in a sum over several.
 
     @property
-    def mean_squared_difference(self) -> Array:
-        return self.lagged[-1, 0] / jnp.maximum(self.series.length - 1, 1)
+    def noise_variance(self) -> Array:
+        """The difference-based estimate, which changes hardly raise."""
+        return self.lagged[-1, 0] / jnp.maximum(self.series.length - 1, 1) / 2 + noise_floor()
 
     @property
     def robust_squared_difference(self) -> Array:
-        """The same in normal noise, but from the mean fourth root, which jumps hardly raise."""
+        """Twice that in normal noise, but from the mean fourth root, which jumps hardly raise."""
         roots = jnp.sqrt(jnp.sqrt(jnp.abs(differences(self.series.values, self.series))))
         return (roots.sum() / jnp.maximum((roots > 0).sum(), 1) / _MEAN_ROOT) ** 8 + noise_floor()
 
@@ -94,11 +96,6 @@ class Cost(NamedTuple):
 
     def saving(self, start: Array, stop: Array) -> Array:
         return self.fit(self.edges(start), self.edges(stop))[1]
-
-    def gains(self, partition: Partition) -> Array:
-        """For each change, the cost of its two parts merged, less their cost apart."""
-        own = self.saving(partition.bounds, partition.following)
-        return jnp.roll(own, 1) + own - self.saving(partition.previous, partition.following)
 
     def lines_of(self, partition: Partition) -> Line:
         return self.fit(self.edges(partition.bounds), self.edges(partition.following))[0]
@@ -143,16 +140,11 @@ def _lag_products(y: Array, t: Array, observed: Array) -> list[Array]:
     return products
 
 
-def cost_of(scores: Series) -> Cost:
+def cost_of(scores: Series) -> LineCost:
     times = (scores.times - take(scores.times, scores.length // 2)).astype(float)
     y, t = scores.values, jnp.where(scores.observed, times, 0)
     is_even = scores.kept is None and scores.clock is None
     terms = [y, t * y, y * y] if is_even else [y, t * y, y * y, t, t * t]
     sums = running_sum(jnp.stack(terms + _lag_products(y, t, scores.observed), axis=1))
     sums = jnp.pad(sums, ((1, 0), (0, 0)))
-    return Cost(scores, times, sums[:, : len(terms)], sums[:, len(terms) :])
-
-
-def noise_floor() -> float:
-    """In values of order one, a variance below this is the rounding error of an exact fit."""
-    return float(precision().eps) ** 0.9
+    return LineCost(scores, times, sums[:, : len(terms)], sums[:, len(terms) :])
