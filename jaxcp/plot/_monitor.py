@@ -8,6 +8,7 @@ import numpy as np
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import require
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Data
 from jaxcp._families.monitor.api import monitor as start_monitor
 from jaxcp._families.monitor.result import Monitor
 from jaxcp._inputs.containers import read
@@ -19,7 +20,7 @@ _MOST_UPDATES = 300
 
 
 def monitor(
-    x: Any,
+    x: Data,
     watch: Monitor | None = None,
     *,
     history: int | None = None,

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import running_count, running_sum
 from jaxcp._base.series import Series, precision
+from jaxcp._partition.greedy import clearest_step
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.ties import restore_ties
 
@@ -15,9 +15,6 @@ _HUBER = 2.0
 _FAR_OUT = 6.0
 # Rounds of reweighting: some before any step is fitted, one for each step, and some after.
 _ROUNDS_BEFORE, _MOST_STEPS, _ROUNDS_AFTER = 3, 6, 4
-# In units of log n: Schwarz's penalty for a step's size, and twice that for its place.
-_STEP_PENALTY = 3.0
-_SHORTEST_PART = 3
 
 
 def rows_needed(covariates: int) -> int:
@@ -60,18 +57,6 @@ def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
     return lax.scan(add, empty, jnp.arange(len(columns)))[0]
 
 
-def _clearest_step(rest: Array, basis: Array, weights: Array, present: Array) -> Array:
-    """The step that most improves the whole fit, or zeros if none gains more than its penalty."""
-    n, before = present.sum(), running_count(present)
-    sums = running_sum(weights[:, None] * jnp.vstack([rest, jnp.ones_like(rest), basis]).T)
-    norms = sums[:, 1] - (sums[:, 2:] ** 2).sum(axis=1)
-    is_allowed = (jnp.minimum(before, n - before) >= _SHORTEST_PART) & (norms > 1e-3 * sums[:, 1])
-    gains = jnp.where(is_allowed, sums[:, 0] ** 2 / norms, 0)
-    variance = (((weights * rest) ** 2).sum() - gains.max()) / n
-    is_clear = gains.max() > _STEP_PENALTY * jnp.log(n) * variance
-    return (is_clear & present & (jnp.arange(len(rest)) <= gains.argmax())).astype(float)
-
-
 def residuals(y: Series, x: Series) -> Array:
     present = y.observed & jnp.isfinite(y.values) & jnp.isfinite(x.values).all(axis=1)
     response, unit = _standardised(y.values, present)
@@ -85,7 +70,7 @@ def residuals(y: Series, x: Series) -> Array:
         basis, mixes = _orthonormal(columns, weights)
         projections = basis @ (weights * response)
         rest, slopes = response - projections @ basis, (projections @ mixes)[1 : 1 + count]
-        step = _clearest_step(rest, basis, weights, present)
+        step = clearest_step(rest, basis, weights, present)
         # The other rounds have no column to fill.
         is_sought = (turn >= 0) & (turn < _MOST_STEPS)
         slot = jnp.where(is_sought, 1 + count + turn, len(columns))

@@ -1,7 +1,6 @@
 """Watching series as their values arrive."""
 
 import os
-from typing import Any
 
 from jaxcp._base.checks import (
     Alternative,
@@ -11,6 +10,7 @@ from jaxcp._base.checks import (
     check_nan_policy,
     sign_of,
 )
+from jaxcp._base.types import Data
 from jaxcp._families.monitor.files import read_file
 from jaxcp._families.monitor.result import Monitor, announced, assemble
 from jaxcp._families.monitor.starting import begin
@@ -20,7 +20,7 @@ from jaxcp._inputs.seasons import Period, check_period
 
 
 def monitor(
-    history: Any,
+    history: Data,
     *,
     alpha: float = 0.05,
     horizon: int | None = None,

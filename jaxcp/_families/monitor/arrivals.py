@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table, require
+from jaxcp._base.types import Frame, Index, Values
 from jaxcp._families.monitor.clock import Clock
 from jaxcp._families.monitor.dates import later_dates_of
 from jaxcp._families.monitor.matching import in_order, places_among
@@ -20,9 +21,9 @@ from jaxcp._inputs.numbers import real_array
 
 
 class Arrivals(NamedTuple):
-    values: Any  # The batch's shape, then time.
-    lengths: Any
-    dates: Any
+    values: Values  # The batch's shape, then time.
+    lengths: Values
+    dates: Index
 
 
 def _rank(data: Any) -> int:
@@ -34,7 +35,7 @@ def _rank(data: Any) -> int:
     return getattr(data, "ndim", int(isinstance(data, Sized | TimedSeries)))
 
 
-def _table_axis(table: Any, clock: Clock) -> int:
+def _table_axis(table: Frame, clock: Clock) -> int:
     """Time runs across the dates, or else away from the names, or else as in the history."""
     is_dated = [
         axis.dtype.kind in "mM" or is_instance(axis, "pandas", "PeriodIndex") for axis in table.axes
@@ -88,7 +89,7 @@ def _as_block(new: Any, clock: Clock, ndim: int) -> tuple[Any, int | None]:
     return real_array("new", new)[..., None], -1
 
 
-def _on_common_dates(given: Input, last: Any) -> Arrivals:
+def _on_common_dates(given: Input, last: object) -> Arrivals:
     """Series with dates of their own, with NaN where only the others have one."""
     indexes = [later_dates_of("new", index, last) for index in given.labels.calendars]
     dated = [index for index in indexes if index is not None]
@@ -110,7 +111,7 @@ def _on_common_dates(given: Input, last: Any) -> Arrivals:
     return Arrivals(spread, len(dates), dates)
 
 
-def _with_absent_groups(arrivals: Arrivals, names: Any, known: Any) -> Arrivals:
+def _with_absent_groups(arrivals: Arrivals, names: Index, known: Index) -> Arrivals:
     """A long table need not name every series. Those that it lacks have missed its dates."""
     places = places_among(known, names, "new", complete=False)
     values = np.full((len(known), arrivals.values.shape[1]), np.nan)

@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxcp._base.extras import require
 from jaxcp._base.labels import Labels
+from jaxcp._base.types import Index, Values
+from jaxcp._families.monitor.counting import Ticks
 from jaxcp._inputs.input import Axis
 from jaxcp._inputs.seasons import Seasons, require_calendar
 
@@ -19,17 +21,19 @@ class Clock:
     name: str | None = None  # Of a single series.
     seasons: Seasons | None = None
     last: Any = None  # The newest date, in the history's time zone.
-    # The dates that an alarm has named or yet may, by how many steps ago they were.
+    # The labels of past alarms, and of the values at which a change could still be placed, by age.
     dates: dict[int, Any] = dataclasses.field(default_factory=dict)
     dimension: Hashable | None = None  # The name of the history's time index.
-    cycle: Any = None  # Under a counted period, the `Ticks` of the last cycle and one more row.
+    cycle: Ticks | None = (
+        None  # Under a counted period, the `Ticks` of the last cycle and one more row.
+    )
 
     @property
     def is_labelled(self) -> bool:
         return bool(self.axes) or self.last is not None
 
     @property
-    def names(self) -> Any:
+    def names(self) -> Index:
         return self.axes[0].index if len(self.axes) == 1 else None
 
     # JAX compares and hashes what a pytree carries beside its leaves.
@@ -41,13 +45,13 @@ class Clock:
     def __hash__(self) -> int:
         return self.axis
 
-    def seasons_at(self, dates: Any) -> np.ndarray | None:
+    def seasons_at(self, dates: Index) -> np.ndarray | None:
         """Under a named period, each date's season."""
         if self.seasons is None:
             return None
         return self.seasons.of(require_calendar("new", dates, self.seasons.period))
 
-    def after(self, steps: int, dates: Any, ages: np.ndarray) -> "Clock":
+    def after(self, steps: int, dates: Index, ages: np.ndarray) -> "Clock":
         """The clock some steps later, with the dates that are then of these ages."""
         kept = {}
         for age in np.unique(ages[ages > 0]).tolist():
@@ -57,7 +61,7 @@ class Clock:
                 kept[age] = dates[steps - age]
         return dataclasses.replace(self, dates=kept, last=self.last if dates is None else dates[-1])
 
-    def at(self, positions: Any, seen: Any) -> Any:
+    def at(self, positions: Values, seen: Values) -> Values:
         """The dates at these positions, missing at -1. Without any dates, the positions."""
         if self.last is None:
             return np.asarray(positions)[()]

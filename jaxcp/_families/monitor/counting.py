@@ -1,10 +1,11 @@
 """Keeping a period that counts rows in step with the dates of a stream's pieces."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Index, Values
 from jaxcp._families.monitor.state import State
 from jaxcp._inputs.seasons import skips_rows
 from jaxcp._time.calendars import Calendar, seasonal_calendar_of
@@ -21,23 +22,22 @@ def _times(calendar: Calendar, by_month: bool) -> np.ndarray:
     return np.asarray(calendar.months if by_month else calendar.elapsed, float)
 
 
-def _calendar(dates: Any, period: Any) -> Calendar | None:
-    is_counted = isinstance(period, int) and period > 1
-    return seasonal_calendar_of("the data", dates) if is_counted else None
+def _calendar(dates: Index, period: int) -> Calendar | None:
+    return seasonal_calendar_of("the data", dates) if period > 1 else None
 
 
-def last_cycle(dates: Any, period: Any) -> Ticks | None:
+def last_cycle(dates: Index, period: int | str | None) -> Ticks | None:
     """None without dates or a counted period."""
-    if (calendar := _calendar(dates, period)) is None:
+    if not isinstance(period, int) or (calendar := _calendar(dates, period)) is None:
         return None
     return Ticks(_times(calendar, calendar.is_by_month)[-period - 1 :], calendar.is_by_month)
 
 
-def cycle_after(cycle: Ticks | None, dates: Any, period: Any) -> Ticks | None:
+def cycle_after(cycle: Ticks | None, dates: Index, period: int | str | None) -> Ticks | None:
     """The last cycle after new rows, which must leave none out."""
     if cycle is None:
         return last_cycle(dates, period)
-    if (calendar := _calendar(dates, period)) is None:
+    if not isinstance(period, int) or (calendar := _calendar(dates, period)) is None:
         return None
     times = np.append(cycle.times, _times(calendar, cycle.by_month))
     steps = np.diff(times)[len(cycle.times) - 1 :]
@@ -60,7 +60,7 @@ def rows_behind(cycle: Ticks, end: float) -> int:
     return len(cycle.times) - 1 - int(place)
 
 
-def moved_on(state: State, rows: Any) -> State:
+def moved_on(state: State, rows: Values) -> State:
     """With each series' seasons as they fall after so many rows that it never saw."""
     if not np.any(rows):
         return state

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance, require
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Index
 from jaxcp._time.calendars import utc_offset
 from jaxcp._time.order import as_times
 
@@ -16,14 +17,14 @@ from jaxcp._time.order import as_times
 _SUMMER_TIME = datetime.timedelta(hours=1)
 
 
-def dates_of(name: str, index: Any) -> Any:
+def dates_of(name: str, index: Index) -> Index:
     """A history's index, unless it only numbers or names rows."""
     if index is None or isinstance(index, np.ndarray):
         return index
     return index if len(index) and as_times(name, index) is not None else None
 
 
-def later_dates_of(name: str, index: Any, last: Any) -> Any:
+def later_dates_of(name: str, index: Index, last: object) -> Index:
     """The same of a later piece, in the zone of the `last` date.
 
     A piece cannot show whether unnamed numbers are years or rows, so the history decides.
@@ -37,7 +38,7 @@ def later_dates_of(name: str, index: Any, last: Any) -> Any:
     return in_zone(dates_of(name, index), last)
 
 
-def in_zone(dates: Any, last: Any) -> Any:
+def in_zone(dates: Index, last: object) -> Index:
     """The same instants in the time zone of `last`, if both have one."""
     if dates is None or (offset := utc_offset(last)) is None:
         return dates
@@ -77,7 +78,7 @@ def latest(name: str, labels: Iterable[Any]) -> Any:
     return given[_latest_place(name, given)] if given else None
 
 
-def check_follows(dates: Any, last: Any) -> None:
+def check_follows(dates: Index, last: object) -> None:
     if last is not None and _latest_place("new", [last, dates[0]]) == 0:
         raise ValueError(
             f"new begins at {as_text(dates[0])}, but the monitor has seen up to {as_text(last)}; "

@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from jaxcp._base.status import VOIDING, Status
 from jaxcp._families.monitor import excursions, runs
-from jaxcp._families.monitor.scores import without_rounding
 from jaxcp._families.monitor.state import RECENT, Calibration, Findings, Progress, State
+from jaxcp._noise.clipping import without_rounding
 
 
 def _describe(
@@ -25,7 +25,7 @@ def _describe(
     inside = jnp.where(is_inside, recent, jnp.nan)
     # Departures from a constant may be too few to move a median.
     level = jnp.where(
-        calibration.reach > 0, jnp.nanmedian(inside, axis=0), jnp.nanmean(inside, axis=0)
+        calibration.clip_scale > 0, jnp.nanmedian(inside, axis=0), jnp.nanmean(inside, axis=0)
     )
     beyond = jnp.where(jnp.isnan(saturated_mean), 0, level - saturated_mean)
     return start, jnp.where(is_large, level, shift + beyond)
@@ -71,14 +71,12 @@ def advance(
         (progress, found), anomaly = carried, anomalies[time]
         progress = progress._replace(seen=progress.seen + is_due[time])
         spread = spreads[time if len(spreads) > 1 else 0]
-        now = calibration._replace(
-            reach=spread * calibration.reach, bound=spread * calibration.bound
-        )
+        scale, limit = spread * calibration.clip_scale, spread * calibration.control_limit
+        now = calibration._replace(clip_scale=scale, control_limit=limit)
         progress = excursions.observe(now, runs.observe(now, progress, anomaly), anomaly, sign)
         found = found._replace(status=jnp.where(time == gap, Status.MISSING.value, found.status))
-        statistic = jnp.maximum(
-            runs.statistic(calibration, progress, sign), progress.held / calibration.run_length
-        )
+        by_rule = progress.excursion_count / calibration.run_length
+        statistic = jnp.maximum(runs.statistic(calibration, progress, sign), by_rule)
         statistic = jnp.where(jnp.isnan(anomaly), found.statistic, statistic)
         found = found._replace(statistic=jnp.where(found.status & VOIDING, jnp.nan, statistic))
         goes_off = (found.statistic >= 1) & (found.alarm_at < 0)

@@ -7,11 +7,18 @@ from jaxcp._base.series import Series, centre, take
 from jaxcp._base.status import VOIDING, first_cause, flags
 from jaxcp._families.monitor.excursions import calibrate_rule
 from jaxcp._families.monitor.last_part import last_part_start
-from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
-from jaxcp._families.monitor.seasons import fit_seasons
-from jaxcp._families.monitor.state import DRIFTS, RECENT, Calibration, Findings, Progress, State
+from jaxcp._families.monitor.state import (
+    RECENT,
+    REFERENCE_VALUES,
+    Calibration,
+    Findings,
+    Progress,
+    State,
+)
+from jaxcp._noise.clipping import centre_and_scale, clipped, without_rounding
 from jaxcp._noise.dependence import Dependence, fit_dependence
 from jaxcp._ranks.ordering import sort
+from jaxcp._seasons.profile import fit_profile
 
 _SHORTEST, _FEWEST_CYCLES = 20, 2
 _HORIZON_IN_HISTORIES = 5
@@ -54,17 +61,17 @@ def _noise(centred: Array, n: Array) -> Dependence:
 
 
 def _at_the_start(history: Array, scores: Array, n: Array) -> Progress:
-    runs = jnp.zeros(2 * len(DRIFTS))
+    runs = jnp.zeros(2 * len(REFERENCE_VALUES))
     return Progress(
         seen=history,
-        scored=n.astype(float),
-        total=scores.sum(),
+        baseline_count=n.astype(float),
+        baseline_total=scores.sum(),
         run_counts=runs,
         run_totals=runs,
         run_starts=runs.astype(int) + history,
         recent=jnp.full(RECENT, jnp.nan, float),
         previous=jnp.zeros(()),
-        held=jnp.zeros(()),
+        excursion_count=jnp.zeros(()),
         excursion_start=history,
     )
 
@@ -91,25 +98,23 @@ def calibrate(
     cut = last_part_start(series, _seasons_of(series, seasons), season_count, resolution, shortest)
     series = series.stretch(cut, series.length)
     n, resolution = series.length, _resolution(series)
-    series, medians, spreads, cycles = fit_seasons(
+    series, medians, spreads, cycles = fit_profile(
         series, _seasons_of(series, seasons), season_count
     )
-    median, reach = centre_and_reach(series, resolution)
-    resolution = jnp.where(reach > 0, 0, resolution)
+    median, clip_scale = centre_and_scale(series, resolution)
+    resolution = jnp.where(clip_scale > 0, 0, resolution)
     anomalies = series._replace(values=without_rounding(series.values - median, resolution))
-    scores = jnp.where(series.observed, clipped(anomalies.values, reach), 0)
+    scores = jnp.where(series.observed, clipped(anomalies.values, clip_scale), 0)
     centred = centre(scores, series.observed)
     noise = _noise(centred, n)
     horizon = jnp.where(horizon > 0, horizon, _HORIZON_IN_HISTORIES * given[0])
-    bound, decay, run_length = calibrate_rule(
-        anomalies, centred, reach, noise, sides * horizon / alpha
-    )
+    rule = calibrate_rule(anomalies, centred, clip_scale, noise, sides * horizon / alpha)
     # Each season's median has used up a value.
     free = n * (1 - 1 / cycles) if season_count > 1 else n
     level = jnp.abs(median + jnp.nanmean(medians))
     calibration = Calibration(
         centre=median,
-        reach=reach,
+        clip_scale=clip_scale,
         variance=noise.variance,
         long_run_variance=noise.long_run_variance,
         skew=(centred**3).sum() / (n * noise.variance) * jnp.maximum(noise.inflation, 1),
@@ -121,18 +126,17 @@ def calibrate(
         start=jnp.where(cut > 0, series.rows[0], 0).astype(int),
         margin=min_shift + min_share * level,
         resolution=resolution,
-        bound=bound,
-        decay=decay,
-        run_length=run_length,
+        **rule,
     )
+    long_run_variance = clip_scale**2 * noise.long_run_variance
     status = first_cause(
         flags(
             missing=(propagates > 0) & has_gaps,
             too_short=(n < _SHORTEST) | ~(cycles >= _FEWEST_CYCLES),
-            bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew * reach),
+            bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew * clip_scale),
             persistent=noise.is_persistent(n),
             # The level is within three standard errors of zero.
-            no_percent=(min_share > 0) & (n * level**2 <= 9 * reach**2 * noise.long_run_variance),
+            no_percent=(min_share > 0) & (n * level**2 <= 9 * long_run_variance),
         )
     )
     statistic = jnp.where(status & VOIDING, jnp.nan, 0.0)

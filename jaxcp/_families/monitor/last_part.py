@@ -5,36 +5,28 @@ of squares by many long-run variances of what is left. The last part is then sco
 searched again, since a huge change hides smaller ones.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, take
-from jaxcp._families.monitor.scores import centre_and_reach, clipped, without_rounding
+from jaxcp._noise.clipping import centre_and_scale, clipped, without_rounding
 from jaxcp._noise.dependence import fit_dependence
+from jaxcp._partition.greedy import Parts, best_split
 
 # Changes beyond so many stay in the residuals and hide the others. Each costs a fit of the noise.
 _SPLITS = 8
-# Scores are clipped at so many reaches here, so that a short stretch far away stands out.
+# Clip the scores at this multiple of `clip_scale`, so that a short stretch far away stands out.
 _WIDE = 2.5
 # A shorter stretch is a burst in the noise.
 _SHORTEST_PART = 10
 # A clear change is seven standard errors. Cutting at a chance one would bias the baseline.
 _CLEAR = 7.0**2
 # Where most values are equal, a few others in a row are many standard errors. There a clear change
-# must also gain as much as five values at the reach do. Elsewhere it must pass rounding error.
+# must also gain as much as five clipped values do. Elsewhere it must pass rounding error.
 _LEAST_SPARSE_GAIN, _LEAST_GAIN = 5.0, 1e-3
 # With so many values after it, a brief burst is better cut off than counted as noise.
 _AMPLE = 100
-
-
-class _Fit(NamedTuple):
-    """For each time, the part that holds it."""
-
-    starts: Array
-    stops: Array
 
 
 def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
@@ -50,52 +42,42 @@ def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
     return series._replace(values=jnp.where(series.observed, series.values - own, 0))
 
 
-def _split(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[_Fit, Array]:
+def _clear_parts(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[Parts, Array]:
     """The partition after the last clear split, and the gain that a clear split needs."""
-    time = jnp.arange(len(scores))
     least = jnp.where(2 * (scores != 0).sum() < n, _LEAST_SPARSE_GAIN, _LEAST_GAIN)
 
-    def once(fit: _Fit, number: Array) -> tuple[_Fit, tuple[_Fit, Array, Array]]:
-        left, size = (time - fit.starts).astype(float), (fit.stops - fit.starts).astype(float)
-        first, last = take(sums, fit.starts), take(sums, fit.stops)
-        gains = (sums[:-1] - first - left / size * (last - first)) ** 2 / (left * (1 - left / size))
-        gains = jnp.where(jnp.minimum(left, size - left) >= _SHORTEST_PART, gains, 0)
-        at = gains.argmax()
-        is_split = (fit.starts == fit.starts[at]) & (gains[at] > 0)
-        fit = _Fit(
-            jnp.where(is_split & (time >= at), at, fit.starts),
-            jnp.where(is_split & (time < at), at, fit.stops),
-        )
-        residuals = jnp.where(time < n, scores - _means(sums, fit), 0)
+    def once(parts: Parts, number: Array) -> tuple[Parts, tuple[Parts, Array, Array]]:
+        parts, gain = best_split(parts, sums, _SHORTEST_PART)
+        residuals = jnp.where(jnp.arange(len(scores)) < n, scores - parts.means(sums), 0)
         # Each split has used up a mean and a location.
         noise = fit_dependence(residuals, n, fitted=1 + 2 * number)
         needed = jnp.fmax(_CLEAR * excess * noise.long_run_variance, least)
-        return fit, (fit, needed, gains[at] > needed)
+        return parts, (parts, needed, gain > needed)
 
-    whole = _Fit(jnp.zeros_like(time), jnp.zeros_like(time) + n)
-    fits, needed, is_clear = lax.scan(once, whole, jnp.arange(1, _SPLITS + 1))[1]
+    whole = Parts(jnp.zeros(len(scores), int), jnp.full(len(scores), n, int))
+    each, needed, is_clear = lax.scan(once, whole, jnp.arange(1, _SPLITS + 1))[1]
     most = _SPLITS - 1 - is_clear[::-1].argmax()
-    fit = _Fit(fits.starts[most], fits.stops[most])
-    return fit, jnp.where(is_clear.any(), needed[most], jnp.inf)
-
-
-def _means(sums: Array, fit: _Fit) -> Array:
-    return (take(sums, fit.stops) - take(sums, fit.starts)) / (fit.stops - fit.starts)
+    parts = Parts(each.starts[most], each.stops[most])
+    return parts, jnp.where(is_clear.any(), needed[most], jnp.inf)
 
 
 def _last_change(series: Series, resolution: Array, excess: Array, shortest: int) -> Array:
     """The end of the last part whose level is clearly not the final one, or 0."""
-    n, (median, reach) = series.length, centre_and_reach(series, resolution)
+    n, (median, clip_scale) = series.length, centre_and_scale(series, resolution)
     anomalies = without_rounding(series.values - median, resolution)
-    scores = clipped(anomalies, _WIDE * reach) * jnp.where(reach > 0, _WIDE, 1) * series.observed
+    scores = (
+        clipped(anomalies, _WIDE * clip_scale)
+        * jnp.where(clip_scale > 0, _WIDE, 1)
+        * series.observed
+    )
     sums = jnp.pad(running_sum(scores), (1, 0))
-    fit, needed = _split(scores, sums, n, excess)
-    means, sizes = _means(sums, fit), fit.stops - fit.starts
+    parts, needed = _clear_parts(scores, sums, n, excess)
+    means, sizes = parts.means(sums), parts.stops - parts.starts
     gains = (means - take(means, n - 1)) ** 2 / (1 / sizes + 1 / take(sizes, n - 1))
     differs = series.observed & (gains > needed)
-    end = jnp.where(differs, fit.stops, 0).max()
+    end = jnp.where(differs, parts.stops, 0).max()
     # Bursts that recur are the series' noise, until the calm has lasted twice as long as any part.
-    is_settled = n - end > 2 * jnp.where(fit.stops <= end, sizes, 0).max()
+    is_settled = n - end > 2 * jnp.where(parts.stops <= end, sizes, 0).max()
     recurs = ((differs[1:] & ~differs[:-1]).sum() > 1) & ~is_settled
     # So is a late burst that is too brief to widen the interdecile range.
     is_late = n - end < jnp.maximum(shortest, jnp.minimum(n // 2, _AMPLE))

@@ -1,15 +1,15 @@
 """Matching series by their names, whatever order they come in."""
 
 import collections
-from typing import Any
 
 import numpy as np
 
 from jaxcp._base.labels import same_labels
+from jaxcp._base.types import Index, Values
 from jaxcp._inputs.input import Axis
 
 
-def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.ndarray:
+def places_among(known: Index, given: Index, name: str, *, complete: bool) -> np.ndarray:
     """Where each given name is among the known."""
     places = {key: place for place, key in enumerate(known)}
     if len(set(given)) < len(given):
@@ -27,7 +27,7 @@ def places_among(known: Any, given: Any, name: str, *, complete: bool) -> np.nda
     return np.array([places[key] for key in given], int)
 
 
-def in_order(values: Any, given: tuple[Axis, ...], known: tuple[Axis, ...], name: str) -> Any:
+def in_order(values: Values, given: tuple[Axis, ...], known: tuple[Axis, ...], name: str) -> Values:
     """Values whose first axes are the `given` ones, in the order of the `known`.
 
     Dimensions and labels are matched where both sides have them, and the rest goes by position.
@@ -52,5 +52,5 @@ def in_order(values: Any, given: tuple[Axis, ...], known: tuple[Axis, ...], name
     return values
 
 
-def _same(first: Any, second: Any) -> bool:
+def _same(first: object, second: object) -> bool:
     return type(first) is type(second) and same_labels(first, second)

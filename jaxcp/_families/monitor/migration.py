@@ -13,7 +13,7 @@ Arrays = dict[str, np.ndarray]
 Header = dict[str, Any]
 
 # Format 1 has no run rule, and without the history none can be calibrated. With no value ever past
-# the bound, its series go on under the CUSUM alone, as they were, until their restart.
+# the limit, its series go on under the CUSUM alone, as they were, until their restart.
 _ABSENT_FROM_1 = {
     "start": 0,
     "margin": 0.0,

@@ -11,9 +11,10 @@ import numpy as np
 from jaxcp._base.extras import is_instance
 from jaxcp._base.status import VOIDING
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Index, Values
 from jaxcp._families.monitor.arrivals import time_axis
 from jaxcp._families.monitor.clock import Clock
-from jaxcp._families.monitor.counting import moved_on, rows_behind
+from jaxcp._families.monitor.counting import Ticks, moved_on, rows_behind
 from jaxcp._families.monitor.dates import latest
 from jaxcp._families.monitor.matching import in_order, places_among
 from jaxcp._families.monitor.starting import begin
@@ -33,13 +34,13 @@ def _with_seasons(state: State, count: int) -> State:
     return state._replace(calibration=calibration)
 
 
-def _joined(old: Any, fresh: Any, rows: np.ndarray) -> Any:
+def _joined(old: Values, fresh: Values, rows: np.ndarray) -> Values:
     """These rows of the old series followed by the fresh."""
     xp = jnp if isinstance(old, jax.Array) or isinstance(fresh, jax.core.Tracer) else np
     return xp.concatenate([old, xp.asarray(fresh, old.dtype)])[rows]
 
 
-def _by_name(state: State, axis: Axis, fresh: State, names: Any) -> tuple[State, Axis]:
+def _by_name(state: State, axis: Axis, fresh: State, names: Index) -> tuple[State, Axis]:
     known, places = set(axis.index), {key: place for place, key in enumerate(names)}
     added = [place for key, place in places.items() if key not in known]
     count = len(axis.index)
@@ -70,7 +71,7 @@ def _mask(where: Any, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> Any:
     return mask
 
 
-def _lined_up(fresh: State, clock: Clock, old: Clock, mask: Any) -> State:
+def _lined_up(fresh: State, clock: Clock, old: Clock, mask: Values) -> State:
     """The fresh series in the monitor's shape and order. Those outside the mask mean nothing."""
     given = np.shape(fresh.findings.status)
     if old.names is not None and clock.names is not None:
@@ -91,18 +92,20 @@ def _lined_up(fresh: State, clock: Clock, old: Clock, mask: Any) -> State:
     return jax.tree.map(lambda each: each.reshape(-1, *each.shape[len(given) :])[rows], fresh)
 
 
-def _by_mask(state: State, fresh: State, mask: Any) -> State:
+def _by_mask(state: State, fresh: State, mask: Values) -> State:
     on_device = is_traced((state, fresh, mask)) or isinstance(state.findings.status, jax.Array)
     xp = jnp if on_device else np
 
-    def pick(old: Any, new: Any) -> Any:
+    def pick(old: Values, new: Values) -> Values:
         wide = mask.reshape(mask.shape + (1,) * (old.ndim - mask.ndim))
         return xp.where(wide, xp.asarray(new), old).astype(xp.asarray(old).dtype)[()]
 
     return jax.tree.map(pick, state, fresh)
 
 
-def _in_step(state: State, old: Clock, fresh: State, new: Clock) -> tuple[State, State, Any]:
+def _in_step(
+    state: State, old: Clock, fresh: State, new: Clock
+) -> tuple[State, State, Ticks | None]:
     """Under a counted period, both states with their next row at the same date, and its cycle."""
     if old.cycle is None or new.cycle is None:
         return state, fresh, old.cycle or new.cycle

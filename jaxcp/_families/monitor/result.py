@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcp._base.labels import Labels, as_text
 from jaxcp._base.tracing import is_traced
-from jaxcp._base.types import Values
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import refuse_gaps
 from jaxcp._families.monitor.arrivals import read_arrivals
 from jaxcp._families.monitor.clock import Clock
@@ -83,11 +83,11 @@ class Monitor(Result):
         return self.alarm_at >= 0
 
     @property
-    def alarm_label(self) -> Any:
+    def alarm_label(self) -> Values:
         return self._clock.at(self.alarm_at, self._progress.seen)
 
     @property
-    def label(self) -> Any:
+    def label(self) -> Values:
         return self._clock.at(self.location, self._progress.seen)
 
     @property
@@ -106,7 +106,7 @@ class Monitor(Result):
             Findings(*(getattr(self, name) for name in Findings._fields)),
         )
 
-    def update(self, new: Any) -> "Monitor":
+    def update(self, new: Data) -> "Monitor":
         """The monitor after some new values. How they are cut into pieces changes nothing.
 
         Parameters
@@ -149,7 +149,7 @@ class Monitor(Result):
             clock = dataclasses.replace(clock, cycle=cycle)
         return assemble(state, rules, clock)
 
-    def restart(self, history: Any, *, where: Any = None) -> "Monitor":
+    def restart(self, history: Data, *, where: Values = None) -> "Monitor":
         """The monitor with some series begun afresh from a new history, and new names added.
 
         Parameters
@@ -256,7 +256,7 @@ class Monitor(Result):
 
 
 def _ages(state: State) -> np.ndarray:
-    """How many steps ago were the values that an alarm has named, or yet may."""
+    """The ages in steps of past alarms, and of the values at which a change could be placed."""
     progress, found = jax.device_get(state[1:])
     named = np.stack([found.alarm_at, found.location], axis=-1)
     is_off, seen = found.alarm_at[..., None] >= 0, progress.seen[..., None]

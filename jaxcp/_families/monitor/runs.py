@@ -9,12 +9,12 @@ import functools
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._families.monitor.scores import clipped
-from jaxcp._families.monitor.state import DRIFTS, Calibration, Progress
+from jaxcp._families.monitor.state import REFERENCE_VALUES, Calibration, Progress
+from jaxcp._noise.clipping import clipped
 
 # The squared threshold rises by this share over the horizon, as early changes have less to go on.
 _EARLY_ALLOWANCE = 0.15
-# Past this share of the reach, a mean of clipped scores says little about a shift's size.
+# Past this share of `clip_scale`, a mean of clipped scores says little about a shift's size.
 _SATURATED = 0.7
 # The baseline stops growing at this many scores. It is then known to a thousandth of their spread,
 # and float32 still counts and adds them well.
@@ -22,20 +22,20 @@ _MOST_SCORES = 2**20
 
 
 def _sides() -> Array:
-    return jnp.repeat(jnp.array([1.0, -1.0]), len(DRIFTS))[:, None]
+    return jnp.repeat(jnp.array([1.0, -1.0]), len(REFERENCE_VALUES))[:, None]
 
 
 def _learns(calibration: Calibration, progress: Progress) -> Array:
     """Under a margin the baseline stays the history's, or it would follow the small shifts."""
-    return (calibration.margin == 0) & (progress.scored < _MOST_SCORES)
+    return (calibration.margin == 0) & (progress.baseline_count < _MOST_SCORES)
 
 
 def _contrasts(calibration: Calibration, progress: Progress) -> tuple[Array, Array]:
     """Each run's two-sample contrast with the baseline, and its variance over that of a score."""
     # A baseline that learns holds the run already.
     apart = jnp.where(_learns(calibration, progress), 0.0, 1.0)
-    share = progress.run_counts / (progress.scored + apart * progress.run_counts)
-    total = progress.total + apart * progress.run_totals
+    share = progress.run_counts / (progress.baseline_count + apart * progress.run_counts)
+    total = progress.baseline_total + apart * progress.run_totals
     return progress.run_totals - share * total, progress.run_counts * (1 - share)
 
 
@@ -46,7 +46,7 @@ def _evidence(calibration: Calibration, progress: Progress, sign: Array) -> Arra
     ends = 3 * jnp.maximum(calibration.variance - calibration.long_run_variance, 0)
     # A constant history does not show to which side a stray value would fall.
     skewed = jnp.where(
-        calibration.reach > 0, jnp.maximum(calibration.skew * excess, 0), jnp.abs(excess)
+        calibration.clip_scale > 0, jnp.maximum(calibration.skew * excess, 0), jnp.abs(excess)
     )
     variance = weight * calibration.long_run_variance + ends + skewed / 3
     counts = (progress.run_counts > 0) & (-sign != _sides())
@@ -57,19 +57,19 @@ def observe(calibration: Calibration, progress: Progress, anomaly: Array) -> Pro
     """The runs after one more value, which `progress.seen` counts already. NaN is a missed one."""
     is_there = ~jnp.isnan(anomaly)
     rise, fall = (
-        jnp.where(is_there, clipped(anomaly - side * calibration.margin, calibration.reach), 0)
+        jnp.where(is_there, clipped(anomaly - side * calibration.margin, calibration.clip_scale), 0)
         for side in (1, -1)
     )
     learns = is_there & _learns(calibration, progress)
     longer = progress._replace(
-        scored=progress.scored + learns,
-        total=progress.total + jnp.where(learns, rise, 0),
+        baseline_count=progress.baseline_count + learns,
+        baseline_total=progress.baseline_total + jnp.where(learns, rise, 0),
         run_counts=progress.run_counts + is_there,
         run_totals=progress.run_totals + jnp.where(_sides() > 0, rise, fall),
     )
     excess, weight = _contrasts(calibration, longer)
-    drifts = jnp.array(2 * DRIFTS)[:, None] * jnp.sqrt(calibration.long_run_variance)
-    goes_on = _sides() * excess > drifts * weight
+    references = jnp.array(2 * REFERENCE_VALUES)[:, None] * jnp.sqrt(calibration.long_run_variance)
+    goes_on = _sides() * excess > references * weight
     return longer._replace(
         run_counts=jnp.where(goes_on, longer.run_counts, 0),
         run_totals=jnp.where(goes_on, longer.run_totals, 0),
@@ -97,7 +97,7 @@ def strongest(
     runs = (*_contrasts(calibration, progress), progress.run_starts, means)
     excess, weight, start, mean = (jnp.take_along_axis(each, best, axis=0)[0] for each in runs)
     margin = jnp.sign(excess) * calibration.margin
-    has_no_unit = (calibration.reach == 0) | (calibration.spreads != 1).any(axis=0)
+    has_no_unit = (calibration.clip_scale == 0) | (calibration.spreads != 1).any(axis=0)
     is_saturated = (jnp.abs(excess / weight) > _SATURATED) | has_no_unit
-    shown = jnp.where(is_saturated, mean * calibration.reach + margin, jnp.nan)
-    return start, excess / weight * calibration.reach + margin, shown
+    shown = jnp.where(is_saturated, mean * calibration.clip_scale + margin, jnp.nan)
+    return start, excess / weight * calibration.clip_scale + margin, shown

@@ -1,12 +1,12 @@
 """From a history, in any container, to a state and a clock."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Data, Index, Values
 from jaxcp._engine.run import refuse_gaps, run
 from jaxcp._engine.task import Task
 from jaxcp._families.monitor.clock import Clock
@@ -23,7 +23,7 @@ from jaxcp._time.calendars import DAY, calendar_of
 
 
 def _seasons(
-    history: Input, indexes: list[Any], period: int | str | None, named: Seasons | None
+    history: Input, indexes: list[Index], period: int | str | None, named: Seasons | None
 ) -> tuple[np.ndarray, int, Seasons | None]:
     """Each value's season, how many there are, and how to read them from later dates."""
     size = history.length
@@ -52,9 +52,11 @@ def _seasons(
     return rows if len(rows) > 1 else rows[0], len(named.centres), named
 
 
-def _check_weekends(history: Input, indexes: list[Any], seasons: Any, period: Any) -> None:
+def _check_weekends(
+    history: Input, indexes: list[Index], seasons: Values, period: int | str | None
+) -> None:
     """Where the period is a day, by name or by count."""
-    if period in (None, "week", "year") or all(index is None for index in indexes):
+    if period is None or period in ("week", "year") or all(index is None for index in indexes):
         return
     values = np.asarray(history.values, float).reshape(len(indexes), -1, history.length)
     seasons, pvalues = np.broadcast_to(seasons, (len(indexes), history.length)), [np.empty(0)]
@@ -62,15 +64,18 @@ def _check_weekends(history: Input, indexes: list[Any], seasons: Any, period: An
         calendar = calendar_of("history", index)
         if calendar is None or (n := len(calendar.local)) < 2 or not rows.size:
             continue
-        if period == "day" or period * calendar.step == DAY:
+        if isinstance(period, str) or period * calendar.step == DAY:
             pvalues.append(weekly_pvalues(rows[:, :n], calendar, own[:n]))
     warn_of_weekends(np.concatenate(pvalues), period)
 
 
-def _in_step(state: State, clock: Clock, dates: list[Any], period: Any) -> tuple[State, Clock]:
+def _in_step(
+    state: State, clock: Clock, dates: list[Index], period: int | str | None
+) -> tuple[State, Clock]:
     """Under a counted period, series that end early have their next row at the others' next."""
     cycles = [last_cycle(each, period) for each in dates]
-    if not (known := [cycle for cycle in cycles if cycle is not None]):
+    known = [cycle for cycle in cycles if cycle is not None]
+    if not (known and isinstance(period, int)):
         return state, clock
     whole = [each for each in known if len(each.times) > period] or known
     cycle = max(whole, key=lambda each: each.times[-1])
@@ -80,7 +85,7 @@ def _in_step(state: State, clock: Clock, dates: list[Any], period: Any) -> tuple
 
 
 def begin(
-    data: Any, axis: int | None, rules: Rules, named: Seasons | None = None, last: Any = None
+    data: Data, axis: int | None, rules: Rules, named: Seasons | None = None, last: object = None
 ) -> tuple[State, Clock]:
     """A monitor that is restarted gives its seasons, and its `last` date for the time zone."""
     history = read("history", data, axis)

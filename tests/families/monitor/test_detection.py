@@ -22,7 +22,7 @@ def test_the_statistic_is_its_formula(rng):
     x = rng.normal(size=260) + after(230, 260)
     watch = jaxcp.monitor(x[:200])
     fixed = watch._calibration
-    scores = np.clip((x - np.median(x[:200])) / fixed.reach, -1, 1)
+    scores = np.clip((x - np.median(x[:200])) / fixed.clip_scale, -1, 1)
     assert fixed.long_run_variance == pytest.approx(
         scores[:200].var() * oracles.dependence(scores[:200] - scores[:200].mean(), 2)[0]
     )

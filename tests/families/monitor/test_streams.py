@@ -248,9 +248,11 @@ def test_32_bits_outlast_their_counts(rng):
         progress = watch._progress
         progress = progress._replace(
             seen=progress.seen * 0 + seen,
-            scored=progress.scored * 0 + 2**24,
-            total=np.clip(
-                (x - watch._calibration.centre[:, None]) / watch._calibration.reach[:, None], -1, 1
+            baseline_count=progress.baseline_count * 0 + 2**24,
+            baseline_total=np.clip(
+                (x - watch._calibration.centre[:, None]) / watch._calibration.clip_scale[:, None],
+                -1,
+                1,
             ).mean(1)
             * 2**24,
         )
