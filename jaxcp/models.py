@@ -14,7 +14,6 @@ Examples
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +26,7 @@ from numpy.polynomial import chebyshev
 from jaxcp._base.checks import check_integer
 from jaxcp._base.scans import fused_scan
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import PyTree, Values
 
 __all__ = [
     "ar1",
@@ -45,7 +45,7 @@ _BURN_IN = 200
 _LONGEST = 10**8
 
 
-def _require(holds: Any, message: str) -> Array:
+def _require(holds: ArrayLike, message: str) -> Array:
     """Raise if the condition is known to fail. Returns 1, or NaN where a traced one fails."""
     if not is_traced(holds) and not np.all(holds):
         raise ValueError(message)
@@ -59,13 +59,13 @@ def _t_scale_coefficients() -> list[float]:
     # Imported late, as a first test should not wait for it.
     from scipy import special
 
-    def quantile(u: Any) -> Any:
+    def quantile(u: Values) -> Values:
         return special.stdtrit(2 / (u + 1), special.ndtr(1))
 
     return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 12)).tolist()
 
 
-def _innovations(key: Array, size: int, df: Any) -> Array:
+def _innovations(key: Array, size: int, df: Values) -> Array:
     """Student's t, scaled to have P(e <= 1) = Φ(1), as Dehling, Fried and Wendler do."""
     valid = _require(df >= 1, f"df={df} is out of range; use df >= 1, or math.inf for normal.")
     if not is_traced(df) and df == math.inf:
@@ -77,12 +77,12 @@ def _innovations(key: Array, size: int, df: Any) -> Array:
     return valid * t / jnp.polyval(jnp.asarray(_t_scale_coefficients()[::-1]), 2 * inverse - 1)
 
 
-def _iterate(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
+def _iterate(step: Callable[..., PyTree], start: PyTree, inputs: PyTree) -> PyTree:
     """The states that follow `start`."""
     return fused_scan(lambda state, each: (step(state, each),) * 2, start, inputs)[1]
 
 
-def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
+def ar1(key: Array, n: int, phi: Values, df: Values = math.inf) -> Array:
     """X_t = φ X_{t-1} + e_t, with normal or scaled t innovations, from a stationary start.
 
     Parameters
@@ -117,9 +117,9 @@ def ar1(key: Array, n: int, phi: Any, df: Any = math.inf) -> Array:
 def arma(
     key: Array,
     n: int,
-    ar: Sequence[Any] | Array = (),
-    ma: Sequence[Any] | Array = (),
-    df: Any = math.inf,
+    ar: Sequence[Values] | Array = (),
+    ma: Sequence[Values] | Array = (),
+    df: Values = math.inf,
     *,
     burn_in: int = 1000,
 ) -> Array:
@@ -168,7 +168,13 @@ def arma(
 
 
 def garch(
-    key: Array, n: int, omega: Any = 0.1, alpha: Any = 0.1, beta: Any = 0.8, *, burn_in: int = 1000
+    key: Array,
+    n: int,
+    omega: Values = 0.1,
+    alpha: Values = 0.1,
+    beta: Values = 0.8,
+    *,
+    burn_in: int = 1000,
 ) -> Array:
     """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}² and normal e_t.
 
@@ -206,7 +212,7 @@ def garch(
     return (jnp.sqrt(variance) * e[1:])[-n:]
 
 
-def level_shift(x: ArrayLike, height: Any, location: Any) -> Array:
+def level_shift(x: ArrayLike, height: ArrayLike, location: Values) -> Array:
     """`x` with `height` added after its first `location` values, along the last axis.
 
     Parameters
@@ -236,7 +242,7 @@ def level_shift(x: ArrayLike, height: Any, location: Any) -> Array:
     return x + valid * jnp.where(jnp.arange(x.shape[-1]) >= location, height, 0)
 
 
-def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
+def bernoulli_ar(key: Array, n: int, mean: Values = 0.0, std: Values = 1.0) -> Array:
     """Normal quantiles of Z_t = (Z_{t-1} + coin) / 2, which is stationary but not mixing.
 
     This is example 1 of Dedecker and Saulière, who take ``std=2``.
@@ -271,7 +277,7 @@ def bernoulli_ar(key: Array, n: int, mean: Any = 0.0, std: Any = 1.0) -> Array:
     return mean + std * (1 - 2 * coins) * ndtri(jnp.minimum(*pairs))
 
 
-def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0) -> Array:
+def intermittent_map(key: Array, n: int, gamma: Values = 0.25, *, burn_in: int = 0) -> Array:
     """An orbit of the Liverani-Saussol-Vaienti map, which has short memory for γ < 1/2.
 
     As in Dedecker and Saulière, it starts uniformly on [0, 0.05], which is not stationary; pass
@@ -314,7 +320,7 @@ def intermittent_map(key: Array, n: int, gamma: Any = 0.25, *, burn_in: int = 0)
     return fused_scan(step, valid * jax.random.uniform(key, maxval=0.05), length=size)[1][-n:]
 
 
-def bump_regression(key: Array, n: int, change: Any = 0.0) -> tuple[Array, Array]:
+def bump_regression(key: Array, n: int, change: Values = 0.0) -> tuple[Array, Array]:
     """(y, x) of Mohr and Neumeyer's model 1.
 
     y = x/2 + √(1 + x²/2) e, where x is AR(1) with φ = 0.4. The second half adds
@@ -354,7 +360,9 @@ def _autoregression(key: Array, n: int, step: Callable[..., Array]) -> tuple[Arr
     return y[-n:], jnp.stack([y[-n - 1 : -1], y[-n - 2 : -2]], axis=1)
 
 
-def switching_ar(key: Array, n: int, change: Any = 0.0, arch: Any = 0.0) -> tuple[Array, Array]:
+def switching_ar(
+    key: Array, n: int, change: Values = 0.0, arch: Values = 0.0
+) -> tuple[Array, Array]:
     """(y, x) of Mohr and Neumeyer's model 2, where x is the previous y.
 
     y = -0.9 x + √(1 + ``arch`` x²) e, and the slope rises by `change` in the second half. The
@@ -389,7 +397,7 @@ def switching_ar(key: Array, n: int, change: Any = 0.0, arch: Any = 0.0) -> tupl
 
 
 def variance_jump_ar(
-    key: Array, n: int, change: Any = 0.0, jump_at: Any = 0.5
+    key: Array, n: int, change: Values = 0.0, jump_at: Values = 0.5
 ) -> tuple[Array, Array]:
     """(y, x) of Mohr and Neumeyer's model 3, where x is the previous y.
 
@@ -428,7 +436,7 @@ def variance_jump_ar(
 
 
 def ar2_arch(
-    key: Array, n: int, change: Any = 0.0, arch: Sequence[Any] | Array = (0.0, 0.0)
+    key: Array, n: int, change: Values = 0.0, arch: Sequence[Values] | Array = (0.0, 0.0)
 ) -> tuple[Array, Array]:
     """(y, x) of Mohr and Neumeyer's model 4, where x holds two lags of y.
 

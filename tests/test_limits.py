@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp import simulation
-from jaxcp._engine import threads
+from jaxcp._engine import replicates, threads
 
 X, KEY = np.arange(60.0) % 7, jax.random.key(0)
 PAST_A_LIMIT = {
@@ -61,4 +60,4 @@ def test_a_containers_quota_is_kept(tmp_path, monkeypatch, files, cores):
 
 def test_a_backend_need_not_report_its_memory(monkeypatch):
     monkeypatch.setattr(jax.stages.Compiled, "memory_analysis", lambda self: None)
-    assert simulation._automatic_capacity(jax.jit(jax.random.normal).trace(KEY), False, 100) == 128
+    assert replicates._automatic_capacity(jax.jit(jax.random.normal).trace(KEY), False, 100) == 128

@@ -1,6 +1,6 @@
 """Summaries and corrections of many p-values."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxcp._inputs.numbers import real_array
 from jaxcp._time.conventions import with_values
 
 
-def _read_pvalues(pvalues: Any) -> Any:
+def _read_pvalues(pvalues: Values) -> Values:
     values = real_array("pvalues", pvalues)
     if not is_traced(values) and ((values < 0) | (values > 1)).any():
         raise ValueError("pvalues holds numbers outside [0, 1]; pass a result's pvalue.")
@@ -45,7 +45,7 @@ class RejectionRate(NamedTuple):
     undefined: Values
 
 
-def rejection_rate(pvalues: Any, alpha: float = 0.05, *, axis: int | None = 0) -> RejectionRate:
+def rejection_rate(pvalues: Values, alpha: float = 0.05, *, axis: int | None = 0) -> RejectionRate:
     """How often a test rejected, over the replicates of a simulation.
 
     Parameters
@@ -76,7 +76,7 @@ def rejection_rate(pvalues: Any, alpha: float = 0.05, *, axis: int | None = 0) -
     return RejectionRate(rate, xp.sqrt(rate * (1 - rate) / count), xp.isnan(values).sum(axis=axis))
 
 
-def false_discovery_control(pvalues: Any, *, method: Literal["bh", "by"] = "bh") -> Any:
+def false_discovery_control(pvalues: Values, *, method: Literal["bh", "by"] = "bh") -> Values:
     """P-values adjusted for the false discovery rate over a whole batch, by SciPy's routine.
 
     This runs on the host, outside any trace.

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.types import Data, Values
 from jaxcp._families.two_sample.api import mann_whitney_autocovariances
 from jaxcp._inputs.containers import read
 from jaxcp._results.multiple_testing import rejection_rate
 from jaxcp.plot import _canvas as canvas
 
 
-def autocovariances(x: Any, y: Any, max_lag: int = 20, *, ax: Any = None) -> Any:
+def autocovariances(x: Data, y: Data, max_lag: int = 20, *, ax: Any = None) -> Any:
     """The autocovariances from which to choose `lags` for `mann_whitney_test`, gaps omitted.
 
     The band is where 95% of them would lie for independent values.
@@ -53,7 +54,7 @@ def autocovariances(x: Any, y: Any, max_lag: int = 20, *, ax: Any = None) -> Any
     return ax
 
 
-def power(effects: Any, pvalues: Any, *, alpha: float = 0.05, ax: Any = None) -> Any:
+def power(effects: Values, pvalues: Values, *, alpha: float = 0.05, ax: Any = None) -> Any:
     """Rejection rates against the size of an effect, with bands of two standard errors.
 
     Parameters

@@ -1,0 +1,133 @@
+"""The program that `simulate` and `study` share: each row is one replicate of one cell."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import jax
+import numpy as np
+from jax import Array
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxcp._base.checks import check_result_size
+from jaxcp._base.staging import Staged
+from jaxcp._base.tracing import is_key
+from jaxcp._base.types import PyTree
+from jaxcp._engine.programs import program_for
+from jaxcp._engine.schedule import default_device, detached, is_sequential, map_leading
+from jaxcp._engine.threads import cpu_count, drive
+
+# One call on a CPU runs at most this many replicates, whose outputs fit in this many bytes.
+_CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
+# The working memory of one call on an accelerator, and of one replicate if XLA does not report it.
+_ACCELERATOR_BYTES, _GUESSED_BYTES = 2**30, 2**22
+
+
+@jax.jit
+def replicate(experiment: Staged, key: Array, index: Array, args: PyTree) -> PyTree:
+    output = experiment(jax.random.fold_in(key, index), *args)
+    # Results pass through NumPy, which cannot hold a typed key.
+    return jax.tree.map(lambda leaf: jax.random.key_data(leaf) if is_key(leaf) else leaf, output)
+
+
+def _output_bytes(one: jax.stages.Traced) -> int:
+    leaves = jax.tree.leaves(one.out_info)
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
+
+
+def _automatic_capacity(one: jax.stages.Traced, on_cpu: bool, rows: int) -> int:
+    """Rows in one call on one device: all are live at once, except on a CPU."""
+    output = 1 + _output_bytes(one)
+    if on_cpu:
+        return max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // output))
+    # Some backends do not say what a program needs.
+    analysis = one.lower().compile().memory_analysis()
+    working = output + (_GUESSED_BYTES if analysis is None else analysis.temp_size_in_bytes)
+    return max(1, min(_ACCELERATOR_BYTES // working, 1 << rows.bit_length()))
+
+
+class Replicates:
+    """``experiment(fold_in(key, index), *args, *factors)``, compiled for about `rows` rows.
+
+    All rows share `args`. Each has its own index, and its own floats for the `factors`.
+    """
+
+    def __init__(
+        self,
+        experiment: Staged,
+        key: Array,
+        rows: int,
+        mesh: Mesh | None,
+        *,
+        args: tuple[PyTree, ...] = (),
+        factors: int = 0,
+        batch_size: int | Literal["auto"] = "auto",
+    ) -> None:
+        devices = [default_device()] if mesh is None else list(mesh.devices.flat)
+        flat = None if mesh is None else Mesh(devices, ("rows",))
+        on_cpu, real = is_sequential(devices[0]), jax.dtypes.canonicalize_dtype(float)
+        experiment, key, args = shared = jax.tree.map(detached, (experiment, key, args))
+        one = replicate.trace(experiment, key, 0, (*args, *[0.0] * factors))
+        check_result_size(rows * _output_bytes(one), "lower replicates, or return less from each")
+        size = _automatic_capacity(one, on_cpu, rows) if batch_size == "auto" else batch_size
+        check_result_size(size * _output_bytes(one), "lower batch_size")
+        lanes = 1 if on_cpu else size
+        self._shared, structure = jax.tree.flatten(shared)
+
+        def local(leaves: list[Array], count: Array, columns: list[Array]) -> list[Array]:
+            experiment, key, args = jax.tree.unflatten(structure, leaves)
+
+            def row(i: Array) -> PyTree:
+                index, *floats = (column[0, i] for column in columns)
+                return replicate(experiment, key, index, (*args, *floats))
+
+            return jax.tree.leaves(map_leading(row, size, count, lanes))
+
+        if flat is not None:
+            whole, split = PartitionSpec(), PartitionSpec("rows")
+            specs = (whole, whole, split)
+            local = jax.shard_map(
+                local, mesh=flat, in_specs=specs, out_specs=split, check_vma=False
+            )
+        self.outputs, self.capacity = one.out_info, size * len(devices)
+        self._shape, self._dtypes = (len(devices), size), [np.dtype("i4"), *[real] * factors]
+        self._on_cpu, self._workers = on_cpu, cpu_count() if on_cpu and mesh is None else 1
+        self._many_hosts = len({device.process_index for device in devices}) > 1
+        types = tuple(str(t) + "~" * t.weak_type for t in map(jax.typeof, self._shared))
+        columns = [np.zeros(self._shape, dtype) for dtype in self._dtypes]
+        self._program = program_for(
+            ("replicates", structure, types, factors, size, lanes, flat, str(real)),
+            lambda: (jax.jit(local).lower(self._shared, 0, columns), None),
+            devices[0] if mesh is None else None,
+        )
+
+    def __call__(self, indices: np.ndarray, factors: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
+        """The leaves of the outputs, for at most `capacity` rows."""
+        count = -(-len(indices) // self._shape[0])
+        # Each device takes `count` rows, and the padding repeats the last.
+        places = np.add.outer(np.arange(self._shape[0]) * count, np.arange(self._shape[1]))
+        pairs = zip((indices, *factors), self._dtypes, strict=True)
+        columns = [column.take(places, mode="clip").astype(dtype) for column, dtype in pairs]
+        leaves = self._program(self._shared, count, columns)
+        if self._many_hosts:
+            leaves = multihost_utils.process_allgather(leaves, tiled=True)
+        blocks = (np.asarray(leaf).reshape(*self._shape, *leaf.shape[1:]) for leaf in leaves)
+        return [np.concatenate(block[:, :count])[: len(indices)] for block in blocks]
+
+    def drive(self, work: Callable[[int, int], None], rows: int, progress: bool | None) -> None:
+        """Call `work(start, stop)` on chunks of the rows that suit this program."""
+
+        def agree(size: int) -> int:
+            return int(multihost_utils.broadcast_one_to_all(np.int32(size)))
+
+        drive(
+            work,
+            rows,
+            self.capacity,
+            workers=self._workers,
+            unit="replicates",
+            adaptive=self._on_cpu,
+            progress=progress,
+            agree=agree if self._many_hosts else int,
+        )
