@@ -111,6 +111,6 @@ class ScalarFunction:
     function: Callable[..., Any]
     arity: int
 
-    def stage(self) -> Staged:
+    def stage(self, counts: object = None) -> Staged:
         number = jax.ShapeDtypeStruct((), jax.dtypes.canonicalize_dtype(float))
         return Staged(self.function, *[number] * self.arity)

@@ -1,11 +1,11 @@
 """Splitting a batch of very unequal lengths, so that short series do not pay for the longest."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxcp._base.types import PyTree, Values
 from jaxcp._inputs.input import Input, Ragged
 
 # Each band compiles, which takes about as long as working through this much padding.
@@ -29,10 +29,10 @@ def bands(inputs: list[Input]) -> list[np.ndarray]:
     return found
 
 
-def select_arguments(arguments: dict[str, Any], rows: np.ndarray | None) -> dict[str, Any]:
+def select_arguments(arguments: dict[str, Values], rows: np.ndarray | None) -> dict[str, Values]:
     """Those of some rows, or of all, as padded arrays."""
 
-    def select(values: Any) -> Any:
+    def select(values: Values) -> Values:
         if isinstance(values, Ragged):
             return values.padded(np.arange(len(values.lengths)) if rows is None else rows)
         return values[rows] if rows is not None and values.ndim > 1 else values
@@ -41,10 +41,10 @@ def select_arguments(arguments: dict[str, Any], rows: np.ndarray | None) -> dict
 
 
 def in_bands(
-    function: Callable[[list[Input], dict[str, Any]], Any],
+    function: Callable[[list[Input], dict[str, Values]], PyTree],
     inputs: list[Input],
-    arguments: dict[str, Any],
-) -> Any:
+    arguments: dict[str, Values],
+) -> PyTree:
     """`function(inputs, arguments)` for inputs that it may take to be padded arrays."""
     if not any(isinstance(each.values, Ragged) for each in inputs):
         return function(inputs, select_arguments(arguments, None))
@@ -55,13 +55,19 @@ def in_bands(
         ]
         return function(padded, select_arguments(arguments, None))
 
-    def run_band(rows: np.ndarray) -> Any:
+    def run_band(rows: np.ndarray) -> PyTree:
         return function([each.select(rows) for each in inputs], select_arguments(arguments, rows))
 
-    def join(*leaves: Any) -> Any:
+    return joined(list(map(run_band, parts)), parts)
+
+
+def joined(outputs: list[PyTree], parts: list[np.ndarray]) -> PyTree:
+    """The outputs for each part's rows, in the order of the batch."""
+
+    def join(*leaves: Values) -> Values:
         # Outputs as long as a series are padded to the longest.
         xp, shape = leaves[0].__array_namespace__(), np.max([leaf.shape for leaf in leaves], axis=0)
         widths = ([(0, 0), *((0, n) for n in (shape - leaf.shape)[1:])] for leaf in leaves)
         return xp.concatenate(list(map(xp.pad, leaves, widths)))[np.argsort(np.concatenate(parts))]
 
-    return jax.tree.map(join, *map(run_band, parts))
+    return jax.tree.map(join, *outputs)

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.sharding import NamedSharding
 
+from jaxcp._base.types import PyTree
 from jaxcp._engine.meshes import batch_sharding, on_each_shard
 from jaxcp._engine.schedule import map_rows
 
@@ -18,7 +18,9 @@ def batch_shape_of(arrays: Sequence[Array], ndim: int) -> tuple[int, ...]:
     return jnp.broadcast_shapes(*(array.shape[:ndim] for array in arrays))
 
 
-def _on_one_device(function: Callable[..., Any], ndim: int, lanes: int, *arrays: Array) -> Any:
+def _on_one_device(
+    function: Callable[..., PyTree], ndim: int, lanes: int, *arrays: Array
+) -> PyTree:
     """Arrays are broadcast by index, not in memory."""
     shape = batch_shape_of(arrays, ndim)
     count = math.prod(shape)
@@ -28,7 +30,7 @@ def _on_one_device(function: Callable[..., Any], ndim: int, lanes: int, *arrays:
         if array.shape[:ndim] == shape
     }
 
-    def run_row(row: tuple[Array, dict[int, Array]]) -> Any:
+    def run_row(row: tuple[Array, dict[int, Array]]) -> PyTree:
         index = jnp.unravel_index(row[0], [max(size, 1) for size in shape]) if ndim else ()
 
         def select(array: Array) -> Array:
@@ -43,25 +45,25 @@ def _on_one_device(function: Callable[..., Any], ndim: int, lanes: int, *arrays:
 
 
 def over_batch(
-    function: Callable[..., Any],
+    function: Callable[..., PyTree],
     arrays: Sequence[Array],
     ndim: int,
     lanes: int,
     sharding: NamedSharding | None,
-) -> Any:
+) -> PyTree:
     """The function of each row of arrays whose first `ndim` axes broadcast.
 
     `vmap` only adds a batch axis, so a mapped call runs just as the same batch would.
     """
     local = functools.partial(_on_one_device, function, ndim, lanes)
 
-    def whole(*arrays: Array) -> Any:
+    def whole(*arrays: Array) -> PyTree:
         return local(*arrays) if sharding is None else on_each_shard(local, arrays, sharding)
 
     batched = jax.custom_batching.custom_vmap(whole)
 
     @batched.def_vmap
-    def with_one_more_axis(_: int, is_mapped: list[bool], *arrays: Array) -> Any:
+    def with_one_more_axis(_: int, is_mapped: list[bool], *arrays: Array) -> PyTree:
         wider = [x if own else x[None] for x, own in zip(arrays, is_mapped, strict=True)]
         spread = batch_sharding(wider, batch_shape_of(wider, ndim + 1))
         output = over_batch(function, wider, ndim + 1, lanes, spread)

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from jax import lax
 from jax.sharding import NamedSharding
 
 from jaxcp._base.gradients import without_gradient
+from jaxcp._base.types import PyTree, Values
 from jaxcp._engine.batching import over_batch
 from jaxcp._engine.meshes import batch_sharding
 from jaxcp._engine.schedule import accelerator_lanes
@@ -27,12 +27,12 @@ _evaluate = jax.jit(Task.evaluate, static_argnums=0)
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _run(
-    task: Task, ndim: int, lanes: int, sharding: NamedSharding | None, rows: Row, *shared: Any
-) -> Any:
+    task: Task, ndim: int, lanes: int, sharding: NamedSharding | None, rows: Row, *shared: PyTree
+) -> PyTree:
     shared = jax.tree.map(lambda leaf: jnp.asarray(leaf)[(None,) * ndim], shared)
     leaves, structure = jax.tree.flatten((rows, *shared))
 
-    def evaluate(*leaves: jax.Array) -> Any:
+    def evaluate(*leaves: jax.Array) -> PyTree:
         return _evaluate(task, *jax.tree.unflatten(structure, leaves))
 
     return over_batch(evaluate, leaves, ndim, lanes, sharding)
@@ -41,15 +41,15 @@ def _run(
 def run_on_device(
     task: Task,
     inputs: list[Input],
-    arguments: dict[str, Any],
+    arguments: dict[str, Values],
     settings: Settings,
     batch_shape: tuple[int, ...],
     epsilon: float,
-) -> Any:
+) -> PyTree:
     """The task's output as JAX arrays of the batch's shape, in JAX's widest float type."""
     ndim = len(batch_shape)
 
-    def align(array: Any, trailing: int) -> jax.Array:
+    def align(array: Values, trailing: int) -> jax.Array:
         return jnp.expand_dims(jnp.asarray(array), range(ndim + trailing - jnp.ndim(array)))
 
     def resized(values: jax.Array, size: int) -> jax.Array:
@@ -77,7 +77,7 @@ def run_on_device(
     )
     lanes = accelerator_lanes(sum(math.prod(v.shape[ndim:]) for v in rows.values) * task.width)
     sharding = batch_sharding(rows.values, batch_shape)
-    program: Callable[..., Any] = functools.partial(_run, task, ndim, lanes, sharding)
+    program: Callable[..., PyTree] = functools.partial(_run, task, ndim, lanes, sharding)
     if not task.differentiable:
         program = without_gradient(program)
     return program(rows, epsilon, settings.staged())

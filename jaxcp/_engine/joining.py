@@ -6,7 +6,6 @@ it, and a longer call can be given the same mark.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax import Array
@@ -14,6 +13,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.flatten_util import ravel_pytree
 
 from jaxcp._base.tracing import plain_settings
+from jaxcp._base.types import PyTree
 from jaxcp._base.warnings import warn
 from jaxcp._ranks.ranks import COMPARE_ALL_UP_TO
 
@@ -34,7 +34,7 @@ def can_join(size: int) -> bool:
     return is_tested and not (constants_are_operands or _refusals) and size <= COMPARE_ALL_UP_TO
 
 
-def in_one_kernel(function: Callable[..., Array], *arguments: Any) -> Array:
+def in_one_kernel(function: Callable[..., Array], *arguments: PyTree) -> Array:
     """The function's value, from one kernel. It may have no sort, scatter or Fourier transform.
 
     XLA aborts on a marked call with an operand that goes unused, so the arguments travel as one.

@@ -1,13 +1,14 @@
 """A batch that is spread over several devices, each of which runs its own rows."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
+from jaxcp._base.types import PyTree
 
-def batch_sharding(arrays: Sequence[Any], shape: tuple[int, ...]) -> NamedSharding | None:
+
+def batch_sharding(arrays: Sequence[jax.Array], shape: tuple[int, ...]) -> NamedSharding | None:
     """How the batch axes, which lead in every array, are spread as far as can be seen."""
     for array in arrays:
         traced = isinstance(array, jax.core.Tracer)
@@ -27,7 +28,9 @@ def batch_sharding(arrays: Sequence[Any], shape: tuple[int, ...]) -> NamedShardi
     return None
 
 
-def on_each_shard(local: Callable[..., Any], arrays: Sequence[Any], batch: NamedSharding) -> Any:
+def on_each_shard(
+    local: Callable[..., PyTree], arrays: Sequence[jax.Array], batch: NamedSharding
+) -> PyTree:
     """A function of one device's parts of the arrays, applied on every device."""
     mesh = batch.mesh
     # An array is not spread along the axes in which it is broadcast.

@@ -2,17 +2,18 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcp._base.series import TooManyPairsError
-from jaxcp._base.tracing import debugging_aside, under_trace
+from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
+from jaxcp._base.types import PyTree, Values
 from jaxcp._engine.bands import in_bands
+from jaxcp._engine.counts import by_count
 from jaxcp._engine.device import run_on_device
 from jaxcp._engine.host import run_on_host
-from jaxcp._engine.task import Settings, Task
+from jaxcp._engine.task import Counts, Settings, Task
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype, rounding_of
 from jaxcp._inputs.pairing import pair
@@ -34,16 +35,21 @@ def refuse_gaps(inputs: list[Input], traced: bool) -> None:
             )
 
 
-def _narrow(output: Any, floats: Any) -> Any:
+def _narrow(output: PyTree, floats: np.dtype) -> PyTree:
     integers = jax.dtypes.canonicalize_dtype(int)
-    kinds = {"f": floats, "b": bool}
+    kinds: dict[str, np.dtype | type] = {"f": floats, "b": bool}
     return jax.tree.map(lambda x: x.astype(kinds.get(x.dtype.kind, integers)), output)
 
 
 def _run_padded(
-    task: Task, settings: Settings, traced: bool, inputs: list[Input], arguments: dict[str, Any]
-) -> Any:
-    arrays = [each.values for each in inputs]
+    task: Task,
+    options: dict[str, object],
+    counts: Counts,
+    inputs: list[Input],
+    arguments: dict[str, Values],
+) -> PyTree:
+    arrays, settings = [each.values for each in inputs], Settings(**options, counts=counts)
+    traced = under_trace(arrays, arguments) or is_traced(settings.staged())
     shapes = [each.batch_shape for each in inputs] + [v.shape[:-1] for v in arguments.values()]
     call = (task, inputs, arguments, settings, np.broadcast_shapes(*shapes), rounding_of(arrays))
     on_device = [array for array in arrays if isinstance(array, jax.Array)]
@@ -68,23 +74,30 @@ def _run_padded(
 
 
 def run(
-    task: Task, inputs: list[Input], arguments: dict[str, Any] | None = None, /, **settings: Any
-) -> Any:
+    task: Task,
+    inputs: list[Input],
+    arguments: dict[str, Values] | None = None,
+    /,
+    **settings: object,
+) -> PyTree:
     """The task's function, applied to every series of the broadcast inputs.
 
     `settings` are the same for every series. `arguments` have batch axes and one more, and
     reach the function as vectors of floats. An output as long as a series comes back padded.
     """
-    arguments, options = arguments or {}, Settings(**settings)
+    arguments = arguments or {}
     if "times" in arguments:
         task = dataclasses.replace(task, along_time=(*task.along_time, "times"))
     with debugging_aside():
         inputs, labels = pair(inputs, share_time=task.paired)
-        traced = under_trace([each.stored for each in inputs], arguments, options.staged())
         if task.nan_policy == "raise":
-            refuse_gaps(inputs, traced)
+            refuse_gaps(inputs, under_trace([each.stored for each in inputs], arguments, settings))
             task = dataclasses.replace(task, nan_policy="propagate")
-        output = in_bands(functools.partial(_run_padded, task, options, traced), inputs, arguments)
+        padded = functools.partial(_run_padded, task, settings)
+        if task.counts:
+            output = in_bands(functools.partial(by_count, padded, task), inputs, arguments)
+        else:
+            output = in_bands(functools.partial(padded, None), inputs, arguments)
     if not isinstance(output, Result):
         return output
     if not isinstance(output.status, jax.Array):

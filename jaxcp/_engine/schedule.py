@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxcp._base.platforms import by_platform, only_forms_of
 from jaxcp._base.scans import in_lanes
 from jaxcp._base.tracing import is_key, is_traced
+from jaxcp._base.types import PyTree, Values
 
 _SEQUENTIAL_PLATFORMS = ("cpu",)
 # An accelerator works on this many values at once.
@@ -27,14 +28,14 @@ def default_device() -> Any:
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
-def outside_mesh() -> contextlib.AbstractContextManager[Any]:
+def outside_mesh() -> contextlib.AbstractContextManager[object]:
     """Set aside the caller's `jax.set_mesh`, for a program that names its own devices."""
     return (
         contextlib.nullcontext() if jax.sharding.get_abstract_mesh().empty else jax.set_mesh(None)
     )
 
 
-def detached(leaf: Any) -> Any:
+def detached(leaf: Values) -> Values:
     """The value, free of the device or mesh that it was made on."""
     if is_traced(leaf):
         return leaf
@@ -51,7 +52,9 @@ def is_sequential(device: Any) -> bool:
     return device.platform in _SEQUENTIAL_PLATFORMS
 
 
-def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, lanes: int) -> Any:
+def map_leading(
+    function: Callable[[Array], PyTree], capacity: int, count: Array, lanes: int
+) -> PyTree:
     """`function(i)` for i < count, stacked to `capacity` rows, `lanes` at a time.
 
     `count` is traced, so one program serves every batch size. Rows past it mean nothing.
@@ -61,7 +64,7 @@ def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, l
     offsets = jnp.zeros((), int) if lanes == 1 else jnp.arange(lanes)
     blocks = -(-capacity // lanes)
 
-    def fill(index: Array, stacked: Any) -> Any:
+    def fill(index: Array, stacked: PyTree) -> PyTree:
         values = block(jnp.minimum(index * lanes + offsets, capacity - 1))
         return jax.tree.map(
             lambda rows, row: lax.dynamic_update_index_in_dim(rows, row, index, 0), stacked, values
@@ -77,7 +80,7 @@ def map_leading(function: Callable[[Array], Any], capacity: int, count: Array, l
     )
 
 
-def map_rows(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
+def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: int) -> PyTree:
     """The function of each row, in the schedule of the platform that it is lowered for."""
     function, count = jax.jit(function), len(jax.tree.leaves(rows)[0])
     if count == 0:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,31 +11,38 @@ from jax import Array
 
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, precision, take
-from jaxcp._base.staging import ScalarFunction
 from jaxcp._base.status import flags
 from jaxcp._base.tracing import plain_settings
+from jaxcp._base.types import PyTree, Values
 from jaxcp._results.result import Result
+
+# How many values each input hands to a task's function, where all rows agree and that is known.
+Counts = tuple[int, ...] | None
 
 
 class Row(NamedTuple):
     """The padded values of each input with their lengths, and other arguments of this row."""
 
-    values: list[Any]
-    lengths: list[Any]
-    arguments: dict[str, Any]
-    baseline: Any = None  # What was subtracted from the first input.
+    values: list[Values]
+    lengths: list[Values]
+    arguments: dict[str, Values]
+    baseline: Values = None  # What was subtracted from the first input.
 
 
 class Settings(Option):
     """A task's keyword arguments."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: object) -> None:
         vars(self).update(settings)
 
     def staged(self) -> "Settings":
-        """With the user's functions traced, in the present precision."""
-        items = vars(self).items()
-        return Settings(**{k: v.stage() if isinstance(v, ScalarFunction) else v for k, v in items})
+        """With the user's functions traced by their `stage(counts)`, in the present precision."""
+        settings = dict(vars(self))
+        counts = settings.pop("counts", None)
+        for name, value in settings.items():
+            if hasattr(value, "stage"):
+                settings[name] = value.stage(counts)
+        return Settings(**settings)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,9 +58,12 @@ class Task:
         One that is named "times" becomes the series' clock.
     differentiable: if not, a gradient of its floats is refused.
     joinable: short rows are quicker `in_one_kernel`, which must be measured.
+    counts: rows run in groups that have equally many values, and settings are staged for those
+        counts. "exact" groups all rows; "shared" only those that fill the lanes.
+    lanes: a CPU takes this many short rows at once, so that they share work that needs no data.
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., PyTree]
     nan_policy: str = "propagate"
     paired: bool = False
     relative: bool = True
@@ -62,12 +72,14 @@ class Task:
     along_time: tuple[str, ...] = ()
     differentiable: bool = True
     joinable: bool = False
+    counts: Literal["exact", "shared"] | None = None
+    lanes: int = 1
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """What a stored program depends on."""
         return vars(self) | {"width": 1}
 
-    def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> Any:
+    def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> PyTree:
         with plain_settings():
             epsilon = jnp.maximum(epsilon, precision().eps)
             series, missing = self._prepare(row, epsilon)
