@@ -4,9 +4,10 @@ JAX keys its caches on the function object, and so misses a change in what the f
 """
 
 import dataclasses
-import pickle
+import functools
+import hashlib
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, MutableMapping
 from typing import Any
 
 import jax
@@ -17,16 +18,16 @@ from jaxcp._base.options import Option
 from jaxcp._base.tracing import is_key, is_traced
 
 # The library's own programs recur in every experiment, and are long.
-_fingerprints: weakref.WeakKeyDictionary[core.Jaxpr, Hashable] = weakref.WeakKeyDictionary()
+_Known = MutableMapping[core.Jaxpr, Hashable]
+_fingerprints: _Known = weakref.WeakKeyDictionary()
 
 
-def _of_value(value: Any) -> Hashable:
-    if isinstance(value, core.ClosedJaxpr) and not isinstance(value, core.Jaxpr):
-        return _of_jaxpr(value.jaxpr), _of_value(value.consts)
-    if isinstance(value, core.Jaxpr):
-        return _of_jaxpr(value), _of_value(getattr(value, "consts", ()))
+def _of_value(value: Any, known: _Known) -> Hashable:
+    if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        jaxpr = value if isinstance(value, core.Jaxpr) else value.jaxpr
+        return _of_jaxpr(jaxpr, known), _of_value(getattr(value, "consts", ()), known)
     if isinstance(value, tuple | list):
-        return tuple(map(_of_value, value))
+        return tuple(_of_value(each, known) for each in value)
     if is_traced(value):
         return object()
     if isinstance(value, float) or (hasattr(value, "__array__") and not isinstance(value, type)):
@@ -35,33 +36,42 @@ def _of_value(value: Any) -> Hashable:
     return value if isinstance(value, Hashable) else object()
 
 
-def _of_jaxpr(jaxpr: core.Jaxpr) -> Hashable:
-    if jaxpr in _fingerprints:
-        return _fingerprints[jaxpr]
+def _of_jaxpr(jaxpr: core.Jaxpr, known: _Known) -> Hashable:
+    if jaxpr in known:
+        return known[jaxpr]
     numbers: dict[core.Var, int] = {}
 
-    def of_atom(atom: Any) -> Hashable:
+    def of_atom(atom: core.Var | core.Literal) -> Hashable:
         if isinstance(atom, core.Literal):
-            return _of_value(atom.val), atom.aval
+            return _of_value(atom.val, known), atom.aval
         return numbers.setdefault(atom, len(numbers)), atom.aval
 
     def of_equation(equation: core.JaxprEqn) -> Hashable:
         # A custom rule is a new function at each trace, and does not change the value.
         has_rules = equation.primitive.name.startswith("custom_")
         parameters = tuple(
-            (name, _of_value(value))
+            (name, _of_value(value, known))
             for name, value in equation.params.items()
             if not has_rules or isinstance(value, core.Jaxpr | core.ClosedJaxpr)
         )
         atoms = tuple(map(of_atom, [*equation.invars, *equation.outvars]))
         return equation.primitive, parameters, atoms
 
-    _fingerprints[jaxpr] = found = (
+    known[jaxpr] = found = (
         tuple(map(of_atom, [*jaxpr.constvars, *jaxpr.invars])),
         tuple(map(of_equation, jaxpr.eqns)),
         tuple(map(of_atom, jaxpr.outvars)),
     )
     return found
+
+
+def _contents(fingerprint: Hashable) -> Iterator[bytes]:
+    """The bytes of each array in it."""
+    if isinstance(fingerprint, tuple):
+        for part in fingerprint:
+            yield from _contents(part)
+    elif isinstance(fingerprint, bytes):
+        yield fingerprint
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,17 +84,28 @@ class TracedFunction:
         leaves = jax.core.eval_jaxpr(self.jaxpr, constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(self.outputs, leaves)
 
-    def lowered_text(self) -> str:
-        """What it computes, in a form that means the same in another process."""
+    @functools.cached_property
+    def _lowered_text(self) -> str:
         variables = (*self.jaxpr.constvars, *self.jaxpr.invars)
         shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in variables]  # type: ignore[attr-defined]
         count = len(self.jaxpr.constvars)
         flat = jax.jit(lambda *all: self(all[:count], *all[count:]), keep_unused=True)
-        text = flat.lower(*shapes).as_text()
-        if "custom_call" in text:
-            # Callbacks and libraries are code of this process, which a stored program lacks.
-            raise pickle.PicklingError("the function calls out of its program")
-        return f"{self.outputs}{text}"
+        return flat.lower(*shapes).as_text()
+
+    @property
+    def calls_out(self) -> bool:
+        """Whether it runs a callback or a library, whose code no program holds."""
+        return "custom_call" in self._lowered_text
+
+    def digest(self) -> str:
+        """All that it computes from its constants and arguments, the same in any process.
+
+        The lowered text may leave out large arrays, so each is read too, as it is now.
+        """
+        digest = hashlib.sha256(f"{self.outputs}{self._lowered_text}".encode())
+        for content in _contents(_of_jaxpr(self.jaxpr, {})):
+            digest.update(hashlib.sha256(content).digest())
+        return digest.hexdigest()
 
 
 class Staged(Option):
@@ -94,7 +115,7 @@ class Staged(Option):
         # A new function each time, or JAX would answer from its cache.
         closed, shapes = jax.make_jaxpr(lambda *xs: function(*xs), return_shape=True)(*examples)
         self.program = TracedFunction(
-            _of_jaxpr(closed.jaxpr), jax.tree.structure(shapes), closed.jaxpr
+            _of_jaxpr(closed.jaxpr, _fingerprints), jax.tree.structure(shapes), closed.jaxpr
         )
         self.constants = tuple(
             c if isinstance(c, jax.Array) else np.array(c) for c in closed.consts

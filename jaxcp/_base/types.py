@@ -22,6 +22,8 @@ Data: TypeAlias = ArrayLike | Iterable[object] | HasValues
 Values: TypeAlias = Any
 # Nested tuples, lists, dicts and registered classes, with arrays for leaves.
 PyTree: TypeAlias = Any
+# JAX does not export this class in a form that type checkers accept.
+Device: TypeAlias = Any
 # These need pandas, which is optional.
 Index: TypeAlias = "pandas.Index"
 Frame: TypeAlias = "pandas.DataFrame"

@@ -16,7 +16,6 @@ import secrets
 import stat
 import sys
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib
@@ -24,7 +23,11 @@ import numpy as np
 import platformdirs
 
 from jaxcp._base.staging import TracedFunction
+from jaxcp._base.types import Device
+from jaxcp._base.warnings import warn
 
+# Part of every key. Keys without it could miss an array that a function closed over.
+_KEY_VERSION = 2
 _MOST_BYTES = 2**29
 # Whole entries, and drafts that a killed process left. The folder may hold the user's files too.
 _OWN_NAME = re.compile(r"[0-9a-f]{64}\.program(\.[0-9a-f]{8})?")
@@ -35,16 +38,20 @@ _COMPILER_VARIABLES = ("XLA_FLAGS", "LIBTPU_INIT_ARGS")
 _IDLE_SETTING = re.compile("cache|log_|logging|traceback")
 
 
+def _is_source(path: Path) -> bool:
+    return path.suffix in (".py", ".pyc", ".csv") and path.parent.name != "__pycache__"
+
+
 def _digest_of_source() -> str | None:
-    """None if the source cannot be read, as in a zipped package."""
+    """Of the sources, or the bytecode shipped in their place. None if it cannot be read."""
     root, digest = Path(__file__).parents[1], hashlib.sha256()
     try:
-        files = sorted(path for path in root.rglob("*") if path.suffix in (".py", ".csv"))
+        files = sorted(path for path in root.rglob("*") if _is_source(path))
         for path in files:
             digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
     except OSError:
         return None
-    return digest.hexdigest() if files else None
+    return digest.hexdigest() if Path(__file__) in files else None
 
 
 # Taken on import: the files may be upgraded or edited while this process runs the old code.
@@ -60,7 +67,7 @@ def _processor() -> list[str]:
     return [platform.node(), platform.processor()]
 
 
-def _surroundings(device: Any) -> str:
+def _surroundings(device: Device) -> str:
     settings = [item for item in jax.config.values.items() if not _IDLE_SETTING.search(item[0])]
     versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
     hardware = (device.platform, device.id, device.device_kind, device.client.platform_version)
@@ -71,35 +78,57 @@ def _surroundings(device: Any) -> str:
 class _Describer(pickle.Pickler):
     """Names the library's functions, which the source defines, and spells out a user's."""
 
-    def persistent_id(self, value: Any) -> str | None:
-        return value.lowered_text() if isinstance(value, TracedFunction) else None
+    def persistent_id(self, value: object) -> str | None:
+        if not isinstance(value, TracedFunction):
+            return None
+        if value.calls_out:
+            raise pickle.PicklingError("the function calls out of its program")
+        return value.digest()
+
+
+@functools.cache
+def _say_ignored(folder: Path, reason: str) -> None:
+    warn(f"jaxcp keeps no compiled programs in {folder}, so each process compiles: {reason}.")
+
+
+def _is_trusted(folder: Path, own: Path) -> bool:
+    if not hasattr(os, "geteuid"):
+        # Windows has no bits to check, and keeps only the user's own cache folder private.
+        if not (is_own := folder.resolve().is_relative_to(own.resolve())):
+            _say_ignored(folder, f"others may be able to write there; use a folder within {own}")
+        return is_own
+    if folder.is_dir() and not _is_private(folder.stat()):
+        _say_ignored(folder, "others can write there; use a folder of your own, with mode 700")
+        return False
+    return True
 
 
 def _folder() -> Path | None:
-    chosen = os.environ.get("JAXCP_CACHE_DIR")
-    if chosen is None:
-        return platformdirs.user_cache_path("jaxcp", appauthor=False)
-    return Path(chosen).expanduser() if chosen else None
+    with contextlib.suppress(OSError, RuntimeError):
+        own = platformdirs.user_cache_path("jaxcp", appauthor=False)
+        if chosen := os.environ.get("JAXCP_CACHE_DIR", own):
+            folder = Path(chosen).expanduser()
+            return folder if _is_trusted(folder, own) else None
+    return None
 
 
-def entry_for(description: Any, device: Any) -> Path | None:
+def entry_for(description: object, device: Device) -> Path | None:
     """Where the program so described is kept; None if it cannot be, or the store is off."""
-    if _SOURCE is None:
+    if _SOURCE is None or (folder := _folder()) is None:
         return None
     text = io.BytesIO()
     describer = _Describer(text)
     # Without its memo, a pickle does not depend on which equal values are one object.
     describer.fast = True
-    with contextlib.suppress(pickle.PicklingError, AttributeError, RuntimeError):
-        if (folder := _folder()) is not None:
-            describer.dump((_surroundings(device), description))
-            return folder / f"{hashlib.sha256(text.getvalue()).hexdigest()}.program"
+    # A user's object may fail to pickle in any way.
+    with contextlib.suppress(Exception):
+        describer.dump((_KEY_VERSION, _surroundings(device), description))
+        return folder / f"{hashlib.sha256(text.getvalue()).hexdigest()}.program"
     return None
 
 
 def _is_private(status: os.stat_result) -> bool:
     if not hasattr(os, "geteuid"):
-        # Windows has no such bits, and keeps a user's cache folder private by itself.
         return True
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
