@@ -1,5 +1,7 @@
 """A tour: `python -m jaxcp`."""
 
+import io
+import sys
 import time
 
 import jax
@@ -39,6 +41,9 @@ def _other_questions() -> None:
 
 
 if __name__ == "__main__":
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows pipe lacks some of the signs in units.
+        sys.stdout.reconfigure(errors="replace")
     _nile()
     _other_questions()
     _batch()

@@ -10,7 +10,7 @@ import pytest
 
 import jaxcp
 from jaxcp import Status
-from jaxcp._engine import host
+from jaxcp._engine import chunks as runner
 from tests.cases import (
     FIT_LINES,
     ON_ARRAYS,
@@ -173,7 +173,7 @@ def test_units_do_not_matter_to_dominance():
 # Chunks of coordinates are covered by "multivariate", whose program is far quicker to compile.
 @pytest.mark.parametrize("name", [name for name in PATHS if name != "joint_segments"])
 def test_a_large_batch_runs_in_bounded_chunks(name, monkeypatch):
-    test, chunks, drive = PATHS[name], [], host.drive
+    test, chunks, drive = PATHS[name], [], runner.drive
 
     def spy(work, total, capacity, **options):
         def counted(start, stop):
@@ -182,7 +182,7 @@ def test_a_large_batch_runs_in_bounded_chunks(name, monkeypatch):
 
         drive(counted, total, capacity, **options)
 
-    monkeypatch.setattr(host, "drive", spy)
+    monkeypatch.setattr(runner, "drive", spy)
     x, y = data((2, 600))
     result = test(x, y)
     assert result.status.shape == (2, 600)

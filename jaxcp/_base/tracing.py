@@ -2,19 +2,20 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
 
 import jax
+
+from jaxcp._base.processes import refuse_forked
 
 _SWITCHES = ("disable_jit", "debug_nans", "debug_infs")
 _TRANSFERS = ("host_to_device", "device_to_device", "device_to_host")
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def is_key(value: Any) -> bool:
+def is_key(value: object) -> bool:
     return hasattr(value, "dtype") and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
@@ -23,7 +24,8 @@ def _nothing() -> jax.Array:
     return jax.numpy.zeros(0)
 
 
-def under_trace(*trees: Any) -> bool:
+def under_trace(*trees: object) -> bool:
+    refuse_forked()
     # Under jit every result is a tracer, even one that needs no input.
     with debugging_aside():
         return is_traced(trees) or is_traced(_nothing())

@@ -14,19 +14,19 @@ import numpy as np
 
 from jaxcp._base.checks import check_result_size
 from jaxcp._base.platforms import only_forms_of
+from jaxcp._engine.chunks import collect, fill, float64_device
 from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
 from jaxcp._engine.padding import padded_length, small_length
 from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
 from jaxcp._engine.schedule import (
     accelerator_lanes,
-    default_device,
     detached,
     is_sequential,
     map_leading,
     outside_mesh,
 )
 from jaxcp._engine.task import Row, Settings, Task
-from jaxcp._engine.threads import cpu_count, drive
+from jaxcp._engine.threads import cpu_count
 from jaxcp._inputs.input import Input
 
 # One call on a CPU carries at most this many values, and all threads together this many.
@@ -129,22 +129,18 @@ def _run_chunks(
     total, shared_leaves = math.prod(grid), jax.tree.leaves(shared)
     ends = [0, *itertools.accumulate(math.prod(shape) for shape, _ in fields)]
     check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
-    outputs = [np.empty((total, math.prod(shape)), dtype) for shape, dtype in fields]
 
-    def work(start: int, stop: int) -> None:
+    def compute(start: int, stop: int) -> list[np.ndarray]:
         chunk = jax.tree.leaves(plan.empty_chunk())
         index = np.unravel_index(np.arange(start, stop), grid)
         for target, values in zip(chunk, jax.tree.leaves(source), strict=True):
-            rows = values[index]
-            common = tuple(map(slice, map(min, rows.shape, target.shape)))
-            target[common] = rows[common]
+            fill(target, values[index])
         output = np.asarray(program(*chunk, np.int64(stop - start), *shared_leaves))
-        for target, (first, end) in zip(outputs, itertools.pairwise(ends), strict=True):
-            target[start:stop] = output[: stop - start, first:end]
+        return [output[:, first:end] for first, end in itertools.pairwise(ends)]
 
     unit = "blocks of draws" if "block" in source.arguments else "series"
-    drive(work, total, plan.capacity, workers=workers, unit=unit, adaptive=plan.lanes == 1)
-    return outputs
+    schedule = {"workers": workers, "unit": unit, "adaptive": plan.lanes == 1}
+    return collect(compute, fields, total, plan.capacity, **schedule)
 
 
 def _as_setting(leaf: Any) -> Any:
@@ -161,7 +157,7 @@ def run_on_host(
     device: Any = None,
 ) -> Any:
     """The task's output as NumPy arrays of the batch's shape."""
-    device, total = device or default_device(), math.prod(batch_shape)
+    device, total = device or float64_device(), math.prod(batch_shape)
 
     def spread(values: Any, trailing: int) -> np.ndarray:
         values = np.asarray(values)

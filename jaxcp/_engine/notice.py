@@ -4,7 +4,6 @@ import contextlib
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
 
 _PATIENCE_SECONDS = 2.0
 _TEXT = "jaxcp is compiling a program for this kind of call ..."
@@ -15,7 +14,7 @@ def _in_notebook() -> bool:
     return hasattr(shell, "kernel")
 
 
-def _show() -> Callable[[], Any]:
+def _show() -> Callable[[], object]:
     """Show the line where a person is looking, and return what takes it away."""
     if _in_notebook():
         display = sys.modules["IPython.display"].display
@@ -38,12 +37,15 @@ def explained_wait() -> Iterator[None]:
             erasers.append(_show())
 
     timer = threading.Timer(_PATIENCE_SECONDS, show)
-    timer.start()
+    # Python may refuse new threads once the main one has ended.
+    with contextlib.suppress(RuntimeError):
+        timer.start()
     try:
         yield
     finally:
         timer.cancel()
-        timer.join()
+        if timer.is_alive():
+            timer.join()
         for erase in erasers:
             with contextlib.suppress(OSError, ValueError):
                 erase()

@@ -13,6 +13,8 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
+from jaxcp._base.processes import refuse_forked
+from jaxcp._base.types import Device, PyTree
 from jaxcp._engine import store
 from jaxcp._engine.notice import explained_wait
 
@@ -28,10 +30,10 @@ _QUICK_OPTIONS: dict[str, Any] = {
 
 
 class Program(NamedTuple):
-    executable: Any
+    executable: jax.stages.Compiled
     layout: Any  # What its builder wants remembered with it.
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: PyTree) -> PyTree:
         """The outputs, once they are ready. Reading one whose allocation failed would abort."""
         return jax.block_until_ready(self.executable(*arguments))
 
@@ -40,13 +42,13 @@ _kept: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
 _lock = threading.RLock()
 
 
-def signature(arguments: Any) -> Hashable:
+def signature(arguments: PyTree) -> Hashable:
     """All that a program knows of its arguments, which must be arrays."""
     leaves, structure = jax.tree.flatten(arguments)
     return structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
-def abstract(arguments: Any, device: Any) -> Any:
+def abstract(arguments: PyTree, device: Device) -> PyTree:
     sharding = jax.sharding.make_single_device_sharding(device)
     return jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), leaf.dtype, sharding=sharding), arguments
@@ -71,7 +73,7 @@ def _make_room() -> None:
         gc.collect()
 
 
-def _load(entry: Path, device: Any) -> Program | None:
+def _load(entry: Path, device: Device) -> Program | None:
     if (content := store.read(entry)) is not None:
         # JAX promises nothing about how loading fails, and any failure only costs a compilation.
         with contextlib.suppress(Exception):
@@ -81,11 +83,11 @@ def _load(entry: Path, device: Any) -> Program | None:
     return None
 
 
-def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[Any, bool]:
+def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[jax.stages.Compiled, bool]:
     """The executable, and whether it is new. One from JAX's cache serialises without its code."""
     events: list[str] = []
 
-    def listen(event: str, **_: Any) -> None:
+    def listen(event: str, **_: object) -> None:
         events.append(event)
 
     jax.monitoring.register_event_listener(listen)
@@ -103,20 +105,20 @@ def _save(entry: Path, program: Program) -> None:
         store.write(entry, pickle.dumps((serialised, program.layout)))
 
 
-def _key(description: Hashable, device: Any, quick: bool) -> Hashable:
+def _key(description: Hashable, device: Device, quick: bool) -> Hashable:
     # The one setting that users are known to change while they work, and that changes draws.
     return description, device, quick, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
 
 
-def is_kept(description: Hashable, device: Any) -> bool:
+def is_kept(description: Hashable, device: Device) -> bool:
     """Whether the optimised program is at hand."""
     return _key(description, device, False) in _kept
 
 
 def program_for(
     description: Hashable,
-    lower: Callable[[], tuple[jax.stages.Lowered, Any]],
-    device: Any,
+    lower: Callable[[], tuple[jax.stages.Lowered, object]],
+    device: Device,
     *,
     quick: bool = False,
 ) -> Program:
@@ -124,6 +126,7 @@ def program_for(
 
     A program without a `device` of its own, such as one for a mesh, is not stored.
     """
+    refuse_forked()
     key = _key(description, device, quick)
     with _lock:
         if key in _kept:

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import jax
@@ -53,6 +52,31 @@ class _Bar(tqdm):
     _lock = threading.RLock()
 
 
+def _together(work: Callable[[], None], workers: int, stop_now: threading.Event) -> None:
+    """Work here and in further threads. A pool would refuse once the main thread has ended."""
+    errors: list[BaseException] = []
+
+    def assist() -> None:
+        try:
+            work()
+        except BaseException as error:
+            errors.append(error)
+            stop_now.set()
+
+    helpers = [threading.Thread(target=assist) for _ in range(workers - 1)]
+    try:
+        for helper in helpers:
+            with contextlib.suppress(RuntimeError):
+                helper.start()
+        work()
+    finally:
+        stop_now.set()
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()
+    if errors:
+        raise errors[0]
+
+
 def drive(
     work: Callable[[int, int], None],
     total: int,
@@ -69,21 +93,23 @@ def drive(
     Adaptive chunks grow until a call takes a fraction of a second. `progress=None` shows a bar
     on a terminal only. `agree` lets several processes settle on one chunk size.
     """
-    if total == 1 and not progress:
-        return work(0, 1)
+    first_size = 1 if adaptive else capacity
+    if 0 < total <= first_size and not progress:
+        return work(0, total)
     x64 = jax.config.read("jax_enable_x64")
     lock, stop_now = threading.Lock(), threading.Event()
     claimed = 0
 
     def keep_working() -> None:
         nonlocal claimed
-        size = 1 if adaptive else capacity
+        size = first_size
         # A new thread starts from the global settings, not its parent's.
         with jax.enable_x64(x64), debugging_aside():
             while not stop_now.is_set():
                 with lock:
                     start = claimed
-                    claimed = stop = start + min(size, -(-(total - start) // workers))
+                    share = -(-(total - start) // (workers if adaptive else 1))
+                    claimed = stop = start + min(size, share)
                 if start == stop:
                     return
                 began = time.perf_counter()
@@ -97,14 +123,5 @@ def drive(
     hidden = None if progress is None else not progress
     hidden = True if sys.stderr is None or getattr(sys.stderr, "closed", False) else hidden
     bar = _Bar(total=total, unit=f" {unit}", disable=hidden, delay=not progress, leave=False)
-    with bar, ThreadPoolExecutor(workers) as pool:
-        try:
-            running = [pool.submit(keep_working) for _ in range(min(workers, total))]
-            # A wait without a timeout cannot be interrupted on every system.
-            while (state := wait(running, _SECONDS_A_CALL, FIRST_EXCEPTION)).not_done:
-                if any(future.exception() for future in state.done):
-                    break
-        finally:
-            stop_now.set()
-    for future in running:
-        future.result()
+    with bar:
+        _together(keep_working, min(workers, -(-total // first_size)), stop_now)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import host, notice, programs, store
+from jaxcp._engine import chunks, host, notice, programs, store
 from tests.cases import data
 
 X, Y = data(())
@@ -94,6 +94,7 @@ def test_a_program_from_jax_s_own_cache_is_not_stored_without_its_code(folder, t
         lambda file: (file.unlink(), file.mkdir()),
     ],
 )
+@pytest.mark.filterwarnings("ignore:jaxcp keeps no compiled programs")
 def test_a_bad_entry_costs_a_compilation(folder, compilations, spoil):
     expected = jaxcp.cusum_process(X)
     np.testing.assert_array_equal(as_a_new_process(), expected)
@@ -248,3 +249,54 @@ def test_a_notebook_shows_the_line_too(monkeypatch):
     with notice.explained_wait():
         time.sleep(0.3)
     assert shown == [notice._TEXT, ""]
+
+
+def test_the_key_holds_the_large_arrays_inside_a_jitted_function(folder, monkeypatch):
+    def mean(height):
+        signal = height * (np.arange(3000) >= 1500)
+        experiment = jax.jit(lambda key: (signal + 0 * jax.random.normal(key)).mean())
+        return as_a_new_process(lambda: float(jaxcp.simulate(experiment, jax.random.key(0), 2)[0]))
+
+    # Some versions of JAX leave such arrays out of the text.
+    monkeypatch.setattr(jax.stages.Lowered, "as_text", lambda self: "")
+    assert [mean(0.0), mean(2.0), mean(0.0)] == pytest.approx([0, 1, 0])
+
+
+def test_what_cannot_be_pickled_has_no_entry(folder):
+    assert store.entry_for((np, "a program"), DEVICE) is None
+
+
+def test_bytecode_without_sources_is_part_of_the_key(tmp_path, monkeypatch):
+    module = tmp_path / "_engine" / "store.pyc"
+    module.parent.mkdir()
+    (tmp_path / "table.csv").write_text("1")
+    monkeypatch.setattr(store, "__file__", str(module))
+    digests = [store._digest_of_source()]
+    for code in (b"old", b"new"):
+        module.write_bytes(code)
+        digests.append(store._digest_of_source())
+    assert digests[0] is None
+    assert len(set(digests)) == 3
+
+
+@pytest.mark.parametrize("is_windows", [False, True])
+def test_a_folder_that_others_may_write_is_ignored_with_one_warning(
+    folder, monkeypatch, is_windows
+):
+    folder.mkdir()
+    if is_windows:
+        monkeypatch.delattr(os, "geteuid")
+        monkeypatch.setattr(store.platformdirs, "user_cache_path", lambda *_, **__: folder / "own")
+    else:
+        folder.chmod(0o775)
+    with pytest.warns(UserWarning, match="keeps no compiled programs") as caught:
+        assert [store.entry_for(name, DEVICE) for name in "ab"] == [None, None]
+    assert len(caught) == 1
+    monkeypatch.setenv("JAXCP_CACHE_DIR", str(folder / "own"))
+    assert store.entry_for("a", DEVICE).parent == folder / "own"
+
+
+def test_host_data_are_computed_on_the_cpu_if_the_default_device_lacks_float64(monkeypatch):
+    expected = jaxcp.cusum_process(X)
+    monkeypatch.setattr(chunks, "default_device", lambda: types.SimpleNamespace(platform="tpu"))
+    np.testing.assert_array_equal(jaxcp.cusum_process(X), expected)

@@ -11,11 +11,12 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
+from jaxcp._engine.chunks import collect, float64_device, padded
 from jaxcp._engine.meshes import batch_sharding, on_each_shard
 from jaxcp._engine.padding import padded_length
 from jaxcp._engine.programs import abstract, program_for, signature
-from jaxcp._engine.schedule import default_device, outside_mesh
-from jaxcp._engine.threads import cpu_count, drive
+from jaxcp._engine.schedule import outside_mesh
+from jaxcp._engine.threads import cpu_count
 from jaxcp._families.monitor.detector import advance
 from jaxcp._families.monitor.state import Rules, State
 
@@ -27,48 +28,39 @@ def _fitting(sizes: tuple[int, int], wanted: int) -> int:
     return sizes[wanted > sizes[0]]
 
 
-def _padded(array: np.ndarray, *shape: int) -> np.ndarray:
-    if array.shape[: len(shape)] == shape:
-        return array
-    padded = np.zeros(shape + array.shape[len(shape) :], array.dtype)
-    padded[tuple(map(slice, array.shape))] = array
-    return padded
-
-
 def _on_host(
     options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
     lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
-    new = jax.tree.map(np.empty_like, state[1:])
+    leaves, structure = jax.tree.flatten(state[1:])
 
     def state_of(rows: slice) -> State:
-        return jax.tree.map(lambda each: _padded(each[rows], lanes), state)
+        return jax.tree.map(lambda each: padded(each[rows], lanes), state)
 
     def arrivals_of(rows: slice, start: int) -> tuple[Any, ...]:
         block = slice(start, start + steps)
-        due = _padded(np.clip(lengths[rows] - start, 0, steps), lanes)
-        own = None if seasons is None else _padded(seasons[block], steps)
-        return _padded(values[rows, block].astype(float), lanes, steps), due, own, *options
+        due = padded(np.clip(lengths[rows] - start, 0, steps), lanes)
+        own = None if seasons is None else padded(seasons[block], steps)
+        return padded(values[rows, block].astype(float), lanes, steps), due, own, *options
 
-    def work(first: int, stop: int) -> None:
-        for tile in range(first, stop):
-            rows = slice(tile * lanes, (tile + 1) * lanes)
-            part = state_of(rows)
-            for start in range(0, length, steps):
-                part = program(part, *arrivals_of(rows, start))
-            for target, leaf in zip(jax.tree.leaves(new), jax.tree.leaves(part[1:]), strict=True):
-                target[rows] = np.asarray(leaf)[: len(target[rows])]
+    def compute(first: int, stop: int) -> list[jax.Array]:
+        part = state_of(rows := slice(first, stop))
+        for start in range(0, length, steps):
+            part = program(part, *arrivals_of(rows, start))
+        return jax.tree.leaves(part[1:])
 
     with jax.enable_x64(True), outside_mesh():
-        example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), default_device()
+        example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), float64_device()
         program = program_for(
             ("advance", signature(example)),
             lambda: (advance.lower(*abstract(example, device)), None),
             device,
         )
-        drive(work, -(-total // lanes), 1, workers=cpu_count(), unit="tiles", adaptive=False)
-    return State(state.calibration, *new)
+        fields = [(leaf.shape[1:], leaf.dtype) for leaf in leaves]
+        schedule = {"workers": cpu_count(), "unit": "series", "adaptive": False}
+        new = collect(compute, fields, total, lanes, **schedule)
+    return State(state.calibration, *jax.tree.unflatten(structure, new))
 
 
 def _in_rows(
