@@ -40,6 +40,7 @@ from jaxcp._families.two_sample.api import (
 )
 from jaxcp._families.two_sample.result import MannWhitneyResult
 from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_root_process
+from jaxcp._families.variance.api import LongRunVariance, long_run_variance
 from jaxcp._noise.recipes import Kernel, Subsampling
 from jaxcp._resampling.bootstrap import DependentBootstrap, WildBootstrap
 from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
@@ -55,6 +56,7 @@ __all__ = [
     "Kernel",
     "LocalLinear",
     "LocationInterval",
+    "LongRunVariance",
     "MannWhitneyResult",
     "Monitor",
     "MultivariateResult",
@@ -86,6 +88,7 @@ __all__ = [
     "lagged",
     "load_monitor",
     "location_interval",
+    "long_run_variance",
     "mann_whitney_autocovariances",
     "mann_whitney_test",
     "models",

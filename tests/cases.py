@@ -55,6 +55,7 @@ TESTS = {
     "distribution": on_x(jaxcp.distribution_change_test),
     "correlation": jaxcp.correlation_change_test,
     "segment": on_x(jaxcp.segment),
+    "variance": on_x(jaxcp.long_run_variance),
     "interval": on_x(jaxcp.location_interval),
     "mann_whitney": jaxcp.mann_whitney_test,
     "dominance": on_x(jaxcp.dominance_test, cdf=logistic),

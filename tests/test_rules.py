@@ -31,6 +31,7 @@ OWN_POWERS = {
     "wilcoxon": {"scale": 0},
     "cusum": {"long_run_variance": 2},
     "bootstrap": {"long_run_variance": 2},
+    "variance": {"value": 2},
     "trend": {"standard_error": 1},
 }
 # These move with the data's origin too.

@@ -1,7 +1,7 @@
 """Autocovariances of centred scores, and the automatic estimate of their long-run variance."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -103,7 +103,9 @@ class Dependence(NamedTuple):
         return is_evident & (self.inflation > jnp.maximum(length / _PERSISTENT_BELOW, 3))
 
 
-def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: int) -> Dependence:
+def _autoregressions(
+    scores: Array, length: Array, fitted: Array | int, lowest_order: int
+) -> Dependence:
     """The long-run variance of autoregressions, averaged over their orders by penalised likelihood.
 
     Order p, with partial autocorrelations κ, inflates the variance by I_p = Π (1 + κ) / (1 - κ).
@@ -135,7 +137,7 @@ def _autoregressions(scores: Array, length: Array, fitted: Any, lowest_order: in
     return Dependence(gamma[0], inflation, unbiased[0], degrees)
 
 
-def fit_dependence(scores: Array, length: Array, *, fitted: Any) -> Dependence:
+def fit_dependence(scores: Array, length: Array, *, fitted: Array | int) -> Dependence:
     """The autoregressive estimate, raised to that of block sums where those show slow noise."""
     variance, inflation, lag_one, degrees = _autoregressions(scores, length, fitted, 1)
     if len(scores) >= _BLOCKS * _SHORTEST_BLOCK:

@@ -1,11 +1,12 @@
 """The residuals of scores around their step or line, and their long-run variance."""
 
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.checks import check_choice
+from jaxcp._base.checks import check_choice, check_number
+from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, rounding_error
 from jaxcp._noise.dependence import (
     COSINES,
@@ -13,15 +14,33 @@ from jaxcp._noise.dependence import (
     cosine_variance,
     finite_sample_factor,
     fit_dependence,
+    lag_one_correlation,
 )
+from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
 from jaxcp._ranks.splits import remove_shift
 
 AutomaticVariance = Literal["auto", "conservative", "independent"]
+Variance = AutomaticVariance | Subsampling | Kernel | float
 SHORTEST = 10
+# Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
+# draws of named recipes depend on it, so it cannot change.
+_FILTER_BIAS = 6.5
 
 
-def check_variance(variance: Any, name: str = "variance", or_else: str = "") -> str:
+def check_variance(variance: object, name: str = "variance", or_else: str = "") -> str:
     check_choice(name, variance, get_args(AutomaticVariance), or_else=or_else)
+    return cast(str, variance)
+
+
+def check_estimator(variance: Variance, length: int) -> Variance:
+    """An automatic estimate, a named recipe, or a known long-run variance."""
+    if isinstance(variance, Subsampling):
+        check_block_fits(variance.block, length, "adaptive")
+        return variance._with_traced("block")
+    if isinstance(variance, str | type | None):
+        check_variance(variance, or_else="Subsampling(...), Kernel(...), a known long-run variance")
+    elif not isinstance(variance, Kernel):
+        return check_number("variance", variance)
     return variance
 
 
@@ -32,7 +51,7 @@ class Fitted(NamedTuple):
     cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
 
 
-STEP, LINE, STEP_ON_LINE = Fitted(4, 1.6), Fitted(2, 1.2), Fitted(5, 3.0)
+MEAN, STEP, LINE, STEP_ON_LINE = Fitted(1, 0.0), Fitted(4, 1.6), Fitted(2, 1.2), Fitted(5, 3.0)
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
 STEP_IN_PRODUCTS = Fitted(3, 1.6)
 # The best of several kinds of scores is a further search.
@@ -40,7 +59,10 @@ STEP_AMONG_SEVERAL = Fitted(5, 1.6)
 
 
 class NoiseModel(NamedTuple):
+    """What is known of the noise that a fit has left. `docs/noise.md` has the formulas."""
+
     residuals: Array
+    length: Array
     dependence: Dependence  # The autoregressive estimate, whatever `variance` is.
     is_absent: Array  # The fit is exact.
     is_white: Array  # The fit is exact, or independence is assumed.
@@ -52,9 +74,42 @@ class NoiseModel(NamedTuple):
         """The fit is exact, and there was something to fit."""
         return self.is_absent & (self.dependence.variance > 0)
 
+    def variance_of(self, weights: Array) -> Array:
+        """The variance of Σ w x, for weights that are zero in the padding.
+
+        `long_run_variance` suits the weights of a line or a step. Others are compared with those
+        under the AR(1) noise that has the same inflation I, whose φ is (I - 1) / (I + 1).
+        """
+        inflation = jnp.where(self.is_white, 1, self.dependence.inflation)
+        filtered = recurrence(jnp.full_like(weights, (inflation - 1) / (inflation + 1)), weights)
+        limit = self.long_run_variance / finite_sample_factor(inflation, self.length)
+        return limit / inflation * (weights * (2 * filtered - weights)).sum()
+
+    @property
+    def filter_coefficient(self) -> Array:
+        """The ρ of `whiten`, corrected for the bias from fitting a step."""
+        n = jnp.maximum(self.length, 1)
+        rho = lag_one_correlation(self.residuals, n)
+        return jnp.where(
+            self.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97)
+        )
+
+    def whiten(self, values: Array) -> Array:
+        """Their AR(1) innovations. The first is scaled to the variance of the others."""
+        rho, is_first = self.filter_coefficient, jnp.arange(len(values)) == 0
+        return jnp.where(
+            is_first, jnp.sqrt(1 - rho**2) * values, values - rho * jnp.roll(values, 1)
+        )
+
+    def colour(self, innovations: Array) -> Array:
+        """The inverse of `whiten`, for each column."""
+        rho = self.filter_coefficient
+        innovations = innovations.at[0].divide(jnp.sqrt(1 - rho**2))
+        return recurrence(jnp.full((len(innovations), 1), rho), innovations)
+
 
 def noise_left(
-    scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: Any = "auto"
+    scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: str = "auto"
 ) -> NoiseModel:
     """An exact fit has no residuals, and gets the permutation variance of the scores."""
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
@@ -75,6 +130,7 @@ def noise_left(
         long_run = found.long_run_variance * finite_sample_factor(found.inflation, length)
     return NoiseModel(
         residuals,
+        length,
         found,
         is_absent,
         is_white=is_absent | (variance == "independent"),
@@ -89,7 +145,7 @@ def fit_noise(
     series: Series,
     split: Array,
     trend: bool = False,
-    variance: Any = "auto",
+    variance: str = "auto",
     fitted: Fitted = STEP,
 ) -> NoiseModel:
     """The noise of the scores without their shift, which would inflate the variance."""

@@ -1,7 +1,7 @@
 """The named recipes for a long-run variance, whose numbers never change."""
 
 import dataclasses
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +20,7 @@ def carlstein_block(correlation: Array, length: Array) -> Array:
     return jnp.maximum(jnp.where(block < length // 4, block, length // 4), 1).astype(int)
 
 
-def check_block_fits(block: Any, length: int, instead: str) -> None:
+def check_block_fits(block: str | int, length: int, instead: str) -> None:
     if not isinstance(block, str) and block > length // 2:
         raise ValueError(
             f"block={block} leaves fewer than two blocks in a series of {length} values; use "

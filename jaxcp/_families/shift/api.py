@@ -6,7 +6,6 @@ from jaxcp._base.checks import (
     check_flag,
     check_integer,
     check_nan_policy,
-    check_number,
     sign_of,
 )
 from jaxcp._base.types import Data
@@ -17,22 +16,10 @@ from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import check_variance
-from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
+from jaxcp._noise.model import check_estimator, check_variance
+from jaxcp._noise.recipes import Kernel
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import Method
-
-
-def _check_recipe(variance: Variance, length: int) -> Variance:
-    if isinstance(variance, Subsampling):
-        check_block_fits(variance.block, length, "adaptive")
-        return variance._with_traced("block")
-    if isinstance(variance, str | type | None):
-        others = "Subsampling(...), Kernel(...), a known long-run variance"
-        check_variance(variance, or_else=others)
-    elif not isinstance(variance, Kernel):
-        return check_number("variance", variance)
-    return variance
 
 
 def _test(
@@ -62,7 +49,7 @@ def _test(
         method,
         arguments,
         contrast=contrast,
-        variance=_check_recipe(variance, series.length),
+        variance=check_estimator(variance, series.length),
         search=Search(min_size, sign_of(alternative), trend),
     )
 

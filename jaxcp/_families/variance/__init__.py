@@ -1,0 +1,1 @@
+"""How much does a mean of this series vary?"""
