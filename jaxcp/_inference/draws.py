@@ -1,6 +1,7 @@
 """Bootstrap draws. Their blocks are rows of a batch, so they share its cores and chunks."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -9,13 +10,20 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.checks import check_result_size
+from jaxcp._base.series import Series
 from jaxcp._base.tracing import debugging_aside, under_trace
+from jaxcp._base.types import Values
 from jaxcp._engine.bands import in_bands
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.pairing import pair
-from jaxcp._resampling.bootstrap import BLOCK_DRAWS, key_or_default
+from jaxcp._resampling.bootstrap import (
+    DependentBootstrap,
+    WildBootstrap,
+    draws_a_block,
+    key_or_default,
+)
 from jaxcp._results.resampled import ResampledResult, counts_against
 
 R = TypeVar("R", bound=ResampledResult)
@@ -28,59 +36,65 @@ def _with_block_axis(each: Input) -> Input:
 
 
 @dataclasses.dataclass(frozen=True)
-class _WhileWanted:
-    """A block's draws, at no cost for a series that has stopped."""
+class _OfBlock:
+    """A block's draws, at no cost for a series that has stopped, and so is no longer `wanted`."""
 
-    function: Callable[..., Any]
+    function: Callable[..., Array]
 
-    def __call__(self, *series: Any, wanted: Array, **settings: Any) -> Any:
-        skipped = jnp.full(BLOCK_DRAWS, jnp.nan, float)
-        return lax.cond(wanted[0] > 0, lambda: self.function(*series, **settings), lambda: skipped)
+    def __call__(
+        self, *series: Series, block: Array, wanted: Array | None = None, **settings: Any
+    ) -> Array:
+        draws = functools.partial(self.function, *series, block=block[0], **settings)
+        if wanted is None:
+            return draws()
+        return lax.cond(wanted[0] > 0, draws, lambda: jnp.full(settings["count"], jnp.nan, float))
 
 
 def resample(
     result: R,
     task: Task,
     inputs: list[Input],
-    method: Any,
-    fitted: dict[str, Any],
+    method: DependentBootstrap | WildBootstrap,
+    fitted: dict[str, Values],
     /,
     **settings: Any,
 ) -> R:
-    """The result with a bootstrap's p-value, from a task that makes the draws of one `block`."""
-    blocks = -(-method.draws // BLOCK_DRAWS)
+    """The result with a bootstrap's p-value, from a task that makes `count` draws of a `block`."""
+    count = settings["count"] = draws_a_block(method.draws)
+    blocks = -(-method.draws // count)
     check_result_size(8 * method.draws * np.size(result.status), "lower draws, or split the batch")
-    task = dataclasses.replace(task, width=BLOCK_DRAWS * task.width, joinable=False)
+    task = dataclasses.replace(
+        task, function=_OfBlock(task.function), width=count * task.width, joinable=False
+    )
 
-    def draw(task: Task, blocks: np.ndarray, fitted: dict[str, Any]) -> Any:
-        def of_band(inputs: list[Input], fitted: dict[str, Any]) -> Any:
+    def draw(blocks: np.ndarray, fitted: dict[str, Values]) -> Values:
+        def of_band(inputs: list[Input], fitted: dict[str, Values]) -> Values:
             arguments = {name: values[..., None, :] for name, values in fitted.items()}
             arguments["block"] = blocks[:, None]
             inputs = [_with_block_axis(each) for each in inputs]
             values = run(task, inputs, arguments, key=key_or_default(method.key), **settings)
-            return values.reshape(*values.shape[:-2], len(blocks) * BLOCK_DRAWS)
+            return values.reshape(*values.shape[:-2], len(blocks) * count)
 
         return in_bands(of_band, pair(inputs, share_time=task.paired)[0], fitted)
 
-    def until_stopped() -> Any:
-        sparing = dataclasses.replace(task, function=_WhileWanted(task.function))
-        rounds: list[Any] = []
-        done, left = 0, np.where(result.valid, method.stop_after, 0)
+    def until_stopped() -> Values:
+        rounds: list[Values] = []
+        done, left = 0, np.where(result.valid, method.stop_after or 0, 0)
         while not rounds or (done < blocks and (left > 0).any()):
             now = np.arange(done, min(done + 1 + done // 4, blocks))
-            rounds.append(draw(sparing, now, fitted | {"wanted": left[..., None]}))
+            rounds.append(draw(now, fitted | {"wanted": left[..., None]}))
             done += len(now)
             exceeds = counts_against(rounds[-1], result.statistic[..., None])
             left = left - np.asarray(exceeds).sum(axis=-1)
         xp, widths = rounds[0].__array_namespace__(), [(0, 0)] * np.ndim(left)
         return xp.pad(
             xp.concatenate(rounds, axis=-1),
-            [*widths, (0, (blocks - done) * BLOCK_DRAWS)],
+            [*widths, (0, (blocks - done) * count)],
             constant_values=np.nan,
         )
 
     with debugging_aside():
         # A trace cannot see who has stopped, so it makes all the draws, for the same answer.
         stops = method.stop_after is not None and not under_trace(result.status, method.key)
-        draws = until_stopped() if stops else draw(task, np.arange(blocks), fitted)
+        draws = until_stopped() if stops else draw(np.arange(blocks), fitted)
         return result._with_draws(draws[..., : method.draws], method.stop_after)

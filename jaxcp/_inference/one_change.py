@@ -2,10 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
+
+from jax import Array
 
 from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, sign_of
 from jaxcp._base.options import as_data
+from jaxcp._base.types import Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inference.draws import resample
@@ -13,17 +16,19 @@ from jaxcp._inputs.input import Input
 from jaxcp._noise.model import check_variance
 from jaxcp._noise.recipes import check_block_fits
 from jaxcp._ranks.splits import Search
-from jaxcp._resampling.bootstrap import DependentBootstrap
+from jaxcp._resampling.bootstrap import DependentBootstrap, Method
+
+R = TypeVar("R")
 
 
 def run_test(
     test: Task,
-    draws: Callable[..., Any],
+    draws: Callable[..., Array],
     inputs: list[Input],
-    method: Any,
-    arguments: dict[str, Any],
+    method: Method,
+    arguments: dict[str, Values],
     /,
-    **settings: Any,
+    **settings: object,
 ) -> Any:
     """A test for one change, with the p-value that `method` asks for."""
     if not isinstance(method, DependentBootstrap):
@@ -38,15 +43,15 @@ def run_test(
 
 
 def run_score_test(
-    test: Callable[..., Any],
-    draws: Callable[..., Any],
+    test: Callable[..., R],
+    draws: Callable[..., Array],
     inputs: list[Input],
-    variance: Any,
-    method: Any,
+    variance: str,
+    method: Method,
     min_size: int,
     nan_policy: str,
     alternative: str = "two-sided",
-) -> Any:
+) -> R:
     """Check the options that all CUSUMs of scores have, and run one."""
     check_variance(variance)
     search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,13 +12,13 @@ from jaxcp._base.series import Series, take
 from jaxcp._base.status import flags
 from jaxcp._laws import kolmogorov
 from jaxcp._laws.cusum import ScoreTest, cusum_of_each
-from jaxcp._noise.model import SHORTEST, NoiseModel, fit_noise
+from jaxcp._noise.model import SHORTEST, fit_noise
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
 from jaxcp._ranks.splits import Search, splits, standardised_bridge
 from jaxcp._ranks.ties import subtract
-from jaxcp._resampling.bootstrap import choose_block_length, noise_resamples
+from jaxcp._resampling.bootstrap import noise_draws
 
 # A shift is taken out of a series only below this p-value, since taking out noise costs power.
 _EVIDENT_SHIFT = 0.05
@@ -69,23 +68,11 @@ class Draws:
     scores_of: Callable[..., Array]
     test: TestOfScores
 
-    def __call__(
-        self,
-        *inputs: Series,
-        block: Array,
-        key: Array,
-        block_length: Array | str,
-        search: Search,
-        variance: str,
-    ) -> Array:
+    def __call__(self, *inputs: Series, search: Search, variance: str, **block: Any) -> Array:
         series, scores = inputs[0], self.scores_of(*inputs, search)
         noises = cusum_of_each(jnp.atleast_2d(scores), series, search.two_sided, variance).noise
-        lengths = jax.vmap(lambda noise: choose_block_length(noise, series, block_length))(noises)
-
-        def resample(noise: NoiseModel) -> Array:
-            return noise_resamples(noise, series, lengths.max(), key, block[0])
 
         def statistic(resampled: Array) -> Array:
             return self.test(resampled.reshape(scores.shape), series, search, variance).statistic
 
-        return jax.vmap(statistic)(jax.vmap(resample, out_axes=1)(noises))
+        return noise_draws(statistic, noises, series, **block)

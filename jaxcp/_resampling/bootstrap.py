@@ -2,31 +2,29 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.extend import core
 
 from jaxcp._base.checks import check_choice, check_integer, check_key
+from jaxcp._base.jaxprs import equations
 from jaxcp._base.options import Option
-from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, take
-from jaxcp._base.tracing import debugging_aside
-from jaxcp._noise.dependence import lag_one_correlation
+from jaxcp._base.tracing import debugging_aside, under_trace
+from jaxcp._base.warnings import warn
 from jaxcp._noise.model import NoiseModel
 from jaxcp._noise.recipes import carlstein_block
 
 # Draws are made in blocks of this many. Changing it would change every bootstrap p-value.
 BLOCK_DRAWS = 100
 _MOST_DRAWS = 10**7
-# Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
-# draws of named recipes depend on it, so it cannot change either.
-_FILTER_BIAS = 6.5
 
 
-def _check_draws(method: Any) -> None:
+def _check_draws(method: "DependentBootstrap | WildBootstrap") -> None:
     check_integer("draws", method.draws, 1, _MOST_DRAWS)
     object.__setattr__(method, "key", check_key(method.key))
     if method.stop_after is not None:
@@ -107,41 +105,64 @@ class WildBootstrap(Option):
         check_choice("multipliers", self.multipliers, ("normal", "rademacher", "mammen"))
 
 
+@jax.jit
+def _the_default_key() -> Array:
+    """Its name marks a trace that has used it."""
+    return jax.random.key(0)
+
+
 def key_or_default(key: Array | None) -> Array:
+    if key is not None:
+        return key
     with debugging_aside():
-        return jax.random.key(0) if key is None else key
+        return _the_default_key() if under_trace() else jax.random.key(0)
 
 
-def _random_block(sampler: Callable[..., Array], key: Array, block: Array, size: int) -> Array:
-    """Random numbers of shape (size, BLOCK_DRAWS), the same in either precision."""
+def warn_of_shared_draws(experiment: core.Jaxpr) -> None:
+    if any(step.params.get("name") == "_the_default_key" for step in equations(experiment, "cpu")):
+        warn(
+            "The experiment resamples without a key, so every replicate gets the same draws; give "
+            "the bootstrap its own key, from jax.random.split of the replicate's."
+        )
+
+
+def draws_a_block(draws: int) -> int:
+    """How many of a block's draws to make. Few sizes need few programs."""
+    return next((count for count in (1, 10) if draws <= count), BLOCK_DRAWS)
+
+
+def _random_block(
+    sampler: Callable[..., Array], key: Array, block: Array, size: int, count: int
+) -> Array:
+    """The first `count` columns of a block's `size` rows, the same in either precision."""
     key = jax.random.fold_in(key, block.astype(jnp.uint32))
+    # Only this generator's numbers do not depend on how many are asked for.
+    is_counter = jax.config.values["jax_threefry_partitionable"] and str(key.dtype) == "key<fry>"
 
     def at(position: Array) -> Array:
-        return sampler(jax.random.fold_in(key, position), (BLOCK_DRAWS,), jnp.float32)
+        shape = (count if is_counter else BLOCK_DRAWS,)
+        return sampler(jax.random.fold_in(key, position), shape, jnp.float32)[:count]
 
     return jax.vmap(at)(jnp.arange(size, dtype=jnp.uint32)).astype(float)
 
 
-def wild_multipliers(law: str, key: Array, block: Array, size: int) -> Array:
-    """Independent factors with mean 0 and variance 1, of shape (size, BLOCK_DRAWS)."""
+def wild_multipliers(
+    law: str, key: Array, block: Array, size: int, count: int = BLOCK_DRAWS
+) -> Array:
+    """Independent factors with mean 0 and variance 1, of shape (size, count)."""
     if law == "normal":
-        return _random_block(jax.random.normal, key, block, size)
-    uniform = _random_block(jax.random.uniform, key, block, size)
+        return _random_block(jax.random.normal, key, block, size, count)
+    uniform = _random_block(jax.random.uniform, key, block, size, count)
     if law == "rademacher":
         return jnp.where(uniform < 0.5, -1.0, 1.0)
     golden = (1 + np.sqrt(5)) / 2
     return jnp.where(uniform < golden / np.sqrt(5), 1 - golden, golden)
 
 
-def _filter_coefficient(noise: NoiseModel, n: Array) -> Array:
-    rho = lag_one_correlation(noise.residuals, n)
-    return jnp.where(noise.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97))
-
-
-def choose_block_length(noise: NoiseModel, series: Series, asked: Array | str) -> Array:
-    n = jnp.maximum(series.length, 1)
+def _block_length(noise: NoiseModel, asked: Array | str) -> Array:
+    n = jnp.maximum(noise.length, 1)
     if isinstance(asked, str):
-        by_dependence = carlstein_block(_filter_coefficient(noise, n), n)
+        by_dependence = carlstein_block(noise.filter_coefficient, n)
         length = jnp.maximum(by_dependence, jnp.round(jnp.cbrt(n)).astype(int))
     else:
         # Gaps can shorten a series below what the caller's block was checked against.
@@ -149,24 +170,31 @@ def choose_block_length(noise: NoiseModel, series: Series, asked: Array | str) -
     return jnp.where(noise.is_white, 1, length)
 
 
-def noise_resamples(
-    noise: NoiseModel, series: Series, length: Array, key: Array, block: Array
+def noise_draws(
+    statistic: Callable[[Array], Array],
+    noise: NoiseModel,
+    series: Series,
+    *,
+    key: Array,
+    block: Array,
+    count: int = BLOCK_DRAWS,
+    block_length: Array | str = "auto",
 ) -> Array:
-    """Centred resamples of the noise, of shape (BLOCK_DRAWS, size).
+    """The statistic of `count` centred resamples of the noise, or of its several rows in step.
 
     Joining blocks cuts the dependence at every joint. So the blocks are drawn from what an AR(1)
     filter leaves, and the filter is then undone.
     """
-    scores, n = noise.residuals, jnp.maximum(series.length, 1)
-    time = jnp.arange(len(scores))
-    rho = _filter_coefficient(noise, n)
-    start_scale = jnp.sqrt(1 - rho**2)
-    innovations = jnp.where(time == 0, start_scale * scores, scores - rho * jnp.roll(scores, 1))
-
-    starts = (_random_block(jax.random.uniform, key, block, len(scores)) * n).astype(int)
+    n, time = jnp.maximum(series.length, 1), jnp.arange(len(series.values))
+    rows = noise if noise.residuals.ndim > 1 else jax.tree.map(lambda each: each[None], noise)
+    length = jax.vmap(lambda row: _block_length(row, block_length))(rows).max()
+    starts = (_random_block(jax.random.uniform, key, block, len(time), count) * n).astype(int)
     source = take(starts, time // length) + (time % length)[:, None]
-    drawn = take(innovations, jnp.where(source < n, source, source - n))
+    source = jnp.where(source < n, source, source - n)
 
-    drawn = drawn.at[0].divide(start_scale)
-    resamples = recurrence(jnp.full((len(drawn), 1), rho), drawn)
-    return centre(resamples, series.observed[:, None]).T
+    def resample(noise: NoiseModel) -> Array:
+        drawn = take(noise.whiten(noise.residuals), source)
+        return centre(noise.colour(drawn), series.observed[:, None]).T
+
+    resamples = jax.vmap(resample, out_axes=1)(noise) if rows is noise else resample(noise)
+    return jax.vmap(statistic)(resamples)

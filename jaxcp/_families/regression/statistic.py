@@ -187,6 +187,7 @@ def regression_draws(
     fitted: Array,
     observed: Array,
     block: Array,
+    count: int,
     key: Array,
     multipliers: str,
     smoother: Smoother,
@@ -196,7 +197,7 @@ def regression_draws(
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""
     size = len(y.values)
     fit = _fit(y, x, smoother, support, (bandwidth, fitted))
-    noise = fit.residuals * wild_multipliers(multipliers, key, block[0], size)
+    noise = fit.residuals * wild_multipliers(multipliers, key, block, size, count)
 
     def exact() -> Array:
         return _statistics(fit, fit.fitted + noise - fit.smooth(fit.fitted + noise), form)

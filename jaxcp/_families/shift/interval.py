@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -28,9 +27,8 @@ from jaxcp._ranks.slopes import theil_sen
 from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
 from jaxcp._resampling.bootstrap import (
     BLOCK_DRAWS,
-    choose_block_length,
     key_or_default,
-    noise_resamples,
+    noise_draws,
 )
 from jaxcp._results.result import Result, position, result_class
 
@@ -93,18 +91,19 @@ def _interval(series: Series, *, level: Array, key: Array, search: Search) -> Lo
     n, allowed = series.length, allowed_splits(series, search.min_size)
     location, scores = locate(levelled(series, theil_sen, search).ranks, search)
     noise = fit_noise(scores, series, location, search.trend)
-    block_length = choose_block_length(noise, series, "auto")
 
     def deviance(scores: Array) -> Array:
         """Each split's residual sum of squares, less that of the best split."""
         gain = jnp.where(allowed, standardised_bridge(scores, series, search.trend) ** 2, 0)
         return gain.max() - gain
 
-    def deviances_at_truth(block: Array) -> Array:
-        resamples = noise_resamples(noise, series, block_length, key, block)
-        return jax.vmap(deviance)(scores - noise.residuals + resamples)[:, location - 1]
+    def at_truth(resample: Array) -> Array:
+        return deviance(scores - noise.residuals + resample)[location - 1]
 
-    draws = jnp.sort(lax.map(deviances_at_truth, jnp.arange(_BLOCKS)).ravel())
+    def of_block(block: Array) -> Array:
+        return noise_draws(at_truth, noise, series, key=key, block=block)
+
+    draws = jnp.sort(lax.map(of_block, jnp.arange(_BLOCKS)).ravel())
     resampled = take(draws, jnp.ceil(level * (len(draws) + 1)).astype(int) - 1)
     # The limit law allows for slow dependence that resampling loses, and resampling for an
     # outlier beside the change, which the limit ignores.

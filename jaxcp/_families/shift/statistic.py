@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -18,7 +17,7 @@ from jaxcp._noise.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import sign_sums
 from jaxcp._ranks.splits import Search, bridge, highest
-from jaxcp._resampling.bootstrap import choose_block_length, noise_resamples
+from jaxcp._resampling.bootstrap import noise_draws
 
 # A `tie_step` of this many standard deviations begins to raise a named recipe's false alarms.
 _HEAVY_TIE_STEP = 0.25
@@ -114,12 +113,10 @@ def shift_test(
 def shift_draws(
     series: Series,
     *,
-    block: Array,
-    key: Array,
-    block_length: Array | str,
     contrast: Contrast,
     variance: Variance,
     search: Search,
+    **block: Any,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
     # The noise is what the best step leaves, whatever its sign.
@@ -132,5 +129,4 @@ def shift_draws(
         estimate = _estimate(variance, fit._replace(scores=scores), contrast, search, peak)
         return jnp.where(height > 0, height / jnp.sqrt(estimate.long_run_variance), 0)
 
-    length = choose_block_length(fit.noise, series, block_length)
-    return jax.vmap(statistic)(noise_resamples(fit.noise, series, length, key, block[0]))
+    return noise_draws(statistic, fit.noise, series, **block)
