@@ -14,19 +14,21 @@ _LARGEST_COUNT = 10**9
 _LARGEST_RESULT_GIB = 64
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any], *, or_else: str = "") -> None:
+def check_choice(
+    name: str, value: object, choices: Collection[object], *, or_else: str = ""
+) -> None:
     if not (isinstance(value, str | numbers.Integral) and value in choices):
         listed = ", ".join([*map(repr, choices), *([or_else] if or_else else [])])
         raise ValueError(f"{name}={value!r} is not known; use one of {listed}.")
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name}={value!r} must be True or False.")
     return bool(value)
 
 
-def check_integer(name: str, value: Any, minimum: int, maximum: int = _LARGEST_COUNT) -> int:
+def check_integer(name: str, value: object, minimum: int, maximum: int = _LARGEST_COUNT) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         fix = "a Python integer, static under jit" if is_traced(value) else "an integer"
         raise TypeError(f"{name}={value!r} must be {fix}.")
@@ -47,7 +49,7 @@ def check_result_size(size: int, fix: str) -> None:
 
 
 def check_number(
-    name: str, value: Any, low: float = 0.0, high: float = np.inf, *, closed: bool = False
+    name: str, value: object, low: float = 0.0, high: float = np.inf, *, closed: bool = False
 ) -> Any:
     """One real number between two bounds, as a float. A traced one passes as it is."""
     array = value if isinstance(value, jax.Array) else np.asarray(value)
@@ -62,7 +64,7 @@ def check_number(
     return number
 
 
-def check_level(name: str, value: Any) -> float:
+def check_level(name: str, value: object) -> float:
     """A probability whose quantile is looked up on the host."""
     if is_traced(value):
         raise TypeError(f"{name} cannot be traced; pass a Python number.")
@@ -89,7 +91,7 @@ def check_nan_policy(nan_policy: str) -> str:
 Alternative = Literal["two-sided", "less", "greater"]
 
 
-def sign_of(alternative: Any) -> int:
+def sign_of(alternative: str) -> int:
     """The sign of the changes that count, or 0 for both."""
     signs = {"two-sided": 0, "greater": 1, "less": -1}
     check_choice("alternative", alternative, tuple(signs))

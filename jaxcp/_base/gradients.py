@@ -1,20 +1,21 @@
 """Refusing a gradient that would be wrong."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxcp._base.types import PyTree
 
-def without_gradient(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def without_gradient(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
     """The function, with an error where a gradient needs its floats. Its integers may be used."""
 
-    def forward(*arguments: Any) -> tuple[Any, Any]:
+    def forward(*arguments: PyTree) -> tuple[PyTree, PyTree]:
         values = jax.custom_derivatives.custom_vjp_primal_tree_values(arguments)
         return function(*values), (None,) * len(arguments)
 
-    def backward(nothing: Any, cotangents: Any) -> Any:
+    def backward(nothing: PyTree, cotangents: PyTree) -> PyTree:
         if not all(isinstance(each, SymbolicZero) for each in jax.tree.leaves(cotangents)):
             raise TypeError(
                 "This result comes from a search, and has no gradient; wrap the input in "

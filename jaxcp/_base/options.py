@@ -10,7 +10,7 @@ import numpy as np
 _STATIC = (str, int, numbers.Integral)
 
 
-def _is_data(value: Any) -> bool:
+def _is_data(value: object) -> bool:
     if isinstance(value, Option):
         return True
     if isinstance(value, tuple):
@@ -35,13 +35,13 @@ class Option:
         vars(option)[name] = as_data(vars(self)[name])
         return option
 
-    def _flatten(self) -> tuple[list[Any], Any]:
+    def _flatten(self) -> tuple[list[object], object]:
         traced = {name: value for name, value in vars(self).items() if _is_data(value)}
         static = tuple(item for item in vars(self).items() if item[0] not in traced)
         return list(traced.values()), (tuple(traced), static)
 
     @classmethod
-    def _unflatten(cls, structure: Any, leaves: Any) -> Any:
+    def _unflatten(cls, structure: Any, leaves: list[object]) -> Self:
         # JAX rebuilds pytrees around placeholders, so the constructor's checks must not run.
         option = object.__new__(cls)
         vars(option).update(zip(structure[0], leaves, strict=True))

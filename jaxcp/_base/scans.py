@@ -1,7 +1,6 @@
 """Running sums and recurrences: a step at a time on a CPU, and in parallel elsewhere."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.series import take
+from jaxcp._base.types import PyTree
 
 # On an accelerator a loop has at most this many steps, and each takes at least this many rows.
 _MOST_STEPS = 64
@@ -75,14 +75,17 @@ def recurrence(factors: Array, terms: Array) -> Array:
     )
 
 
-def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+def select(condition: Array, chosen: PyTree, otherwise: PyTree) -> PyTree:
     """`jnp.where` over two pytrees, such as a loop's new and old states."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
 def fused_scan(
-    step: Callable[[Any, Any], Any], start: Any, rows: Any = None, length: int | None = None
-) -> Any:
+    step: Callable[[PyTree, PyTree], PyTree],
+    start: PyTree,
+    rows: PyTree = None,
+    length: int | None = None,
+) -> PyTree:
     """`lax.scan` of small steps, unrolled on an accelerator so that several share a kernel."""
     return by_platform(
         cpu=lambda: lax.scan(step, start, rows, length),
@@ -90,7 +93,7 @@ def fused_scan(
     )
 
 
-def in_lanes(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
+def in_lanes(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: int) -> PyTree:
     """`vmap` over at most `lanes` rows at a time.
 
     The last block is filled with copies, so that one program serves all. With `lax.map` the rest
@@ -105,7 +108,9 @@ def in_lanes(function: Callable[[Any], Any], rows: Any, lanes: int) -> Any:
     return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
 
 
-def for_each(function: Callable[[Any], Any], rows: Any, at_once: int | None = None) -> Any:
+def for_each(
+    function: Callable[[PyTree], PyTree], rows: PyTree, at_once: int | None = None
+) -> PyTree:
     """`vmap` in blocks, or a row at a time on a CPU, where a block waits for its slowest row."""
     function, block = jax.jit(function), at_once or parallel_block(len(jax.tree.leaves(rows)[0]))
     return by_platform(

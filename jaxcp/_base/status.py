@@ -2,7 +2,7 @@
 
 import enum
 import operator
-from typing import Any
+from typing import SupportsIndex, cast
 
 import jax.numpy as jnp
 from jax import Array
@@ -35,9 +35,9 @@ class Status(enum.IntFlag):
     NO_PERCENT = 2048
 
     @classmethod
-    def _missing_(cls, value: Any) -> Any:
+    def _missing_(cls, value: object) -> "Status":
         # Results hold NumPy and JAX integers, which the base class refuses.
-        return super()._missing_(operator.index(value))
+        return super()._missing_(operator.index(cast(SupportsIndex, value)))
 
 
 VOIDING = int(Status.MISSING | Status.TOO_SHORT | Status.CONSTANT | Status.BAD_VARIANCE)

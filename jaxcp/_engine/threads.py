@@ -52,6 +52,13 @@ class _Bar(tqdm):
     _lock = threading.RLock()
 
 
+def progress_bar(total: int, unit: str, progress: bool | None) -> tqdm:
+    """With `progress=None` it shows on a terminal only, and after a second."""
+    hidden = None if progress is None else not progress
+    hidden = True if sys.stderr is None or getattr(sys.stderr, "closed", False) else hidden
+    return _Bar(total=total, unit=f" {unit}", disable=hidden, delay=not progress, leave=False)
+
+
 def _together(work: Callable[[], None], workers: int, stop_now: threading.Event) -> None:
     """Work here and in further threads. A pool would refuse once the main thread has ended."""
     errors: list[BaseException] = []
@@ -90,8 +97,8 @@ def drive(
 ) -> None:
     """Call `work(start, stop)` on chunks of at most `capacity` that cover `range(total)`.
 
-    Adaptive chunks grow until a call takes a fraction of a second. `progress=None` shows a bar
-    on a terminal only. `agree` lets several processes settle on one chunk size.
+    Adaptive chunks grow until a call takes a fraction of a second. `agree` lets
+    several processes settle on one chunk size.
     """
     first_size = 1 if adaptive else capacity
     if 0 < total <= first_size and not progress:
@@ -120,8 +127,5 @@ def drive(
                 with lock:
                     bar.update(stop - start)
 
-    hidden = None if progress is None else not progress
-    hidden = True if sys.stderr is None or getattr(sys.stderr, "closed", False) else hidden
-    bar = _Bar(total=total, unit=f" {unit}", disable=hidden, delay=not progress, leave=False)
-    with bar:
+    with progress_bar(total, unit, progress) as bar:
         _together(keep_working, min(workers, -(-total // first_size)), stop_now)

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcp._base.series import Series, take
 from jaxcp._base.status import flags
+from jaxcp._base.types import Values
 from jaxcp._laws import kolmogorov
 from jaxcp._laws.cusum import ScoreTest, cusum_of_each
 from jaxcp._noise.model import SHORTEST, fit_noise
@@ -43,7 +44,7 @@ def without_level_shift(series: Series, min_size: Array) -> Ranks:
     return lax.cond(log_pvalue < math.log(_EVIDENT_SHIFT), align, lambda: ranks)
 
 
-def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -> dict[str, Any]:
+def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -> dict[str, Values]:
     """The fields of a `LocatedResult`. With several kinds of scores, a flag on any is set."""
     return {
         "statistic": test.statistic,

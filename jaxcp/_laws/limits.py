@@ -1,7 +1,7 @@
 """The law that turns a statistic into a p-value, allowing for the error of its variance."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
+from jaxcp._base.types import Values
 from jaxcp._laws import kolmogorov, tabled
 
 # The largest variance of each process, which sets the scale of its tail.
@@ -31,10 +32,12 @@ class Law(NamedTuple):
     def _column(self) -> str:
         return self.name + "_one_sided" * self.one_sided
 
-    def _shrinkage(self, degrees: Any) -> Any:
+    def _shrinkage(self, degrees: Values) -> Values:
         return 1 - 0.5 * (self.name == "normal") / degrees
 
-    def log_sf(self, x: Array, degrees: Array | None = None, continuity: Any = 0.0) -> Array:
+    def log_sf(
+        self, x: Array, degrees: Array | None = None, continuity: Array | float = 0.0
+    ) -> Array:
         if degrees is not None:
             y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
             safe = jnp.where(y > 0, y, 1)
@@ -58,7 +61,7 @@ class Law(NamedTuple):
             return tabled.isf(self._column, alpha)
         return math.sqrt(-math.log(alpha) / 2) if self.one_sided else float(special.kolmogi(alpha))
 
-    def isf(self, alpha: float, degrees: Any = None, continuity: Any = None) -> Any:
+    def isf(self, alpha: float, degrees: Values = None, continuity: Values = None) -> Values:
         """The statistic whose p-value is `alpha`, in the kind of array that `degrees` is."""
         z = self._limit_isf(alpha)
         if degrees is None or self.name not in LARGEST_VARIANCE:

@@ -3,11 +3,13 @@
 import functools
 from collections.abc import Callable
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from jaxcp._base.types import Values
 
 
 class _Tail(NamedTuple):
@@ -43,7 +45,7 @@ def _table(law: str) -> tuple[np.ndarray, np.ndarray]:
     return np.append(0, table[law] ** _TAILS[law].exponent), np.append(0, np.log(table["sf"]))
 
 
-def _beyond_table(law: str, y: Array | float, log: Callable[[Any], Any]) -> Any:
+def _beyond_table(law: str, y: Array | float, log: Callable[[Values], Values]) -> Values:
     (nodes, logs), tail = _table(law), _TAILS[law]
     return logs[-1] - tail.rate * (y - nodes[-1]) + tail.power * log(y / nodes[-1])
 

@@ -1,7 +1,5 @@
 """Order statistics of all the differences between two samples, in linear memory."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -48,7 +46,9 @@ def select_difference(
 
 
 @select_difference.defjvp
-def _difference_tangent(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+def _difference_tangent(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Array, Array]:
     """A selected difference moves as the pair that it came from."""
     x, _, y, y_count, _ = primals
     ends = among_differences(*primals).ends()[:, None]

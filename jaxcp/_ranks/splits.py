@@ -111,7 +111,7 @@ def remove_shift(values: Array, series: Series, split: Array, trend: bool = Fals
 
 
 def highest(
-    process: Array, series: Series, search: Search, tolerance: Any = 0.0
+    process: Array, series: Series, search: Search, tolerance: Array | float = 0.0
 ) -> tuple[Array, Array]:
     """The first split where a process goes furthest the way that is sought, and how far."""
     heights = search.orient(process)

@@ -73,7 +73,7 @@ class LocatedResult(ResampledResult):
         return super()._table(*more, "draws_used")
 
     @property
-    def label(self) -> Any:
+    def label(self) -> Values:
         return self._labels.at(self.location)
 
     def _details(self) -> list[tuple[str, str]]:

@@ -13,7 +13,7 @@ from jaxcp._base.labels import Labels, as_text
 from jaxcp._base.series import take
 from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause
 from jaxcp._base.tracing import is_traced
-from jaxcp._base.types import Values
+from jaxcp._base.types import Frame, Index, Values
 
 T = TypeVar("T")
 # On a grid, stands for the dimension that `covariate_dim` names.
@@ -53,7 +53,7 @@ class Result:
         """Whether the series could be analysed."""
         return (self.status & VOIDING) == 0
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A pandas DataFrame with one row for each series."""
         pandas = require("pandas", "labelled")
         shape = np.shape(self.status)
@@ -63,7 +63,7 @@ class Result:
             columns[name] = rows if rows.ndim == 1 else self._cells(rows)
         return pandas.DataFrame(columns, index=self._series_index()).infer_objects()
 
-    def _series_index(self) -> Any:
+    def _series_index(self) -> Index:
         shape, names = np.shape(self.status), self._labels.series
         if len(shape) > 1:
             return require("pandas", "labelled").MultiIndex.from_product(list(map(range, shape)))
@@ -80,14 +80,14 @@ class Result:
         """The variables of a Dataset."""
         return self._table()
 
-    def _cells(self, rows: np.ndarray) -> list[Any]:
+    def _cells(self, rows: np.ndarray) -> list[object]:
         return [row.item() if row.size == 1 else row for row in rows]
 
     def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
         """Set the numbers of an invalid result to NaN, and map positions to the input's `times`."""
         status = first_cause(self.status | jnp.where(missing, Status.MISSING.value, 0))
         valid = (status & VOIDING) == 0
-        changes: dict[str, Any] = {"status": status}
+        changes: dict[str, Values] = {"status": status}
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name == "status" or field.metadata.get("static") or value is None:
@@ -117,14 +117,14 @@ class Result:
         """The printed lines for a batch."""
         return []
 
-    def _at(self, location: Any) -> str:
+    def _at(self, location: Values) -> str:
         """A position, with its label."""
         if self._labels.time is None:
             return str(location)
         label = self._labels.at(location)
         return f"{location} ({as_text(label)})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # Plain values, so that a pickle names no private class.
         return vars(self) | {"_labels": vars(self._labels)}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Data
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.distribution.api import distribution_change_test
@@ -30,7 +31,7 @@ from jaxcp.plot._parts import (
 _MOST_COORDINATES = 5
 
 
-def _draw_deciles(ax: Any, x: Any, series: Input, location: int) -> np.ndarray:
+def _draw_deciles(ax: Data, x: Data, series: Input, location: int) -> np.ndarray:
     """The series, with each part's central 80% shaded."""
     values, times = draw_series(ax, x, series)
     for part, colour in parts_of(len(values), [location]):
@@ -41,7 +42,7 @@ def _draw_deciles(ax: Any, x: Any, series: Input, location: int) -> np.ndarray:
     return values
 
 
-def scale(x: Any, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
+def scale(x: Data, result: ScaleResult | None = None, *, ax: Data = None) -> Any:
     """A series with its central 80% before and after the change in spread.
 
     Parameters
@@ -74,7 +75,7 @@ def scale(x: Any, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
     return ax
 
 
-def distribution(x: Any, result: DistributionResult | None = None, *, ax: Any = None) -> Any:
+def distribution(x: Data, result: DistributionResult | None = None, *, ax: Data = None) -> Any:
     """A series with its change, beside its histograms before and after.
 
     Parameters
@@ -118,7 +119,9 @@ def distribution(x: Any, result: DistributionResult | None = None, *, ax: Any = 
     return ax
 
 
-def correlation(x: Any, y: Any, result: CorrelationResult | None = None, *, ax: Any = None) -> Any:
+def correlation(
+    x: Data, y: Data, result: CorrelationResult | None = None, *, ax: Data = None
+) -> Any:
     """y against x before the change, beside the same after it.
 
     Parameters
@@ -164,7 +167,7 @@ def correlation(x: Any, y: Any, result: CorrelationResult | None = None, *, ax: 
     return ax
 
 
-def multivariate(x: Any, result: MultivariateResult | None = None, *, ax: Any = None) -> Any:
+def multivariate(x: Data, result: MultivariateResult | None = None, *, ax: Data = None) -> Any:
     """The five coordinates with the smallest p-values, each rescaled, with both its medians.
 
     Parameters

@@ -10,13 +10,13 @@ from jaxcp._base.checks import (
 )
 from jaxcp._base.types import Data
 from jaxcp._engine.task import Task
-from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Variance, Wilcoxon
+from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import check_estimator, check_variance
+from jaxcp._noise.model import Variance, check_estimator, check_variance
 from jaxcp._noise.recipes import Kernel
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import Method

@@ -10,8 +10,7 @@ from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
 from jaxcp._laws.cusum import cusum_process_of
-from jaxcp._noise.model import AutomaticVariance
-from jaxcp._noise.recipes import Kernel, Subsampling
+from jaxcp._noise.model import Variance
 from jaxcp._ranks.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
@@ -24,8 +23,6 @@ from jaxcp._ranks.splits import (
     part_means,
     remove_shift,
 )
-
-Variance = AutomaticVariance | Subsampling | Kernel | float
 
 
 class Maximum(NamedTuple):

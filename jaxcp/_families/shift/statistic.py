@@ -1,6 +1,6 @@
 """The three shift tests on one padded series."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -8,11 +8,11 @@ from jax import Array
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
-from jaxcp._families.shift.contrasts import Contrast, Variance
+from jaxcp._families.shift.contrasts import Contrast
 from jaxcp._families.shift.lines import Levelled, levelled
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._laws.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
-from jaxcp._noise.model import SHORTEST, NoiseModel, fit_noise
+from jaxcp._noise.model import SHORTEST, NoiseModel, Variance, fit_noise
 from jaxcp._noise.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import sign_sums
