@@ -90,8 +90,17 @@ ON_ARRAYS = TESTS | {
 # These differ from "segment" in their scores alone, and each program takes long to compile.
 OTHER_SCORES = ("spread_segments", "distribution_segments")
 PATHS = {name: test for name, test in ON_ARRAYS.items() if name not in OTHER_SCORES}
-every_path = pytest.mark.parametrize("test", PATHS.values(), ids=PATHS)
 every_test_of_arrays = pytest.mark.parametrize("test", ON_ARRAYS.values(), ids=ON_ARRAYS)
+# The costly sweeps run on these by default: one series with a search, two series, and draws.
+REPRESENTATIVES = ("hodges_lehmann", "mann_whitney", "bootstrap")
+
+
+def sweep(names, always=REPRESENTATIVES):
+    """A test for each `name`. Those that are not `always` run are marked exhaustive."""
+    marks = {True: [], False: [pytest.mark.exhaustive]}
+    return pytest.mark.parametrize(
+        "name", [pytest.param(n, marks=marks[n in always]) for n in names]
+    )
 
 
 def data(batch=(3,), n=60, seed=7):

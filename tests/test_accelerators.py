@@ -10,7 +10,7 @@ import jaxcp
 from jaxcp._base.jaxprs import equations
 from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import run, schedule
-from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data
+from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, sweep
 
 EVERYTHING = ON_ARRAYS | FUNCTIONS
 
@@ -32,7 +32,7 @@ def scan_lengths(jaxpr):
     return [e.params["length"] for e in equations(jaxpr, "cuda") if e.primitive.name == "scan"]
 
 
-@pytest.mark.parametrize("name", EVERYTHING)
+@sweep(EVERYTHING)
 def test_the_program_suits_an_accelerator(name):
     flat = jax.jit(lambda x, y: jax.tree.leaves(EVERYTHING[name](x, y)))
     series = [jax.ShapeDtypeStruct((2, 1000), jnp.float32)] * 2
@@ -88,29 +88,30 @@ def weighted(x, y):
     return jaxcp.regression_change_test(x, y, **options)
 
 
-def test_the_accelerators_branches_give_the_same_answers(monkeypatch):
-    names = (
+@sweep(
+    [
+        "weighted",
         "hodges_lehmann",
         "bootstrap",
         "regression",
         "multivariate",
         "u_process",
         "hodges_lehmann_process",
-    )
-    functions = [weighted, *(EVERYTHING[name] for name in names)]
-    x, y = data((7,), 71)
-    expected = [function(x, y) for function in functions]
+    ]
+)
+def test_the_accelerators_branches_give_the_same_answers(monkeypatch, name):
+    function, (x, y) = (EVERYTHING | {"weighted": weighted})[name], data((7,), 71)
+    answer = function(x, y)
     # Few enough lanes that the last group is partly empty.
     monkeypatch.setattr(schedule, "_ACCELERATOR_VALUES", 43_000)
-    for function, answer in zip(functions, expected, strict=True):
-        with jax.enable_x64(), only_forms_of("accelerator"):
-            traced = jax.jit(function).trace(x, y)
-            found = jax.device_get(traced.lower().compile()(x, y))
-        # No choice is left for the CPU to make.
-        steps = equations(traced.jaxpr.jaxpr, "cpu")
-        assert not any(step.params.get("branches_platforms") for step in steps)
-        for ours, theirs in zip(*map(jax.tree.leaves, (found, answer)), strict=True):
-            np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-9)
+    with jax.enable_x64(), only_forms_of("accelerator"):
+        traced = jax.jit(function).trace(x, y)
+        found = jax.device_get(traced.lower().compile()(x, y))
+    # No choice is left for the CPU to make.
+    steps = equations(traced.jaxpr.jaxpr, "cpu")
+    assert not any(step.params.get("branches_platforms") for step in steps)
+    for ours, theirs in zip(*map(jax.tree.leaves, (found, answer)), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-9)
 
 
 def test_the_accelerators_schedule_for_host_data_and_simulations(monkeypatch):
@@ -138,7 +139,7 @@ def shard(array, kind, spec):
     return jax.device_put(array.astype(np.float32), NamedSharding(mesh, PartitionSpec(*spec)))
 
 
-@pytest.mark.parametrize("name", ["hodges_lehmann", "mann_whitney", "dominance", "regression"])
+@sweep(["hodges_lehmann", "mann_whitney", "dominance", "regression"], always=["mann_whitney"])
 @pytest.mark.usefixtures("cpu_forms")
 def test_a_sharded_batch_stays_sharded(name):
     x, y = data((2, 4))

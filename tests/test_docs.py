@@ -15,11 +15,13 @@ import pytest
 from matplotlib import pyplot
 
 import jaxcp
-from tests.cases import ROOT
+from tests.cases import ROOT, sweep
 from tests.test_readme import sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GALLERY = re.findall(r"^[\w-]+$", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.M)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+NAMES = {page.stem: page for page in PAGES}
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.M | re.S)
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -64,10 +66,10 @@ def refresh(page):
     page.write_text("".join(lines), "utf-8")
 
 
-@every_page
-def test_examples(page, tmp_path):
+@sweep(NAMES, always=set(NAMES) - set(GALLERY))
+def test_examples(name, tmp_path):
     (tmp_path / "figures").mkdir()
-    assert run_examples(page, tmp_path).failures == 0
+    assert run_examples(NAMES[name], tmp_path).failures == 0
 
 
 @every_page

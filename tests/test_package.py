@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.cases import POTSDAM, ROOT
 
 WITHOUT_EXTRAS = """
@@ -33,6 +35,7 @@ def test_the_demo_runs_without_extras():
         assert expected in printed
 
 
+@pytest.mark.exhaustive
 def test_the_quick_replication(tmp_path):
     potsdam = ["--potsdam", POTSDAM] if POTSDAM.exists() else []
     printed = run("-m", "benchmarks.replicate", "--quick", "--figures", tmp_path, *potsdam)

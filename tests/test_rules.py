@@ -17,11 +17,11 @@ from tests.cases import (
     PATHS,
     assert_same,
     data,
-    every_path,
     every_test_of_arrays,
     logistic,
     numbers,
     row,
+    sweep,
 )
 
 POSITIONS = ("location", "peak", "locations", "low", "high", "lows", "highs")
@@ -38,9 +38,10 @@ OWN_POWERS = {
 LEVELS = ("levels", "intercept")
 
 
-@every_test_of_arrays
+@sweep(ON_ARRAYS)
 @pytest.mark.usefixtures("cpu_forms")
-def test_jit_and_vmap_give_the_hosts_answer_in_float32(test):
+def test_jit_and_vmap_give_the_hosts_answer_in_float32(name):
+    test = ON_ARRAYS[name]
     x, y = (each.astype(np.float32) for each in data())
     traced = jax.jit(jax.vmap(test))(x, y)
     assert all(
@@ -111,19 +112,18 @@ def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
             assert (values == -1).all()
 
 
-@every_path
-def test_omitted_values_are_dropped_and_positions_index_the_input(test):
-    x, y = data(())
-    fits_lines = test in [ON_ARRAYS[name] for name in FIT_LINES]
+@sweep(PATHS, always=("cusum", "trend", "correlation", "segment"))
+def test_omitted_values_are_dropped_and_positions_index_the_input(name):
+    (x, y), test, fits_lines = data(()), PATHS[name], name in FIT_LINES
     kept = np.delete(np.arange(60), [0, 1, 59] if fits_lines else [0, 1, 20, 21, 59])
     expected = test(x[kept], y[kept])
     gappy = np.full((2, 60), np.nan)
     gappy[:, kept] = x[kept], y[kept]
     result = test(*gappy, nan_policy="omit")
     assert_same(result, expected, skip=(*POSITIONS, "intercept"))
-    for name in set(POSITIONS) & set(numbers(result)):
-        place = getattr(expected, name)
-        np.testing.assert_array_equal(getattr(result, name), np.where(place < 0, -1, kept[place]))
+    for field in set(POSITIONS) & set(numbers(result)):
+        place = getattr(expected, field)
+        np.testing.assert_array_equal(getattr(result, field), np.where(place < 0, -1, kept[place]))
     with pytest.warns(jaxcp.UntestedWarning, match="TOO_SHORT"):
         test(x * np.nan, y, nan_policy="omit")
 
@@ -172,7 +172,7 @@ def test_units_do_not_matter_to_dominance():
 
 
 # Chunks of coordinates are covered by "multivariate", whose program is far quicker to compile.
-@pytest.mark.parametrize("name", [name for name in PATHS if name != "joint_segments"])
+@sweep([name for name in PATHS if name != "joint_segments"])
 def test_a_large_batch_runs_in_bounded_chunks(name, monkeypatch):
     test, chunks, drive = PATHS[name], [], runner.drive
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from tests.cases import FUNCTIONS, PATHS, TESTS, assert_same, data, every_test
+from tests.cases import FUNCTIONS, PATHS, TESTS, assert_same, data, every_test, sweep
 
 X, Y = data(())
 EVERYTHING = PATHS | FUNCTIONS
@@ -28,7 +28,7 @@ def floats(output):
     return jnp.concatenate([jnp.ravel(leaf) for leaf in leaves] or [jnp.zeros(1)])
 
 
-@pytest.mark.parametrize("name", EVERYTHING)
+@sweep(EVERYTHING, always=("hodges_lehmann", "cusum_process", "adjust"))
 def test_a_gradient_is_right_or_refused(name, rng):
     # The regression's draws carry float32's rounding, which would swamp the finer difference.
     size, tolerance = (1e-4, 2e-3) if name == "regression" else (1e-7, 1e-4)
@@ -47,7 +47,7 @@ def test_a_gradient_is_right_or_refused(name, rng):
         assert float((gradient * step).sum()) == pytest.approx(expected, rel=tolerance, abs=1e-13)
 
 
-@pytest.mark.parametrize("name", ["cusum", "hodges_lehmann_shift", "trend"])
+@sweep(["cusum", "hodges_lehmann_shift", "trend"], always=["hodges_lehmann_shift"])
 @pytest.mark.usefixtures("cpu_forms")
 def test_the_gradient_of_a_batch_is_that_of_each_series(name):
     def gradient(x):
@@ -88,7 +88,7 @@ def test_a_callable_may_close_over_a_mapped_value():
         np.testing.assert_allclose(jax.vmap(function)(jnp.array([1.0, 2.0])), expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["hodges_lehmann", "mann_whitney", "segment"])
+@sweep(["hodges_lehmann", "mann_whitney", "segment"])
 @pytest.mark.usefixtures("cpu_forms")
 def test_host_rows_under_jit_keep_their_own_digits(name):
     x, y = np.array(data()) + np.array([[1.7e9], [0], [-3e7]])

@@ -57,7 +57,7 @@ def check_number(
         raise TypeError(f"{name}={value!r} must be one real number.")
     if is_traced(value):
         return value
-    number = float(value)
+    number = float(array)
     if not (low <= number <= high if closed else low < number < high):
         interval = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
         raise ValueError(f"{name}={number:g} is out of range; use a number in {interval}.")

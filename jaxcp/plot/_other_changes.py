@@ -31,7 +31,7 @@ from jaxcp.plot._parts import (
 _MOST_COORDINATES = 5
 
 
-def _draw_deciles(ax: Data, x: Data, series: Input, location: int) -> np.ndarray:
+def _draw_deciles(ax: Any, x: Data, series: Input, location: int) -> np.ndarray:
     """The series, with each part's central 80% shaded."""
     values, times = draw_series(ax, x, series)
     for part, colour in parts_of(len(values), [location]):
@@ -42,7 +42,7 @@ def _draw_deciles(ax: Data, x: Data, series: Input, location: int) -> np.ndarray
     return values
 
 
-def scale(x: Data, result: ScaleResult | None = None, *, ax: Data = None) -> Any:
+def scale(x: Data, result: ScaleResult | None = None, *, ax: Any = None) -> Any:
     """A series with its central 80% before and after the change in spread.
 
     Parameters
@@ -75,7 +75,7 @@ def scale(x: Data, result: ScaleResult | None = None, *, ax: Data = None) -> Any
     return ax
 
 
-def distribution(x: Data, result: DistributionResult | None = None, *, ax: Data = None) -> Any:
+def distribution(x: Data, result: DistributionResult | None = None, *, ax: Any = None) -> Any:
     """A series with its change, beside its histograms before and after.
 
     Parameters
@@ -120,7 +120,7 @@ def distribution(x: Data, result: DistributionResult | None = None, *, ax: Data 
 
 
 def correlation(
-    x: Data, y: Data, result: CorrelationResult | None = None, *, ax: Data = None
+    x: Data, y: Data, result: CorrelationResult | None = None, *, ax: Any = None
 ) -> Any:
     """y against x before the change, beside the same after it.
 
@@ -167,7 +167,7 @@ def correlation(
     return ax
 
 
-def multivariate(x: Data, result: MultivariateResult | None = None, *, ax: Data = None) -> Any:
+def multivariate(x: Data, result: MultivariateResult | None = None, *, ax: Any = None) -> Any:
     """The five coordinates with the smallest p-values, each rescaled, with both its medians.
 
     Parameters
