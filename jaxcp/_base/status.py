@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 
 class Status(enum.IntFlag):
-    """The bits of a result's `status`. The first four void the result; the rest are advice.
+    """The bits of a result's `status`. The first four and last two void it; the rest are advice.
 
     Examples
     --------
@@ -33,6 +33,9 @@ class Status(enum.IntFlag):
     AT_EDGE = 512
     TIED_ESTIMATE = 1024
     NO_PERCENT = 2048
+    ORDER_DEPENDENT = 4096
+    CONFOUNDED = 8192
+    NOT_POSITIVE = 16384
 
     @classmethod
     def _missing_(cls, value: object) -> "Status":
@@ -41,6 +44,7 @@ class Status(enum.IntFlag):
 
 
 VOIDING = int(Status.MISSING | Status.TOO_SHORT | Status.CONSTANT | Status.BAD_VARIANCE)
+VOIDING |= int(Status.CONFOUNDED | Status.NOT_POSITIVE)
 
 EXPLANATIONS = {
     Status.MISSING: 'NaN, infinite or masked values; pass nan_policy="omit" to skip them',
@@ -55,6 +59,10 @@ EXPLANATIONS = {
     Status.AT_EDGE: "the change is nearer an end than min_size allows; lower it, or wait for data",
     Status.TIED_ESTIMATE: "the test rejects, but ties hold the size at 0; read tau or effect",
     Status.NO_PERCENT: "a level is zero or changes sign; give min_shift in the unit of the data",
+    Status.ORDER_DEPENDENT: "the statistic depends on the order, so blocks bias it; pass lagged "
+    "values as further inputs, or use statistics.autocorrelation",
+    Status.CONFOUNDED: "the controls, seasons or line can mimic the event; drop one, or add data",
+    Status.NOT_POSITIVE: "log=True needs positive values; use log=False",
 }
 
 
