@@ -23,11 +23,11 @@ def require(module: str, extra: str) -> Any:
         ) from error
 
 
-def is_instance(value: Any, module: str, *names: str) -> bool:
+def is_instance(value: object, module: str, *names: str) -> bool:
     """`isinstance`, without importing a library that the user has not imported."""
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in names))
 
 
-def is_table(data: Any) -> bool:
+def is_table(data: object) -> bool:
     return any(is_instance(data, module, *names) for module, names in _TABLES.items())

@@ -2,12 +2,13 @@
 
 import dataclasses
 import re
-from typing import Any
 
 import numpy as np
 
+from jaxcp._base.types import Index, Values
 
-def same_labels(first: Any, second: Any) -> bool:
+
+def same_labels(first: Index, second: Index) -> bool:
     if not (hasattr(first, "__len__") and hasattr(second, "__len__")) or isinstance(first, str):
         return first is second or (type(first) is type(second) and first == second)
     if isinstance(first, tuple) and isinstance(second, tuple):
@@ -19,20 +20,20 @@ def same_labels(first: Any, second: Any) -> bool:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Labels:
-    time: Any = None  # An index, or a tuple with one for each series.
-    series: Any = None  # The names of a batch's series.
-    coordinates: Any = None  # The names of a multivariate series' columns.
+    time: Index = None  # An index, or a tuple with one for each series.
+    series: Index = None  # The names of a batch's series.
+    coordinates: Index = None  # The names of a multivariate series' columns.
     name: str | None = None  # Of a single series. It is only printed, and not compared.
-    dates: Any = None  # When the values were taken, where `time` does not say so by itself.
+    dates: Index = None  # When the values were taken, where `time` does not say so by itself.
 
     @classmethod
-    def of_each(cls, times: list[Any], *others: Any) -> "Labels":
+    def of_each(cls, times: list[Index], *others: Index) -> "Labels":
         """For series with their own time indexes, which count as one if all are equal."""
         is_shared = all(same_labels(times[0], time) for time in times[1:])
         return cls(times[0] if is_shared else tuple(times), *others)
 
     @property
-    def calendars(self) -> tuple[Any, ...]:
+    def calendars(self) -> tuple[Index, ...]:
         """One index for all series, or one for each."""
         index = self.time if self.dates is None else self.dates
         return index if isinstance(index, tuple) else (index,)
@@ -47,7 +48,7 @@ class Labels:
     def __hash__(self) -> int:
         return 0
 
-    def at(self, positions: Any) -> Any:
+    def at(self, positions: Values) -> Values:
         """The labels at these positions, missing at -1. Without an index, the positions."""
         positions = np.asarray(positions)
         if self.time is None:
@@ -64,13 +65,13 @@ class Labels:
         found = np.asarray(time[positions.ravel()]).reshape(positions.shape)
         if (positions >= 0).all():
             return found
-        blank: Any = None if found.dtype.kind == "O" else np.nan
+        blank: Values = None if found.dtype.kind == "O" else np.nan
         if found.dtype.kind in "mM":
             blank = np.array("NaT", found.dtype)
         return np.where(positions >= 0, found, blank)[()]
 
 
-def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
+def check_same(what: str, names: list[str], indexes: list[Index]) -> None:
     """Refuse to pair up by position what the user has labelled differently."""
     given = [index for index in indexes if index is not None]
     if not all(same_labels(given[0], index) for index in given[1:]):
@@ -80,7 +81,7 @@ def check_same(what: str, names: list[str], indexes: list[Any]) -> None:
         )
 
 
-def as_text(label: Any) -> str:
+def as_text(label: object) -> str:
     """A label as people write it."""
     if isinstance(label, tuple):
         return ", ".join(map(as_text, label))

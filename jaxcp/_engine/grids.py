@@ -9,13 +9,15 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance, require
 from jaxcp._base.labels import Labels, check_same
+from jaxcp._base.types import Index
+from jaxcp._base.warnings import warn
 from jaxcp._inputs.containers import refuse_dataset
-from jaxcp._inputs.times import blocks_dated
+from jaxcp._inputs.input import DatedBlock
 from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
 from jaxcp._time.conventions import decoded_times
 from jaxcp._time.order import check_time_order
-from jaxcp._time.spacing import GivenTimes
+from jaxcp._time.spacing import GivenTimes, timeline_of
 
 # The unit of each variable that has one, from that of the data.
 _UNITS = (
@@ -23,9 +25,13 @@ _UNITS = (
     | dict.fromkeys(("slope", "slopes", "slope_low", "slope_high", "standard_error"), "{}/step")
     | dict.fromkeys(("slope_per_year", "slope_per_year_low", "slope_per_year_high"), "{}/year")
 )
+_DATES_LOST = (
+    "The function made a new array without the grid's uneven dates, so its line is fitted against "
+    "positions; transform the DataArray before apply_along, or pass times=."
+)
 
 
-def _storable_times(index: Any) -> Any:
+def _storable_times(index: Index) -> Index:
     """The time coordinate in a form that NetCDF can hold beside missing values."""
     pandas = require("pandas", "labelled")
     if index is None:
@@ -43,8 +49,8 @@ def _storable_times(index: Any) -> Any:
 class _BlockTest:
     """Runs the test on NumPy blocks with time last. Workers receive it by pickle."""
 
-    test: Callable[..., Any]
-    options: dict[str, Any]
+    test: Callable[..., object]
+    options: dict[str, object]
     core_counts: list[int]
     labels: Labels
     lazy: bool
@@ -52,12 +58,18 @@ class _BlockTest:
     def result(self, *blocks: np.ndarray) -> Result:
         # An axis of length one before time keeps a square block from looking like covariates.
         parts = zip(blocks, self.core_counts, strict=True)
-        with quietly(self.lazy), blocks_dated(self.labels.dates):
-            result = self.test(*(np.expand_dims(b, -1 - n) for b, n in parts), **self.options)
+        dates = self.labels.dates
+        dated = (DatedBlock.of(np.expand_dims(block, -1 - n), dates) for block, n in parts)
+        with quietly(self.lazy):
+            result = self.test(*dated, **self.options)
         if not isinstance(result, Result):
             raise TypeError("apply_along needs a jaxcp test, segment or location_interval.")
-        is_overridden = isinstance(result._labels.dates, GivenTimes)
-        dates = result._labels.dates if is_overridden else self.labels.dates
+        is_lost = result._labels.dates is None and getattr(result, "_fits_line", False)
+        if isinstance(result._labels.dates, GivenTimes):
+            dates = result._labels.dates
+        elif is_lost and timeline_of(dates).steps is not None:
+            warn(_DATES_LOST)
+            dates = GivenTimes(None)
         return dataclasses.replace(result, _labels=dataclasses.replace(self.labels, dates=dates))
 
     def variables(self, result: Result) -> dict[str, np.ndarray]:
@@ -84,11 +96,11 @@ def _whole_series(array: Any, core: list[Hashable]) -> Any:
 
 
 def apply_along(
-    test: Callable[..., Any],
+    test: Callable[..., object],
     *data: Any,
     dim: Hashable,
     covariate_dim: Hashable | None = None,
-    **options: Any,
+    **options: object,
 ) -> Any:
     """Run a test on every series of an xarray grid, and get a Dataset of its results.
 

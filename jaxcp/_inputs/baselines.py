@@ -1,12 +1,11 @@
 """Fitting data into JAX's widest float type, which may be too narrow for integers or host data."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcp._base.types import Values
 from jaxcp._inputs.input import Input
 
 
@@ -32,7 +31,7 @@ def _distance(integers: Array, baseline: Array) -> Array:
     return jnp.where(integers < baseline, -distance, distance)
 
 
-def _as_floats(values: Any) -> Array:
+def _as_floats(values: Values) -> Array:
     """An integer that does not fit becomes NaN."""
     widest = jax.dtypes.canonicalize_dtype(float)
     if not isinstance(values, jax.Array):
@@ -43,7 +42,7 @@ def _as_floats(values: Any) -> Array:
     return jnp.where(floats.astype(values.dtype) == values, floats, jnp.nan)
 
 
-def less_baseline(inputs: list[Input], *, relative: bool) -> tuple[list[Array], Any]:
+def less_baseline(inputs: list[Input], *, relative: bool) -> tuple[list[Array], Values]:
     """The inputs as floats, less a common baseline where only their differences matter.
 
     The baseline has the first input's shape, with one time point.

@@ -1,6 +1,7 @@
 """Reading lists, arrays, tables and labelled arrays as a batch of series with time last."""
 
 import dataclasses
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -12,19 +13,19 @@ from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.types import Frame, Index, Values
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
-from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged, TimedSeries
-from jaxcp._inputs.numbers import real_array
+from jaxcp._inputs.input import Axis, DatedBlock, EmptyError, Input, Ragged, TimedSeries
+from jaxcp._inputs.numbers import Parser, real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
-from jaxcp._inputs.times import with_grid_dates
 from jaxcp._time.conventions import decoded_times, with_values
 from jaxcp._time.order import check_time_order
 
 
-def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None) -> int:
+def _time_axis(name: str, shape: tuple[int, ...], axis: int | None, default: int | None) -> int:
     """The time axis, counted from the end."""
     if not shape:
         raise ValueError(f"{name} is a single value; pass a series.")
@@ -41,26 +42,26 @@ def _time_axis(name: str, shape: tuple[int, ...], axis: Any, default: int | None
     return int(axis) % len(shape) - len(shape)
 
 
-def _from_array(name: str, array: Any, axis: Any, default: int | None = None) -> Input:
+def _from_array(name: str, array: Values, axis: int | None, default: int | None = None) -> Input:
     axis = _time_axis(name, array.shape, axis, default)
     return Input(name, array.__array_namespace__().moveaxis(array, axis, -1), axis=axis)
 
 
-def _name_of(data: Any) -> str | None:
+def _name_of(data: object) -> str | None:
     name = getattr(data, "name", None)
     return str(name) if isinstance(name, str | int | tuple) and name != "" else None
 
 
-def _with_names(table: Input, names: Any) -> Input:
+def _with_names(table: Input, names: Index) -> Input:
     name = str(names[0]) if len(names) == 1 else None
     labels = Labels(table.labels.time, names, name=name)
     return dataclasses.replace(table, labels=labels, batch_axes=(Axis(None, names),))
 
 
-def _from_netcdf(name: str, variable: Any, axis: Any) -> Input:
+def _from_netcdf(name: str, variable: Any, axis: int | None, parse: Parser) -> Input:
     dims = list(variable.dimensions)
     default = dims.index("time") if "time" in dims else None
-    series = _from_array(name, real_array(name, variable), axis, default)
+    series = _from_array(name, real_array(name, variable, parse), axis, default)
     coordinate = variable.group().variables.get(dims.pop(series.axis))
     dates = None
     if coordinate is not None and coordinate.ndim == 1 and find_spec("pandas"):
@@ -70,18 +71,16 @@ def _from_netcdf(name: str, variable: Any, axis: Any) -> Input:
     )
 
 
-def _from_pandas(name: str, data: Any, axis: Any, has_index: bool = True) -> Input:
+def _from_pandas(
+    name: str, data: Frame, axis: int | None, parse: Parser, has_index: bool = True
+) -> Input:
     is_table = data.ndim == 2
-    values = (
-        table_values(name, data, [c for _, c in data.items()])
-        if is_table
-        else column_values(name, data)
-    )
+    values = (table_values if is_table else column_values)(name, data, parse)
     series = _from_array(name, values, axis, default=0)
     time = data.axes[series.axis]
     check_time_order(name, time, is_column=not has_index)
 
-    def rewrap(values: Any, start: int) -> Any:
+    def rewrap(values: Values, start: int) -> Values:
         if isinstance(values, jax.core.Tracer):
             return values
         if not is_table:
@@ -93,7 +92,7 @@ def _from_pandas(name: str, data: Any, axis: Any, has_index: bool = True) -> Inp
     return _with_names(series, data.axes[-3 - series.axis]) if is_table else series
 
 
-def _from_xarray(name: str, data: Any, axis: Any) -> Input:
+def _from_xarray(name: str, data: Any, axis: int | None, parse: Parser) -> Input:
     dated = [d for d in data.dims if d == "time" or data[d].dtype.kind == "M"]
     if axis is None and data.ndim > 1 and len(dated) != 1:
         raise ValueError(
@@ -101,7 +100,7 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
             "use jaxcp.apply_along with dim."
         )
     default = data.get_axis_num(dated[0]) if dated else -1
-    series = _from_array(name, real_array(name, data), axis, default)
+    series = _from_array(name, real_array(name, data, parse), axis, default)
     dim = data.dims[series.axis]
     time = data.indexes.get(dim)
     if time is not None:
@@ -114,8 +113,8 @@ def _from_xarray(name: str, data: Any, axis: Any) -> Input:
     )
 
 
-def _from_polars(name: str, data: Any, axis: Any) -> Input:
-    values = table_values(name, data, data.get_columns(), indexed=False)
+def _from_polars(name: str, data: Frame, axis: int | None, parse: Parser) -> Input:
+    values = table_values(name, data, parse)
     series = _from_array(name, values, axis, default=0)
     if series.axis == -1:
         return series
@@ -132,26 +131,27 @@ def refuse_dataset(name: str, data: Any) -> None:
         )
 
 
-def dimensions(data: Any) -> int:
+def dimensions(data: object) -> int:
     """Like `numpy.ndim`, which refuses unequal lengths and traced items."""
     if isinstance(data, list | tuple):
         return 1 + (dimensions(data[0]) if data else 0)
     return getattr(data, "ndim", 0)
 
 
-def _is_series(item: Any) -> bool:
+def _is_series(item: object) -> bool:
     sized = hasattr(item, "__len__") and not isinstance(item, str | bytes)
     return sized and getattr(item, "ndim", 1) > 0
 
 
-def _from_list(name: str, items: list[Any] | tuple[Any, ...], axis: Any) -> Input:
+def _from_list(name: str, items: Sequence[Values], axis: int | None, parse: Parser) -> Input:
     if not (items and _is_series(items[0])):
         if any(isinstance(item, jax.Array) for item in items):
             return _from_array(name, real_array(name, jnp.asarray(items)), axis)
         plain = all(isinstance(item, float | np.floating) for item in items)
-        return _from_array(name, real_array(name, items if plain else object_array(items)), axis)
+        values = real_array(name, items if plain else object_array(items), parse)
+        return _from_array(name, values, axis)
 
-    parts = [_read_part(f"{name}[{i}]", item) for i, item in enumerate(items)]
+    parts = [_read_part(f"{name}[{i}]", item, parse) for i, item in enumerate(items)]
     parts = pair(parts, share_time=False)[0] if all(p.batch_axes for p in parts) else parts
     plain = all(part.lengths is None and part.labels.time is None for part in parts)
     if plain and len({part.values.shape for part in parts}) == 1:
@@ -173,7 +173,7 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
     check_same("columns", [f"The parts of {name}"], coordinates)
     if any(isinstance(part.values, jax.Array) for part in parts):
         gaps = ([(0, lengths.max() - length), *[(0, 0)] * features] for length in lengths)
-        padded: Any = jnp.stack(
+        padded: Values = jnp.stack(
             [jnp.pad(p.values, gap) for p, gap in zip(parts, gaps, strict=True)]
         )
     else:
@@ -183,31 +183,32 @@ def stack_unequal(name: str, parts: list[Input]) -> Input:
     if any(part.labels.dates is not None for part in parts):
         labels = dataclasses.replace(labels, dates=tuple(p.labels.calendars[0] for p in parts))
 
-    def rewrap(values: Any, start: int) -> list[Any]:
+    def rewrap(values: Values, start: int) -> list[Values]:
         rows = zip(parts, values, lengths, strict=True)
         return [part.rewrap(row[: max(n - start, 0)], start) for part, row, n in rows]
 
     return Input(name, padded, labels, lengths=lengths, features=features, rewrap=rewrap)
 
 
-def _read_part(name: str, item: Any) -> Input:
+def _read_part(name: str, item: Any, parse: Parser) -> Input:
     """An empty series among others is too short, not an error."""
     if _is_series(item) and len(item) == 0:
         return Input(name, np.empty(0, bool))
-    return read_container(name, item, -1)
+    return read_container(name, item, -1, parse)
 
 
-def read_container(name: str, data: Any, axis: int | None) -> Input:
+def read_container(name: str, data: Any, axis: int | None, parse: Parser = None) -> Input:
     if is_groupby(data):
-        return from_groupby(name, data, axis)
-    if (converted := as_pandas(name, data)) is not None:
-        return _from_pandas(name, converted.data, axis, converted.has_index).then(converted.back)
+        return from_groupby(name, data, axis, parse)
+    if (converted := as_pandas(name, data, parse)) is not None:
+        table = _from_pandas(name, converted.data, axis, parse, converted.has_index)
+        return table.then(converted.back)
     if is_instance(data, "netCDF4", "Variable"):
-        return _from_netcdf(name, data, axis)
+        return _from_netcdf(name, data, axis, parse)
     if isinstance(data, list | tuple):
-        return _from_list(name, data, axis)
+        return _from_list(name, data, axis, parse)
     if is_instance(data, "pandas", "Series", "DataFrame"):
-        return _from_pandas(name, data, axis)
+        return _from_pandas(name, data, axis, parse)
     if isinstance(data, TimedSeries):
         return dataclasses.replace(
             _from_array(name, real_array(name, data.values), axis),
@@ -215,13 +216,13 @@ def read_container(name: str, data: Any, axis: int | None) -> Input:
             rewrap=lambda v, start: dataclasses.replace(data, values=v, times=data.times[start:]),
         )
     if is_instance(data, "xarray", "DataArray"):
-        return _from_xarray(name, data, axis)
+        return _from_xarray(name, data, axis, parse)
     if is_instance(data, "polars", "DataFrame"):
-        return _from_polars(name, data, axis)
+        return _from_polars(name, data, axis, parse)
     if is_instance(data, "polars", "Series") or is_instance(
         data, "pyarrow", "Array", "ChunkedArray"
     ):
-        series = _from_array(name, column_values(name, data, indexed=False), axis)
+        series = _from_array(name, column_values(name, data, parse, indexed=False), axis)
         return series.then(lambda values, _: column_like(data, values))
     refuse_dataset(name, data)
     if isinstance(data, dict | set):
@@ -231,7 +232,12 @@ def read_container(name: str, data: Any, axis: int | None) -> Input:
         raise TypeError(
             f"{name} is a {type(data).__name__}, which jaxcp cannot read; convert it to pandas."
         )
-    return _from_array(name, real_array(name, data), axis)
+    series = _from_array(name, real_array(name, data, parse), axis)
+    dates = data.dates if isinstance(data, DatedBlock) else None
+    if dates is None or len(dates) != series.length:
+        return series
+    series = dataclasses.replace(series, labels=Labels(dates=dates))
+    return series.then(lambda values, start: DatedBlock.of(np.asarray(values), dates[start:]))
 
 
 def declared_fill_values(data: Any) -> tuple[float, ...]:
@@ -243,8 +249,8 @@ def declared_fill_values(data: Any) -> tuple[float, ...]:
     return tuple(float(v) for values in declared if values.dtype.kind in "iuf" for v in values)
 
 
-def read(name: str, data: Any, axis: int | None) -> Input:
+def read(name: str, data: object, axis: int | None, parse: Parser = None) -> Input:
     """The one way in for an argument that holds series."""
     with debugging_aside():
-        given = read_container(name, data, axis)
-    return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))
+        given = read_container(name, data, axis, parse)
+    return warn_of_fill_values(given, declared_fill_values(data))

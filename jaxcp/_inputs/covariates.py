@@ -1,13 +1,13 @@
 """Reading covariates, whose axes can be told apart only with the response's help."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.types import Data
 from jaxcp._inputs.containers import read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
@@ -23,7 +23,7 @@ def _as_one(x: Input) -> Input:
     return dataclasses.replace(x.with_stored(x.stored[..., None]), features=1)
 
 
-def _read(name: str, data: Any, y: Input) -> Input:
+def _read(name: str, data: Data, y: Input) -> Input:
     if is_groupby(data):
         return from_groupby(name, data, None, features=1)
     if is_table(data):
@@ -81,7 +81,7 @@ def _read(name: str, data: Any, y: Input) -> Input:
     )
 
 
-def read_covariates(name: str, data: Any, y: Input) -> Input:
+def read_covariates(name: str, data: Data, y: Input) -> Input:
     """`data` with shape (..., n, d). Its length is checked later, against the response's."""
     with debugging_aside():
         return warn_of_fill_values(_read(name, data, y))

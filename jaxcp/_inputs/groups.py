@@ -1,24 +1,27 @@
 """Reading a pandas `groupby`: a long table as a batch of series of any lengths."""
 
 import dataclasses
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
 from jaxcp._base.labels import Labels
+from jaxcp._base.types import Frame, Index, Values
 from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
 from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged
+from jaxcp._inputs.numbers import Parser
 from jaxcp._inputs.tables import column_values, table_values
 from jaxcp._time.order import as_times, check_time_order, holds_dates
 
 
-def is_groupby(data: Any) -> bool:
+def is_groupby(data: object) -> bool:
     is_pandas = is_instance(data, "pandas.api.typing", "SeriesGroupBy", "DataFrameGroupBy")
     return is_pandas or is_foreign_groupby(data)
 
 
-def _keys_and_rows(groups: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+def _keys_and_rows(groups: Any) -> tuple[Index, np.ndarray, np.ndarray]:
     """The groups' keys and lengths, and the table's rows, group by group."""
     sizes = groups.size()
     if sizes.ndim == 2:
@@ -40,10 +43,10 @@ def _keys_and_rows(groups: Any) -> tuple[Any, np.ndarray, np.ndarray]:
     return sizes.index, sizes.to_numpy(int), rows[: sizes.sum()]
 
 
-def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Any]) -> None:
+def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Hashable]) -> None:
     # Only a grouping remembers the table that a column was selected from.
     groupings = getattr(getattr(groups, "_grouper", None), "groupings", [])
-    table: Any = getattr(groupings[0], "obj", None) if groupings else groups.obj
+    table: Frame = getattr(groupings[0], "obj", None) if groupings else groups.obj
     if is_instance(table, "pandas", "DataFrame"):
         for label, column in table.items():
             if label not in key_names and holds_dates(column):
@@ -54,7 +57,7 @@ def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Any]) -> N
 
 
 def _check_order_within(
-    name: str, keys: Any, lengths: np.ndarray, index: Any, times: Any, has_index: bool
+    name: str, keys: Index, lengths: np.ndarray, index: Index, times: Index, has_index: bool
 ) -> None:
     codes = times.factorize(sort=True)[0]
     group = np.repeat(np.arange(len(keys)), lengths)
@@ -66,14 +69,12 @@ def _check_order_within(
         )
 
 
-def from_groupby(name: str, groups: Any, axis: Any, *, features: int = 0) -> Input:
+def from_groupby(
+    name: str, groups: Any, axis: int | None, parse: Parser = None, *, features: int = 0
+) -> Input:
     """With `features`, each selected column is one coordinate of every group's series."""
-    if (converted := as_pandas(name, groups)) is None:
-        return _from_pandas(name, groups, axis, features, has_index=True)
-    return _from_pandas(name, converted.data, axis, features, has_index=False).then(converted.back)
-
-
-def _from_pandas(name: str, groups: Any, axis: Any, features: int, *, has_index: bool) -> Input:
+    converted = as_pandas(name, groups, parse)
+    groups, has_index = (groups, True) if converted is None else (converted.data, False)
     pandas = require("pandas", "labelled")
     if axis not in (None, 0):
         raise ValueError(f"{name} is a groupby, whose time runs down its rows; leave axis out.")
@@ -94,15 +95,15 @@ def _from_pandas(name: str, groups: Any, axis: Any, features: int, *, has_index:
         _refuse_dates_in_a_column(name, groups, key_names)
 
     if table.ndim == 1:
-        flat, columns = column_values(name, table)[:, None], [table.name]
+        flat, columns = column_values(name, table, parse)[:, None], [table.name]
     elif features or table.shape[1] == 1:
-        flat, columns = table_values(name, table, [c for _, c in table.items()]), list(table)
+        flat, columns = table_values(name, table, parse), list(table)
     else:
         how = f"as in .groupby(...)[{table.columns[-1]!r}]"
         how = how if has_index else "with the keys and the dates, before .group_by()"
         raise ValueError(f"{name} groups {table.shape[1]} columns; select one, {how}.")
 
-    def rewrap(values: Any, start: int) -> Any:
+    def rewrap(values: Values, start: int) -> Frame:
         whole = np.full(len(table), np.nan)
         whole[rows] = np.concatenate([row[:n] for row, n in zip(values, lengths, strict=True)])
         column = pandas.Series(whole, table.index, name=columns[0])
@@ -115,4 +116,5 @@ def _from_pandas(name: str, groups: Any, axis: Any, features: int, *, has_index:
         # One group's row numbers could pass for years.
         labels = dataclasses.replace(labels, dates=(None,))
     values = Ragged(flat[rows] if features else flat[rows, 0], lengths)
-    return Input(name, values, labels, -1, lengths, features, (Axis(None, keys),), rewrap)
+    series = Input(name, values, labels, -1, lengths, features, (Axis(None, keys),), rewrap)
+    return series if converted is None else series.then(converted.back)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Index, Values
 
 
 class EmptyError(ValueError):
@@ -19,7 +21,7 @@ class EmptyError(ValueError):
 class Ragged:
     """Series of any lengths, end to end: padding them all to the longest could fill the memory."""
 
-    flat: Any
+    flat: Values
     lengths: np.ndarray
 
     @property
@@ -41,7 +43,7 @@ class Ragged:
         held = time < lengths[:, None]
         return held, (starts[:, None] + time)[held]
 
-    def padded(self, rows: np.ndarray) -> Any:
+    def padded(self, rows: np.ndarray) -> Values:
         held, places = self.places(rows)
         if not isinstance(self.flat, np.ndarray):
             return jnp.zeros(held.shape, self.dtype).at[held].set(self.flat[places])
@@ -49,7 +51,7 @@ class Ragged:
         values[held] = self.flat[places]
         return values
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.padded(np.arange(len(self.lengths))), dtype)
 
 
@@ -57,7 +59,7 @@ class Axis(NamedTuple):
     """A batch axis, with its dimension's name and its labels where it has them."""
 
     name: Hashable | None = None
-    index: Any = None
+    index: Index = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,14 +67,14 @@ class Input:
     """One argument. `values` has batch axes, then time, then `features` more axes (0 or 1)."""
 
     name: str
-    values: Any
+    values: Values
     labels: Labels = dataclasses.field(default_factory=Labels)
     axis: int = -1  # Where time was, counted from the end.
     lengths: np.ndarray | None = None  # Of series that differ in length.
     features: int = 0
     batch_axes: tuple[Axis, ...] = ()  # Empty for bare arrays.
     # Puts values of the argument's own shape into its kind of container, from a time onwards.
-    rewrap: Callable[[Any, int], Any] = lambda values, start: values
+    rewrap: Callable[[Values, int], Values] = lambda values, start: values
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
@@ -83,15 +85,15 @@ class Input:
         return self.values.shape[-1 - self.features]
 
     @property
-    def each_length(self) -> Any:
+    def each_length(self) -> Values:
         return self.length if self.lengths is None else self.lengths
 
     @property
-    def stored(self) -> Any:
+    def stored(self) -> Values:
         """The values as one array, in whatever arrangement."""
         return self.values.flat if isinstance(self.values, Ragged) else self.values
 
-    def with_stored(self, values: Any) -> Self:
+    def with_stored(self, values: Values) -> Self:
         if isinstance(self.values, Ragged):
             values = Ragged(values, self.values.lengths)
         return dataclasses.replace(self, values=values)
@@ -109,21 +111,21 @@ class Input:
         lengths = None if self.lengths is None else self.lengths[rows]
         return type(self)(self.name, values, lengths=lengths, features=self.features)
 
-    def then(self, convert: Callable[[Any, int], Any]) -> Self:
+    def then(self, convert: Callable[[Values, int], Values]) -> Self:
         """With one more step on the way back to the container, which traced values skip."""
 
-        def rewrap(values: Any, start: int) -> Any:
+        def rewrap(values: Values, start: int) -> Values:
             inner = self.rewrap(values, start)
             return inner if is_traced(inner) else convert(inner, start)
 
         return dataclasses.replace(self, rewrap=rewrap)
 
-    def restore_axis(self, values: Any) -> Any:
+    def restore_axis(self, values: Values) -> Values:
         if self.axis == -1:
             return values
         return values.__array_namespace__().moveaxis(values, -1, self.axis)
 
-    def restore(self, values: Any, start: int = 0) -> Any:
+    def restore(self, values: Values, start: int = 0) -> Values:
         """Series with time last, in the layout and container that the user gave."""
         return self.rewrap(self.restore_axis(values), start)
 
@@ -134,3 +136,22 @@ class TimedSeries:
 
     values: np.ndarray
     times: np.ndarray
+
+
+class DatedBlock(np.ndarray):
+    """A block of a grid: an array whose dates stay with it through NumPy's functions."""
+
+    dates: Index
+
+    @classmethod
+    def of(cls, values: np.ndarray, dates: Index) -> Self:
+        block = values.view(cls)
+        block.dates = dates
+        return block
+
+    def __array_finalize__(self, source: object) -> None:
+        self.dates = getattr(source, "dates", None)
+
+    def __array_function__(self, *call: Any) -> object:
+        found = super().__array_function__(*call)
+        return self.of(found, self.dates) if type(found) is np.ndarray else found

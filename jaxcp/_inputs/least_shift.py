@@ -2,16 +2,16 @@
 
 import math
 import numbers
-from typing import Any
 
 import numpy as np
 
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Values
 
 _FORMS = 'a number in the unit of the data, or a percentage such as "2%"'
 
 
-def check_min_shift(value: Any) -> tuple[float, bool]:
+def check_min_shift(value: Values) -> tuple[float, bool]:
     """The size, as a fraction if it is a percentage, and whether it is relative to the level."""
     if is_traced(value):
         raise TypeError(f"min_shift cannot be traced; pass {_FORMS}.")

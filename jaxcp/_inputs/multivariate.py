@@ -5,13 +5,14 @@ from typing import Any
 from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.types import Data
 from jaxcp._inputs.containers import declared_fill_values, dimensions, read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, Input
 
 
-def _holds_tables(data: Any) -> bool:
+def _holds_tables(data: object) -> bool:
     if not (isinstance(data, list | tuple) and data):
         return False
     return is_table(data[0]) or (dimensions(data[0]) == 2 and len({len(each) for each in data}) > 1)
@@ -44,7 +45,7 @@ def _read(name: str, data: Any, axis: int | None) -> Input:
     return Input(name, columns.values.mT, labels, features=1, batch_axes=tuple(batch_axes))
 
 
-def read_multivariate(name: str, data: Any, axis: int | None) -> Input:
+def read_multivariate(name: str, data: Data, axis: int | None) -> Input:
     """`data` with shape (..., n, d)."""
     with debugging_aside():
         given = _read(name, data, axis)

@@ -1,11 +1,9 @@
 """From arrays of any dtype to real numbers, without losing digits in silence."""
 
-import contextlib
-import contextvars
 import decimal
 import numbers
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,32 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import is_instance
+from jaxcp._base.types import Values
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
 _CENSORED = re.compile(r"\s*[<≤>≥]")
 EXACT_INTEGERS = 2**53
-
-
-_text_reader: contextvars.ContextVar[Callable[[str, str], float] | None] = contextvars.ContextVar(
-    "text_reader", default=None
-)
-
-
-@contextlib.contextmanager
-def reading_text(reader: Callable[[str, str], float]) -> Iterator[None]:
-    """Have `reader(name, text)` turn text into numbers, in whatever container it lies."""
-    token = _text_reader.set(reader)
-    try:
-        yield
-    finally:
-        _text_reader.reset(token)
+# Turns text into a number, given the name of what holds it. Without one, text is an error.
+Parser = Callable[[str, str], float] | None
 
 
 class NotNumbersError(TypeError):
-    example: Any
+    example: object
 
 
-def not_numbers(name: str, example: Any, *, indexed: bool = True) -> NotNumbersError:
+def not_numbers(name: str, example: object, *, indexed: bool = True) -> NotNumbersError:
     example = example.item() if isinstance(example, np.str_ | np.bytes_) else example
     if isinstance(example, complex | np.complexfloating):
         kind, fix = "complex numbers", "pass the real part or the modulus"
@@ -64,14 +50,14 @@ def not_numbers(name: str, example: Any, *, indexed: bool = True) -> NotNumbersE
     return error
 
 
-def _is_gap(item: Any) -> bool:
+def _is_gap(item: object) -> bool:
     return item is None or item is np.ma.masked or is_instance(item, "pandas.api.typing", "NAType")
 
 
-def _from_objects(name: str, objects: np.ndarray) -> np.ndarray:
+def _from_objects(name: str, objects: np.ndarray, parse: Parser) -> np.ndarray:
     items = [np.nan if _is_gap(item) else item for item in objects.flat]
-    if reader := _text_reader.get():
-        items = [reader(name, str(item)) if isinstance(item, str) else item for item in items]
+    if parse:
+        items = [parse(name, str(item)) if isinstance(item, str) else item for item in items]
     real = numbers.Real | decimal.Decimal | np.bool_
     others = [x for x in items if not isinstance(x, real) or isinstance(x, np.timedelta64)]
     if others:
@@ -90,7 +76,7 @@ def _too_large(name: str) -> ValueError:
     )
 
 
-def real_array(name: str, data: Any) -> Any:
+def real_array(name: str, data: Any, parse: Parser = None) -> Values:
     """`data` as a NumPy or JAX array of a real dtype, with NaN for whatever is missing."""
     if isinstance(data, jax.Array):
         if not any(jnp.issubdtype(data.dtype, kind) for kind in (jnp.floating, jnp.integer, bool)):
@@ -104,17 +90,17 @@ def real_array(name: str, data: Any) -> Any:
         data = data[...]
     elif is_instance(data, "xarray", "DataArray"):
         data = data.data if data.chunks is not None else data.values
-        return real_array(name, data)
+        return real_array(name, data, parse)
     elif isinstance(data, list | tuple) and data and not np.isscalar(data[0]):
         if all(np.ndim(item) for item in data):
-            data = [real_array(name, item) for item in data]
+            data = [real_array(name, item, parse) for item in data]
     elif hasattr(data, "__array__"):
         data = np.asanyarray(data)
     if np.ma.isMaskedArray(data):
-        return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0)))
+        return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0), parse))
     array = np.asarray(data)
     if array.dtype.kind in "OUT":
-        return _from_objects(name, array.astype(object))
+        return _from_objects(name, array.astype(object), parse)
     if array.size and array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
         raise not_numbers(name, array.flat[0])
     if array.dtype.kind in "iu" and array.itemsize == 8 and array.size:
@@ -124,16 +110,16 @@ def real_array(name: str, data: Any) -> Any:
     return array
 
 
-def _is_single(array: Any) -> bool:
+def _is_single(array: Values) -> bool:
     return jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.itemsize <= 4
 
 
-def rounding_of(arrays: list[Any]) -> float:
+def rounding_of(arrays: list[Values]) -> float:
     """The relative error of values stored in these arrays, taking half precision as single."""
     return float(np.finfo(np.float32 if any(map(_is_single, arrays)) else np.float64).eps)
 
 
-def result_dtype(arrays: list[Any]) -> np.dtype:
+def result_dtype(arrays: list[Values]) -> np.dtype:
     """The float type of the results for these JAX arrays: theirs, and at least float32."""
     narrow = arrays and all(map(_is_single, arrays))
     return np.dtype(np.float32 if narrow else jax.dtypes.canonicalize_dtype(float))

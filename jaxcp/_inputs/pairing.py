@@ -1,7 +1,7 @@
 """Bringing a call's inputs into one batch: by name where they have names, or not at all."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from jaxcp._base.labels import Labels, check_same
 from jaxcp._inputs.input import Axis, Input
 
 
-def _dimensions(each: Input) -> list[Any]:
+def _dimensions(each: Input) -> list[Hashable]:
     return [axis.name for axis in each.batch_axes if axis.name is not None]
 
 
-def _in_order(each: Input, order: list[Any]) -> Input:
+def _in_order(each: Input, order: list[Hashable]) -> Input:
     """The input with these dimensions, of which the ones that it lacks have length one."""
     own = _dimensions(each)
     if not own or own == order:

@@ -1,10 +1,11 @@
 """Which season each value belongs to: by counting rows, or by the calendar."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from jaxcp._base.checks import check_choice, check_integer
+from jaxcp._base.types import Index, Values
 from jaxcp._base.warnings import warn
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.times import for_each_series
@@ -15,7 +16,7 @@ Period = int | Literal["year", "week", "day"]
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
-def check_period(period: Any) -> Any:
+def check_period(period: Period) -> Period:
     if isinstance(period, str):
         check_choice("period", period, ("year", "week", "day"), or_else="a number of rows")
         return period
@@ -56,7 +57,7 @@ class Seasons(NamedTuple):
         return (np.searchsorted((around[1:] + around[:-1]) / 2, phases) - 1) % len(centres)
 
 
-def require_calendar(name: str, index: Any, period: str) -> Calendar:
+def require_calendar(name: str, index: Index, period: str) -> Calendar:
     if (calendar := seasonal_calendar_of(name, index)) is None:
         raise ValueError(
             f'period="{period}" is read from dates, and {name} has none; give it an index of '
@@ -95,7 +96,7 @@ def skips_rows(times: np.ndarray, period: int, first: int = 0) -> bool:
     return bool(is_uneven and len(spans) > 1 and np.ptp(spans) > steps.min() / 2)
 
 
-def check_count(name: str, index: Any, period: int) -> None:
+def check_count(name: str, index: Index, period: int) -> None:
     """Refuse dates with absent rows, and warn of dates that the count drifts through."""
     calendar = seasonal_calendar_of(name, index)
     if calendar is None or len(index) < period + 2 or period == 1:
@@ -147,7 +148,7 @@ def _place_by_calendar(name: str, calendar: Calendar, period: str) -> Placed:
     return Placed(seasons, named.centres[seasons] / cycle, times - times[0])
 
 
-def _place(name: str, index: Any, length: int, period: Any) -> Placed:
+def _place(name: str, index: Index, length: int, period: Period) -> Placed:
     if isinstance(period, str):
         if length < 2:
             return _nowhere(length)
@@ -160,12 +161,12 @@ def _place(name: str, index: Any, length: int, period: Any) -> Placed:
     )
 
 
-def _for_batch(series: Input, each: list[Placed]) -> dict[str, Any]:
+def _for_batch(series: Input, each: list[Placed]) -> dict[str, Values]:
     fields = zip(Placed._fields, zip(*each, strict=True), strict=True)
     return {name: for_each_series(series, list(rows)) for name, rows in fields}
 
 
-def placed_series(series: Input, period: Any) -> dict[str, Any]:
+def placed_series(series: Input, period: Period) -> dict[str, Values]:
     """The fields of `Placed`, for all series of a batch."""
     indexes = series.labels.calendars
     if series.lengths is None:
@@ -189,7 +190,7 @@ def placed_series(series: Input, period: Any) -> dict[str, Any]:
     return _for_batch(series, each)
 
 
-def calendar_cycles(series: Input, fewest: int) -> list[dict[str, Any]]:
+def calendar_cycles(series: Input, fewest: int) -> list[dict[str, Values]]:
     """As `placed_series`, for a day, a week and a year, where some series shows so many of them."""
     indexes = series.labels.calendars
     calendars = [seasonal_calendar_of(series.name, index) for index in indexes]

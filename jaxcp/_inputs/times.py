@@ -1,9 +1,6 @@
 """The times that a line is fitted against: those given beside the values, or else the labels'."""
 
-import contextlib
-import contextvars
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -11,39 +8,21 @@ import numpy as np
 
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Data, Values
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import Input, Ragged
 from jaxcp._inputs.numbers import real_array
 from jaxcp._time.spacing import GivenTimes, timeline_of
 
-_grid_dates: contextvars.ContextVar[Any] = contextvars.ContextVar("grid_dates", default=None)
 
-
-@contextlib.contextmanager
-def blocks_dated(index: Any) -> Iterator[None]:
-    """Give a grid's dates to the bare blocks that are read meanwhile, through any wrapper."""
-    token = _grid_dates.set(index)
-    try:
-        yield
-    finally:
-        _grid_dates.reset(token)
-
-
-def with_grid_dates(series: Input) -> Input:
-    dates = _grid_dates.get()
-    if dates is None or series.labels.time is not None or len(dates) != series.length:
-        return series
-    return dataclasses.replace(series, labels=dataclasses.replace(series.labels, dates=dates))
-
-
-def for_each_series(series: Input, rows: list[np.ndarray]) -> Any:
+def for_each_series(series: Input, rows: list[np.ndarray]) -> np.ndarray | Ragged:
     """A number for each time, from one row for all series or a row for each."""
     if len(rows) == 1:
         return rows[0]
     return Ragged(np.concatenate(rows), np.asarray(series.lengths))
 
 
-def _from_labels(series: Input) -> Any:
+def _from_labels(series: Input) -> np.ndarray | Ragged | None:
     each = [timeline_of(index).steps for index in series.labels.calendars]
     if all(steps is None for steps in each):
         return None
@@ -54,7 +33,7 @@ def _from_labels(series: Input) -> Any:
     return for_each_series(series, rows)
 
 
-def _numbers(name: str, times: Any) -> Any:
+def _numbers(name: str, times: Values) -> Values:
     """Checked if they can be seen, and counted from the first so that no digits are lost."""
     dtype = getattr(times, "dtype", None)
     if getattr(dtype, "kind", "") in ("M", "m"):
@@ -72,7 +51,7 @@ def _numbers(name: str, times: Any) -> Any:
     return values if values.dtype.kind in "iu" else values.astype(float)
 
 
-def _since_first(name: str, times: Any) -> Any:
+def _since_first(name: str, times: Values) -> Values:
     if not is_traced(times):
         wrong = ~np.isfinite(times)
         wrong[..., 1:] |= times[..., 1:] <= times[..., :-1]
@@ -81,7 +60,7 @@ def _since_first(name: str, times: Any) -> Any:
     return (times - times[..., :1]).astype(float)
 
 
-def _disorder(name: str, times: np.ndarray, place: tuple[Any, ...]) -> str:
+def _disorder(name: str, times: np.ndarray, place: tuple[np.intp, ...]) -> str:
     time, before = times[place], times[(*place[:-1], place[-1] - 1)]
     if not np.isfinite(time):
         problem, fix = "is missing", "fill it in, for example halfway between its neighbours"
@@ -105,7 +84,7 @@ def _for_unequal(series: Input, times: Any) -> Ragged:
     return Ragged(np.concatenate(rows), np.asarray(series.lengths))
 
 
-def _given(series: Input, times: Any) -> tuple[Any, np.ndarray | None]:
+def _given(series: Input, times: Any) -> tuple[Values, np.ndarray | None]:
     """Since the first time, with time last; and as they were given, if those of one series."""
     is_nested = is_groupby(times) or (isinstance(times, list | tuple) and np.ndim(times[:1]) > 1)
     if series.lengths is not None and (is_nested or np.ptp(series.lengths)):
@@ -125,7 +104,9 @@ def _given(series: Input, times: Any) -> tuple[Any, np.ndarray | None]:
     return _since_first("times", values), None if is_traced(values) or values.ndim > 1 else values
 
 
-def timed(series: Input, times: Any, *, fits_line: bool = True) -> tuple[Input, dict[str, Any]]:
+def timed(
+    series: Input, times: Data | None, *, fits_line: bool = True
+) -> tuple[Input, dict[str, Values]]:
     """The series, and the arguments that give a task its times where they are not even."""
     if times is None:
         elapsed = _from_labels(series) if fits_line else None

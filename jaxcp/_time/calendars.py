@@ -2,11 +2,12 @@
 
 import datetime
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+from jaxcp._base.types import Index
 from jaxcp._time.order import as_times, holds_years
 
 DAY = 86_400
@@ -56,7 +57,7 @@ class Calendar(NamedTuple):
         return into_first + (self.elapsed - self.elapsed[0]) / (self.year_days * DAY)
 
 
-def utc_offset(label: Any) -> datetime.timedelta | None:
+def utc_offset(label: object) -> datetime.timedelta | None:
     """Of a date, or of one as text. None if it has no time zone, or is no date."""
     if isinstance(label, str) and _UTC_OFFSET.search(label):
         label = require("pandas", "labelled").Timestamp(label)
@@ -77,7 +78,7 @@ def _from_numpy(local: np.ndarray, universal: np.ndarray | None = None) -> Calen
     return Calendar(months.astype(int) + 12 * 1970, days, _seconds(local), elapsed)
 
 
-def _from_model(dates: Any) -> Calendar:
+def _from_model(dates: Index) -> Calendar:
     fields = [
         (
             12 * t.year + t.month - 1,
@@ -93,7 +94,7 @@ def _from_model(dates: Any) -> Calendar:
     return Calendar(months, days, local, local, year_days)
 
 
-def _from_levels(index: Any) -> Calendar | None:
+def _from_levels(index: Index) -> Calendar | None:
     """Levels of numbers that are named for a year and its parts, or look like year and month."""
     names = [str(name).lower() for name in index.names]
     levels = [index.get_level_values(number).to_numpy(int) for number in range(index.nlevels)]
@@ -120,7 +121,7 @@ def _from_decimal_years(years: np.ndarray) -> Calendar:
     return _from_numpy(start + (end - start) * (years % 1))
 
 
-def seasonal_calendar_of(name: str, index: Any) -> Calendar | None:
+def seasonal_calendar_of(name: str, index: Index) -> Calendar | None:
     """Decimal years tell the season too. For a slope they are used as they are."""
     if index is not None and len(index) and index.dtype.kind == "f" and holds_years(index):
         years = np.asarray(index)
@@ -128,7 +129,7 @@ def seasonal_calendar_of(name: str, index: Any) -> Calendar | None:
     return calendar_of(name, index)
 
 
-def calendar_of(name: str, index: Any) -> Calendar | None:
+def calendar_of(name: str, index: Index) -> Calendar | None:
     """None for labels that are no dates."""
     if index is None or not len(index):
         return None

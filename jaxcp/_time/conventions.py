@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import require
+from jaxcp._base.types import Index, Values
 
 _UNITS = re.compile(r"\s*(\w+?)s?(?:\s+since\s+((-?\d+)(?:-(\d+))?.*))?\s*")
 _SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
@@ -14,7 +15,7 @@ _SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 _OF_THE_VALUES = ("valid_min", "valid_max", "valid_range", "actual_range", "add_offset")
 
 
-def decoded_times(numbers: Any, attributes: Mapping[str, Any]) -> Any:
+def decoded_times(numbers: Values, attributes: Mapping[str, object]) -> Index:
     """An index of what a coordinate's numbers stand for, or None if they have no `units`."""
     if numbers is None or numbers.dtype.kind not in "iuf" or not attributes.get("units"):
         return None
@@ -38,7 +39,7 @@ def decoded_times(numbers: Any, attributes: Mapping[str, Any]) -> Any:
     return pandas.Index(values, name="position")
 
 
-def with_values(array: Any, values: Any) -> Any:
+def with_values(array: Any, values: Values) -> Any:
     """A DataArray with other numbers, less the packing and the limits of its old ones."""
     found = array.copy(data=values)
     found.encoding = {}

@@ -1,19 +1,19 @@
 """Which indexes stand for time, and whether they are in its order."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from jaxcp._base.extras import require
 from jaxcp._base.labels import as_text
+from jaxcp._base.types import Frame, Index
 
 _ISO_DATE = re.compile(r"\d{4}[-/]\d{1,2}")
 _SPLIT_YEAR = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}")
 
 
-def _split_years(index: Any) -> list[int] | None:
+def _split_years(index: Index) -> list[int] | None:
     """The first years of labels such as "1940-41", if all are: water years, or winters."""
     years = []
     for label in index:
@@ -25,7 +25,7 @@ def _split_years(index: Any) -> list[int] | None:
     return years if len(set(years)) > 1 or int(index[0][5:]) not in range(1, 13) else None
 
 
-def as_times(name: str, index: Any) -> Any:
+def as_times(name: str, index: Index) -> Index:
     """The index if its order must be that of time, or None if it only numbers or names rows."""
     pandas = require("pandas", "labelled")
     if isinstance(index, pandas.MultiIndex):
@@ -57,7 +57,7 @@ def as_times(name: str, index: Any) -> Any:
     return index if dated else None
 
 
-def holds_years(index: Any) -> bool:
+def holds_years(index: Index) -> bool:
     """Whether an index of numbers is named for years, or has no name and looks like them."""
     name = getattr(index, "name", None)
     if name is not None and str(name).lower() != "time":
@@ -65,7 +65,7 @@ def holds_years(index: Any) -> bool:
     return bool(max(len(index), 1000) <= index[0] <= index[-1] <= 2500)
 
 
-def holds_dates(column: Any) -> bool:
+def holds_dates(column: Frame) -> bool:
     """Whether a pandas column's first value is a date, a period, or a date as text."""
     first = next(iter(column.dropna().iloc[:1].tolist()), None)
     if isinstance(first, str):
@@ -73,7 +73,7 @@ def holds_dates(column: Any) -> bool:
     return hasattr(first, "year")
 
 
-def _first_disorder(index: Any, times: Any) -> tuple[str, str]:
+def _first_disorder(index: Index, times: Index) -> tuple[str, str]:
     """What kind of fault comes first, and its description."""
     flat = times.to_flat_index()
     if flat.hasnans:
@@ -103,7 +103,7 @@ _FIXES_WITHOUT_AN_INDEX = _FIXES | {
 }
 
 
-def check_time_order(name: str, index: Any, *, is_column: bool = False) -> None:
+def check_time_order(name: str, index: Index, *, is_column: bool = False) -> None:
     times = as_times(name, index) if len(index) else None
     if times is None or (times.is_monotonic_increasing and times.is_unique):
         return

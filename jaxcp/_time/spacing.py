@@ -1,10 +1,11 @@
 """When a series' labels say that its values were taken, and how many steps make a year."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jaxcp._base.types import Index
 from jaxcp._time.calendars import DAY, Calendar, calendar_of
 from jaxcp._time.order import as_times, holds_years
 
@@ -43,7 +44,7 @@ def _of_calendar(calendar: Calendar) -> Timeline:
     return _timeline(calendar.elapsed, year)
 
 
-def timeline_of(index: Any) -> Timeline:
+def timeline_of(index: Index) -> Timeline:
     if index is None or isinstance(index, GivenTimes) or len(index) < 2:
         return Timeline()
     if (calendar := calendar_of("x", index)) is not None:

@@ -106,6 +106,19 @@ def test_grids_use_their_dates_even_through_a_wrapper(fit):
     assert "slope_per_year" not in found or found.slope_per_year.units == "K/year"
 
 
+def test_a_blocks_dates_outlast_numpy_and_their_loss_is_pointed_out():
+    grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES})
+
+    def prepared(x):
+        return jaxcp.trend_test(jaxcp.recensor(np.where(x > 99, np.nan, x)))
+
+    found = jaxcp.apply_along(prepared, grid, dim="time")
+    np.testing.assert_allclose(found.slope_per_year, jaxcp.trend_test(grid).slope_per_year)
+    with pytest.warns(UserWarning, match="uneven dates"):
+        found = jaxcp.apply_along(lambda x: jaxcp.trend_test(np.array(x)), grid, dim="time")
+    assert "slope_per_year" not in found
+
+
 def test_a_grid_has_the_ends_of_the_interval():
     grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES})
     low, high = jaxcp.trend_test(X, times=YEARS).confidence_interval()

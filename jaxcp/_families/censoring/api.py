@@ -3,13 +3,12 @@
 import functools
 import math
 import re
-from typing import Any
 
 import jax
 import numpy as np
 
+from jaxcp._base.types import Data, Values
 from jaxcp._inputs.containers import read
-from jaxcp._inputs.numbers import reading_text
 
 _REPORT = re.compile(r"\s*(?:([<≤>≥])=?)?\s*(.*?)\s*", re.DOTALL)
 _MISSING = ("", "na", "n/a", "nan", "null", "none")
@@ -36,7 +35,7 @@ def _number(name: str, text: str, *, as_limit: bool) -> float:
     return number if as_limit or not sign else -math.inf if is_below else math.inf
 
 
-def recensor(x: Any, *, axis: int | None = None) -> Any:
+def recensor(x: Data, *, axis: int | None = None) -> Values:
     """Numbers from reports such as "<0.05", with all that lies below one limit tied.
 
     A laboratory's limit falls over the years, so putting the limit, or half of it, in place of
@@ -46,8 +45,10 @@ def recensor(x: Any, *, axis: int | None = None) -> Any:
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`, but the values may be text. Empty text is missing.
+    x : array_like
+        One series or a batch, in any container, whose values may be text. Empty text is missing.
+    axis
+        As in `hodges_lehmann_test`.
 
     Returns
     -------
@@ -64,12 +65,10 @@ def recensor(x: Any, *, axis: int | None = None) -> Any:
     >>> jaxcp.recensor(["<1", "2.5", "0.4", "<0.2", 1])
     array([0.5, 2.5, 0.5, 0.5, 1. ])
     """
-    with reading_text(functools.partial(_number, as_limit=True)):
-        series = read("x", x, axis)
+    series = read("x", x, axis, functools.partial(_number, as_limit=True))
     if isinstance(series.values, jax.Array):
         return x
-    with reading_text(functools.partial(_number, as_limit=False)):
-        sides = read("x", x, axis).stored.astype(float)
+    sides = read("x", x, axis, functools.partial(_number, as_limit=False)).stored.astype(float)
     values = series.stored.astype(float)
 
     def tie(values: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -6,12 +6,13 @@ import jax
 
 from jaxcp._base.checks import check_integer, check_result_size
 from jaxcp._base.extras import is_instance
+from jaxcp._base.types import Values
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.frames import as_pandas
 from jaxcp._inputs.groups import is_groupby
 
 
-def lagged(series: Any, order: int) -> tuple[Any, Any]:
+def lagged(series: Any, order: int) -> tuple[Values, Values]:
     """The response and covariates of an autoregression, for `regression_change_test`.
 
     Parameters
