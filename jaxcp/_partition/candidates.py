@@ -26,10 +26,18 @@ def candidates(totals: Array, n: Array, min_size: Array, most: int) -> Array:
     # Uncentred, a drop within a steep rise would have the smallest contrast.
     contrasts = centre(ahead - 2 * totals.T[:-1] + behind, is_allowed[:, None])
     contrasts, slack = jnp.abs(contrasts).max(axis=1), rounding_error(jnp.abs(totals).max())
+    return peaks(contrasts, slack, n, min_size, most)
+
+
+def peaks(contrasts: Array, slack: Array, n: Array, min_size: Array, most: int) -> Array:
+    """The candidates for a contrast at each position, whose rounding error is `slack`."""
+    size = len(contrasts)
+    position = jnp.arange(size, dtype=jnp.int32)
+    is_allowed = (position >= min_size) & (position <= n - min_size)
     # Only local maxima count, or the shoulder of a large jump would hide a small one.
     is_peak = contrasts + slack >= jnp.maximum(jnp.roll(contrasts, 1), jnp.roll(contrasts, -1))
-    peaks = is_peak * is_allowed * jnp.maximum(contrasts - slack, 0)
-    grades = jnp.where(is_allowed, jnp.round(_GRADES * peaks / (peaks.max() + slack)), -1)
+    heights = is_peak * is_allowed * jnp.maximum(contrasts - slack, 0)
+    grades = jnp.where(is_allowed, jnp.round(_GRADES * heights / (heights.max() + slack)), -1)
 
     capacity = min(size, max(_FEWEST, min(-(-size // _SPACING), most)))
     wanted = jnp.clip(-(-n // _SPACING), _FEWEST, most)

@@ -7,6 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxcp._base.series import take
+from jaxcp._base.types import Values
 from jaxcp._partition.partitions import Partition
 
 
@@ -44,6 +45,20 @@ class Report(NamedTuple):
         slots = jnp.arange(self.capacity + 1)
         return jnp.where(slots <= self.partition.count, take(values, slots).T, jnp.nan).T
 
+    def fields(self, lows: Array, highs: Array, log_pvalues: Array) -> dict[str, Values]:
+        """Those of `SeveralChanges`, from an entry for each fitted change."""
+        slots, bounds = jnp.arange(self.capacity), self.partition.bounds
+        return {
+            "count": self.partition.count,
+            "locations": jnp.where(
+                slots < self.partition.count, take(bounds, slots + 1), -1
+            ).astype(int),
+            "lows": self.of_changes(lows, -1).astype(int),
+            "highs": self.of_changes(highs, -1).astype(int),
+            "pvalues": self.of_changes(jnp.exp(log_pvalues)),
+            "_span": jnp.stack([0, bounds[-1] - 1]),
+        }
+
 
 def strongest(
     partition: Partition, log_pvalues: Array, is_eligible: Array, most: Array, capacity: int
@@ -54,3 +69,8 @@ def strongest(
     is_stronger = (logs < logs[:, None]) | ((logs == logs[:, None]) & (index < index[:, None]))
     reported = partition.keeping(is_eligible & (is_stronger.sum(axis=1) < most))
     return Report(reported, (partition.bounds < reported.bounds[:, None]).sum(axis=1), capacity)
+
+
+def as_normal(values: Array, degrees: Array | float) -> Array:
+    """About the normal deviate with the same tail as Student's t has there (Wallace 1959)."""
+    return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))

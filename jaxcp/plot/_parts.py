@@ -11,6 +11,7 @@ from jaxcp._base.labels import Labels
 from jaxcp._base.status import Status
 from jaxcp._base.types import Data, Values
 from jaxcp._inputs.input import Input
+from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import Result
 from jaxcp._time.spacing import GivenTimes, timeline_of
 from jaxcp.plot import _canvas as canvas
@@ -130,3 +131,11 @@ def draw_process(
     # Leave room for the legend.
     ax.set_ylim(min(np.nanmin(heights), 0), 1.15 * ax.get_ylim()[1])
     canvas.annotate(ax, ylabel="process" if np.nanmin(heights) < 0 else "absolute process")
+
+
+def mark_dates(ax: "Axes", times: np.ndarray, result: SeveralChanges) -> None:
+    count = int(result.count)
+    mark_changes(ax, times, result.locations[:count].tolist())
+    for low, high in zip(result.lows[:count], result.highs[:count], strict=True):
+        ax.axvspan(times[low], times[high], color=canvas.CHANGE, alpha=0.15, linewidth=0)
+    canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}")

@@ -10,12 +10,11 @@ from jaxcp._families.segments.api import segment
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.multivariate import read_multivariate
-from jaxcp._results.changes import SeveralChanges
 from jaxcp.plot import _canvas as canvas
 from jaxcp.plot._parts import (
     draw_series,
     drawable,
-    mark_changes,
+    mark_dates,
     on_results_times,
     parts_of,
     without_long_gaps,
@@ -25,14 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_COORDINATES = 6
-
-
-def _mark_dates(ax: "Axes", times: np.ndarray, result: SeveralChanges) -> None:
-    count = int(result.count)
-    mark_changes(ax, times, result.locations[:count].tolist())
-    for low, high in zip(result.lows[:count], result.highs[:count], strict=True):
-        ax.axvspan(times[low], times[high], color=canvas.CHANGE, alpha=0.15, linewidth=0)
-    canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}")
 
 
 def _draw_parts(ax: "Axes", x: Data, result: Segmentation) -> None:
@@ -49,7 +40,7 @@ def _draw_parts(ax: "Axes", x: Data, result: Segmentation) -> None:
             deciles = np.nanquantile(values[part], [[0.1], [0.9]])
             places, band = without_long_gaps(times[part], values[part], deciles)
             ax.fill_between(places, *band, color=colour, alpha=0.3, linewidth=0)
-    _mark_dates(ax, times, result)
+    mark_dates(ax, times, result)
 
 
 def _draw_coordinates(ax: "Axes", x: Data, result: MultivariateSegmentation) -> None:
@@ -66,7 +57,7 @@ def _draw_coordinates(ax: "Axes", x: Data, result: MultivariateSegmentation) -> 
             ax.plot(times[part][[0, -1]], [level / unit - offset] * 2, color=colour, lw=2)
     names = [as_text(result.coordinates[j]) for j in shown]
     ax.set_yticks(-np.arange(len(shown)), names, parse_math=False)
-    _mark_dates(ax, times, result)
+    mark_dates(ax, times, result)
 
 
 def segments(

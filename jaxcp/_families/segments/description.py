@@ -6,27 +6,15 @@ import numpy as np
 from jax import Array
 
 from jaxcp._base.series import take
-from jaxcp._base.types import Values
 from jaxcp._families.segments.fit import Changes
 from jaxcp._families.segments.preparation import Prepared
 from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.selection import Report
 
 # Residuals are winsorised at this many times a robust first estimate: 4.4σ of normal noise.
 _LARGEST_RESIDUAL = 8
 # Two slopes differ if they do so by this many standard errors.
 _CLEAR_BEND = 3
-
-
-def common_fields(fit: Changes, report: Report) -> dict[str, Values]:
-    """The count, locations, intervals and p-values, which every kind of result has."""
-    positions = {"locations": fit.partition.bounds, "lows": fit.lows, "highs": fit.highs}
-    return {name: report.of_changes(each, -1).astype(int) for name, each in positions.items()} | {
-        "count": report.partition.count,
-        "pvalues": report.of_changes(jnp.exp(fit.log_pvalues.min(axis=0))),
-        "_span": jnp.stack([0, fit.partition.bounds[-1] - 1]),
-    }
 
 
 def levels_at(data: Prepared, cost: LineCost, partition: Partition, positions: Array) -> Array:

@@ -16,6 +16,7 @@ from jaxcp._noise.dependence import fit_dependence
 from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
 from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
+from jaxcp._partition.selection import as_normal
 
 
 class ScoreNoise(NamedTuple):
@@ -30,11 +31,6 @@ class ScoreNoise(NamedTuple):
     inflation: Array  # The long-run variance over the variance.
     degrees: Array  # The long-run variance's degrees of freedom.
     local_variance: Array  # Around each value.
-
-
-def as_normal(values: Array, degrees: Array | float) -> Array:
-    """About the normal deviate with the same tail as Student's t has there (Wallace 1959)."""
-    return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))
 
 
 def noise_of(cost: LineCost, unclipped: Array, partition: Partition, rules: Rules) -> ScoreNoise:

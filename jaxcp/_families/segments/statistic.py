@@ -13,7 +13,7 @@ from jaxcp._base.types import Values
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.columns import by_column, column_weights
-from jaxcp._families.segments.description import bends, common_fields, levels_at, spreads
+from jaxcp._families.segments.description import bends, levels_at, spreads
 from jaxcp._families.segments.evidence import noise_of, z_scores
 from jaxcp._families.segments.fit import Changes, fit_partition
 from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
@@ -142,7 +142,7 @@ def find_changes(
     )
     parts = report.partition
     return Segmentation(
-        **common_fields(fit, report),
+        **report.fields(fit.lows, fit.highs, fit.log_pvalues.min(axis=0)),
         shifts=report.of_changes(shifts),
         trend=fit.lines,
         _kind=kind,
@@ -194,7 +194,7 @@ def find_joint_changes(
     moved = is_significant(z)
     moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.z[:-1]))
     return MultivariateSegmentation(
-        **common_fields(fit, report),
+        **report.fields(fit.lows, fit.highs, fit.log_pvalues.min(axis=0)),
         shifts=report.of_changes(shifts.T),
         moved=report.of_changes(moved.T, False),
         levels=report.of_parts(levels.T),
