@@ -15,7 +15,8 @@ from jaxcp._results.result import TestResult, position, result_class, static
 
 def counts_against(draws: Values, statistic: Values) -> Values:
     """Draws at or above the statistic, and those that equal it but for rounding."""
-    return ~(draws < statistic * (1 - 100 * np.finfo(draws.dtype).eps))
+    sign = statistic.__array_namespace__().sign(statistic)
+    return ~(draws < statistic * (1 - sign * 100 * np.finfo(draws.dtype).eps))
 
 
 @result_class

@@ -47,6 +47,8 @@ class Result:
     _columns: ClassVar[tuple[str, ...]] = ()
     # On a grid, the dimension or dimensions of each that has several values a series.
     _inner_dims: ClassVar[dict[str, Any]] = {}
+    # What each flag means for this kind of result, and what to do about it.
+    _explanations: ClassVar[dict[Status, str]] = EXPLANATIONS
 
     @property
     def valid(self) -> Values:
@@ -140,7 +142,7 @@ class Result:
         if host.status.ndim == 0:
             title = self._title() + (f": {self._labels.name}" if self._labels.name else "")
             lines = host._details() if host.valid else []
-            lines += [(str(flag.name), EXPLANATIONS[flag]) for flag in Status(host.status)]
+            lines += [(str(flag.name), self._explanations[flag]) for flag in Status(host.status)]
         else:
             title = f"{self._title()}, {host.status.size:,} series"
             title += f" in shape {host.status.shape}" if host.status.ndim > 1 else ""

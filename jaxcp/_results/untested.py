@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcp._base.status import EXPLANATIONS, VOIDING
+from jaxcp._base.status import VOIDING
 from jaxcp._base.warnings import warn
 from jaxcp._results.result import Result, count_flags
 
@@ -41,6 +41,7 @@ def warn_untested(result: Result) -> None:
     void = result.status & VOIDING
     if _quiet.get() or not void.any():
         return
-    causes = (f"{n:,} {flag.name} ({EXPLANATIONS[flag]})" for flag, n in count_flags(void).items())
+    texts = result._explanations
+    causes = (f"{n:,} {flag.name} ({texts[flag]})" for flag, n in count_flags(void).items())
     message = f"{np.count_nonzero(void):,} of {void.size:,} series could not be tested: "
     warn(message + ", ".join(causes) + ".", UntestedWarning)
