@@ -54,10 +54,14 @@ class Labels:
         if self.time is None:
             return positions[()]
         if isinstance(self.time, tuple):
-            return np.array(
-                [Labels(time).at(row) for time, row in zip(self.time, positions, strict=True)],
-                dtype=object,
-            )
+            # One by one, since NumPy turns an array of nanosecond dates into integers.
+            found = np.empty(positions.shape, object)
+            for row, labels in enumerate(map(Labels, self.time)):
+                blank = labels.at(-1)
+                for place in np.ndindex(positions.shape[1:]):
+                    position = positions[(row, *place)]
+                    found[(row, *place)] = labels.at(position) if position >= 0 else blank
+            return found
         if positions.ndim == 0 and positions >= 0:
             return self.time[int(positions)]
         # An empty group has no label to stand in for a missing one.
@@ -65,7 +69,7 @@ class Labels:
         found = np.asarray(time[positions.ravel()]).reshape(positions.shape)
         if (positions >= 0).all():
             return found
-        blank: Values = None if found.dtype.kind == "O" else np.nan
+        blank = None if found.dtype.kind == "O" else np.nan
         if found.dtype.kind in "mM":
             blank = np.array("NaT", found.dtype)
         return np.where(positions >= 0, found, blank)[()]

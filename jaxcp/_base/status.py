@@ -48,7 +48,7 @@ VOIDING |= int(Status.CONFOUNDED | Status.NOT_POSITIVE)
 
 EXPLANATIONS = {
     Status.MISSING: 'NaN, infinite or masked values; pass nan_policy="omit" to skip them',
-    Status.TOO_SHORT: "too few values; use a longer series or a smaller min_size",
+    Status.TOO_SHORT: "too few values for this function and its options; use a longer series",
     Status.CONSTANT: "all values are equal; check that this is the right column",
     Status.BAD_VARIANCE: "the variance estimate is not a positive number; try the default options",
     Status.HEAVY_TIES: 'ties distort this recipe; variance="auto" allows for them',

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxcp._base.extras import is_instance, require
+from jaxcp._base.extras import require
 from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.types import Index
 from jaxcp._base.warnings import warn
 from jaxcp._inputs.containers import refuse_dataset
+from jaxcp._inputs.dimensions import time_labels
 from jaxcp._inputs.input import DatedBlock
 from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
-from jaxcp._time.conventions import decoded_times
-from jaxcp._time.order import check_time_order
 from jaxcp._time.spacing import GivenTimes, timeline_of
+from jaxcp._time.spellings import as_times
 
 # The unit of each variable that has one, from that of the data.
 _UNITS = (
     dict.fromkeys(("shift", "shifts", "intercept", "levels", "spreads"), "{}")
+    | dict.fromkeys(("shift_low", "shift_high", "mean_effect", "counterfactual"), "{}")
     | dict.fromkeys(("slope", "slopes", "slope_low", "slope_high", "standard_error"), "{}/step")
     | dict.fromkeys(("slope_per_year", "slope_per_year_low", "slope_per_year_high"), "{}/year")
 )
@@ -34,15 +35,14 @@ _DATES_LOST = (
 def _storable_times(index: Index) -> Index:
     """The time coordinate in a form that NetCDF can hold beside missing values."""
     pandas = require("pandas", "labelled")
-    if index is None:
+    if index is None or not len(index):
         return None
-    if isinstance(index, pandas.PeriodIndex):
-        return index.to_timestamp()
-    if getattr(index, "tz", None) is not None:
-        return index.tz_convert(None)
+    if index.dtype.kind in "mM" or isinstance(index, pandas.PeriodIndex):
+        times = as_times("the grid", index)
+        return times if getattr(times, "tz", None) is None else times.tz_convert(None)
     if index.dtype.kind in "iuf":
         return index.astype(float)
-    return index if index.dtype.kind in "mM" else pandas.Index([str(time) for time in index])
+    return pandas.Index([str(time) for time in index])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,33 +51,38 @@ class _BlockTest:
 
     test: Callable[..., object]
     options: dict[str, object]
-    core_counts: list[int]
-    labels: Labels
+    keywords: list[str]  # Of the options that arrive as the last blocks.
+    arrays: list[tuple[int, Labels]]  # Each block's number of core dimensions, and its times.
+    stored_times: Index
     lazy: bool
 
     def result(self, *blocks: np.ndarray) -> Result:
         # An axis of length one before time keeps a square block from looking like covariates.
-        parts = zip(blocks, self.core_counts, strict=True)
-        dates = self.labels.dates
-        dated = (DatedBlock.of(np.expand_dims(block, -1 - n), dates) for block, n in parts)
+        dated = [
+            DatedBlock.of(np.expand_dims(block, -1 - count), labels)
+            for block, (count, labels) in zip(blocks, self.arrays, strict=True)
+        ]
+        count = len(dated) - len(self.keywords)
+        named = dict(zip(self.keywords, dated[count:], strict=True))
         with quietly(self.lazy):
-            result = self.test(*dated, **self.options)
+            result = self.test(*dated[:count], **self.options, **named)
         if not isinstance(result, Result):
-            raise TypeError("apply_along needs a jaxcp test, segment or location_interval.")
-        is_lost = result._labels.dates is None and getattr(result, "_fits_line", False)
-        if isinstance(result._labels.dates, GivenTimes):
-            dates = result._labels.dates
+            raise TypeError("apply_along needs a function that returns a result of jaxcp's.")
+        dates, found = self.arrays[0][1].calendars[0], result._labels.calendars[0]
+        is_lost = found is None and getattr(result, "_fits_line", False)
+        if isinstance(found, GivenTimes):
+            dates = found
         elif is_lost and timeline_of(dates).steps is not None:
             warn(_DATES_LOST)
             dates = GivenTimes(None)
-        return dataclasses.replace(result, _labels=dataclasses.replace(self.labels, dates=dates))
+        return dataclasses.replace(result, _labels=Labels(self.stored_times, dates=dates))
 
     def variables(self, result: Result) -> dict[str, np.ndarray]:
         table = result._grid_table()
         extra = np.ndim(result.status) - 1
         for name, values in table.items():
             if values.dtype == object:
-                width = max(map(len, self.labels.time))
+                width = max(map(len, self.stored_times))
                 values = np.where(values.astype(bool), values, "").astype(f"U{width}")
             table[name] = values.squeeze(extra)
         return table
@@ -107,17 +112,16 @@ def apply_along(
     Parameters
     ----------
     test : callable
-        Any jaxcp test, `segment` or `location_interval`.
+        Any function that returns a result of jaxcp's, such as a test or `segment`.
     *data : DataArray
-        The test's one or two arrays. If any is backed by Dask, the result is lazy, and series
+        The test's arrays. If any is backed by Dask, the result is lazy, and series
         that cannot be tested show in `status` without a warning.
     dim : str
         The time dimension. The other dimensions and their coordinates are kept.
     covariate_dim : str, optional
-        The dimension of the last array that holds covariates, or a multivariate series'
-        coordinates.
+        The dimension that holds covariates, or a multivariate series' coordinates.
     **options
-        Passed to the test.
+        Passed to the test. One that is a DataArray is lined up with the data by name.
 
     Returns
     -------
@@ -137,42 +141,45 @@ def apply_along(
     xarray = require("xarray", "labelled")
     for array in data:
         refuse_dataset("apply_along's data", array)
-    if len(data) not in (1, 2) or not all(is_instance(a, "xarray", "DataArray") for a in data):
-        raise TypeError("apply_along takes one or two DataArrays; pass other arguments by name.")
+    if not (data and all(isinstance(array, xarray.DataArray) for array in data)):
+        raise TypeError("apply_along takes DataArrays; pass other arguments by name.")
     if "axis" in options:
         raise TypeError("apply_along takes dim in place of axis.")
-    cores = [[dim] for _ in data]
-    cores[-1] += [] if covariate_dim is None else [covariate_dim]
-    names = [str(array.name or letter) for array, letter in zip(data, "AB", strict=False)]
-    indexes = [array.indexes.get(dim) for array in data]
-    for name, array, core, index in zip(names, data, cores, indexes, strict=True):
-        if absent := [each for each in core if each not in array.dims]:
-            raise ValueError(f"{name} has no dimension {absent[0]!r}; it has {array.dims}.")
-        if index is not None:
-            check_time_order(name, index)
-
+    names = [str(array.name or f"array {number}") for number, array in enumerate(data, 1)]
+    for name, array in zip(names, data, strict=True):
+        if dim not in array.dims:
+            raise ValueError(f"{name} has no dimension {dim!r}; it has {array.dims}.")
+    keywords = [key for key, value in options.items() if isinstance(value, xarray.DataArray)]
+    names, data = names + keywords, (*data, *map(options.pop, keywords))
+    if covariate_dim is not None and not any(covariate_dim in array.dims for array in data):
+        raise ValueError(f"{names[-1]} has no dimension {covariate_dim!r}; it has {data[-1].dims}.")
+    cores = [[each for each in (dim, covariate_dim) if each in array.dims] for array in data]
+    labels = [time_labels(name, array, dim) for name, array in zip(names, data, strict=True)]
+    arrays = list(zip(map(len, cores), labels, strict=True))
     lazy = any(array.chunks is not None for array in data)
-    counts = [len(core) for core in cores]
-    decoded = decoded_times(indexes[0], data[0][dim].attrs)
-    labels = Labels(_storable_times(indexes[0]), dates=indexes[0] if decoded is None else decoded)
-    block_test = _BlockTest(test, options, counts, labels, lazy)
+    block_test = _BlockTest(test, options, keywords, arrays, _storable_times(labels[0].time), lazy)
     # An empty batch checks the options now, and shows what the variables will be.
     shapes = ([0, *(a.sizes[d] for d in core)] for a, core in zip(data, cores, strict=True))
     empty = block_test.result(*map(np.empty, shapes, (array.dtype for array in data)))
     if covariate_dim is None and any(GIVEN_DIM in dims for dims in empty._inner_dims.values()):
         raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
+    # These inner dimensions are the grid's own. Until the end they go by names that it cannot have.
+    own = {"time": dim, GIVEN_DIM: covariate_dim}
     inner = {
         name: np.ravel(empty._inner_dims.get(name, ["change"] * (values.ndim - 1))).tolist()
         for name, values in template.items()
+    }
+    inner = {
+        name: [f"_{each}" if each in own else each for each in dims] for name, dims in inner.items()
     }
     sizes = {
         dim: size
         for name, dims in inner.items()
         for dim, size in zip(dims, template[name].shape[1:], strict=True)
     }
-    if "location" in template:
-        check_same(f"{dim} coordinate", names, indexes)
+    if {"location", "locations"} & set(template):
+        check_same(f"{dim} coordinate", names, [each.time for each in labels])
 
     excluded = {each for core in cores for each in core}
     if clashes := {*template, *sizes} & {c for a in data for c in (*a.coords, *a.dims)} - excluded:
@@ -193,16 +200,15 @@ def apply_along(
     found = xarray.Dataset(dict(zip(template, variables, strict=True)))
     for name in template:
         found[name].attrs = {}
-    if unit := data[0].attrs.get("units"):
+    if (unit := data[0].attrs.get("units")) and not options.get("log"):
         for name, form in _UNITS.items():
             is_known = "step" not in form or not isinstance(empty._labels.dates, GivenTimes)
             # A Mann-Whitney test's standard error is that of a probability.
             if name in found and is_known and (name != "standard_error" or "slope" in found):
                 found[name].attrs["units"] = form.format(unit)
-    if GIVEN_DIM in sizes:
-        along = {n: c.variable for n, c in data[-1].coords.items() if c.dims == (covariate_dim,)}
-        found = (
-            found.rename_dims({GIVEN_DIM: covariate_dim}) if covariate_dim != GIVEN_DIM else found
-        )
-        found = found.assign_coords(along)
+    for stand_in, each in own.items():
+        if f"_{stand_in}" in sizes:
+            source = next(array for array in data if each in array.dims)
+            along = {n: c.variable for n, c in source.coords.items() if c.dims == (each,)}
+            found = found.rename_dims({f"_{stand_in}": each}).assign_coords(along)
     return found

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import Any
 
 import jax
@@ -14,6 +13,7 @@ from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Frame, Index, Values
+from jaxcp._inputs.dimensions import has_dimensions, index_of, time_dimension, time_labels
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
@@ -21,7 +21,7 @@ from jaxcp._inputs.input import Axis, DatedBlock, EmptyError, Input, Ragged, Tim
 from jaxcp._inputs.numbers import Parser, real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
-from jaxcp._time.conventions import decoded_times, with_values
+from jaxcp._time.conventions import with_values
 from jaxcp._time.order import check_time_order
 
 
@@ -58,19 +58,6 @@ def _with_names(table: Input, names: Index) -> Input:
     return dataclasses.replace(table, labels=labels, batch_axes=(Axis(None, names),))
 
 
-def _from_netcdf(name: str, variable: Any, axis: int | None, parse: Parser) -> Input:
-    dims = list(variable.dimensions)
-    default = dims.index("time") if "time" in dims else None
-    series = _from_array(name, real_array(name, variable, parse), axis, default)
-    coordinate = variable.group().variables.get(dims.pop(series.axis))
-    dates = None
-    if coordinate is not None and coordinate.ndim == 1 and find_spec("pandas"):
-        dates = decoded_times(np.asarray(coordinate[:]), vars(coordinate))
-    return dataclasses.replace(
-        series, labels=Labels(dates=dates), batch_axes=tuple(map(Axis, dims))
-    )
-
-
 def _from_pandas(
     name: str, data: Frame, axis: int | None, parse: Parser, has_index: bool = True
 ) -> Input:
@@ -92,23 +79,21 @@ def _from_pandas(
     return _with_names(series, data.axes[-3 - series.axis]) if is_table else series
 
 
-def _from_xarray(name: str, data: Any, axis: int | None, parse: Parser) -> Input:
-    dated = [d for d in data.dims if d == "time" or data[d].dtype.kind == "M"]
-    if axis is None and data.ndim > 1 and len(dated) != 1:
-        raise ValueError(
-            f"It is not clear which of {name}'s dimensions {data.dims} is time; pass axis, or "
-            "use jaxcp.apply_along with dim."
-        )
-    default = data.get_axis_num(dated[0]) if dated else -1
-    series = _from_array(name, real_array(name, data, parse), axis, default)
-    dim = data.dims[series.axis]
-    time = data.indexes.get(dim)
-    if time is not None:
-        check_time_order(name, time)
+def _from_dimensions(name: str, data: Any, axis: int | None, parse: Parser) -> Input:
+    """An xarray DataArray or a netCDF variable."""
+    is_file = is_instance(data, "netCDF4", "Variable")
+    dims = data.dimensions if is_file else data.dims
+    axis = time_dimension(name, data, dims) if axis is None else axis
+    series = _from_array(name, real_array(name, data, parse), axis)
+    dim = dims[series.axis]
+    labels = dataclasses.replace(time_labels(name, data, dim), name=_name_of(data))
+    axes = tuple(Axis(other, index_of(data, other)) for other in dims if other != dim)
+    series = dataclasses.replace(series, labels=labels, batch_axes=axes)
+    if is_file:
+        # Its user never sees the numbers that stand for the dates.
+        return dataclasses.replace(series, labels=Labels(labels.calendars[0], name=labels.name))
     return dataclasses.replace(
         series,
-        labels=Labels(time, name=_name_of(data), dates=decoded_times(time, data[dim].attrs)),
-        batch_axes=tuple(Axis(d, data.indexes.get(d)) for d in data.dims if d != dim),
         rewrap=lambda values, start: with_values(data.isel({dim: slice(start, None)}), values),
     )
 
@@ -203,8 +188,8 @@ def read_container(name: str, data: Any, axis: int | None, parse: Parser = None)
     if (converted := as_pandas(name, data, parse)) is not None:
         table = _from_pandas(name, converted.data, axis, parse, converted.has_index)
         return table.then(converted.back)
-    if is_instance(data, "netCDF4", "Variable"):
-        return _from_netcdf(name, data, axis, parse)
+    if has_dimensions(data):
+        return _from_dimensions(name, data, axis, parse)
     if isinstance(data, list | tuple):
         return _from_list(name, data, axis, parse)
     if is_instance(data, "pandas", "Series", "DataFrame"):
@@ -215,8 +200,6 @@ def read_container(name: str, data: Any, axis: int | None, parse: Parser = None)
             labels=Labels(data.times, name=_name_of(data)),
             rewrap=lambda v, start: dataclasses.replace(data, values=v, times=data.times[start:]),
         )
-    if is_instance(data, "xarray", "DataArray"):
-        return _from_xarray(name, data, axis, parse)
     if is_instance(data, "polars", "DataFrame"):
         return _from_polars(name, data, axis, parse)
     if is_instance(data, "polars", "Series") or is_instance(
@@ -233,11 +216,9 @@ def read_container(name: str, data: Any, axis: int | None, parse: Parser = None)
             f"{name} is a {type(data).__name__}, which jaxcp cannot read; convert it to pandas."
         )
     series = _from_array(name, real_array(name, data, parse), axis)
-    dates = data.dates if isinstance(data, DatedBlock) else None
-    if dates is None or len(dates) != series.length:
+    if not (isinstance(data, DatedBlock) and data.has_length(series.length)):
         return series
-    series = dataclasses.replace(series, labels=Labels(dates=dates))
-    return series.then(lambda values, start: DatedBlock.of(np.asarray(values), dates[start:]))
+    return dataclasses.replace(series, labels=data.labels).then(data.like)
 
 
 def declared_fill_values(data: Any) -> tuple[float, ...]:

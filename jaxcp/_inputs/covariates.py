@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from jaxcp._base.extras import is_instance, is_table
+from jaxcp._base.extras import is_table
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Data
 from jaxcp._inputs.containers import read_container, stack_unequal
+from jaxcp._inputs.dimensions import has_dimensions
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Input
@@ -39,7 +40,7 @@ def _read(name: str, data: Data, y: Input) -> Input:
         ]
         return stack_unequal(name, parts)
 
-    labelled = is_instance(data, "xarray", "DataArray") or is_instance(data, "netCDF4", "Variable")
+    labelled = has_dimensions(data)
     x = read_container(name, data, None if labelled else -1)
     known = {axis.name for axis in y.batch_axes}
     extra = [place for place, axis in enumerate(x.batch_axes) if axis.name not in known]

@@ -24,17 +24,17 @@ def _find(values: np.ndarray, lengths: np.ndarray, declared: tuple[float, ...]) 
 
     Data that merely pass through -999 have neighbours there.
     """
-    starts = (lengths.cumsum() - lengths)[lengths > 0]
+    lengths = lengths[lengths > 0]
     known, found = np.union1d(_KNOWN, declared) if declared else _KNOWN, set()
     for extreme in (np.fmin, np.fmax):
-        ends = extreme.reduceat(values, starts).astype(float)
-        nearest = known[np.minimum(np.searchsorted(known, ends), len(known) - 1)]
-        for row in np.flatnonzero(ends == nearest):
-            if ends[row] not in found:
-                series = values[starts[row] :][: lengths[lengths > 0][row]].astype(float)
-                others = series[series != ends[row]]
-                if not (np.abs(others - ends[row]) < abs(ends[row]) / 2).any():
-                    found.add(ends[row])
+        ends = extreme.reduceat(values, lengths.cumsum() - lengths).astype(float)
+        suspect = ends == known[np.minimum(np.searchsorted(known, ends), len(known) - 1)]
+        ends, sizes = ends[suspect], lengths[suspect]
+        if len(ends):
+            each = np.repeat(ends, sizes)
+            distances = np.abs(values[np.repeat(suspect, lengths)] - each)
+            is_near = (distances > 0) & (distances < np.abs(each) / 2)
+            found |= set(np.unique(ends[~np.logical_or.reduceat(is_near, sizes.cumsum() - sizes)]))
     return found
 
 

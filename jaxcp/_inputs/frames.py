@@ -47,33 +47,48 @@ def _is_dated(column: Any) -> bool:
 def _as_pandas(column: Any) -> Index:
     """A key or a date of each row."""
     pandas = require("pandas", "labelled")
-    if not is_instance(column, "polars", "Series"):
-        values = column.to_pandas()
-        return pandas.DatetimeIndex(values) if _is_dated(column) else pandas.Index(values)
+    is_polars = is_instance(column, "polars", "Series")
     if not _is_dated(column):
-        return pandas.Index(column.to_list())
+        items = column.to_list() if is_polars else column.to_pylist()
+        # Beside a null, whole numbers would become floats.
+        return pandas.Index(pandas.array(items) if None in items else items, tupleize_cols=False)
+    if not is_polars:
+        return pandas.DatetimeIndex(column.to_pandas())
     dates, zone = pandas.DatetimeIndex(column.to_numpy()), getattr(column.dtype, "time_zone", None)
     return dates.tz_localize(datetime.UTC).tz_convert(zone) if zone else dates
 
 
-def _converted(name: str, table: Any, keys: dict[str, Any], parse: Parser) -> Converted:
+def _pandas_index(table: Any) -> tuple[Index, list[str]]:
+    """The index that an Arrow table had in pandas, and the columns that hold it."""
+    stored = (getattr(table.schema, "pandas_metadata", None) or {}).get("index_columns", [])
+    names = [each for each in stored if each in _names(table)]
+    if not stored or (isinstance(stored[0], str) and not names):
+        return None, []
+    return table.select(names).to_pandas().index, names
+
+
+def _converted(
+    name: str, table: Any, parse: Parser, keys: dict[str, Any] | None = None, sort: bool = True
+) -> Converted:
     pandas = require("pandas", "labelled")
-    others = [n for n in _names(table) if n not in keys]
-    dated = [n for n in others if _is_dated(table[n])]
-    # An Arrow table that came from pandas may hold its row numbers.
-    labels = [n for n in others if n not in dated and not n.startswith("__index_level_")]
+    keys, (index, levels) = keys or {}, _pandas_index(table)
+    # A key that is made from the dates, such as their year, has their name.
+    dated = [n for n in _names(table) if _is_dated(table[n])]
+    dated = [n for n in dated if not (n in keys and keys[n].equals(table[n]))]
+    labels = [n for n in _names(table) if n not in (*keys, *dated, *levels)]
     if len(dated) > 1:
         raise ValueError(
             f"{name} has dates in the columns {dated}; drop all but the one that is time."
         )
-    index = _as_pandas(table[dated[0]]).rename(dated[0]) if dated else pandas.RangeIndex(len(table))
+    if dated and dated[0] not in levels:
+        index = _as_pandas(table[dated[0]]).rename(dated[0])
     columns = {
         n: column_values(f"Column {n!r} of {name}", table[n], parse, indexed=False) for n in labels
     }
     data = pandas.DataFrame(columns, index)
     if keys:
         by = [_as_pandas(column).rename(key) for key, column in keys.items()]
-        data = data.groupby(by, observed=True)
+        data = data.groupby(by, observed=True, dropna=False, sort=sort)
 
     def back(result: Frame, start: int) -> Any:
         return with_columns(table, {n: result[n].to_numpy() for n in labels}, start)
@@ -110,14 +125,18 @@ def as_pandas(name: str, data: Any, parse: Parser = None) -> Converted | None:
         spread = require("dask.dataframe", "labelled").from_pandas
         return Converted(data.compute(), lambda x, _: spread(x, data.npartitions, sort=False), True)
     if is_instance(data, "polars", "LazyFrame"):
-        converted = _converted(name, data.collect(), {}, parse)
+        converted = _converted(name, data.collect(), parse)
         return converted._replace(back=lambda *result: converted.back(*result).lazy())
     if is_instance(data, *_POLARS_GROUPS):
-        keys = data.df.select(*data.by, **data.named_by)
-        return _converted(name, data.df, {key: keys[key] for key in keys.columns}, parse)
+        table, keys = data.df, data.df.select(*data.by, **data.named_by)
+        if getattr(data, "predicates", None):
+            # The rows of the groups that `having` keeps.
+            kept = keys.with_row_index("").join(data.agg(), keys.columns, "semi", nulls_equal=True)
+            table, keys = (each[kept[""].sort()] for each in (table, keys))
+        return _converted(name, table, parse, keys.to_dict(), sort=not data.maintain_order)
     if is_instance(data, *_ARROW_GROUPS):
-        return _converted(name, data._table, {key: data._table[key] for key in data.keys}, parse)
+        return _converted(name, data._table, parse, {key: data._table[key] for key in data.keys})
     has_dates = _is_polars(data) and any(map(_is_dated, data.get_columns()))
     if has_dates or is_instance(data, "pyarrow", "Table", "RecordBatch"):
-        return _converted(name, data, {}, parse)
+        return _converted(name, data, parse)
     return None

@@ -1,7 +1,7 @@
 """Reading a pandas `groupby`: a long table as a batch of series of any lengths."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
 from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged
 from jaxcp._inputs.numbers import Parser
 from jaxcp._inputs.tables import column_values, table_values
-from jaxcp._time.order import as_times, check_time_order, holds_dates
+from jaxcp._time.order import check_time_order, faults
+from jaxcp._time.spellings import as_times, is_date
 
 
 def is_groupby(data: object) -> bool:
@@ -43,30 +44,17 @@ def _keys_and_rows(groups: Any) -> tuple[Index, np.ndarray, np.ndarray]:
     return sizes.index, sizes.to_numpy(int), rows[: sizes.sum()]
 
 
-def _refuse_dates_in_a_column(name: str, groups: Any, key_names: list[Hashable]) -> None:
+def _refuse_dates_in_a_column(name: str, groups: Any, is_key: Callable[[Index], bool]) -> None:
     # Only a grouping remembers the table that a column was selected from.
     groupings = getattr(getattr(groups, "_grouper", None), "groupings", [])
     table: Frame = getattr(groupings[0], "obj", None) if groupings else groups.obj
     if is_instance(table, "pandas", "DataFrame"):
         for label, column in table.items():
-            if label not in key_names and holds_dates(column):
+            if is_date(next(iter(column.dropna()), None)) and not is_key(column):
                 raise ValueError(
                     f"{name} comes from a table with row numbers for an index and dates in column "
                     f"{label!r}; make them the time with .set_index({label!r}) before .groupby()."
                 )
-
-
-def _check_order_within(
-    name: str, keys: Index, lengths: np.ndarray, index: Index, times: Index, has_index: bool
-) -> None:
-    codes = times.factorize(sort=True)[0]
-    group = np.repeat(np.arange(len(keys)), lengths)
-    wrong = (codes < 0) | np.append(False, (np.diff(codes) <= 0) & (np.diff(group) == 0))
-    if wrong.any():
-        first = group[wrong.argmax()]
-        check_time_order(
-            f"group {keys[first]!r} of {name}", index[group == first], is_column=not has_index
-        )
 
 
 def from_groupby(
@@ -86,20 +74,33 @@ def from_groupby(
     if not len(rows):
         raise EmptyError(f"{name} is empty: it has no groups.")
 
-    index = table.index[rows]
-    if 0 < len(levels := [key for key in key_names if key in index.names]) < index.nlevels:
-        index = index.droplevel(levels)
-    if (times := as_times(name, index)) is not None:
-        _check_order_within(name, keys, lengths, index, times, has_index)
+    group = np.repeat(np.arange(len(keys)), lengths)
+    continues = np.append(False, np.diff(group) == 0)
+
+    def is_key(values: Index) -> bool:
+        """A key that is made from dates has their name, but they vary within its groups."""
+        return (
+            values.name in key_names
+            and not np.diff(values.factorize()[0][rows])[continues[1:]].any()
+        )
+
+    index = table.index
+    levels = [n for n in index.names if n in key_names and is_key(index.get_level_values(n))]
+    index = pandas.Index(rows) if len(levels) == index.nlevels else index.droplevel(levels)[rows]
+    if (times := as_times(name, index)) is None:
+        _refuse_dates_in_a_column(name, groups, is_key)
     else:
-        _refuse_dates_in_a_column(name, groups, key_names)
+        missing, wrong = faults(index, times)
+        for first in group[missing | (wrong & continues)][:1]:
+            part = f"group {keys[first]!r} of {name}"
+            check_time_order(part, index[group == first], is_column=not has_index)
 
     if table.ndim == 1:
         flat, columns = column_values(name, table, parse)[:, None], [table.name]
     elif features or table.shape[1] == 1:
         flat, columns = table_values(name, table, parse), list(table)
     else:
-        how = f"as in .groupby(...)[{table.columns[-1]!r}]"
+        how = f"as in .groupby(...)[{next(reversed(table.columns), 'value')!r}]"
         how = how if has_index else "with the keys and the dates, before .group_by()"
         raise ValueError(f"{name} groups {table.shape[1]} columns; select one, {how}.")
 

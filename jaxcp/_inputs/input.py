@@ -141,17 +141,24 @@ class TimedSeries:
 class DatedBlock(np.ndarray):
     """A block of a grid: an array whose dates stay with it through NumPy's functions."""
 
-    dates: Index
+    labels: Labels
 
     @classmethod
-    def of(cls, values: np.ndarray, dates: Index) -> Self:
-        block = values.view(cls)
-        block.dates = dates
+    def of(cls, values: Values, labels: Labels) -> Self:
+        block = np.asarray(values).view(cls)
+        block.labels = labels
         return block
 
+    def like(self, values: Values, start: int) -> Self:
+        time, dates = (x if x is None else x[start:] for x in (self.labels.time, self.labels.dates))
+        return self.of(values, Labels(time, dates=dates))
+
+    def has_length(self, length: int) -> bool:
+        return self.labels.time is not None and len(self.labels.time) == length
+
     def __array_finalize__(self, source: object) -> None:
-        self.dates = getattr(source, "dates", None)
+        self.labels = source.labels if isinstance(source, DatedBlock) else Labels()
 
     def __array_function__(self, *call: Any) -> object:
         found = super().__array_function__(*call)
-        return self.of(found, self.dates) if type(found) is np.ndarray else found
+        return self.of(found, self.labels) if type(found) is np.ndarray else found

@@ -10,6 +10,7 @@ from jaxcp._base.warnings import warn
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.times import for_each_series
 from jaxcp._time.calendars import DAY, Calendar, seasonal_calendar_of
+from jaxcp._time.spacing import numbers_of
 
 Period = int | Literal["year", "week", "day"]
 
@@ -44,7 +45,7 @@ def _phases(period: str, calendar: Calendar, by_month: bool) -> np.ndarray:
 
 
 class Seasons(NamedTuple):
-    """A named period, divided up. A date belongs to the season whose centre is nearest."""
+    """A named period, divided up. A date belongs to the season whose centre is near, or to -1."""
 
     period: str
     by_month: bool
@@ -54,11 +55,17 @@ class Seasons(NamedTuple):
         phases = _phases(self.period, calendar, self.by_month)
         cycle, centres = _cycle(self.period, calendar), self.centres
         around = np.concatenate([centres[-1:] - cycle, centres, centres[:1] + cycle])
-        return (np.searchsorted((around[1:] + around[:-1]) / 2, phases) - 1) % len(centres)
+        nearest = np.searchsorted((around[1:] + around[:-1]) / 2, phases)
+        # Halfway between two seasons is half a step away, and one that was never seen a whole step.
+        step = np.quantile(np.diff(around[1:]), 0.5, method="lower")
+        is_seen = np.abs(phases - around[nearest]) < 0.75 * step
+        return np.where(is_seen, (nearest - 1) % len(centres), -1)
 
 
-def require_calendar(name: str, index: Index, period: str) -> Calendar:
-    if (calendar := seasonal_calendar_of(name, index)) is None:
+def require_calendar(
+    name: str, index: Index, period: str, by_month: bool | None = None
+) -> Calendar:
+    if (calendar := seasonal_calendar_of(name, index, by_month)) is None:
         raise ValueError(
             f'period="{period}" is read from dates, and {name} has none; give it an index of '
             "dates, or pass the period as a number of rows."
@@ -97,24 +104,43 @@ def skips_rows(times: np.ndarray, period: int, first: int = 0) -> bool:
 
 
 def check_count(name: str, index: Index, period: int) -> None:
-    """Refuse dates with absent rows, and warn of dates that the count drifts through."""
-    calendar = seasonal_calendar_of(name, index)
-    if calendar is None or len(index) < period + 2 or period == 1:
+    """Refuse absent or repeated times, and warn of dates that the count drifts through."""
+    if index is None or len(index) < period + 2 or period == 1:
         return
-    clock = calendar.months if calendar.is_by_month else calendar.elapsed
+    calendar, numbers = seasonal_calendar_of(name, index), numbers_of(index)
+    if calendar is not None:
+        clock = calendar.months if calendar.is_by_month else calendar.since_first
+    elif numbers is not None or index.dtype.kind in "iu":
+        clock = np.asarray(index if numbers is None else numbers, float)
+    else:
+        return
     steps, spans = np.diff(clock), clock[period:] - clock[:-period]
-    if skips_rows(clock, period):
-        # Where the dates lie on no grid, putting them on one would drop samples.
-        is_on_grid = calendar.names_months or not (
-            calendar.is_by_month or (steps % steps.min()).any()
-        )
+    if calendar is None and numbers is None:
+        # Row numbers skip where gaps were dropped, but also where other series' rows were.
+        if steps.min() == 1 and skips_rows(clock, period):
+            warn(
+                f"The row numbers of {name} skip after {index[steps.argmax()]}. If times are "
+                f"absent, put them back as NaN for period={period}; if not, reset the index."
+            )
+        return
+    if not steps.all() or skips_rows(clock, period):
+        fixes = ['pass period="year", "week" or "day"'] * (calendar is not None)
+        if not steps.all():
+            problem, fixes = f"repeats {index[steps.argmin()]}", [*fixes, "take each time's median"]
+        else:
+            problem = f"skips times after {index[steps.argmax()]}"
+            # Where the dates lie on no grid, putting them on one would drop samples.
+            if (
+                calendar is None
+                or calendar.names_months
+                or not (calendar.is_by_month or (steps % steps.min()).any())
+            ):
+                fixes.append("put the absent rows back as NaN")
         raise ValueError(
-            f"The index of {name} skips times after {index[steps.argmax()]}, so counting rows "
-            'loses track of the season; pass period="year", "week" or "day"'
-            + ", or put the absent rows back as NaN" * is_on_grid
-            + "."
+            f"The index of {name} {problem}, so counting rows loses track of the season; "
+            f"{', or '.join(fixes)}."
         )
-    if calendar.is_by_month:
+    if calendar is None or calendar.is_by_month:
         return
     for named in ("day", "week", "year"):
         cycle, phases = _cycle(named, calendar), _phases(named, calendar, False)
@@ -201,7 +227,6 @@ def calendar_cycles(series: Input, fewest: int) -> list[dict[str, Values]]:
     for period in ("day", "week", "year"):
         shown = [
             each is not None
-            and len(each.local) > 1
             and 2 * each.step
             <= _cycle(period, each)
             <= (np.ptp(each.local) + 1.5 * each.step) / fewest

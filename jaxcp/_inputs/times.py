@@ -1,18 +1,20 @@
 """The times that a line is fitted against: those given beside the values, or else the labels'."""
 
 import dataclasses
-from typing import Any
 
-import jax
 import numpy as np
 
-from jaxcp._base.extras import is_instance
-from jaxcp._base.tracing import is_traced
+from jaxcp._base.extras import is_instance, is_table
+from jaxcp._base.labels import Labels
+from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, Values
+from jaxcp._inputs.containers import dimensions, read_container
 from jaxcp._inputs.groups import is_groupby
-from jaxcp._inputs.input import Input, Ragged
-from jaxcp._inputs.numbers import real_array
+from jaxcp._inputs.input import Axis, Input, Ragged
+from jaxcp._inputs.numbers import EXACT_INTEGERS
+from jaxcp._inputs.pairing import pair
 from jaxcp._time.spacing import GivenTimes, timeline_of
+from jaxcp._time.spellings import as_times
 
 
 def for_each_series(series: Input, rows: list[np.ndarray]) -> np.ndarray | Ragged:
@@ -33,28 +35,11 @@ def _from_labels(series: Input) -> np.ndarray | Ragged | None:
     return for_each_series(series, rows)
 
 
-def _numbers(name: str, times: Values) -> Values:
-    """Checked if they can be seen, and counted from the first so that no digits are lost."""
-    dtype = getattr(times, "dtype", None)
-    if getattr(dtype, "kind", "") in ("M", "m"):
-        raise TypeError(
-            f"{name} holds dates or durations; pass numbers in the unit that a slope should have, "
-            "or make the dates the index of x."
-        )
-    if isinstance(times, jax.Array) and not is_traced(times):
-        times = jax.device_get(times)
-    if is_traced(times):
-        return times
-    values = np.asarray(
-        times if getattr(dtype, "kind", "") in ("i", "u") else real_array(name, times)
-    )
-    return values if values.dtype.kind in "iu" else values.astype(float)
-
-
 def _since_first(name: str, times: Values) -> Values:
     if not is_traced(times):
+        times = np.asarray(times, float)
         wrong = ~np.isfinite(times)
-        wrong[..., 1:] |= times[..., 1:] <= times[..., :-1]
+        wrong[..., 1:] |= times[..., 1:] < times[..., :-1]
         if wrong.any():
             raise ValueError(_disorder(name, times, np.unravel_index(wrong.argmax(), wrong.shape)))
     return (times - times[..., :1]).astype(float)
@@ -62,46 +47,60 @@ def _since_first(name: str, times: Values) -> Values:
 
 def _disorder(name: str, times: np.ndarray, place: tuple[np.intp, ...]) -> str:
     time, before = times[place], times[(*place[:-1], place[-1] - 1)]
+    problem, fix = f"goes back from {before} to {time}", "sort it and x by np.argsort(times)"
     if not np.isfinite(time):
         problem, fix = "is missing", "fill it in, for example halfway between its neighbours"
-    elif time == before:
-        problem, fix = (
-            f"repeats {time}",
-            "move repeats a little apart, in the order they were taken",
-        )
-    else:
-        problem, fix = f"goes back from {before} to {time}", "sort it and x by np.argsort(times)"
     row = f" of row {tuple(map(int, place[:-1]))}" if len(place) > 1 else ""
-    return f"{name} {problem} at position {place[-1]}{row}, and must increase; {fix}."
+    return f"{name} {problem} at position {place[-1]}{row}; {fix}."
 
 
-def _for_unequal(series: Input, times: Any) -> Ragged:
-    parts = [part for _, part in times] if is_groupby(times) else list(times)
-    rows = [_numbers(f"times[{i}]", part) for i, part in enumerate(parts)]
-    if [np.shape(row) for row in rows] != [(n,) for n in np.asarray(series.lengths)]:
-        raise ValueError(f"times must hold a series for each of {series.name}'s, of its length.")
-    rows = [_since_first(f"times[{i}]", row) for i, row in enumerate(rows)]
-    return Ragged(np.concatenate(rows), np.asarray(series.lengths))
-
-
-def _given(series: Input, times: Any) -> tuple[Values, np.ndarray | None]:
-    """Since the first time, with time last; and as they were given, if those of one series."""
-    is_nested = is_groupby(times) or (isinstance(times, list | tuple) and np.ndim(times[:1]) > 1)
-    if series.lengths is not None and (is_nested or np.ptp(series.lengths)):
-        return _for_unequal(series, times if is_nested else ()), None
-    if is_instance(times, "xarray", "DataArray") and times.ndim > 1 and series.batch_axes:
-        order = [axis.name for axis in series.batch_axes]
-        order.insert(len(order) + 1 + series.axis, ...)
-        times = times.transpose(*order)
-    values = _numbers("times", times)
-    if values.ndim == series.values.ndim > 1:
-        values = values.__array_namespace__().moveaxis(values, series.axis, -1)
-    if values.shape not in ((series.length,), series.values.shape):
-        raise ValueError(
-            f"times has shape {np.shape(times)}; give it the shape of {series.name}, or "
-            f"({series.length},) for its time axis."
+def _read_beside(series: Input, times: Values) -> Input:
+    """In the layout of the series, and paired with them by name as any second input is."""
+    dtype = getattr(times, "dtype", None)
+    if getattr(dtype, "kind", "") in ("M", "m"):
+        raise TypeError(
+            "times holds dates or durations; pass numbers in the unit that a slope should have, "
+            "or make the dates the index of x."
         )
-    return _since_first("times", values), None if is_traced(values) or values.ndim > 1 else values
+    if isinstance(dtype, np.dtype) and dtype == np.int64 and not is_traced(times):
+        # Nanoseconds since 1970 have more digits than a float, but their differences hardly.
+        is_large = np.asarray(times).max(initial=0) > EXACT_INTEGERS
+        times = (times - times.min()).astype(float) if is_large else times
+    others = set(getattr(times, "dims", ())) - {each.name for each in series.batch_axes}
+    axis = times.dims.index(others.pop()) if len(others) == 1 else series.axis
+    names = [getattr(each, "name", None) for each in times] if isinstance(times, list) else []
+    has_axis = is_table(times) or (dimensions(times) > 1 and not is_groupby(times))
+    given = read_container("times", times, axis if has_axis and set(names) <= {None} else None)
+    if series.labels.series is not None and set(names) == set(series.labels.series):
+        given = dataclasses.replace(given, batch_axes=(Axis(None, names),))
+    indexes = [each.labels.time for each in (series, given)]
+    if all(is_instance(index, "pandas", "Index") for index in indexes):
+        is_timed = [as_times("times", index) is not None for index in indexes]
+        # Row numbers say nothing against dates.
+        given = dataclasses.replace(given, labels=Labels()) if is_timed[0] > is_timed[1] else given
+    if given.length == series.length:
+        given = pair([series, given], share_time=True)[0][1]
+        if np.broadcast_shapes(given.batch_shape, series.batch_shape) == series.batch_shape:
+            return given
+    raise ValueError(
+        f"times has shape {given.values.shape} with time last; give it the shape of "
+        f"{series.name}, or ({series.length},) for its time axis."
+    )
+
+
+def _given(series: Input, times: Data) -> tuple[Values, np.ndarray | None]:
+    """Since the first time, with time last; and as they were given, if those of one series."""
+    with debugging_aside():
+        given = _read_beside(series, times)
+    values = given.values if is_traced(given.stored) else np.asarray(given.stored)
+    if given.lengths is None:
+        own = None if is_traced(values) or values.ndim > 1 else values.astype(float)
+        return _since_first("times", values), own
+    if isinstance(given.values, Ragged):
+        values = np.split(values, given.lengths.cumsum()[:-1])
+    parts = enumerate(zip(values, given.lengths, strict=True))
+    rows = [_since_first(f"times[{i}]", row[:length]) for i, (row, length) in parts]
+    return Ragged(np.concatenate(rows), given.lengths), None
 
 
 def timed(
@@ -114,4 +113,11 @@ def timed(
         elapsed, own = _given(series, times)
         labels = dataclasses.replace(series.labels, dates=GivenTimes(own))
         series = dataclasses.replace(series, labels=labels)
+    if (
+        fits_line
+        and isinstance(elapsed, np.ndarray)
+        and elapsed[..., 1:].size
+        and not elapsed.any()
+    ):
+        raise ValueError(f"All values of {series.name} have one time, so no line can be fitted.")
     return series, {"times": elapsed} if fits_line and elapsed is not None else {}

@@ -14,15 +14,21 @@ from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.earlier import earlier_counts
 from jaxcp._ranks.ranks import Ranks, order_within_parts, rank
+from jaxcp._ranks.replicates import earlier_times
 from jaxcp._ranks.splits import centred_times, coefficient
 from jaxcp._ranks.ties import subtract
 
 
-def ascending_pairs(order: Array, length: Array, split: Array | None = None) -> Array:
-    """How many pairs have the earlier time first in `order`, not counting pairs across `split`."""
+def ascending_pairs(
+    order: Array, length: Array, split: Array | None = None, firsts: Array | None = None
+) -> Array:
+    """How many pairs have the earlier time first in `order`, not counting pairs across `split`.
+
+    With `firsts`, the first observation at each one's time, pairs at one time do not count either.
+    """
     require_countable(len(order) ** 2 // 2)
     earlier, place = earlier_counts(order), jnp.arange(len(order), dtype=jnp.int32)
-    counts = earlier.before(order, place)
+    counts = earlier.before(order if firsts is None else take(firsts, order), place)
     if split is not None:
         counts -= earlier.before(jnp.where(order < split, 0, split).astype(jnp.int32), place)
     return jnp.where(order < length, counts, 0).sum(dtype=int)
@@ -55,6 +61,7 @@ def _neighbours(series: Series, order: Array, split: Array | None) -> tuple[Arra
     values, times = take(series.values, order), take(series.times, order)
     second = jnp.arange(1, len(order))
     counts = (second < series.length) & (True if split is None else second != split)
+    counts &= jnp.diff(times) != 0
     steps = jnp.where(counts, jnp.diff(times), 1)
     return jnp.diff(values) / steps, counts, steps > 0
 
@@ -66,6 +73,13 @@ def _in_parts(ranks: Ranks, split: Array | None) -> Array:
 def _middle_slopes(ranks: Ranks, split: Array | None) -> Array:
     series, n = ranks.series, ranks.series.length
     total = _pairs(n) if split is None else _pairs(split) + _pairs(n - split)
+    firsts, place = None, jnp.arange(len(series.values))
+    if series.clock is not None:
+        firsts = jnp.maximum(
+            earlier_times(series), 0 if split is None else (place >= split) * split
+        )
+        firsts = firsts.astype(jnp.int32)
+        total -= jnp.where(series.observed, place - firsts, 0).sum(dtype=total.dtype)
 
     def probe(trial: Array) -> Probe:
         tilted = _tilted(ranks, trial)
@@ -74,12 +88,18 @@ def _middle_slopes(ranks: Ranks, split: Array | None) -> Array:
         below = jnp.minimum(jnp.where(counts & at_most, slopes, -jnp.inf).max(), trial)
         above = jnp.where(counts & ~at_most, slopes, jnp.inf).min()
         above = jnp.maximum(above, trial + precision().eps * jnp.abs(trial) + precision().tiny)
-        return Probe(ascending_pairs(tilted.order, n, split), below, above)
+        return Probe(ascending_pairs(tilted.order, n, split, firsts), below, above)
 
-    slopes, counts, _ = _neighbours(series, jnp.arange(len(series.values)), split)
+    slopes, counts, _ = _neighbours(series, place, split)
     extremes = jnp.stack(
         [jnp.where(counts, slopes, jnp.inf).min(), jnp.where(counts, slopes, -jnp.inf).max()]
     )
+    if firsts is not None:
+        # Among replicates the steepest pair need not be neighbours, but none is steeper than this.
+        step = jnp.where(counts, jnp.diff(series.times), jnp.inf).min()
+        bound = (take(ranks.ordered, n - 1) - ranks.ordered[0]) / step
+        has_replicates = (series.observed & (firsts < place)).any()
+        extremes = jnp.where(has_replicates, jnp.stack([-bound, bound]), extremes)
     # For normal noise, these are about the median slope and one over the slopes' density.
     spread, span = ranks.interquartile_range, take(series.times, n - 1) - series.times[0]
     guess = 2.3 * spread * coefficient(ranks.scores, centred_times(series))

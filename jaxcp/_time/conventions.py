@@ -10,7 +10,7 @@ from jaxcp._base.extras import require
 from jaxcp._base.types import Index, Values
 
 _UNITS = re.compile(r"\s*(\w+?)s?(?:\s+since\s+((-?\d+)(?:-(\d+))?.*))?\s*")
-_SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+_SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 # These describe the numbers that were read, and would spoil others that are saved under them.
 _OF_THE_VALUES = ("valid_min", "valid_max", "valid_range", "actual_range", "add_offset")
 
@@ -30,7 +30,8 @@ def decoded_times(numbers: Values, attributes: Mapping[str, object]) -> Index:
         calendar = str(attributes.get("calendar", "standard"))
         decode = require("cftime", "labelled").num2date
         try:
-            return pandas.Index(decode(values, attributes["units"], calendar))
+            # Python's own dates, where the calendar allows them.
+            return pandas.Index(decode(values, attributes["units"], calendar, False))
         except (ValueError, OverflowError):
             pass
     elif unit in _SECONDS:

@@ -56,6 +56,8 @@ def test_grids_give_datasets_eagerly_and_lazily(name, tmp_path):
     [
         DATES.tz_localize("UTC"),
         np.arange(1900, 1960),
+        pd.Index(DATES, dtype="timestamp[ns][pyarrow]"),
+        pd.Index(DATES.date, dtype="date32[pyarrow]"),
         xr.date_range("2001", periods=60, calendar="360_day"),
     ],
 )
@@ -86,7 +88,7 @@ def test_wrong_calls():
         jaxcp.apply_along(jaxcp.wilcoxon_test, x, dim="year")
     with pytest.raises(ValueError, match="newest first"):
         jaxcp.apply_along(jaxcp.wilcoxon_test, x[::-1], dim="time")
-    with pytest.raises(ValueError, match="share their time"):
+    with pytest.raises(ValueError, match="share their index"):
         jaxcp.apply_along(TESTS["regression"], x, y.assign_coords(time=DATES.shift(1)), dim="time")
     with pytest.raises(ValueError, match="min_size"):
         jaxcp.apply_along(jaxcp.wilcoxon_test, x.chunk(), dim="time", min_size=0)

@@ -1,6 +1,5 @@
 """Ordinary input gives the clean answer, or an error that names the cause."""
 
-import datetime
 import pickle
 import subprocess
 import sys
@@ -56,14 +55,14 @@ ERRORS = {
     "Column 'v'.*decimal commas": lambda x: pd.DataFrame(
         {"v": ["3", *(f"{v:g},5" for v in x[1:])]}
     ),
-    "Column 'when'": lambda x: pl.DataFrame({"when": [datetime.date.min] * 60, "v": x}),
+    "Column 'when'": lambda x: pl.DataFrame({"when": DATES.date[::-1].tolist(), "v": x}),
     "newest first": lambda x: pd.Series(x, DATES)[::-1],
     "runs newest": lambda x: pd.Series(x, range(1999, 1939, -1)),
     "runs newest first: 2005-11 follows 2005-12;": lambda x: pd.Series(
         x, DATES.strftime("%Y-%m")[::-1]
     ),
     "not in time order": lambda x: pd.Series(x, DATES).sample(frac=1, random_state=0),
-    "repeats 2001-01-01": lambda x: pd.Series(x, DATES[:30].repeat(2)),
+    "repeats 2001-01-01": lambda x: pd.Series(x, DATES[:30].append(DATES[:30])),
     "repeats": lambda x: pd.Series(x, pd.MultiIndex.from_product([["a", "b"], DATES[:30]])),
     "missing times": lambda x: pd.Series(x, DATES.where(~GAP)),
     "dates as text": lambda x: pd.Series(x, DATES.strftime("%d/%m/%Y")),

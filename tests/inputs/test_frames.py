@@ -76,7 +76,7 @@ def test_advice_suits_the_container():
     table = KINDS["polars"](long(X))
     wrong = {
         r"Column 'site'.*\.group_by\(\)": table,
-        "Column 'day'.*repeats.*group_by": table.drop("site"),
+        "Column 'day'.*repeats.*group_by": table.sort("site", "day").drop("site"),
         "Column 'day'.*sort the table": table.reverse().group_by("site"),
         "drop all but": table.with_columns(pl.col("day").alias("night")),
         "before .group_by": table.with_columns(more=1).group_by("site"),
@@ -90,3 +90,32 @@ def test_advice_suits_the_container():
     stacked = xr.Dataset(X.tz_convert(None)).to_dataarray()
     found = jaxcp.apply_along(jaxcp.trend_test, stacked, dim="day")
     np.testing.assert_allclose(found.tau.sel(variable="b"), jaxcp.trend_test(X["b"]).tau)
+
+
+@pytest.mark.parametrize(
+    "keys", [["b", None, "a"], [2**60 + 1, None, 7], [True, None, False], [*DATES[:2], None]]
+)
+def test_a_null_key_is_a_group(keys):
+    table = pl.DataFrame({"key": [k for k in keys for _ in X["a"]], "v": X.T.values.ravel()})
+    expected = jaxcp.cusum_test(X).statistic
+    found = jaxcp.cusum_test(table.group_by("key", maintain_order=True)).to_frame().statistic
+    np.testing.assert_allclose(found, expected)
+    assert [None if pd.isna(key) else key for key in found.index] == keys
+    encoded = table.to_arrow().set_column(0, "key", table["key"].to_arrow().dictionary_encode())
+    for each in (table, table.to_arrow(), encoded):
+        found = jaxcp.cusum_test(each.group_by("key")).statistic
+        np.testing.assert_allclose(np.sort(found), np.sort(expected))
+
+
+def test_having_keeps_what_polars_keeps():
+    table = KINDS["polars"](long(X)).with_columns(pl.col("site").replace("a", None))
+    groups = table.group_by("site").having(pl.len() > 58)
+    assert len(jaxcp.cusum_test(groups).to_frame()) == len(groups.len()) == 2
+    assert len(jaxcp.recensor(groups)) == groups.len()["len"].sum()
+
+
+def test_an_arrow_table_keeps_the_index_that_pandas_gave_it():
+    for index in (pd.RangeIndex(1900, 1960, name="year"), DATES.tz_localize(None).to_period("M")):
+        table = X.set_axis(index)
+        found, expected = (jaxcp.cusum_test(each).to_frame() for each in (pa.table(table), table))
+        pd.testing.assert_frame_equal(found, expected)

@@ -106,3 +106,28 @@ def test_keys_may_be_columns_or_levels_of_the_index():
     responses, covariates = jaxcp.lagged(long.groupby("site"), 1)
     np.testing.assert_array_equal(responses, x[:, 1:])
     np.testing.assert_array_equal(covariates, x[:, :-1, None])
+
+
+def test_a_key_made_from_the_dates_does_not_hide_them():
+    table = pd.DataFrame({"day": DATES, "x": data(())[0]})[::-1]
+    with pytest.raises(ValueError, match=r"set_index\('day'\)"):
+        jaxcp.cusum_test(table.groupby(table.day.dt.year)["x"])
+    series = table.set_index("day")["x"]
+    with pytest.raises(ValueError, match="newest first"):
+        jaxcp.cusum_test(series.groupby(series.index.year))
+
+
+def test_an_index_of_keys_is_no_time():
+    x = data()[0]
+    series = pd.Series(x.ravel(), pd.Index(np.repeat([3, 5, 8], 60), name="site"))
+    assert_same(jaxcp.trend_test(series.groupby("site")), jaxcp.trend_test(x))
+
+
+def test_nanosecond_labels_stay_dates():
+    table = long_table()
+    table = table.set_axis(table.index.as_unit("ns")).assign(
+        x=table.x + 50 * (table.index > "2004")
+    )
+    found = jaxcp.segment(table.groupby("site")["x"], period=None)
+    assert list(found.labels[:, 0]) == [pd.Timestamp("2004-02")] * 3
+    assert pd.isna(found.labels[:, -1]).all()

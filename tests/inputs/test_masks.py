@@ -78,3 +78,11 @@ def test_a_declared_fill_value_is_named():
 def test_plain_data_get_no_warning(rng):
     assert jaxcp.cusum_test(np.arange(-999, -939)).valid
     assert jaxcp.cusum_test(rng.integers(-9999, 10_000, (3000, 60))).valid.all()
+
+
+def test_one_series_with_a_fill_value_is_found_among_saturated_ones(rng):
+    x = np.minimum(60_000 + 5000 * rng.normal(size=(50, 60)), 65_535)
+    assert jaxcp.cusum_test(x).valid.all()
+    x[17] = np.where(GAP, 65_535, X)
+    with pytest.warns(UserWarning, match="holds 65535,"):
+        jaxcp.cusum_test(x)

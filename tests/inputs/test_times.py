@@ -137,7 +137,7 @@ def test_a_netcdf_variable_has_its_coordinates_times(tmp_path):
 
 
 def test_times_may_be_traced_and_are_then_flagged_if_wrong():
-    times = jnp.array([1_700_000_000 + DAYS, DAYS[::-1], DAYS // 50])
+    times = jnp.array([1_700_000_000 + DAYS, DAYS[::-1], 0 * DAYS])
     found = jax.jit(jax.vmap(lambda t: jaxcp.trend_test(X[0], times=t)))(times)
     assert found.slope[0] == pytest.approx(stats.theilslopes(X[0], DAYS).slope, rel=1e-4)
     assert list(found.status[1:]) == [jaxcp.Status.BAD_VARIANCE] * 2
@@ -146,7 +146,7 @@ def test_times_may_be_traced_and_are_then_flagged_if_wrong():
 @pytest.mark.parametrize(
     ("spoil", "of_numbers", "of_dates"),
     [
-        (lambda t: t[[*range(8), 7, *range(9, 60)]], "repeats .* position 8", "repeats 2001-03"),
+        (lambda t: t[[*range(8), 6, *range(9, 60)]], "back .* position 8", "repeats 2001-0"),
         (lambda t: t[[1, 0, *range(2, 60)]], "goes back .* position 1", "2001-02.* follows"),
         (lambda t: t.where(np.arange(60) != 4), "missing at position 4", "first in row 4"),
     ],
@@ -160,9 +160,6 @@ def test_wrong_times_name_the_first(spoil, of_numbers, of_dates):
 
 def test_the_advice_loses_no_data():
     x = pd.Series(X[0], DATES[np.arange(60) // 2 * 2])
-    with pytest.raises(ValueError, match=r"groupby\(level=0\).cumcount\(\) seconds"):
-        jaxcp.trend_test(x)
-    x.index += pd.to_timedelta(x.groupby(level=0).cumcount().to_numpy(), "s")
     assert jaxcp.trend_test(x).slope_per_year == pytest.approx(2, rel=0.4)
     with pytest.raises(ValueError, match='"year"') as error:
         jaxcp.deseasonalize(x, 12)
@@ -205,3 +202,28 @@ def test_times_in_any_container_are_those_of_an_array():
     np.testing.assert_allclose(
         jaxcp.trend_test(parts).slope_per_year, [jaxcp.trend_test(x).slope_per_year for x in parts]
     )
+
+
+def test_labelled_times_are_paired_by_name():
+    x = pd.DataFrame(X.T, DATES, list("abc"))
+    times = pd.DataFrame({"a": YEARS, "b": DAYS, "c": YEARS**2}, DATES)
+    expected, turned = jaxcp.trend_test(X, times=times.to_numpy().T), times[list("bca")]
+
+    def groups(table):
+        return table.melt(ignore_index=False).groupby("variable", sort=False)["value"]
+
+    def grid(table):
+        return xr.DataArray(table, dims=("time", "site"))
+
+    for form in (pd.DataFrame, groups, grid):
+        assert_same(jaxcp.trend_test(form(x), times=form(times)), expected)
+        with pytest.raises(ValueError, match="do not share"):
+            jaxcp.trend_test(form(x), times=form(turned))
+    for wrong in ([turned[name] for name in turned], times["a"].shift(1, "D")):
+        with pytest.raises(ValueError, match="do not share"):
+            jaxcp.trend_test(x, times=wrong)
+    assert_same(jaxcp.trend_test(x["a"], times=pd.Series(YEARS)), row(expected, 0))
+    found = jaxcp.apply_along(
+        jaxcp.trend_test, grid(x).chunk(site=2), dim="time", times=grid(times).T
+    )
+    np.testing.assert_allclose(found.slope, expected.slope)
