@@ -4,6 +4,8 @@ from jaxcp import datasets, models, plot
 from jaxcp._base.status import Status
 from jaxcp._engine.grids import apply_along
 from jaxcp._families.adjustment.api import adjust
+from jaxcp._families.breaks.api import segment_regression
+from jaxcp._families.breaks.result import RegressionSegmentation
 from jaxcp._families.censoring.api import recensor
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
@@ -63,6 +65,7 @@ __all__ = [
     "MultivariateSegmentation",
     "NadarayaWatson",
     "RegressionResult",
+    "RegressionSegmentation",
     "RejectionRate",
     "ScaleResult",
     "Segmentation",
@@ -102,6 +105,7 @@ __all__ = [
     "rejection_rate",
     "scale_change_test",
     "segment",
+    "segment_regression",
     "simulate",
     "trend_test",
     "u_process",

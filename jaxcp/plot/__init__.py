@@ -4,6 +4,7 @@ Each function takes data first, draws on `ax` or on a new figure, and returns it
 with two panels takes a pair of axes, or one for its first panel alone.
 """
 
+from jaxcp.plot._breaks import coefficients, regression_segments
 from jaxcp.plot._monitor import monitor
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
 from jaxcp.plot._regression import regression
@@ -14,12 +15,14 @@ from jaxcp.plot._trend import trend
 
 __all__ = [
     "autocovariances",
+    "coefficients",
     "correlation",
     "distribution",
     "monitor",
     "multivariate",
     "power",
     "regression",
+    "regression_segments",
     "scale",
     "segments",
     "shift",

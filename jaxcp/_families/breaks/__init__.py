@@ -1,0 +1,1 @@
+"""When did a regression's coefficients change?"""
