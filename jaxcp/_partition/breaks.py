@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.scans import select, window_means
@@ -129,7 +128,8 @@ def _choose(
         free = jnp.maximum(n - fit.rank, 1)
         criterion = deviance - n * jnp.log(free) + stage.count * (critical - rank)
         is_better = (criterion < least) | (options.n_changes >= 0)
-        return next_stage(stage, savings), *select(is_better, (criterion, partition), (least, best))
+        least, best = select(is_better, (criterion, partition), (least, best))
+        return next_stage(stage, savings), least, best
 
     most = jnp.where(options.n_changes >= 0, options.n_changes, capacity)
     return lax.while_loop(
@@ -192,7 +192,7 @@ def find_breaks(
     start = Breaks(whole, jnp.zeros(capacity + 2), whole.bounds, whole.bounds, first, is_short)
     # Changes that are not yet fitted pass for dependence or volatility, so the first search
     # allows for neither.
-    chosen = lax.scan(search, start, np.array([False] if is_exact else [False, True]))[0]
+    chosen = lax.scan(search, start, jnp.array([False] if is_exact else [False, True]))[0]
     return lax.while_loop(lambda state: state[1], prune, (chosen, jnp.array(True)))[0]
 
 

@@ -62,7 +62,7 @@ def evidence(
         return sums[:, 0] + jnp.roll(sums[:, 1], 1, axis=1)
 
     def of_nearest(values: Array) -> Array:
-        return jnp.where(nearest == parts, *values)
+        return jnp.where(nearest == parts, values[0], values[1])
 
     unit = jnp.sqrt((of_nearest(errors) ** 2).sum() / n + noise_floor())
     d, psi_null, psi = effects / unit, *(as_normal(e / unit, _TAIL_DEGREES) for e in (null, errors))
