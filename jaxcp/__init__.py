@@ -11,6 +11,8 @@ from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.distribution.api import distribution_change_test
 from jaxcp._families.distribution.result import DistributionResult
+from jaxcp._families.intervention.api import intervention_effect
+from jaxcp._families.intervention.result import InterventionResult
 from jaxcp._families.monitor.api import load_monitor, monitor
 from jaxcp._families.monitor.result import Monitor
 from jaxcp._families.multivariate.api import multivariate_shift_test
@@ -55,6 +57,7 @@ __all__ = [
     "CorrelationResult",
     "DependentBootstrap",
     "DistributionResult",
+    "InterventionResult",
     "Kernel",
     "LocalLinear",
     "LocationInterval",
@@ -88,6 +91,7 @@ __all__ = [
     "hodges_lehmann_process",
     "hodges_lehmann_shift",
     "hodges_lehmann_test",
+    "intervention_effect",
     "lagged",
     "load_monitor",
     "location_interval",

@@ -1,0 +1,1 @@
+"""What did an event at a known time do?"""

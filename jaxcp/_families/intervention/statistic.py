@@ -1,0 +1,160 @@
+"""The effect of an event on one padded series."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcp._base.scans import running_count
+from jaxcp._base.series import Series, centre, precision, take
+from jaxcp._base.status import flags
+from jaxcp._families.intervention.result import InterventionResult
+from jaxcp._laws.limits import Law
+from jaxcp._noise.projection import orthonormal
+from jaxcp._noise.spectra import SHORT_MEMORY, Gap, fit_spectra
+
+FEWEST_BEFORE = 5
+_FEWEST_DEGREES = 4
+# Harmonics that are fitted with the noise, which is all of them up to 13 seasons. Further ones are
+# fitted by the seasons' means, which at those frequencies is nearly the same.
+MOST_WAVES = 12
+
+
+def _standardised(values: Array, used: Array) -> tuple[Array, Array, Array]:
+    """Values of order one, with their origin and unit."""
+    origin = values[used.argmax()]
+    unit = jnp.where(used, jnp.abs(values - origin), 0).max()
+    unit = jnp.where(unit > 0, unit, 1)
+    return (values - origin) / unit, origin, unit
+
+
+def _waves(seasons: Array, count: int) -> Array:
+    order = np.arange(count)[:, None]
+    period = seasons.max() + 1
+    turns = (order // 2 + 1) * seasons % period / period
+    return jnp.where(order < period - 1, jnp.cos(2 * np.pi * (turns - order % 2 / 4)), 0)
+
+
+def _within_seasons(rows: Array, seasons: Array, used: Array) -> tuple[Array, Array]:
+    """The rows less their seasons' means, NaN in a season that is never used; and how many are."""
+    seasons, size = seasons.astype(int), len(used)
+    counts = jax.ops.segment_sum(used.astype(float), seasons, size)
+    means = jax.ops.segment_sum(jnp.where(used, rows, 0).T, seasons, size) / counts[:, None]
+    return rows - take(means, seasons).T, (counts > 0).sum()
+
+
+def _widest_gap(times: Array, length: Array, before: Array) -> Gap:
+    """The gap that matters most: long, and near the event. The noise is closed up over others."""
+    places, steps = jnp.arange(1, len(times)), jnp.diff(times)
+    span = take(times, length - 1) - times[0]
+    steps *= (length - 2) / (span - steps)
+    place = jnp.where(places < length, (steps - 1) / (1 + jnp.abs(places - before)), -1).argmax()
+    return Gap(place + 1, jnp.maximum(steps[place], 1))
+
+
+def find_effect(
+    y: Series,
+    *controls: Series,
+    at: Array,
+    skip: Array,
+    seasons: Array | None = None,
+    waves: int,
+    trend: bool | str,
+    log: bool,
+    sign: int,
+    has_gaps: bool,
+) -> InterventionResult:
+    rows, start = jnp.arange(len(y.values)), at[0].astype(int)
+    given = jnp.vstack([jnp.log(y.values) if log else y.values, *(x.values.T for x in controls)])
+    is_wanted = y.observed & ((rows < start) | (rows >= start + skip))
+    used = is_wanted & jnp.isfinite(given).all(axis=0)
+    n, after = used.sum(), used & (rows >= start)
+    given, origins, units = jax.vmap(_standardised, (0, None))(given, used)
+    elapsed = (y.times - take(y.times, start)).astype(float)
+
+    # The response comes first, and the event last.
+    event = [1.0 * (rows >= start)] + [jnp.maximum(elapsed, 0) / n] * (trend == "changing")
+    whole = jnp.vstack([given, *[elapsed / n] * bool(trend), *event])
+    base, lost = jnp.ones((1, len(rows))), None
+    if seasons is None:
+        centred = whole - jnp.where(used, whole, 0).sum(axis=1, keepdims=True) / n
+    else:
+        base = jnp.vstack([base, _waves(jnp.where(y.observed, seasons, 0), waves)])
+        centred, season_count = _within_seasons(whole, seasons, used)
+    # A column that the seasons explain must be zero, and not their rounding error.
+    varies = jnp.where(used, jnp.abs(centred), 0).max(axis=1) > 64 * precision().eps
+    columns = jnp.vstack([base, centred[1:] * varies[1:, None]])
+    basis, mixes = orthonormal(jnp.where(used, columns, 0), used.astype(float))
+    response = centre(centred[0], used)
+    projections = basis @ response
+    residuals = response - projections @ basis
+    is_exact = jnp.abs(residuals).max() <= 64 * precision().eps + 4 * y.epsilon * (
+        1 + (log + jnp.abs(origins[0])) / units[0]
+    )
+    # An exact fit gets any noise, so that the arithmetic stays finite.
+    residuals = jnp.where(is_exact, used * jnp.cos(rows**2.0), residuals)
+    if seasons is not None and waves == MOST_WAVES:
+        further = season_count - basis[: len(base)].any(axis=1).sum()
+        lost = jnp.maximum(further, 0), (MOST_WAVES + 1) * n / season_count
+
+    gap = None
+    if has_gaps:
+        places = jnp.where(used, running_count(used) - 1, len(rows))
+        kept = jnp.zeros_like(rows).at[places].set(rows, mode="drop")
+        basis, residuals = (jnp.where(rows < n, x[..., kept], 0) for x in (basis, residuals))
+        gap = _widest_gap(elapsed[kept], n, n - after.sum())
+    mixture = fit_spectra(basis, residuals, n, SHORT_MEMORY, gap, lost)
+    mixture = mixture._replace(
+        coefficients=mixture.coefficients * ~is_exact + projections[:, None, None]
+    )
+
+    def mean_after(values: Array) -> Array:
+        return jnp.where(after, values, 0).sum(axis=-1) / after.sum()
+
+    coefficients = (mixture.weights * mixture.coefficients).sum((1, 2)) @ mixes
+    without_event = columns.at[-len(event) :].add(-jnp.stack(event))
+    fitted = origins[0] + units[0] * (whole[0] - centred[0] + coefficients @ without_event)
+    level = y.baseline + mean_after(fitted)
+    # The mean effect, the event's own coefficients, and the linear part of the percentage.
+    own = jnp.eye(len(columns))[-len(event) :]
+    mean = mean_after(jnp.stack(event)) @ own
+    ratio = 0 if log else units[0] * (mean @ coefficients) / level
+    contrasts = jnp.vstack([mean, own[0], own[-1], mean - ratio * mean_after(without_event)])
+    estimates, errors, degrees = mixture.combination(contrasts @ mixes.T)
+    is_zero = is_exact & (jnp.abs(estimates[0]) <= 1e3 * y.epsilon)
+    errors *= ~is_exact
+    statistic = jnp.where(is_zero, 0, estimates[0] / errors[0])
+    bounded = jnp.clip(statistic * (sign or 1), -1 / precision().eps, 1 / precision().eps)
+    log_pvalue = Law("normal", sign != 0).log_sf(bounded, degrees[0])
+
+    scales = units[0] * jnp.array([1, 1, 1 / (n * y.step), 1 if log else 100 / jnp.abs(level)])
+    effect, shift, slope_change, _ = estimates * scales
+    squares = mixture.spectra[1] * jnp.where(mixture.weights > 0, 1, jnp.nan)
+    inflation = jnp.exp(jnp.nansum(mixture.weights * jnp.log(squares))) * n / (residuals**2).sum()
+    return InterventionResult(
+        statistic=statistic,
+        pvalue=jnp.exp(log_pvalue),
+        log_pvalue=log_pvalue,
+        degrees_of_freedom=degrees[0],
+        location=start,
+        shift=shift,
+        slope_change=slope_change if trend == "changing" else None,
+        mean_effect=effect,
+        standard_error=errors[0] * scales[0],
+        percent=100 * (jnp.expm1(effect) if log else effect / jnp.abs(level)),
+        counterfactual=jnp.where(
+            y.observed, jnp.exp(fitted) if log else y.baseline + fitted, jnp.nan
+        ),
+        _errors=errors * scales,
+        _degrees=degrees,
+        _mean_time=mean_after(elapsed) * y.step,
+        _log=log,
+        status=flags(
+            too_short=(n - after.sum() < FEWEST_BEFORE)
+            | (after.sum() < len(event))
+            | (mixture.degrees < _FEWEST_DEGREES),
+            constant=~jnp.where(used, given[0], 0).any(),
+            separated=is_exact,
+            persistent=~is_exact & (inflation > n / 10),
+        ),
+    )
