@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxcp._base.series import precision
 from jaxcp._noise.cosines import Bands, band_products, cosine_transform, cosines_at, roughness
+from jaxcp._noise.dependence import Dependence
 from jaxcp._noise.projection import sweep
 
 
@@ -63,6 +64,12 @@ class Mixture(NamedTuple):
         spread = (self.weights * (logs - mean) ** 2).sum((-2, -1))
         degrees = 1 + 2 / (spread + 2 / (self.degrees - 1))
         return jnp.exp(mean[..., 0, 0] + 1 / self.degrees - 1 / degrees), degrees
+
+    def dependence(self, residuals: Array, length: Array) -> Dependence:
+        """With the spectrum at the lowest frequency for the long-run variance."""
+        lowest, degrees = self.student(self.spectra[1])
+        variance, lagged = (residuals @ x / length for x in (residuals, jnp.roll(residuals, 1)))
+        return Dependence(variance, lowest / variance, lagged / variance, degrees)
 
     def combination(self, contrasts: Array) -> tuple[Array, Array, Array]:
         """For each row c, the estimate of c'β, its standard error, and Student's degrees."""

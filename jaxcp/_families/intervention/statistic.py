@@ -129,8 +129,8 @@ def find_effect(
 
     scales = units[0] * jnp.array([1, 1, 1 / (n * y.step), 1 if log else 100 / jnp.abs(level)])
     effect, shift, slope_change, _ = estimates * scales
-    squares = mixture.spectra[1] * jnp.where(mixture.weights > 0, 1, jnp.nan)
-    inflation = jnp.exp(jnp.nansum(mixture.weights * jnp.log(squares))) * n / (residuals**2).sum()
+    is_short = (n - after.sum() < FEWEST_BEFORE) | (after.sum() < len(event))
+    is_negative = log & (is_wanted & (y.values <= 0)).any()
     return InterventionResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
@@ -150,11 +150,11 @@ def find_effect(
         _mean_time=mean_after(elapsed) * y.step,
         _log=log,
         status=flags(
-            too_short=(n - after.sum() < FEWEST_BEFORE)
-            | (after.sum() < len(event))
-            | (mixture.degrees < _FEWEST_DEGREES),
-            constant=~jnp.where(used, given[0], 0).any(),
+            too_short=~is_negative & (is_short | (mixture.degrees < _FEWEST_DEGREES)),
+            constant=~is_negative & ~jnp.where(used, given[0], 0).any(),
+            confounded=~is_negative & ~basis[-len(event) :].any(axis=1).all(),
+            not_positive=is_negative,
             separated=is_exact,
-            persistent=~is_exact & (inflation > n / 10),
+            persistent=~is_exact & mixture.dependence(residuals, n).is_persistent(n),
         ),
     )

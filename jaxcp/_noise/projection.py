@@ -1,0 +1,42 @@
+"""Least squares without a factorisation, for designs whose columns may repeat one another."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.scans import fused_scan
+from jaxcp._base.series import precision
+
+
+def orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted Gram-Schmidt basis, and each vector's coefficients on the columns.
+
+    A column that the earlier ones explain gives a vector of zeros.
+    """
+
+    def add(found: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
+        basis, mixes = found
+        vector, mix = columns[j], (jnp.arange(len(columns)) == j).astype(float)
+        for _ in range(2):
+            overlaps = basis @ (weights * vector)
+            vector, mix = vector - overlaps @ basis, mix - overlaps @ mixes
+        norm, whole = (weights @ each**2 for each in (vector, columns[j]))
+        factor = jnp.where(norm > 1e3 * precision().eps * whole, lax.rsqrt(norm), 0)
+        return (basis.at[j].set(factor * vector), mixes.at[j].set(factor * mix)), None
+
+    empty = jnp.zeros_like(columns), jnp.zeros((len(columns), len(columns)))
+    return lax.scan(add, empty, jnp.arange(len(columns)))[0]
+
+
+def sweep(grams: Array) -> tuple[Array, Array]:
+    """Goodnight's sweep of all columns but the last, and the log determinant of those.
+
+    From [X y]' [X y] it makes [[-(X'X)⁻¹, β], [β', RSS]]. Further axes hold more such matrices.
+    """
+
+    def step(gram: Array, j: Array) -> tuple[Array, Array]:
+        is_pivot = (jnp.arange(len(gram)) == j).reshape(-1, *[1] * (gram.ndim - 2))
+        row, pivot = jnp.where(is_pivot, -1, gram[j]), gram[j, j]
+        return jnp.where(is_pivot | is_pivot[:, None], 0, gram) - row * row[:, None] / pivot, pivot
+
+    swept, pivots = fused_scan(step, grams, jnp.arange(len(grams) - 1))
+    return swept, jnp.log(pivots).sum(axis=0)
