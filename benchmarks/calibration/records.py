@@ -1,4 +1,4 @@
-"""Trends on uneven dates, and after seasons were removed."""
+"""Trends on uneven dates, and with seasons."""
 
 import numpy as np
 import pandas as pd
@@ -24,23 +24,24 @@ def _samplings(rng: np.random.Generator) -> dict[str, np.ndarray]:
 
 
 def study(report: Report) -> None:
-    count, rows = report.count(4000), []
+    count, rows = report.count(2000), []
     for name, days in report.some(_samplings(np.random.default_rng(noise.ROOT_SEED)).items()):
         dates, years = pd.Timestamp("2000") + pd.to_timedelta(days, "D"), days[:, None] / 365.2425
         x = pd.DataFrame(noise.ar1(count, len(days), 0.3, 5, name).T, dates)
         slope, cells = 2 / np.ptp(years), []
         season = 3 * np.sin(2 * np.pi * years) + np.cos(4 * np.pi * years)
-        for prepare in (lambda x: x, lambda x, s=season: jaxcp.deseasonalize(x + s, "year")):
-            rising = jaxcp.trend_test(prepare(x + slope * years))
+        for y, period in ((x, None), (x + season, "year")):
+            rising = jaxcp.trend_test(y + slope * years, period=period)
             ends = np.multiply(rising.confidence_interval(), rising.slope_per_year / rising.slope)
             covers = (ends[0] <= slope) & (slope <= ends[1])
-            cells += [(jaxcp.trend_test(prepare(x)).pvalue <= 0.05).mean(), covers.mean()]
+            cells += [(jaxcp.trend_test(y, period=period).pvalue <= 0.05).mean(), covers.mean()]
+        cells += [(jaxcp.trend_test(jaxcp.deseasonalize(y, "year")).pvalue <= 0.05).mean()]
         step = jaxcp.wilcoxon_test(x + 4 * slope * years, trend=True)
         rows.append([name, *map(percent, [*cells, (step.pvalue <= 0.05).mean()])])
     report.say(
         f"## Uneven dates\n\nIn % of {count:,} series, with φ = 0.3 from one sample to the next "
         "and t(5) innovations. Coverage is that of the slope's 95% interval, under a rise of 2. "
-        'Seasons swing by ±3, and are removed by `deseasonalize(x, "year")`.'
+        'Seasons swing by ±3, and are fitted with `period="year"`, or removed beforehand.'
     )
-    header = ["False trends", "Coverage", "With seasons", "Coverage", "False steps on a line"]
-    report.table(["Sampling", *header], rows)
+    header = ["False trends", "Coverage", "With `period`", "Coverage", "After `deseasonalize`"]
+    report.table(["Sampling", *header, "False steps on a line"], rows)

@@ -1,4 +1,4 @@
-"""Small p-values of every test, on noise drawn at random and under long memory."""
+"""Small p-values of every test, on noise drawn at random; and long memory."""
 
 import functools
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal, stats
 
 import jaxcp
+from benchmarks.calibration import noise
 from benchmarks.calibration.noise import ROOT_SEED
 from benchmarks.report import Report, percent
 
@@ -64,27 +65,6 @@ def _ratios(report: Report, n: int, count: int) -> list[str]:
     return [", ".join(f"{ratio:.1f}" for ratio in row) for row in ratios]
 
 
-def _long_memory(report: Report) -> None:
-    count, rows = report.count(4000), []
-    names = ("Wilcoxon", "Trend", "Scale")
-    for hurst, n in report.some([(0.7, 200), (0.7, 1000), (0.8, 200), (0.8, 1000)]):
-        x = fractional_noise(np.random.default_rng([ROOT_SEED, n]), (count, n), hurst)
-        rates = (
-            ", ".join(
-                percent((TESTS[name](x, x, variance=variance).pvalue <= 0.05).mean())
-                for variance in ("auto", "conservative")
-            )
-            for name in names
-        )
-        rows.append([hurst, n, *rates])
-    report.say(
-        "### Long memory\n\nNo test here holds its level under long memory. These are false alarms "
-        f"at 5%, in % of {count:,} series of fractional Gaussian noise: by default, and then with "
-        '`variance="conservative"`.'
-    )
-    report.table(["Hurst", "n", *names], rows)
-
-
 def study(report: Report) -> None:
     lengths, count = report.some(LENGTHS), report.count(100_000)
     columns = [_ratios(report, n, count) for n in lengths]
@@ -96,4 +76,34 @@ def study(report: Report) -> None:
         "Ten false alarms are due at the last level, so its ratio has a standard error of 0.3."
     )
     report.table(["Test", *(f"n = {n}" for n in lengths)], zip(TESTS, *columns, strict=True))
-    _long_memory(report)
+
+
+def _rates(name: str, x: np.ndarray) -> str:
+    tests = (TESTS[name](x, x, variance=each) for each in ("auto", "conservative", "long-memory"))
+    return ", ".join(percent((test.pvalue <= 0.05).mean()) for test in tests)
+
+
+def long_memory_study(report: Report) -> None:
+    count, false, power = report.count(2000), [], []
+    for n in report.some([200, 1000]):
+        rng, t = np.random.default_rng([ROOT_SEED, n]), np.arange(n) / n
+        for hurst in report.some([0.7, 0.8, 0.9]):
+            x = fractional_noise(rng, (count, n), hurst)
+            false.append([f"Hurst {hurst}", n, _rates("Wilcoxon", x), _rates("Trend", x), ""])
+        x = noise.draw(noise.OTHER["GARCH(0.1, 0.85)"], count, n, "clusters")
+        false.append(["GARCH(0.1, 0.85)", n, "", "", _rates("Scale", x)])
+        x = noise.ar1(count, n, 0.4, name="long memory")
+        for size in report.some(np.array([0.8, 1.6]) * np.sqrt(200 / n)):
+            cells = _rates("Wilcoxon", x + size * (t >= 0.75)), _rates("Trend", x + 1.5 * size * t)
+            power.append([f"{size:.2f}", n, *cells])
+    report.say(
+        f"### Long memory\n\nFalse alarms at 5%, in % of {count:,} series of fractional Gaussian "
+        'noise, or of clustered volatility: by default, with `variance="conservative"`, and with '
+        '`"long-memory"`.'
+    )
+    report.table(["Noise", "n", "Wilcoxon", "Trend", "Scale"], false)
+    report.say(
+        "The price is power. Here the noise is AR(1) with φ = 0.4. The shift comes after three "
+        "quarters of the series, and the trend rises by 1.5 times as much in all."
+    )
+    report.table(["Shift", "n", "Wilcoxon", "Trend"], power)

@@ -13,7 +13,7 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inference.draws import resample
 from jaxcp._inputs.input import Input
-from jaxcp._noise.model import check_variance
+from jaxcp._noise.model import check_assumption
 from jaxcp._noise.recipes import check_block_fits
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import DependentBootstrap, Method
@@ -34,6 +34,10 @@ def run_test(
     if not isinstance(method, DependentBootstrap):
         check_choice("method", method, ("asymptotic",), or_else="DependentBootstrap(...)")
         return run(test, inputs, arguments, **settings)
+    if isinstance(variance := settings.get("variance"), str) and variance == "long-memory":
+        raise ValueError(
+            'Resampled blocks lose long memory; with variance="long-memory" use method="asymptotic".'
+        )
     check_block_fits(method.block, inputs[0].length, "auto")
     result = run(test, inputs, arguments, **settings)
     task = dataclasses.replace(test, function=draws)
@@ -53,7 +57,7 @@ def run_score_test(
     alternative: str = "two-sided",
 ) -> R:
     """Check the options that all CUSUMs of scores have, and run one."""
-    check_variance(variance)
+    check_assumption(variance)
     search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))
     task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4)
     return run_test(task, draws, inputs, method, {}, variance=variance, search=search)

@@ -16,19 +16,28 @@ from jaxcp._noise.dependence import (
     fit_dependence,
     lag_one_correlation,
 )
+from jaxcp._noise.projection import orthonormal
 from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._ranks.splits import remove_shift
+from jaxcp._noise.spectra import variance_of_sum
+from jaxcp._ranks.splits import centred_times, remove_shift, splits
 
 AutomaticVariance = Literal["auto", "conservative", "independent"]
-Variance = AutomaticVariance | Subsampling | Kernel | float
+Assumption = Literal[AutomaticVariance, "long-memory"]
+Variance = Assumption | Subsampling | Kernel | float
 SHORTEST = 10
 # Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
 # draws of named recipes depend on it, so it cannot change.
 _FILTER_BIAS = 6.5
 
 
-def check_variance(variance: object, name: str = "variance", or_else: str = "") -> str:
-    check_choice(name, variance, get_args(AutomaticVariance), or_else=or_else)
+def check_variance(variance: object) -> str:
+    check_choice("variance", variance, get_args(AutomaticVariance))
+    return cast(str, variance)
+
+
+def check_assumption(variance: object, name: str = "variance", or_else: str = "") -> str:
+    """For one change or a line, the noise may also have long memory."""
+    check_choice(name, variance, get_args(Assumption), or_else=or_else)
     return cast(str, variance)
 
 
@@ -38,7 +47,8 @@ def check_estimator(variance: Variance, length: int) -> Variance:
         check_block_fits(variance.block, length, "adaptive")
         return variance._with_traced("block")
     if isinstance(variance, str | type | None):
-        check_variance(variance, or_else="Subsampling(...), Kernel(...), a known long-run variance")
+        others = "Subsampling(...), Kernel(...), a known long-run variance"
+        check_assumption(variance, or_else=others)
     elif not isinstance(variance, Kernel):
         return check_number("variance", variance)
     return variance
@@ -84,6 +94,24 @@ class NoiseModel(NamedTuple):
         filtered = recurrence(jnp.full_like(weights, (inflation - 1) / (inflation + 1)), weights)
         limit = self.long_run_variance / finite_sample_factor(inflation, self.length)
         return limit / inflation * (weights * (2 * filtered - weights)).sum()
+
+    def after_seasons(self, share: Array | None) -> "NoiseModel":
+        """Fitted seasons leave this share of the noise's variance, but all of a line's."""
+        if share is None:
+            return self
+        return self._replace(
+            long_run_variance=self.long_run_variance / share, degrees=self.degrees * share
+        )
+
+    def with_long_memory(self, *directions: Array) -> "NoiseModel":
+        """These were fitted, and the last is tested: under long memory each has its variance."""
+        observed = (jnp.arange(len(self.residuals)) < self.length).astype(float)
+        design = orthonormal(observed * jnp.stack([observed, *directions]), observed)[0]
+        long_run, degrees = variance_of_sum(design[-1], design, self.residuals, self.length)
+        return self._replace(
+            long_run_variance=jnp.where(self.is_absent, self.long_run_variance, long_run),
+            degrees=jnp.where(self.is_absent, self.degrees, degrees),
+        )
 
     @property
     def filter_coefficient(self) -> Array:
@@ -150,4 +178,8 @@ def fit_noise(
 ) -> NoiseModel:
     """The noise of the scores without their shift, which would inflate the variance."""
     residuals = remove_shift(scores, series, split, trend)
-    return noise_left(scores, residuals, series.length, STEP_ON_LINE if trend else fitted, variance)
+    fitted = STEP_ON_LINE if trend else fitted
+    noise = noise_left(scores, residuals, series.length, fitted, variance)
+    if variance != "long-memory":
+        return noise
+    return noise.with_long_memory(*[centred_times(series)] * trend, splits(series) > split)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
+from jaxcp._families.seasons.api import deseasonalize
 from jaxcp._families.shift import processes
 from jaxcp._families.shift.api import hodges_lehmann_test
 from jaxcp._families.shift.contrasts import Cusum, HodgesLehmann, Wilcoxon
@@ -58,7 +59,8 @@ def shift(
     x : array_like
         One series.
     result : ShiftResult, optional
-        From any shift test of x; by default `hodges_lehmann_test`, with gaps omitted.
+        From any shift test of x; by default `hodges_lehmann_test`, with gaps omitted. If it had a
+        `period`, the anomalies are drawn.
     alpha : float
         The significance level of the critical line.
     level : float or None
@@ -77,10 +79,12 @@ def shift(
     >>> top.get_title()
     'Shift of -260 at 28 (1899), p = ...'
     """
-    series = read("x", x, None)
-    values = canvas.single_series(series)
+    canvas.single_series(read("x", x, None))
     result = hodges_lehmann_test(x, nan_policy="omit") if result is None else result
     result = drawable(result, ShiftResult)
+    x = x if result._period is None else deseasonalize(x, result._period)
+    series = read("x", x, None)
+    values = canvas.single_series(series)
     ax, (top, *bottom) = canvas.panels(ax, 2, (8, 5), nrows=2, sharex=True, height_ratios=(2, 1))
     location = int(result.location)
     trend, slope = result._fits_line, float(result.slope or 0)

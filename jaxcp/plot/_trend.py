@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.types import Data
+from jaxcp._families.seasons.api import deseasonalize
 from jaxcp._families.trend.api import trend_test
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._inputs.containers import read
@@ -22,7 +23,7 @@ def trend(
     x : array_like
         One series.
     result : TrendResult, optional
-        By default from `trend_test`, with gaps omitted.
+        By default from `trend_test`, with gaps omitted. With a `period`, anomalies are drawn.
     level : float or None
         The confidence level of the slope's interval, or None for no interval. Lines with those
         slopes, through the middle of the series, are shaded.
@@ -39,11 +40,11 @@ def trend(
     >>> jaxcp.plot.trend(jaxcp.datasets.nile()).get_title()
     'Trend of -26 per decade, p = ...'
     """
-    series = read("x", x, None)
-    canvas.single_series(series)
+    canvas.single_series(read("x", x, None))
     result = drawable(trend_test(x, nan_policy="omit") if result is None else result, TrendResult)
     ax, (panel,) = canvas.panels(ax, 1, (8, 3.5))
-    series, steps = on_results_times(series, result)
+    x = x if result._period is None else deseasonalize(x, result._period)
+    series, steps = on_results_times(read("x", x, None), result)
     values, times = draw_series(panel, x, series)
     line = result.intercept + result.slope * steps
     panel.plot(*without_long_gaps(times, values, line), color=canvas.AFTER, linewidth=2.2)

@@ -6,7 +6,7 @@ from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.correlation.statistic import correlation_draws, correlation_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
-from jaxcp._noise.model import AutomaticVariance
+from jaxcp._noise.model import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 
@@ -14,7 +14,7 @@ def correlation_change_test(
     x: Data,
     y: Data,
     *,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
@@ -32,7 +32,7 @@ def correlation_change_test(
         Series with the same times, or batches of them that broadcast.
     axis : int, optional
         The time axis of both.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
     method, min_size, nan_policy
         As in `hodges_lehmann_test`.

@@ -6,14 +6,14 @@ from jaxcp._families.distribution.result import DistributionResult
 from jaxcp._families.distribution.statistic import distribution_draws, distribution_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
-from jaxcp._noise.model import AutomaticVariance
+from jaxcp._noise.model import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 
 def distribution_change_test(
     x: Data,
     *,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     axis: int | None = None,
@@ -27,7 +27,7 @@ def distribution_change_test(
     ----------
     x, axis
         As in `hodges_lehmann_test`.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
     method, min_size, nan_policy
         As in `hodges_lehmann_test`.

@@ -61,6 +61,7 @@ class InterventionResult(TestResult):
         *TestResult._columns,
         *("location", "label", "mean_effect", "standard_error", "percent", "shift", "slope_change"),
     )
+    _inner_dims: ClassVar[dict[str, str]] = {"counterfactual": "time"}
 
     @property
     def label(self) -> Hashable | np.ndarray:
@@ -82,6 +83,9 @@ class InterventionResult(TestResult):
     def _table(self, *more: str) -> dict[str, np.ndarray]:
         ends = self.confidence_interval()._asdict()
         return super()._table(*more) | {f"mean_effect_{n}": np.asarray(v) for n, v in ends.items()}
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        return self._table("counterfactual")
 
     def _title(self) -> str:
         return "Effect of an intervention" + ", in logs" * self._log

@@ -49,7 +49,7 @@ def _widest_gap(times: Array, length: Array, before: Array) -> Gap:
     span = take(times, length - 1) - times[0]
     steps *= (length - 2) / (span - steps)
     place = jnp.where(places < length, (steps - 1) / (1 + jnp.abs(places - before)), -1).argmax()
-    return Gap(place + 1, jnp.maximum(steps[place], 1))
+    return Gap(place + 1, jnp.clip(steps[place], 1, 1 / precision().eps))
 
 
 def find_effect(

@@ -6,14 +6,14 @@ from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.multivariate.statistic import multivariate_draws, multivariate_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.multivariate import read_multivariate
-from jaxcp._noise.model import AutomaticVariance
+from jaxcp._noise.model import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 
 def multivariate_shift_test(
     x: Data,
     *,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     axis: int | None = None,
@@ -30,7 +30,7 @@ def multivariate_shift_test(
         Of shape (..., n, d), or a DataFrame whose columns are the coordinates.
     axis : int, optional
         The time axis, by default the last but one. The last of the others holds the coordinates.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
     method, min_size, nan_policy
         As in `hodges_lehmann_test`.

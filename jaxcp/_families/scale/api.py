@@ -6,14 +6,14 @@ from jaxcp._families.scale.result import ScaleResult
 from jaxcp._families.scale.statistic import scale_draws, scale_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
-from jaxcp._noise.model import AutomaticVariance
+from jaxcp._noise.model import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 
 def scale_change_test(
     x: Data,
     *,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
@@ -29,7 +29,7 @@ def scale_change_test(
     ----------
     x, axis
         As in `hodges_lehmann_test`.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
     method, min_size, nan_policy
         As in `hodges_lehmann_test`.

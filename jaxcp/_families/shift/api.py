@@ -1,5 +1,8 @@
 """Tests for one shift in the level of a dependent series."""
 
+import dataclasses
+from typing import get_args
+
 from jaxcp._base.checks import (
     Alternative,
     NanPolicy,
@@ -14,9 +17,11 @@ from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilc
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
 from jaxcp._inference.one_change import run_test
+from jaxcp._inference.seasonal import OfAnomalies, with_seasons
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import Variance, check_estimator, check_variance
+from jaxcp._noise.model import AutomaticVariance, Variance, check_assumption, check_estimator
 from jaxcp._noise.recipes import Kernel
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import Method
@@ -30,6 +35,7 @@ def _test(
     min_size: int,
     alternative: str,
     trend: bool,
+    period: Period | None,
     times: Data | None,
     axis: int | None,
     nan_policy: str,
@@ -38,20 +44,23 @@ def _test(
     nan_policy = check_nan_policy(nan_policy)
     series, arguments = timed(read("x", x, axis), times, fits_line=trend)
     if trend:
-        check_variance(variance, "variance with trend=True")
-    # XLA cannot fuse these into one kernel: a slope sorts, omitting gaps scatters, and `Kernel`
-    # takes a Fourier transform.
-    joinable = not (trend or nan_policy == "omit" or isinstance(variance, Kernel))
-    return run_test(
-        Task(shift_test, nan_policy, joinable=joinable),
-        shift_draws,
+        check_assumption(variance, "variance with trend=True")
+    variance = check_estimator(variance, series.length)
+    # XLA cannot fuse a slope's sort, the closing of gaps or a Fourier transform into one kernel.
+    transforms = isinstance(variance, Kernel | str) and variance not in get_args(AutomaticVariance)
+    task = Task(shift_test, nan_policy, joinable=not (trend or nan_policy == "omit" or transforms))
+    task, seasons = with_seasons(task, series, period)
+    result = run_test(
+        task,
+        OfAnomalies(shift_draws) if seasons else shift_draws,
         [series],
         method,
-        arguments,
+        arguments | seasons,
         contrast=contrast,
-        variance=check_estimator(variance, series.length),
+        variance=variance,
         search=Search(min_size, sign_of(alternative), trend),
     )
+    return result if period is None else dataclasses.replace(result, _period=period)
 
 
 def hodges_lehmann_test(
@@ -62,6 +71,7 @@ def hodges_lehmann_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    period: Period | None = None,
     times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
@@ -70,17 +80,18 @@ def hodges_lehmann_test(
 
     The series may be autocorrelated and need have no moments. Without a shift it must be
     stationary with short memory. A trend also rejects, unless `trend` allows for it, and seasons
-    must be removed first.
+    need their `period`.
 
     Parameters
     ----------
     x : array_like
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
-    variance : "auto", "conservative", "independent", Subsampling, Kernel or float
+    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
         The long-run variance of F(x), where F is the distribution function. "auto" is
         calibrated in finite samples and allows for ties. "conservative" also holds where slow
-        noise hides under fast noise, for less power. "independent" assumes what the classic
-        tests do, for more power on short records. A named recipe never changes.
+        noise hides under fast noise, for less power. "long-memory" holds under persistence at all
+        time scales, for much less. "independent" assumes what the classic tests do, for more power
+        on short records. A named recipe never changes.
     method : "asymptotic" or DependentBootstrap
         Whether the p-value comes from the limit law or from resampling.
     min_size : int
@@ -89,6 +100,8 @@ def hodges_lehmann_test(
         "greater" looks for a rise alone, and "less" for a fall.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
+    period : "year", "week", "day" or int, optional
+        Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
     times : array_like, optional
         When the values were taken, as increasing numbers in the shape of x or of its time axis.
         A slope is then per unit of these. By default a line is fitted against the labels' times.
@@ -113,7 +126,17 @@ def hodges_lehmann_test(
     (28, -260.0, True)
     """
     return _test(
-        HodgesLehmann, x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+        HodgesLehmann,
+        x,
+        variance,
+        method,
+        min_size,
+        alternative,
+        trend,
+        period,
+        times,
+        axis,
+        nan_policy,
     )
 
 
@@ -125,6 +148,7 @@ def wilcoxon_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    period: Period | None = None,
     times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
@@ -136,8 +160,12 @@ def wilcoxon_test(
 
     Parameters
     ----------
-    x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+    x, variance, method, min_size, alternative, times, axis, nan_policy
         As in `hodges_lehmann_test`.
+    trend : bool
+        Look for a step on top of a straight line. `variance` cannot then be a named recipe.
+    period : "year", "week", "day" or int, optional
+        Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
 
     Returns
     -------
@@ -150,7 +178,7 @@ def wilcoxon_test(
     28
     """
     return _test(
-        Wilcoxon, x, variance, method, min_size, alternative, trend, times, axis, nan_policy
+        Wilcoxon, x, variance, method, min_size, alternative, trend, period, times, axis, nan_policy
     )
 
 
@@ -162,6 +190,7 @@ def cusum_test(
     min_size: int = 5,
     alternative: Alternative = "two-sided",
     trend: bool = False,
+    period: Period | None = None,
     times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
@@ -172,10 +201,14 @@ def cusum_test(
 
     Parameters
     ----------
-    x, method, min_size, alternative, trend, times, axis, nan_policy
+    x, method, min_size, alternative, times, axis, nan_policy
         As in `hodges_lehmann_test`.
-    variance : "auto", "conservative", "independent", Subsampling, Kernel or float
-        As there, but the long-run variance is that of the data.
+    trend : bool
+        Look for a step on top of a straight line. `variance` cannot then be a named recipe.
+    period : "year", "week", "day" or int, optional
+        Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
+    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
+        How the long-run variance of the data is estimated, or its known value.
 
     Returns
     -------
@@ -188,4 +221,6 @@ def cusum_test(
     >>> round(float(jaxcp.cusum_test(jaxcp.datasets.nile().values).shift), 1)
     -247.8
     """
-    return _test(Cusum, x, variance, method, min_size, alternative, trend, times, axis, nan_policy)
+    return _test(
+        Cusum, x, variance, method, min_size, alternative, trend, period, times, axis, nan_policy
+    )

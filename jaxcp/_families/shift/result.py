@@ -2,9 +2,12 @@
 
 from typing import ClassVar
 
+from jaxcp._base.checks import check_level
 from jaxcp._base.types import Values
+from jaxcp._inputs.seasons import Period
+from jaxcp._laws.limits import Law
 from jaxcp._results.resampled import LocatedResult
-from jaxcp._results.result import position, result_class, static
+from jaxcp._results.result import Interval, position, result_class, static
 from jaxcp._results.slopes import SlopeInTime
 
 
@@ -23,8 +26,8 @@ class ShiftResult(LocatedResult, SlopeInTime):
         The estimated number of observations before the change, or -1 if not `valid`.
     label
         The index label of the first observation after the change; `location` without an index.
-    shift
-        The level after `location` less the level before.
+    shift, standard_error
+        The level after `location` less the level before, and its error if `location` is right.
     effect
         The chance that a value before `location` is below one after it, ties counting half.
     slope, slope_per_year
@@ -58,6 +61,10 @@ class ShiftResult(LocatedResult, SlopeInTime):
     correction: Values
     block_length: Values | None
     bandwidth: Values | None
+    standard_error: Values
+    _shift_degrees: Values  # The degrees of freedom of `standard_error`.
+    _rounding: Values  # How far ties may have moved `shift`.
+    _period: Period | None = static(None)
     _name: str = static("")
     _sign: int = static(0)
 
@@ -66,6 +73,16 @@ class ShiftResult(LocatedResult, SlopeInTime):
         *("shift", "peak", "long_run_variance", "scale"),
         *("block_length", "bandwidth", "effect", "slope", "slope_per_year"),
     )
+
+    def confidence_interval(self, level: float = 0.95) -> Interval:
+        """A two-sided interval for `shift`.
+
+        It holds for a clear change. The split was chosen to make the shift large, so the size of a
+        barely significant one is overstated.
+        """
+        quantile = Law("normal").isf(1 - check_level("level", level), self._shift_degrees)
+        half = quantile * self.standard_error + self._rounding
+        return Interval(self.shift - half, self.shift + half)
 
     def critical_value(self, alpha: float = 0.05) -> Values:
         """The height of the absolute process at which the p-value would be `alpha`."""

@@ -10,6 +10,7 @@ from jaxcp._base.status import flags
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
 from jaxcp._families.shift.contrasts import Contrast
 from jaxcp._families.shift.lines import Levelled, levelled
+from jaxcp._families.shift.precision import huber_influence, shift_error
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._laws.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
 from jaxcp._noise.model import SHORTEST, NoiseModel, Variance, fit_noise
@@ -31,14 +32,20 @@ class _Fit(NamedTuple):
     noise: NoiseModel
 
 
-def _fit(series: Series, contrast: Contrast, search: Search, variance: Variance) -> _Fit:
+def _fit(
+    series: Series,
+    contrast: Contrast,
+    search: Search,
+    variance: Variance,
+    share: Array | None = None,
+) -> _Fit:
     data = levelled(series, contrast.slope, search)
     location = locate(data.ranks, search).split
     scores, unit = contrast.scores(data.ranks)
     noise = fit_noise(
         scores, series, location, search.trend, variance if isinstance(variance, str) else "auto"
     )
-    return _Fit(data, location, scores, unit, noise)
+    return _Fit(data, location, scores, unit, noise.after_seasons(share))
 
 
 def _estimate(
@@ -54,10 +61,15 @@ def _estimate(
 
 
 def shift_test(
-    series: Series, *, contrast: Contrast, variance: Variance, search: Search
+    series: Series,
+    *,
+    contrast: Contrast,
+    variance: Variance,
+    search: Search,
+    share: Array | None = None,
 ) -> ShiftResult:
     n, automatic = series.length, isinstance(variance, str)
-    fit = _fit(series, contrast, search, variance)
+    fit = _fit(series, contrast, search, variance, share)
     ranks, location = fit.data.ranks, fit.location
     top = contrast.maximum(fit.data, search, variance)
     estimate = _estimate(variance, fit, contrast, search, top.peak)
@@ -78,6 +90,12 @@ def shift_test(
     shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
+    influence, unit = fit.noise.residuals * ~fit.noise.is_absent, fit.unit
+    if contrast.of_ranks:
+        influence, unit = huber_influence(ranks, location)
+    error = unit * shift_error(influence, fit.noise, ranks, location, search.trend)
+    # A median of tied differences moves in steps of their share over the density.
+    lattice = contrast.of_ranks * ranks.tied_share * unit * jnp.sqrt(12 * (influence**2).sum() / n)
     return ShiftResult(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
@@ -103,6 +121,9 @@ def shift_test(
             trend=not search.trend and line_fits_better(ranks, fit.noise),
             at_edge=changes_at_edge(ranks, fit.noise, search),
         ),
+        standard_error=error,
+        _shift_degrees=fit.noise.degrees,
+        _rounding=lattice / 2,
         _continuity=continuity,
         _name=contrast.title,
         _law=tuple(law),
@@ -116,10 +137,11 @@ def shift_draws(
     contrast: Contrast,
     variance: Variance,
     search: Search,
+    share: Array | None = None,
     **block: Any,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
-    # The noise is what the best step leaves, whatever its sign.
+    # The noise is what the best step leaves, whatever its sign. No seasons are fitted to a draw.
     fit = _fit(series, contrast, search.two_sided, variance)
 
     def statistic(scores: Array) -> Array:

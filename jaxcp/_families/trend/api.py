@@ -1,40 +1,48 @@
 """The test for a monotone trend."""
 
+import dataclasses
+
 from jaxcp._base.checks import Alternative, NanPolicy, check_nan_policy, sign_of
 from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.trend.statistic import find_trend
+from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import AutomaticVariance, check_variance
+from jaxcp._noise.model import Assumption, check_assumption
 
 
 def trend_test(
     x: Data,
     *,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     alternative: Alternative = "two-sided",
+    period: Period | None = None,
     times: Data | None = None,
     axis: int | None = None,
     nan_policy: NanPolicy = "propagate",
 ) -> TrendResult:
     """Test for a monotone trend: Mann-Kendall's question, answered under dependence.
 
-    The noise must be stationary with short memory, and need have no moments. Remove seasons
-    first. A step also rejects: `hodges_lehmann_test` with ``trend=True`` tells the two apart.
+    The noise must be stationary with short memory, and need have no moments. For seasons, pass
+    `period`. A step also rejects: `hodges_lehmann_test` with ``trend=True`` tells them apart.
 
     Parameters
     ----------
     x, times, axis, nan_policy
         As in `hodges_lehmann_test`. Omitted values keep their places in time.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         "conservative" also holds where slow noise hides under fast noise, for less power.
+        "long-memory" holds under persistence at all time scales, for much less.
         "independent" is the classic Mann-Kendall test, as SciPy's ``kendalltau`` gives it with
         ``method="asymptotic"``; it never changes.
     alternative : "two-sided", "greater" or "less"
         "greater" looks for a rise alone, and "less" for a fall.
+    period : "year", "week", "day" or int, optional
+        Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
 
     Returns
     -------
@@ -47,7 +55,8 @@ def trend_test(
     >>> round(float(result.tau), 2), round(float(result.slope), 1)
     (-0.28, -2.6)
     """
-    check_variance(variance)
-    task = Task(find_trend, check_nan_policy(nan_policy))
+    check_assumption(variance)
     series, arguments = timed(read("x", x, axis), times)
-    return run(task, [series], arguments, variance=variance, sign=sign_of(alternative))
+    task, seasons = with_seasons(Task(find_trend, check_nan_policy(nan_policy)), series, period)
+    result = run(task, [series], arguments | seasons, variance=variance, sign=sign_of(alternative))
+    return result if period is None else dataclasses.replace(result, _period=period)

@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxcp._base.checks import check_level
 from jaxcp._base.types import Values
+from jaxcp._inputs.seasons import Period
 from jaxcp._laws.limits import Law
-from jaxcp._results.result import Interval, TestResult, result_class
+from jaxcp._results.result import Interval, TestResult, result_class, static
 from jaxcp._results.slopes import SlopeInTime
 
 
@@ -29,7 +30,8 @@ class TrendResult(TestResult, SlopeInTime):
     slope_per_year
         Where the labels are dates or years; else None.
     intercept
-        The line at the first time: median(x) - slope · median(t), as in SciPy.
+        The line at the first time: median(x) - slope · median(t), as in SciPy. With `period`, it
+        is that of the anomalies.
     valid, status
         See `Status`.
 
@@ -48,6 +50,7 @@ class TrendResult(TestResult, SlopeInTime):
     standard_error: Values
     _slope_degrees: Values  # The degrees of freedom of `standard_error`.
     _hidden_slope: Values  # A signed bound on the bias of `slope` towards zero under ties.
+    _period: Period | None = static(None)
 
     _columns: ClassVar[tuple[str, ...]] = (
         *TestResult._columns,

@@ -16,8 +16,11 @@ from jaxcp._ranks.splits import centred_times, coefficient, remove_line
 _SHORTEST_FOR_KENDALL = 3
 
 
-def _noise(scores: Array, series: Series, variance: str) -> NoiseModel:
-    return noise_left(scores, remove_line(scores, series), series.length, LINE, variance)
+def _noise(scores: Array, series: Series, variance: str, share: Array | None) -> NoiseModel:
+    noise = noise_left(scores, remove_line(scores, series), series.length, LINE, variance)
+    if variance == "long-memory":
+        noise = noise.with_long_memory(centred_times(series))
+    return noise.after_seasons(share)
 
 
 def _mann_kendall(ranks: Ranks, tau: Array) -> Array:
@@ -41,12 +44,16 @@ def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
     return jnp.clip(coefficient(residuals, centred_times(rest)) * unit, -most, most)
 
 
-def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
+def find_trend(
+    series: Series, *, variance: str, sign: int, share: Array | None = None
+) -> TrendResult:
     n, ranks = series.length, rank(series)
     tau = kendall_tau(ranks)
-    order, noise = centred_times(series.in_order), _noise(ranks.scores, series.in_order, variance)
+    order = centred_times(series.in_order)
+    noise = _noise(ranks.scores, series.in_order, variance, share)
     if variance == "independent":
         statistic, degrees = _mann_kendall(ranks, tau), jnp.full((), jnp.inf, float)
+        statistic *= 1 if share is None else jnp.sqrt(share)
     else:
         deviation = jnp.sqrt((order**2).sum() * noise.long_run_variance)
         statistic, degrees = (ranks.scores * order).sum() / deviation, noise.degrees
@@ -54,7 +61,7 @@ def find_trend(series: Series, *, variance: str, sign: int) -> TrendResult:
 
     slope = theil_sen(ranks, None)
     rest = rank(detrend(series, slope))
-    is_line, around_line = is_constant(rest.series), _noise(rest.scores, series, variance)
+    is_line, around_line = is_constant(rest.series), _noise(rest.scores, series, variance, share)
     density = triangular_density(rest)
     error = jnp.sqrt(around_line.long_run_variance / (centred_times(series) ** 2).sum()) / density
     hidden = _hidden_by_ties(ranks, rest.series, density)

@@ -15,7 +15,7 @@ from jaxcp._inputs.times import timed
 from jaxcp._noise.model import LINE, MEAN, SHORTEST, STEP, Variance, check_estimator, noise_left
 from jaxcp._noise.recipes import Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import least_squares_split
-from jaxcp._ranks.splits import Search, remove_line, remove_shift
+from jaxcp._ranks.splits import Search, centred_times, remove_line, remove_shift, splits
 from jaxcp._results.result import Result, result_class
 
 
@@ -56,21 +56,23 @@ class LongRunVariance(Result):
 
 def _estimate(series: Series, *, variance: Variance, remove: str) -> LongRunVariance:
     n, (scores, unit) = series.length, standardise(series)
-    residuals, fitted = scores, MEAN
+    residuals, fitted, directions = scores, MEAN, []
     if remove == "line":
-        residuals, fitted = remove_line(scores, series), LINE
+        residuals, fitted, directions = remove_line(scores, series), LINE, [centred_times(series)]
     elif remove == "step":
         split = least_squares_split(scores, series, Search(SHORTEST // 2))
         residuals, fitted = remove_shift(scores, series, split), STEP
-    noise = noise_left(
-        scores, residuals, n, fitted, variance if isinstance(variance, str) else "auto"
-    )
+        directions = [splits(series) > split]
+    assumed = variance if isinstance(variance, str) else "auto"
+    noise = noise_left(scores, residuals, n, fitted, assumed)
+    if assumed == "long-memory":
+        noise = noise.with_long_memory(*directions)
     value, degrees = noise.long_run_variance, noise.degrees
     if isinstance(variance, Subsampling | Kernel):
         value = named_variance(variance, noise.residuals, n, of_ranks=False).long_run_variance
     elif not isinstance(variance, str):
         value = jnp.asarray(variance / unit / unit)
-    elif remove == "mean":
+    elif remove == "mean" and assumed != "long-memory":
         value = noise.variance_of(series.observed.astype(float)) / n
     return LongRunVariance(
         value=value * unit * unit,
@@ -104,8 +106,9 @@ def long_run_variance(
     ----------
     x, times, axis, nan_policy
         As in `hodges_lehmann_test`.
-    variance : "auto", "conservative", "independent", Subsampling, Kernel or float
-        The estimator, as `cusum_test` takes it. "auto" averages autoregressions.
+    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
+        The estimator, as `cusum_test` takes it. "auto" averages autoregressions. With
+        "long-memory" the value holds for this length, and for the sum that `remove` fits.
     remove : "mean", "line" or "step"
         What is fitted and taken out first, by least squares. Remove a step where the variance is
         to judge one, or the step would pass for dependence.
