@@ -36,7 +36,7 @@ def run_test(
         return run(test, inputs, arguments, **settings)
     if isinstance(variance := settings.get("variance"), str) and variance == "long-memory":
         raise ValueError(
-            'Resampled blocks lose long memory; with variance="long-memory" use method="asymptotic".'
+            'Resampled blocks lose long memory; use method="asymptotic" with "long-memory".'
         )
     check_block_fits(method.block, inputs[0].length, "auto")
     result = run(test, inputs, arguments, **settings)

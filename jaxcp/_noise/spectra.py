@@ -23,11 +23,14 @@ class Prior(NamedTuple):
 
     slow: float
     fractional: float
+    longest: float = 1.0  # The share of the series that slow noise may last.
 
 
-SHORT_MEMORY, LONG_MEMORY = Prior(0.3, 0.0), Prior(0.45, 0.45)
-# Slow noise lasts 4, 12, 36... steps, up to the length. Its gain at frequency zero is 2, 4, 8... up
-# to 16 times that, where its variance is eight times that of the rest.
+SHORT_MEMORY = Prior(0.3, 0.0)
+# Fractional noise stands for the slowest, which a fitted step would otherwise leave unchecked.
+LONG_MEMORY = Prior(0.5, 0.4, longest=1 / 4)
+# Slow noise lasts 4, 12, 36... steps. Its gain at frequency zero is 2, 4, 8... up to
+# 16 times that, where its variance is eight times that of the rest.
 _SHORTEST_TIME, _TIME_RATIO, _MOST_GAIN = 4, 3, 16
 # ARFIMA's d, which is the Hurst exponent less a half.
 _MEMORIES = np.array([0.1, 0.2, 0.3, 0.4, 0.49])
@@ -90,14 +93,15 @@ class _Gains(NamedTuple):
 
 
 def _gains(size: int, length: Array, prior: Prior) -> _Gains:
-    times = [t for i in range(size.bit_length()) if (t := _SHORTEST_TIME * _TIME_RATIO**i) <= size]
+    times = [_SHORTEST_TIME * _TIME_RATIO**i for i in range(size.bit_length())]
+    times = [t for t in times if t <= prior.longest * size]
     rows = [(1, 0, 0.0)] + [(1, 0, d) for d in _MEMORIES if prior.fractional]
     rows += [(t, 2**j - 1, 0) for t in times for j in range(1, (_MOST_GAIN * t).bit_length())]
     time, excess, memory = np.array(rows, float).T[..., None]
-    is_slow = (excess > 0) & (time <= length)
+    is_slow = (excess > 0) & (time <= prior.longest * length)
     chances = is_slow * prior.slow / jnp.maximum(is_slow.sum(), 1)
     chances += (memory > 0) * prior.fractional / len(_MEMORIES)
-    return _Gains(time, excess, memory, chances.at[0].set(1 - sum(prior)))
+    return _Gains(time, excess, memory, chances.at[0].set(1 - prior.slow - prior.fractional))
 
 
 def _nodes(lag_one: Array, length: Array) -> tuple[Array, Array]:
@@ -131,7 +135,7 @@ def fit_spectra(
     slow = 1 / (1 + gains.times**2 * rough)
     gain = (1 + gains.excesses * slow) * jnp.exp(-gains.memories * jnp.log(rough))
 
-    rows, places = [*design, residuals], [0, n - 1]
+    rows, places = [*design, residuals], [0 * n, n - 1]
     is_unused = jnp.append(~design.any(axis=1), False)
     degrees = n - count + is_unused.sum()
     filters = jnp.broadcast_to(jax.lax.rsqrt(gain), (count + 1, *gain.shape))

@@ -102,13 +102,8 @@ def intervention_effect(
         arguments["at"], waves = start[..., None], 0
     if period is not None:
         seasons = arguments["seasons"] = placed_series(given, check_period(period))["seasons"]
-        waves = int(
-            np.clip(
-                getattr(seasons, "flat", 0) if isinstance(seasons, Ragged) else seasons,
-                0,
-                MOST_WAVES,
-            ).max()
-        )
+        last = np.max(seasons.flat if isinstance(seasons, Ragged) else seasons)
+        waves = int(np.clip(last, 0, MOST_WAVES))
     omits = check_nan_policy(nan_policy) == "omit"
     # The counterfactual is wanted in the gaps too, so the function closes them itself.
     task = Task(

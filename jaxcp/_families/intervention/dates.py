@@ -15,14 +15,15 @@ from jaxcp._time.order import as_times
 def _search(index: "Index | np.ndarray", at: Values) -> int:
     """How many labels come before `at`."""
     is_number = np.asarray(at).dtype.kind in "iuf" and np.ndim(at) == 0
+    if isinstance(at, str) and index.dtype.kind == "O" and at in (labels := list(index)):
+        return labels.index(at)
     times = index if isinstance(index, np.ndarray) else as_times("y", index)
     if times is None and index.dtype.kind == "f" and (np.diff(index) > 0).all():
         times = index
     if times is None:
-        return at if is_number else index.get_loc(at)
+        return at if is_number else list(index).index(at)
     if times.dtype.kind in "iuf":
-        is_listed = isinstance(at, str) and at in list(index)
-        return list(index).index(at) if is_listed else int(np.searchsorted(times, float(at)))
+        return int(np.searchsorted(times, float(at)))
     if is_number and not is_instance(times, "pandas", "MultiIndex"):
         raise TypeError("a number is no date")
     if isinstance(times, np.ndarray):

@@ -16,7 +16,7 @@ def huber_influence(ranks: Ranks, split: Array) -> tuple[Array, Array]:
     Lehmann's under any tails. Its influence needs no density, and so no second sort.
     """
     series, (low, median, high) = ranks.series, part_quartiles(ranks, split)
-    offsets = series.values - jnp.where(splits(series) <= split, *median)
+    offsets = series.values - jnp.where(splits(series) <= split, median[0], median[1])
     offsets = jnp.where(series.observed, offsets, 0)
     spread = (high - low)[0] + (1 - split / series.length) * jnp.diff(high - low)[0]
     # Where most values are equal, the few others are all the noise that there is.

@@ -36,7 +36,9 @@ def test_a_trend_allows_for_its_fitted_seasons():
     x = seasonal(600, 36)
     found = jaxcp.trend_test(x, period=12)
     assert rate(found) < 0.08
-    np.testing.assert_allclose(found.slope[0], jaxcp.trend_test(jaxcp.deseasonalize(x[0], 12)).slope)
+    np.testing.assert_allclose(
+        found.slope[0], jaxcp.trend_test(jaxcp.deseasonalize(x[0], 12)).slope
+    )
 
 
 @pytest.mark.exhaustive
