@@ -36,8 +36,8 @@ _SHORTEST_TIME, _TIME_RATIO, _MOST_GAIN = 4, 3, 16
 _MEMORIES = np.array([0.1, 0.2, 0.3, 0.4, 0.49])
 # The mean of fractional noise has about the variance of the cosine with this many half waves.
 _FREQUENCY_OF_MEAN = 0.2
-# arcsin φ has the standard error 1 / √n. It is integrated at 8 points, within 4.5 of those.
-_NODES, _REACH = 8, 4.5
+# arcsin φ has the standard error 1 / √n. It is integrated at 6 points, within 4.5 of those.
+_NODES, _REACH = 6, 4.5
 
 
 class Gap(NamedTuple):
@@ -126,14 +126,16 @@ def fit_spectra(
 ) -> Mixture:
     """The regression of least squares' residuals on their design, under each spectrum.
 
-    The design's rows are orthonormal, or zero. `lost` is the number of further cosines that were
-    fitted beforehand, and the frequency from which on they are evenly spread.
+    The design's rows are orthonormal or zero, and the first is constant. `lost` is the number of
+    further cosines that were fitted beforehand, and the frequency from which on they are spread.
     """
     size, length, count = len(residuals), jnp.maximum(length, 1), len(design)
     n, bands, gains = length.astype(float), Bands.of(size, length), _gains(size, length, prior)
     rough = roughness(jnp.maximum(bands.middles, _FREQUENCY_OF_MEAN), n)
     slow = 1 / (1 + gains.times**2 * rough)
-    gain = (1 + gains.excesses * slow) * jnp.exp(-gains.memories * jnp.log(rough))
+    gain = 1 + gains.excesses * slow
+    if prior.fractional:
+        gain *= jnp.exp(-gains.memories * jnp.log(rough))
 
     rows, places = [*design, residuals], [0 * n, n - 1]
     is_unused = jnp.append(~design.any(axis=1), False)
@@ -146,7 +148,7 @@ def fit_spectra(
         places += [gap.place - 1, gap.place]
         filters = jnp.insert(filters, count, filters[0] * (1 - slow) * (bands.middles > 0), axis=0)
         is_unused = jnp.insert(is_unused, count, True)
-    terms = cosine_transform(jnp.stack(rows), length)
+    terms = jnp.vstack([np.arange(size) == 0, cosine_transform(jnp.stack(rows[1:]), length)])
     others = [terms, terms * roughness(jnp.arange(size), n), cosines_at(jnp.stack(places), size, n)]
     products = jnp.split(band_products(terms, jnp.vstack(others)), [len(rows), 2 * len(rows)], 2)
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
@@ -157,8 +159,8 @@ def fit_spectra(
     first, last, *beside = jnp.einsum("bip,isb->pis", products[2], filters)[..., None]
 
     phi, widths = _nodes(1 - steps[-1, -1] / (2 * levels[-1, -1]), n)
-    grams = (1 - phi) ** 2 * levels[..., None] + phi * steps[..., None]
-    grams += phi * (1 - phi) * (_outer(first) + _outer(last))
+    sums = jnp.stack([levels, steps, (_outer(first) + _outer(last))[..., 0]])
+    grams = jnp.einsum("tijs,tsp->ijsp", sums, jnp.stack([(1 - phi) ** 2, phi, phi * (1 - phi)]))
     deviance = jnp.log(gain) @ bands.counts[:, None] - jnp.log1p(-(phi**2))
     if gap is not None:
         decay = jnp.abs(phi) ** gap.steps * jnp.where(phi < 0, jnp.cos(np.pi * gap.steps), 1)

@@ -34,7 +34,7 @@ def test_bands_hold_each_frequency_once(size):
 
 def test_each_spectrum_has_its_literal_restricted_likelihood():
     n, rng = 40, np.random.default_rng(0)
-    design = np.linalg.qr(np.c_[np.ones(n), np.arange(n) >= 25])[0]
+    design = np.linalg.qr(np.c_[np.ones(n), np.arange(n) >= 25])[0] * [-1, 1]
     y = signal.lfilter([1, -0.5], [1, -0.9], rng.normal(size=n))
     y -= design @ (design.T @ y)
     with jax.enable_x64():
