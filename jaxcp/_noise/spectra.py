@@ -68,11 +68,12 @@ class Mixture(NamedTuple):
         degrees = 1 + 2 / (spread + 2 / (self.degrees - 1))
         return jnp.exp(mean[..., 0, 0] + 1 / self.degrees - 1 / degrees), degrees
 
-    def dependence(self, residuals: Array, length: Array) -> Dependence:
+    def dependence(self, residuals: Array) -> Dependence:
         """With the spectrum at the lowest frequency for the long-run variance."""
         lowest, degrees = self.student(self.spectra[1])
-        variance, lagged = (residuals @ x / length for x in (residuals, jnp.roll(residuals, 1)))
-        return Dependence(variance, lowest / variance, lagged / variance, degrees)
+        squares, lagged = (residuals @ x for x in (residuals, jnp.roll(residuals, 1)))
+        variance = squares / self.degrees
+        return Dependence(variance, lowest / variance, lagged / squares, degrees)
 
     def combination(self, contrasts: Array) -> tuple[Array, Array, Array]:
         """For each row c, the estimate of c'β, its standard error, and Student's degrees."""

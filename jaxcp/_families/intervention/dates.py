@@ -14,9 +14,11 @@ from jaxcp._time.order import as_times
 
 def _search(index: "Index | np.ndarray", at: Values) -> int:
     """How many labels come before `at`."""
-    is_number = np.asarray(at).dtype.kind in "iuf" and np.ndim(at) == 0
+    is_number = isinstance(at, int | float)
     if isinstance(at, str) and index.dtype.kind == "O" and at in (labels := list(index)):
         return labels.index(at)
+    if isinstance(at, tuple) and not isinstance(index, np.ndarray):
+        return index.get_slice_bound(at, "left")
     times = index if isinstance(index, np.ndarray) else as_times("y", index)
     if times is None and index.dtype.kind == "f" and (np.diff(index) > 0).all():
         times = index
@@ -39,7 +41,7 @@ def _search(index: "Index | np.ndarray", at: Values) -> int:
 
 
 def _position(index: "Index | np.ndarray | None", at: Values, length: int, fewest: int) -> int:
-    shown = repr(at.item() if isinstance(at, np.number | np.str_) else at)
+    at = at.item() if isinstance(at, np.integer | np.floating | np.str_) else at
     first, last = (0, length - 1) if index is None else (as_text(index[i]) for i in (0, -1))
     try:
         found = at if index is None else _search(index, at)
@@ -47,16 +49,14 @@ def _position(index: "Index | np.ndarray | None", at: Values, length: int, fewes
             raise TypeError("a position is a whole number")
     except (TypeError, ValueError, KeyError, OverflowError) as error:
         kind = "a position" if index is None else "a label"
-        raise ValueError(f"at={shown} is not a time of y; pass {kind}, such as {last}.") from error
+        raise ValueError(f"at={at!r} is not a time of y; pass {kind}, such as {last}.") from error
     if not 0 < found < length:
         raise ValueError(
-            f"at={shown} is not within the record, whose {length} values run from {first} to "
+            f"at={at!r} is not within the record, whose {length} values run from {first} to "
             f"{last}; pass the first time that the event affected."
         )
     if found < fewest:
-        raise ValueError(
-            f"at={shown} leaves too few values before it: {found}, of {fewest} needed."
-        )
+        raise ValueError(f"at={at!r} leaves too few values before it: {found}, of {fewest} needed.")
     return int(found)
 
 

@@ -15,9 +15,9 @@ from jaxcp._noise.spectra import SHORT_MEMORY, Gap, fit_spectra
 
 FEWEST_BEFORE = 5
 _FEWEST_DEGREES = 4
-# Harmonics that are fitted with the noise, which is all of them up to 13 seasons. Further ones are
+# Harmonics that are fitted with the noise, which is all of them up to 25 seasons. Further ones are
 # fitted by the seasons' means, which at those frequencies is nearly the same.
-MOST_WAVES = 12
+MOST_WAVES = 24
 
 
 def _standardised(values: Array, used: Array) -> tuple[Array, Array, Array]:
@@ -35,12 +35,12 @@ def _waves(seasons: Array, count: int) -> Array:
     return jnp.where(order < period - 1, jnp.cos(2 * np.pi * (turns - order % 2 / 4)), 0)
 
 
-def _within_seasons(rows: Array, seasons: Array, used: Array) -> tuple[Array, Array]:
-    """The rows less their seasons' means, NaN in a season that is never used; and how many are."""
+def _season_means(rows: Array, seasons: Array, used: Array) -> tuple[Array, Array]:
+    """At each time, or NaN in a season that is never used; and how many seasons are used."""
     seasons, size = seasons.astype(int), len(used)
     counts = jax.ops.segment_sum(used.astype(float), seasons, size)
     means = jax.ops.segment_sum(jnp.where(used, rows, 0).T, seasons, size) / counts[:, None]
-    return rows - take(means, seasons).T, (counts > 0).sum()
+    return take(means, seasons).T, (counts > 0).sum()
 
 
 def _widest_gap(times: Array, length: Array, before: Array) -> Gap:
@@ -77,10 +77,11 @@ def find_effect(
     whole = jnp.vstack([given, *[elapsed / n] * bool(trend), *event])
     base, lost = jnp.ones((1, len(rows))), None
     if seasons is None:
-        centred = whole - jnp.where(used, whole, 0).sum(axis=1, keepdims=True) / n
+        means = jnp.where(used, whole, 0).sum(axis=1, keepdims=True) / n
     else:
         base = jnp.vstack([base, _waves(jnp.where(y.observed, seasons, 0), waves)])
-        centred, season_count = _within_seasons(whole, seasons, used)
+        means, season_count = _season_means(whole, seasons, used)
+    centred = whole - means
     # A column that the seasons explain must be zero, and not their rounding error.
     varies = jnp.where(used, jnp.abs(centred), 0).max(axis=1) > 64 * precision().eps
     columns = jnp.vstack([base, centred[1:] * varies[1:, None]])
@@ -113,7 +114,7 @@ def find_effect(
 
     coefficients = (mixture.weights * mixture.coefficients).sum((1, 2)) @ mixes
     without_event = columns.at[-len(event) :].add(-jnp.stack(event))
-    fitted = origins[0] + units[0] * (whole[0] - centred[0] + coefficients @ without_event)
+    fitted = origins[0] + units[0] * (means[0] + coefficients @ without_event)
     level = y.baseline + mean_after(fitted)
     # The mean effect, the event's own coefficients, and the linear part of the percentage.
     own = jnp.eye(len(columns))[-len(event) :]
@@ -155,6 +156,6 @@ def find_effect(
             confounded=~is_negative & ~basis[-len(event) :].any(axis=1).all(),
             not_positive=is_negative,
             separated=is_exact,
-            persistent=~is_exact & mixture.dependence(residuals, n).is_persistent(n),
+            persistent=~is_exact & mixture.dependence(residuals).is_persistent(n),
         ),
     )

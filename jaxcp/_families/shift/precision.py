@@ -6,7 +6,7 @@ from jax import Array
 from jaxcp._base.series import centre, precision
 from jaxcp._noise.model import NoiseModel
 from jaxcp._ranks.ranks import Ranks, part_quartiles
-from jaxcp._ranks.splits import remove_line, splits
+from jaxcp._ranks.splits import part_means, remove_line, splits
 
 
 def huber_influence(ranks: Ranks, split: Array) -> tuple[Array, Array]:
@@ -22,7 +22,8 @@ def huber_influence(ranks: Ranks, split: Array) -> tuple[Array, Array]:
     # Where most values are equal, the few others are all the noise that there is.
     unit = jnp.where(spread > ranks.resolution, spread, jnp.abs(offsets).max() + precision().tiny)
     is_inside = series.observed & (jnp.abs(offsets) <= unit + ranks.resolution)
-    return jnp.clip(offsets / unit, -1, 1) * series.length / is_inside.sum(), unit
+    before, after = part_means(is_inside.astype(float), series, split)
+    return jnp.clip(offsets / unit, -1, 1) / jnp.where(splits(series) <= split, before, after), unit
 
 
 def shift_error(

@@ -33,7 +33,8 @@ def trend_test(
     Parameters
     ----------
     x, times, axis, nan_policy
-        As in `hodges_lehmann_test`. Omitted values keep their places in time.
+        As in `hodges_lehmann_test`. Omitted values keep their places in time. Values that share a
+        time count as one, their median.
     variance : "auto", "conservative", "long-memory" or "independent"
         "conservative" also holds where slow noise hides under fast noise, for less power.
         "long-memory" holds under persistence at all time scales, for much less.

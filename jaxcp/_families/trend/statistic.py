@@ -10,6 +10,7 @@ from jaxcp._laws.limits import Law
 from jaxcp._noise.model import LINE, SHORTEST, NoiseModel, noise_left
 from jaxcp._ranks.density import triangular_density
 from jaxcp._ranks.ranks import Ranks, rank
+from jaxcp._ranks.replicates import merge_replicates
 from jaxcp._ranks.slopes import detrend, kendall_tau, theil_sen
 from jaxcp._ranks.splits import centred_times, coefficient, remove_line
 
@@ -47,6 +48,7 @@ def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
 def find_trend(
     series: Series, *, variance: str, sign: int, share: Array | None = None
 ) -> TrendResult:
+    series = merge_replicates(series)
     n, ranks = series.length, rank(series)
     tau = kendall_tau(ranks)
     order = centred_times(series.in_order)

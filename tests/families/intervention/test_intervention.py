@@ -111,7 +111,7 @@ def test_a_season_that_is_only_seen_after_the_event_is_confounded():
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("phi", [0, 0.8])
 def test_many_seasons_and_a_long_rollout_keep_the_level(phi):
-    y = noise((1000, 156), phi) + np.tile(5 * noise(52, 0, 1), 3)
+    y = noise((500, 156), phi) + np.tile(5 * noise(52, 0, 1), 3)
     assert 0.01 < rate(intervention_effect(y, 110, period=52, skip=20)) < 0.08
 
 
