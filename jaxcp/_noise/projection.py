@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import fused_scan
 from jaxcp._base.series import precision
 
@@ -33,14 +34,21 @@ def sweep(grams: Array) -> tuple[Array, Array]:
     From [X y]' [X y] it makes [[-(X'X)⁻¹, β], [β', RSS]]. Further axes hold more such matrices.
     """
 
-    def step(gram: Array, j: Array) -> tuple[Array, Array]:
-        # Writing the row and the column is four times as quick as masking them.
+    def by_writing(gram: Array, j: Array) -> tuple[Array, Array]:
         pivot = gram[j, j]
         row = lax.dynamic_update_index_in_dim(gram[j], -jnp.ones_like(pivot), j, 0)
         scaled = row / pivot
         gram = lax.dynamic_update_index_in_dim(gram - row * scaled[:, None], scaled, j, 0)
         return lax.dynamic_update_index_in_dim(gram, scaled, j, 1), pivot
 
-    flat = grams.reshape(len(grams), len(grams), -1)
-    swept, pivots = fused_scan(step, flat, jnp.arange(len(grams) - 1))
+    def by_masking(gram: Array, j: Array) -> tuple[Array, Array]:
+        is_pivot = jnp.arange(len(gram))[:, None] == j
+        row, pivot = jnp.where(is_pivot, -1, gram[j]), gram[j, j]
+        return jnp.where(is_pivot | is_pivot[:, None], 0, gram) - row * row[:, None] / pivot, pivot
+
+    flat, order = grams.reshape(len(grams), len(grams), -1), jnp.arange(len(grams) - 1)
+    swept, pivots = by_platform(
+        cpu=lambda: lax.scan(by_writing, flat, order),
+        accelerator=lambda: fused_scan(by_masking, flat, order),
+    )
     return swept.reshape(grams.shape), jnp.log(pivots).sum(axis=0).reshape(grams.shape[2:])

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcp._base.platforms import by_platform
 from jaxcp._base.series import precision
 from jaxcp._noise.cosines import Bands, band_products, cosine_transform, cosines_at, roughness
 from jaxcp._noise.dependence import Dependence
@@ -155,13 +156,19 @@ def fit_spectra(
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
     if gap is None:
         levels, steps = (jnp.einsum("bij,sb->ijs", each, 1 / gain) for each in products[:2])
+        values = jnp.einsum("bip,sb->pis", products[2], filters[0])
     else:
         levels, steps = (jnp.einsum("bij,ijsb->ijs", x, _outer(filters)) for x in products[:2])
-    first, last, *beside = jnp.einsum("bip,isb->pis", products[2], filters)[..., None]
+        values = jnp.einsum("bip,isb->pis", products[2], filters)
+    first, last, *beside = values[..., None]
 
     phi, widths = _nodes(1 - steps[-1, -1] / (2 * levels[-1, -1]), n)
     sums = jnp.stack([levels, steps, (_outer(first) + _outer(last))[..., 0]])
-    grams = jnp.einsum("tijs,tsp->ijsp", sums, jnp.stack([(1 - phi) ** 2, phi, phi * (1 - phi)]))
+    factors = jnp.stack([(1 - phi) ** 2, phi, phi * (1 - phi)])
+    grams = by_platform(
+        cpu=lambda: jnp.einsum("tijs,tsp->ijsp", sums, factors),
+        accelerator=lambda: sum(a[..., None] * b for a, b in zip(sums, factors, strict=True)),
+    )
     deviance = jnp.log(gain) @ bands.counts[:, None] - jnp.log1p(-(phi**2))
     if gap is not None:
         decay = jnp.abs(phi) ** gap.steps * jnp.where(phi < 0, jnp.cos(np.pi * gap.steps), 1)
