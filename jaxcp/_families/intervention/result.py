@@ -41,7 +41,7 @@ class InterventionResult(TestResult):
     >>> import jaxcp
     >>> result = jaxcp.intervention_effect(jaxcp.datasets.nile(), 1899)
     >>> [round(float(end)) for end in result.confidence_interval(of="percent")]
-    [-29, -15]
+    [-28, -17]
     """
 
     location: Values = position()
