@@ -164,15 +164,12 @@ def apply_along(
     if covariate_dim is None and any(GIVEN_DIM in dims for dims in empty._inner_dims.values()):
         raise TypeError("Pass covariate_dim, the dimension that holds the coordinates.")
     template = block_test.variables(empty)
-    # These inner dimensions are the grid's own. Until the end they go by names that it cannot have.
     own = {"time": dim, GIVEN_DIM: covariate_dim}
-    inner = {
-        name: np.ravel(empty._inner_dims.get(name, ["change"] * (values.ndim - 1))).tolist()
-        for name, values in template.items()
-    }
-    inner = {
-        name: [f"_{each}" if each in own else each for each in dims] for name, dims in inner.items()
-    }
+    inner = {}
+    for name, values in template.items():
+        dims = np.ravel(empty._inner_dims.get(name, ["change"] * (values.ndim - 1))).tolist()
+        # Until the end, the grid's own dimensions go by other names.
+        inner[name] = [f"_{each}" if each in own else each for each in dims]
     sizes = {
         dim: size
         for name, dims in inner.items()

@@ -4,6 +4,7 @@ A Polars or Arrow table has no index, so its one column of dates is its time.
 """
 
 import datetime
+import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -108,7 +109,11 @@ def with_columns(table: Any, columns: dict[str, np.ndarray], start: int) -> Any:
     arrays = [
         array(columns[n], from_pandas=True) if n in columns else table[n] for n in _names(table)
     ]
-    return type(table).from_arrays(arrays, _names(table))
+    # What pandas noted of its index still holds, but not of the types that were replaced.
+    if notes := table.schema.pandas_metadata:
+        notes["columns"] = [each for each in notes["columns"] if each["name"] not in columns]
+    metadata = {"pandas": json.dumps(notes)} if notes else None
+    return type(table).from_arrays(arrays, _names(table), metadata=metadata)
 
 
 def column_like(column: Any, values: np.ndarray) -> Any:

@@ -79,10 +79,8 @@ def from_groupby(
 
     def is_key(values: Index) -> bool:
         """A key that is made from dates has their name, but they vary within its groups."""
-        return (
-            values.name in key_names
-            and not np.diff(values.factorize()[0][rows])[continues[1:]].any()
-        )
+        changes = np.diff(values.factorize()[0][rows])
+        return values.name in key_names and not changes[continues[1:]].any()
 
     index = table.index
     levels = [n for n in index.names if n in key_names and is_key(index.get_level_values(n))]
@@ -92,7 +90,7 @@ def from_groupby(
     else:
         missing, wrong = faults(index, times)
         for first in group[missing | (wrong & continues)][:1]:
-            part = f"group {keys[first]!r} of {name}"
+            part = f"group {keys.tolist()[first]!r} of {name}"
             check_time_order(part, index[group == first], is_column=not has_index)
 
     if table.ndim == 1:

@@ -122,20 +122,14 @@ def check_count(name: str, index: Index, period: int) -> None:
                 f"The row numbers of {name} skip after {index[steps.argmax()]}. If times are "
                 f"absent, put them back as NaN for period={period}; if not, reset the index."
             )
-        return
-    if not steps.all() or skips_rows(clock, period):
-        fixes = ['pass period="year", "week" or "day"'] * (calendar is not None)
+    elif not steps.all() or skips_rows(clock, period):
+        problem, fix = f"skips times after {index[steps.argmax()]}", "put absent rows back as NaN"
         if not steps.all():
-            problem, fixes = f"repeats {index[steps.argmin()]}", [*fixes, "take each time's median"]
-        else:
-            problem = f"skips times after {index[steps.argmax()]}"
+            problem, fix = f"repeats {index[steps.argmin()]}", "take the median at each time"
+        elif calendar and not calendar.names_months:
             # Where the dates lie on no grid, putting them on one would drop samples.
-            if (
-                calendar is None
-                or calendar.names_months
-                or not (calendar.is_by_month or (steps % steps.min()).any())
-            ):
-                fixes.append("put the absent rows back as NaN")
+            fix *= not (calendar.is_by_month or (steps % steps.min()).any())
+        fixes = filter(None, ['pass period="year", "week" or "day"' * bool(calendar), fix])
         raise ValueError(
             f"The index of {name} {problem}, so counting rows loses track of the season; "
             f"{', or '.join(fixes)}."

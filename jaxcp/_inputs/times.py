@@ -113,11 +113,8 @@ def timed(
         elapsed, own = _given(series, times)
         labels = dataclasses.replace(series.labels, dates=GivenTimes(own))
         series = dataclasses.replace(series, labels=labels)
-    if (
-        fits_line
-        and isinstance(elapsed, np.ndarray)
-        and elapsed[..., 1:].size
-        and not elapsed.any()
-    ):
+    if elapsed is None or not fits_line:
+        return series, {}
+    if isinstance(elapsed, np.ndarray) and elapsed[..., 1:].size and not elapsed.any():
         raise ValueError(f"All values of {series.name} have one time, so no line can be fitted.")
-    return series, {"times": elapsed} if fits_line and elapsed is not None else {}
+    return series, {"times": elapsed}

@@ -1,4 +1,5 @@
 import tracemalloc
+from typing import ClassVar
 
 import dask
 import dask.array as da
@@ -9,6 +10,7 @@ import pytest
 import xarray as xr
 
 import jaxcp
+from jaxcp._results.result import Result, result_class
 from tests.cases import TESTS, data
 
 DATES = pd.date_range("2001-01-01", periods=60, freq="MS")
@@ -80,6 +82,26 @@ def test_two_arrays():
     assert (
         found.pvalue[2] == jaxcp.regression_change_test(x.values[:, 2], covariates.values.T).pvalue
     )
+
+
+@result_class
+class Sums(Result):
+    total: np.ndarray
+    _columns = ("total",)
+    _inner_dims: ClassVar = {"total": "time"}
+
+
+def test_any_number_of_arrays_labelled_options_and_a_result_along_time():
+    def add(a, b, c, *, weight):
+        total = (a + b + c) * weight[..., None]
+        return Sums(total=total, status=np.zeros(total.shape[:-1], int))
+
+    x, y = (grid.rename(time="month") for grid in grids())
+    found = jaxcp.apply_along(
+        add, x.chunk(lon=2), y, y[0, 2].drop_vars(["lat", "lon"]), dim="month", weight=y.lon
+    )
+    expected = (x + y + y[0, 2].drop_vars(["lat", "lon"])) * y.lon
+    xr.testing.assert_allclose(found.total, expected.transpose(..., "month"))
 
 
 def test_wrong_calls():

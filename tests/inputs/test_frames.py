@@ -119,3 +119,4 @@ def test_an_arrow_table_keeps_the_index_that_pandas_gave_it():
         table = X.set_axis(index)
         found, expected = (jaxcp.cusum_test(each).to_frame() for each in (pa.table(table), table))
         pd.testing.assert_frame_equal(found, expected)
+        pd.testing.assert_frame_equal(jaxcp.recensor(pa.table(table)).to_pandas(), table)
