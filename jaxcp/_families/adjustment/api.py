@@ -13,6 +13,7 @@ from jaxcp._families.adjustment.fit import residuals, rows_needed
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.numbers import rounding_of
 from jaxcp._inputs.pairing import pair
 
 _MOST_COVARIATES = 100
@@ -38,25 +39,25 @@ def _warn_if_short(response: Input, covariates: Input) -> None:
     if response.lengths is not None:
         counts = response.lengths
     else:
-        complete = np.isfinite(response.values) & np.isfinite(covariates.values).all(axis=-1)
-        counts = np.where(np.isfinite(response.values).any(axis=-1), complete.sum(axis=-1), needed)
+        usable = np.isfinite(response.values) & np.isfinite(covariates.values).any(axis=-1)
+        counts = np.where(np.isfinite(response.values).any(axis=-1), usable.sum(axis=-1), needed)
     if short := np.count_nonzero(counts < needed):
-        warn(f"{short:,} series of y have fewer than {needed} times with all of x, and are NaN.")
+        warn(f"{short:,} series of y have fewer than {needed} times with any of x, and are NaN.")
 
 
 def adjust(y: Any, x: Any, *, axis: int | None = None) -> Any:
     """y less a robust linear fit on x: a station given its neighbours, or nitrate given the flow.
 
     Steps in y are fitted beside x, so that they do not bias the fit, and they stay in the result.
-    Its median is zero. A time at which y or any covariate is missing is NaN. Take logarithms
-    first where the relation is a power law.
+    Its median is zero. Where some covariates are missing the others stand in for them, and a time
+    is NaN if they tell less than half as much. Take logarithms first for a power law.
 
     Parameters
     ----------
     y : array_like
-        As `x` in `hodges_lehmann_test`.
+        A series, or a batch of them in any container. Gaps stay NaN.
     x : array_like of shape (..., n) or (..., n, d)
-        Up to 100 covariates, as in `regression_change_test`. A table has one in each column, and a
+        Up to 100 covariates, at y's times. A table has one in each column, and a
         DataArray along the dimension that y lacks. Constant or repeated ones do no harm.
     axis : int, optional
         The time axis of y.
@@ -86,5 +87,6 @@ def adjust(y: Any, x: Any, *, axis: int | None = None) -> Any:
             "put the covariates of one series along x's last axis."
         )
     _warn_if_short(*inputs)
+    epsilons = np.array([rounding_of([each.stored]) for each in inputs])
     task = Task(residuals, "keep", paired=True, width=4, differentiable=False)
-    return transformed(task, [response, inputs[1]], {})
+    return transformed(task, [response, inputs[1]], {"epsilons": epsilons})

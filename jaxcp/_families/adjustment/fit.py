@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.series import Series, precision
+from jaxcp._base.series import Series, centre, precision
+from jaxcp._families.adjustment.gaps import expected
 from jaxcp._partition.greedy import clearest_step
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.ties import restore_ties
@@ -57,10 +58,16 @@ def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
     return lax.scan(add, empty, jnp.arange(len(columns)))[0]
 
 
-def residuals(y: Series, x: Series) -> Array:
-    present = y.observed & jnp.isfinite(y.values) & jnp.isfinite(x.values).all(axis=1)
+def residuals(y: Series, x: Series, *, epsilons: Array) -> Array:
+    """`epsilons` holds the relative rounding errors that y and x came with."""
+    present = y.observed & jnp.isfinite(y.values)
+    there = present & jnp.isfinite(x.values.T)
+    covariates, units = jax.vmap(_standardised)(x.values.T, there)
+    varies = (covariates != 0).any(axis=1, keepdims=True)
+    present &= there.all(axis=0) | (there & varies).any(axis=0)
+    guesses, shared, own = expected(jnp.clip(covariates, -_FAR_OUT, _FAR_OUT), there)
+    covariates = jnp.where(there, covariates, present * guesses)
     response, unit = _standardised(y.values, present)
-    covariates, units = jax.vmap(_standardised, (1, None))(x.values, present)
     count = len(covariates)
     leverage = present * jnp.minimum(_FAR_OUT / jnp.abs(covariates).max(axis=0), 1) ** 2
 
@@ -80,9 +87,14 @@ def residuals(y: Series, x: Series) -> Array:
     columns = jnp.vstack([present, covariates, jnp.zeros((_MOST_STEPS, len(response)))])
     turns = jnp.arange(-_ROUNDS_BEFORE, _MOST_STEPS + _ROUNDS_AFTER)
     slopes = lax.scan(improve, (columns, response), turns)[1][-1]
-    rest = unit * (response - slopes @ covariates)
-    is_given = present & (present.sum() >= rows_needed(count))
+    fitted = slopes @ covariates
+    # A time is of no use if the covariates that are there tell less than half of what all would.
+    explained = (centre(slopes @ jnp.clip(covariates, -_FAR_OUT, _FAR_OUT), present) ** 2).sum()
+    present &= (slopes @ shared) ** 2 + slopes**2 @ own <= explained / present.sum() / 2
+    rest, is_given = unit * (response - fitted), present & (present.sum() >= rows_needed(count))
     rest = jnp.where(is_given, rest - _median(rest, present), jnp.nan)
     # An exact fit must leave equal values, and not rounding error for a test to rank.
-    size = jnp.abs(y.values) + unit * (1 + jnp.abs(x.values) @ (jnp.abs(slopes) / units))
-    return restore_ties(rest, 16 * y.epsilon * size)
+    of_x = unit * jnp.abs(slopes) / units @ jnp.where(there, jnp.abs(x.values.T), 0)
+    stored = jnp.maximum(epsilons, precision().eps) @ jnp.stack([jnp.abs(y.values), of_x])
+    computed = 16 * precision().eps * unit * (1 + jnp.abs(slopes) @ jnp.abs(covariates))
+    return restore_ties(rest, 2 * stored + computed)
