@@ -18,6 +18,9 @@ from jaxcp._seasons.medians import season_medians
 _ENOUGH = 10
 # They also need every season to hold this share of the mean count.
 _EVEN_COUNTS = 0.75
+# And the level must be steady: it may explain this share of the signs about them, which is what
+# one with one and a half times the spread of normal noise does.
+_STEADY = 0.5
 # The level is a line in each block of at least this size. A line in one cycle could be a season.
 _BLOCK_CYCLES, _BLOCK_VALUES = 2, 16
 # Each round of backfitting leaves about a quarter of the error before it, or less.
@@ -34,6 +37,14 @@ class _Design(NamedTuple):
     seasons: Array  # Numbered in order, and within the length.
     phases: Array
     cycles: Array
+
+    @property
+    def blocks(self) -> Array:
+        """Equal stretches of time, in each of which the level is a line."""
+        first = self.cycles.min(where=self.present, initial=jnp.inf)
+        span = jnp.maximum(self.cycles.max(where=self.present, initial=0) - first, 1)
+        count = jnp.clip(self.present.sum() // _BLOCK_VALUES, 1, jnp.fmax(span // _BLOCK_CYCLES, 1))
+        return jnp.clip((self.cycles - first) / span * count, 0, count - 1).astype(int)
 
     def totals(self, values: Array, groups: Array) -> Array:
         """For each value, the sum over its group."""
@@ -72,6 +83,25 @@ def _is_balanced(design: _Design) -> Array:
         & (~present | (counts >= _EVEN_COUNTS * mean_count)).all()
         & ((between**2).sum() * cycles**2 <= (times**2).sum())
     )
+
+
+def _is_steady(rest: Array, design: _Design) -> Array:
+    signs = jnp.sign(rest)
+    return (design.within(signs, design.blocks) ** 2).sum() >= (1 - _STEADY) * (signs**2).sum()
+
+
+def _rough_level(values: Array, design: _Design) -> Array:
+    """The median slope from one cycle to the next, and then each block's median.
+
+    Seasons hardly move these, so backfitting starts near the level, however far that ranges.
+    """
+    seasons = jnp.where(design.present, design.seasons, -1)
+    seasons, times, ordered = lax.sort((seasons, design.cycles, values), num_keys=2)
+    is_pair = (jnp.diff(seasons) == 0) & (seasons[1:] >= 0) & (jnp.diff(times) > 0.5)
+    slopes = jnp.diff(ordered) / jnp.where(is_pair, jnp.diff(times), 1)
+    line = _quantile(slopes, is_pair, 0.5) * design.cycles
+    level = line + design.medians(values - line, design.blocks)
+    return level - _quantile(level, design.present, 0.5)
 
 
 def _harmonics(values: Array, design: _Design) -> Array:
@@ -120,12 +150,8 @@ def _seasons(values: Array, design: _Design, bound: Array) -> tuple[Array, Array
 
 def _beside_a_level(values: Array, design: _Design) -> Array:
     """The seasons from backfitting them with a piecewise linear level."""
-    present, times = design.present, design.cycles
-    first, last = times.min(where=present, initial=jnp.inf), times.max(where=present, initial=0)
-    span = jnp.maximum(last - first, 1)
-    count = jnp.maximum(jnp.minimum(span // _BLOCK_CYCLES, present.sum() // _BLOCK_VALUES), 1)
-    blocks = jnp.clip((times - first) / span * count, 0, count - 1).astype(int)
-    times = design.within(times, blocks)
+    present, blocks = design.present, design.blocks
+    values, times = values - _rough_level(values, design), design.within(design.cycles, blocks)
     squares = jnp.maximum(design.totals(times**2, blocks), precision().eps)
 
     median = _quantile(values, present, 0.5)
@@ -155,10 +181,8 @@ def anomalies(series: Series, *, seasons: Array, phases: Array, cycles: Array) -
     design = _Design(
         present, count_below(sort(1.0 * seasons, present), 1.0 * seasons), phases, cycles
     )
-    fitted = lax.cond(
-        _is_balanced(design),
-        lambda: design.medians(values, design.seasons),
-        lambda: _beside_a_level(values, design),
-    )
+    medians = design.medians(values, design.seasons)
+    are_sound = _is_balanced(design) & _is_steady(values - medians, design)
+    fitted = lax.cond(are_sound, lambda: medians, lambda: _beside_a_level(values, design))
     errors = series.epsilon * (jnp.abs(values) + jnp.abs(fitted))
     return restore_ties(jnp.where(present, values - fitted, jnp.nan), lax.stop_gradient(errors))

@@ -1,7 +1,6 @@
 """Removing seasons before a test."""
 
-from typing import Any
-
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.task import Task
 from jaxcp._engine.transforms import transformed
 from jaxcp._inputs.containers import read
@@ -9,20 +8,20 @@ from jaxcp._inputs.seasons import Period, Placed, check_period, placed_series
 from jaxcp._seasons.anomalies import anomalies
 
 
-def deseasonalize(x: Any, period: Period, *, axis: int | None = None) -> Any:
+def deseasonalize(x: Data, period: Period, *, axis: int | None = None) -> Values:
     """The series less its seasonal component, in the container that it came in.
 
-    The component is each season's median. In a short record, or where sampling changed, medians
-    would absorb part of a trend. There they are backfitted with a slowly varying level, and a
-    season with few values is shrunk towards its neighbours.
+    The component is each season's median. Medians would absorb part of a trend or a step in a short
+    record, where sampling changed, or where the level moves by more than the noise. There they are
+    backfitted with that level, and a season with few values is shrunk towards its neighbours.
 
-    Gaps are skipped, and stay NaN. Results that differ only by rounding error are made equal,
-    since the rank tests would otherwise break those ties at random.
+    Gaps are skipped, and stay NaN. Results that differ only by rounding error are made equal, or
+    rank tests would break those ties at random. A `groupby` comes back as from its ``transform``.
 
     Parameters
     ----------
     x, axis
-        As in `hodges_lehmann_test`. A `groupby` comes back as from its ``transform``.
+        As in `hodges_lehmann_test`.
     period : "year", "week", "day" or int
         A name reads each value's season from its date, in local time, at any spacing and
         through leap days, summer time and absent rows. A number counts rows: value i belongs
