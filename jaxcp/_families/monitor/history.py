@@ -6,7 +6,7 @@ from jax import Array
 from jaxcp._base.series import Series, centre, take
 from jaxcp._base.status import VOIDING, first_cause, flags
 from jaxcp._families.monitor.excursions import calibrate_rule
-from jaxcp._families.monitor.last_part import last_part_start
+from jaxcp._families.monitor.last_part import last_part
 from jaxcp._families.monitor.state import (
     RECENT,
     REFERENCE_VALUES,
@@ -95,7 +95,10 @@ def calibrate(
     """
     history, resolution = given[0].astype(int), _resolution(series)
     has_gaps, shortest = series.length < history, max(_SHORTEST, _FEWEST_CYCLES * season_count)
-    cut = last_part_start(series, _seasons_of(series, seasons), season_count, resolution, shortest)
+    cut, trends = last_part(
+        series, _seasons_of(series, seasons), season_count, resolution, shortest
+    )
+    earlier = jnp.where(jnp.arange(len(series.values)) < cut, series.values, 0).sum()
     series = series.stretch(cut, series.length)
     n, resolution = series.length, _resolution(series)
     series, medians, spreads, cycles = fit_profile(
@@ -111,7 +114,7 @@ def calibrate(
     rule = calibrate_rule(anomalies, centred, clip_scale, noise, sides * horizon / alpha)
     # Each season's median has used up a value.
     free = n * (1 - 1 / cycles) if season_count > 1 else n
-    level = jnp.abs(median + jnp.nanmean(medians))
+    level = median + jnp.nanmean(medians)
     calibration = Calibration(
         centre=median,
         clip_scale=clip_scale,
@@ -124,19 +127,20 @@ def calibrate(
         seasons=medians,
         spreads=spreads,
         start=jnp.where(cut > 0, series.rows[0], 0).astype(int),
-        margin=min_shift + min_share * level,
+        margin=min_shift + min_share * jnp.abs(level),
         resolution=resolution,
         **rule,
     )
-    long_run_variance = clip_scale**2 * noise.long_run_variance
+    # The level is within three standard errors of zero.
+    may_be_zero = n * level**2 <= 9 * clip_scale**2 * noise.long_run_variance
     status = first_cause(
         flags(
             missing=(propagates > 0) & has_gaps,
             too_short=(n < _SHORTEST) | ~(cycles >= _FEWEST_CYCLES),
             bad_variance=~jnp.isfinite(calibration.threshold * calibration.skew * clip_scale),
             persistent=noise.is_persistent(n),
-            # The level is within three standard errors of zero.
-            no_percent=(min_share > 0) & (n * level**2 <= 9 * long_run_variance),
+            trend=trends,
+            no_percent=(min_share > 0) & (may_be_zero | (earlier * level < 0)),
         )
     )
     statistic = jnp.where(status & VOIDING, jnp.nan, 0.0)

@@ -2,17 +2,20 @@
 
 Binary segmentation splits the clipped scores a few times. A split is clear if it lowers their sum
 of squares by many long-run variances of what is left. The last part is then scored afresh and
-searched again, since a huge change hides smaller ones.
+searched again, since a huge change hides smaller ones. Steps that a line beats are a trend.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import Series, take
+from jaxcp._base.series import Series, centre, take
 from jaxcp._noise.clipping import centre_and_scale, clipped, without_rounding
 from jaxcp._noise.dependence import fit_dependence
 from jaxcp._partition.greedy import Parts, best_split
+from jaxcp._ranks.splits import coefficient
+from jaxcp._seasons.medians import season_medians
 
 # Changes beyond so many stay in the residuals and hide the others. Each costs a fit of the noise.
 _SPLITS = 8
@@ -27,19 +30,23 @@ _CLEAR = 7.0**2
 _LEAST_SPARSE_GAIN, _LEAST_GAIN = 5.0, 1e-3
 # With so many values after it, a brief burst is better cut off than counted as noise.
 _AMPLE = 100
+# A line is a trend where the tail (1 + z² / ν)^(-ν/2) of its slope is below this: z = 3 or more.
+_TREND_TAIL = 0.01
 
 
-def _less_last_seasons(series: Series, seasons: Array, count: int) -> Series:
-    """Less the seasonal means of its last two cycles, which lie in any usable last part."""
+def _less_seasons(values: Array, seasons: Array, count: int, among: Array) -> Array:
+    """Less each season's median `among` these values, or else among all."""
+    chosen = season_medians(values, jnp.where(among, seasons, -1), count)
+    whole = season_medians(values, seasons, count)
+    return values - take(jnp.where(jnp.isnan(chosen), whole, chosen), seasons)
 
-    def means(among: Array) -> Array:
-        sums = jnp.zeros(count).at[seasons].add(jnp.where(among, series.values, 0), mode="drop")
-        return sums / jnp.zeros(count).at[seasons].add(among.astype(float), mode="drop")
 
-    is_late = jnp.arange(len(seasons)) >= series.length - 2 * count
-    late = means(series.observed & is_late)
-    own = take(jnp.where(jnp.isnan(late), means(series.observed), late), seasons)
-    return series._replace(values=jnp.where(series.observed, series.values - own, 0))
+def _line_gain(scores: Array, times: Array, n: Array, excess: Array) -> Array:
+    """By how much a line lowers the sum of squares, or 0 if it may be chance. Both are centred."""
+    line = coefficient(scores, times) * times
+    noise, gain = fit_dependence(scores - line, n, fitted=2), line @ line
+    needed = noise.degrees * jnp.expm1(-2 * jnp.log(_TREND_TAIL) / noise.degrees)
+    return jnp.where(gain > needed * excess * noise.long_run_variance, gain, 0)
 
 
 def _clear_parts(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[Parts, Array]:
@@ -61,9 +68,13 @@ def _clear_parts(scores: Array, sums: Array, n: Array, excess: Array) -> tuple[P
     return parts, jnp.where(is_clear.any(), needed[most], jnp.inf)
 
 
-def _last_change(series: Series, resolution: Array, excess: Array, shortest: int) -> Array:
-    """The end of the last part whose level is clearly not the final one, or 0."""
+def _last_change(
+    series: Series, times: Array, resolution: Array, count: int, shortest: int
+) -> tuple[Array, Array]:
+    """The end of the last part whose level is clearly not the final one, or 0; and if it trends."""
     n, (median, clip_scale) = series.length, centre_and_scale(series, resolution)
+    # Seasons from c cycles take 1 / c of the variance with them, but none of a step's gain.
+    excess = 1 + (count > 1) / jnp.maximum(n / count - 1, 1)
     anomalies = without_rounding(series.values - median, resolution)
     scores = (
         clipped(anomalies, _WIDE * clip_scale)
@@ -78,26 +89,38 @@ def _last_change(series: Series, resolution: Array, excess: Array, shortest: int
     end = jnp.where(differs, parts.stops, 0).max()
     # Bursts that recur are the series' noise, until the calm has lasted twice as long as any part.
     is_settled = n - end > 2 * jnp.where(parts.stops <= end, sizes, 0).max()
-    recurs = ((differs[1:] & ~differs[:-1]).sum() > 1) & ~is_settled
+    # A median of two cycles takes half of a burst, which then shows in both.
+    recurs = ((differs[1:] & ~differs[:-1]).sum() > 1 + (n < 3 * count)) & ~is_settled
     # So is a late burst that is too brief to widen the interdecile range.
     is_late = n - end < jnp.maximum(shortest, jnp.minimum(n // 2, _AMPLE))
     is_noise = recurs | (~differs[0] & is_late & (differs.sum() <= n // 10))
-    return jnp.where(is_noise, 0, end)
+    by_line = _line_gain(*(centre(each, series.observed) for each in (scores, times)), n, excess)
+    # Each step pays Schwarz's penalty for its place.
+    penalty = (jnp.diff(parts.starts) > 0).sum() * jnp.log(n) * needed / _CLEAR
+    trends = by_line > jnp.fmax((centre(means, series.observed) ** 2).sum() - penalty, 0)
+    return jnp.where(is_noise | trends, 0, end).astype(int), trends
 
 
-def last_part_start(
+def last_part(
     series: Series, seasons: Array, count: int, resolution: Array, shortest: int
-) -> Array:
-    """Where the last part begins, among the values that are there. `seasons` has each one's."""
-    excess = jnp.ones(())
-    if count > 1:
-        series = _less_last_seasons(series, seasons, count)
-        # Seasons from c cycles take 1 / c of the variance with them, but none of a step's gain.
-        excess = 1 + 1 / jnp.maximum(series.length / count - 1, 1)
+) -> tuple[Array, Array]:
+    """Where the last part begins among the values that are there, and whether it has a trend.
 
-    def search(found: tuple[Array, Array]) -> tuple[Array, Array]:
-        part = series.stretch(found[0], series.length)
-        cut = _last_change(part, resolution, excess, shortest).astype(int)
-        return found[0] + cut, cut > 0
+    The first search takes the seasons from the last two cycles, which an older step cannot spoil.
+    Later ones take them from the whole part, which a recent dip cannot spoil.
+    """
+    time, n = jnp.arange(len(seasons)), series.length
 
-    return lax.while_loop(lambda found: found[1], search, (jnp.zeros((), int), jnp.array(True)))[0]
+    def search(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        start, is_first = state[:2]
+        both = jnp.stack([series.values, series.rows.astype(float)])
+        if count > 1:
+            among = time >= jnp.where(is_first, n - 2 * count, start)
+            both = jax.vmap(lambda each: _less_seasons(each, seasons, count, among))(both)
+        part, times = (series._replace(values=each).stretch(start, n) for each in both)
+        cut, trends = _last_change(part, times.values, resolution, count, shortest)
+        return start + cut, jnp.array(False), trends, (cut > 0) | (is_first & (count > 1))
+
+    first = jnp.zeros((), int), *jnp.array([True, False, True])
+    start, _, trends, _ = lax.while_loop(lambda state: state[-1], search, first)
+    return start, trends
