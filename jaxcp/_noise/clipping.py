@@ -10,6 +10,8 @@ from jaxcp._ranks.ordering import sort
 _CLIP_IN_DECILES = 0.78
 # A history counts as constant if at most this share differs from its median: too few for a scale.
 _STRAYS = 0.02
+# Two routes to one number, such as 0.3 and 0.1 + 0.2, end within so many rounding errors.
+ROUNDINGS = 2
 
 
 def centre_and_scale(series: Series, resolution: Array) -> tuple[Array, Array]:

@@ -34,13 +34,13 @@ def monitor(
 
     The noise must be stationary with short memory. It may be heavy-tailed, skewed or counts. A
     history that holds a clear change is watched from its last part, and after a constant one any
-    lasting departure is an alarm. A shift of ten standard deviations takes about five values, and
-    a spike or two is no alarm.
+    lasting departure is an alarm. A history with steady growth is flagged `TREND`. A huge shift
+    takes about five values, and a spike or two is no alarm.
 
     Parameters
     ----------
-    history, axis
-        As `x` and `axis` in `hodges_lehmann_test`. Aim for 100 values or more.
+    history : array_like
+        A series, or a batch of them in any container. Aim for 100 values or more.
     alpha : float
         Bounds a series' chance of any false alarm in `horizon` new values. After that it goes on,
         at about that rate for each horizon.
@@ -49,12 +49,14 @@ def monitor(
     alternative : "two-sided", "greater" or "less"
         "greater" watches for a rise alone, and "less" for a fall.
     period : "year", "week", "day" or int, optional
-        As in `deseasonalize`. The history needs two cycles or more, and its time zone is kept.
-        For "day", a warning says if the days of the week differ.
+        The seasons' cycle, read from the dates or counted in rows. The history needs two or more,
+        and its time zone is kept. For "day", a warning says if the days of the week differ.
     min_shift : float or str
         Levels within this distance of the history's are no alarm. It is in the unit of the data,
         or a percentage of that level, such as "2%". A larger shift is found as quickly as what it
         has in excess.
+    axis
+        As in `hodges_lehmann_test`.
     nan_policy : "omit", "propagate" or "raise"
         A missed reading is skipped and keeps its place, flags its series until a restart, or
         raises an error.

@@ -12,8 +12,8 @@ import numpy as np
 from jaxcp._base.extras import is_instance, is_table, require
 from jaxcp._base.types import Frame, Index, Values
 from jaxcp._families.monitor.clock import Clock
-from jaxcp._families.monitor.dates import later_dates_of
-from jaxcp._families.monitor.matching import in_order, places_among
+from jaxcp._families.monitor.dates import later_dates_of, pooled
+from jaxcp._families.monitor.matching import in_order, names_in, places_among
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import EmptyError, Input, TimedSeries
@@ -23,7 +23,8 @@ from jaxcp._inputs.numbers import real_array
 class Arrivals(NamedTuple):
     values: Values  # The batch's shape, then time.
     lengths: Values
-    dates: Index
+    dates: Index  # Of all the series.
+    places: Values = None  # Where series have dates of their own, each value's among those.
 
 
 def _rank(data: Any) -> int:
@@ -89,35 +90,31 @@ def _as_block(new: Any, clock: Clock, ndim: int) -> tuple[Any, int | None]:
     return real_array("new", new)[..., None], -1
 
 
-def _on_common_dates(given: Input, last: object) -> Arrivals:
-    """Series with dates of their own, with NaN where only the others have one."""
-    indexes = [later_dates_of("new", index, last) for index in given.labels.calendars]
-    dated = [index for index in indexes if index is not None]
-    if given.lengths is None:
-        return Arrivals(given.values, given.length, indexes[0])
-    values = np.asarray(given.values, float)
-    if len(indexes) == 1 or not dated:
-        return Arrivals(values, given.lengths, indexes[0])
-    if isinstance(dated[0], np.ndarray):
-        dates = np.unique(np.concatenate(dated))
-    else:
-        dates = dated[0].append(dated[1:]).unique().sort_values()
-    spread = np.full((len(values), len(dates)), np.nan)
-    for row, own, index, length in zip(spread, values, indexes, given.lengths, strict=True):
-        if index is not None:
-            row[dates.searchsorted(index)] = own[:length]
-        elif length:
-            raise ValueError("Some series of new have dates and others none; give all or none.")
+def _with_dates(given: Input, clock: Clock) -> Arrivals:
+    """On a grid of dates a series has missed those that it lacks. Off one, it keeps to its own."""
+    indexes = [later_dates_of("new", index, clock.last) for index in given.labels.calendars]
+    values = given.values if given.lengths is None else np.asarray(given.values)
+    if len(indexes) == 1 or all(index is None for index in indexes):
+        return Arrivals(values, given.each_length, indexes[0])
+    dates, places, is_grid = pooled(indexes)
+    if ((is_held := places >= 0).sum(axis=1) != given.lengths).any():
+        raise ValueError("Some series of new have dates and others none; give all or none.")
+    if not is_grid or clock.has_own_dates:
+        return Arrivals(values, given.lengths, dates, places)
+    spread = np.full((len(values), len(dates)), np.nan, np.result_type(values, np.float32))
+    spread[is_held.nonzero()[0], places[is_held]] = values[is_held]
     return Arrivals(spread, len(dates), dates)
 
 
-def _with_absent_groups(arrivals: Arrivals, names: Index, known: Index) -> Arrivals:
-    """A long table need not name every series. Those that it lacks have missed its dates."""
-    places = places_among(known, names, "new", complete=False)
-    values = np.full((len(known), arrivals.values.shape[1]), np.nan)
-    lengths = np.full(len(known), 0 if arrivals.dates is None else len(arrivals.dates))
-    values[places], lengths[places] = arrivals.values, arrivals.lengths
-    return Arrivals(values, lengths, arrivals.dates)
+def _by_name(arrivals: Arrivals, rows: np.ndarray, clock: Clock) -> Arrivals:
+    """In these rows of the monitor. A long table need not name every series."""
+    values, lengths, dates, places = arrivals
+    source = np.full(len(clock.names), -1)
+    source[rows] = range(len(rows))
+    is_shared = not (dates is None or places is not None or clock.has_own_dates)
+    lengths = np.append(np.broadcast_to(lengths, len(rows)), len(dates) if is_shared else 0)
+    values = np.where(source[:, None] < 0, np.float32(np.nan), np.asarray(values)[source])
+    return Arrivals(values, lengths[source], dates, None if places is None else places[source])
 
 
 def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | None:
@@ -128,10 +125,14 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
         return None
     if not np.any(given.each_length):
         return None
-    values, lengths, dates = arrivals = _on_common_dates(given, clock.last)
-    if is_groupby(new) and clock.names is not None:
-        return _with_absent_groups(arrivals, given.batch_axes[0].index, clock.names)
-    values = in_order(values, given.batch_axes, clock.axes, "new")
+    arrivals = _with_dates(given, clock)
+    if clock.names is not None:
+        is_long = is_groupby(new)
+        names = given.batch_axes[0].index if is_long else names_in(new, clock.names)
+        if names is not None:
+            rows = places_among(clock.names, names, "new", complete=not is_long)
+            return _by_name(arrivals, rows, clock)
+    values = in_order(arrivals.values, given.batch_axes, clock.axes, "new")
     if not shape and values.shape[:-1] == (1,):
         values = values[0]
     if values.shape[:-1] != shape:
@@ -139,4 +140,4 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
             f"new holds series of batch shape {values.shape[:-1]}, not the monitor's {shape}; "
             "shape it like the history, with any length in time."
         )
-    return Arrivals(values, lengths, dates)
+    return arrivals._replace(values=values)

@@ -21,8 +21,9 @@ class Clock:
     name: str | None = None  # Of a single series.
     seasons: Seasons | None = None
     last: Any = None  # The newest date, in the history's time zone.
-    # The labels of past alarms, and of the values at which a change could still be placed, by age.
-    dates: dict[int, Any] = dataclasses.field(default_factory=dict)
+    # The labels of past alarms, and of the values at which a change could still be placed, by their
+    # age in steps: for all series, or for each if they have dates of their own.
+    dates: tuple[dict[int, object], ...] = ({},)
     dimension: Hashable | None = None  # The name of the history's time index.
     cycle: Ticks | None = (
         None  # Under a counted period, the `Ticks` of the last cycle and one more row.
@@ -36,6 +37,10 @@ class Clock:
     def names(self) -> Index:
         return self.axes[0].index if len(self.axes) == 1 else None
 
+    @property
+    def has_own_dates(self) -> bool:
+        return len(self.dates) > 1
+
     # JAX compares and hashes what a pytree carries beside its leaves.
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Clock) or self.is_labelled or other.is_labelled:
@@ -45,33 +50,41 @@ class Clock:
     def __hash__(self) -> int:
         return self.axis
 
-    def seasons_at(self, dates: Index) -> np.ndarray | None:
-        """Under a named period, each date's season."""
-        if self.seasons is None:
+    def seasons_at(self, dates: Index, places: Values) -> np.ndarray | None:
+        """Under a named period, each value's season, or -1 if the history lacked it."""
+        if (named := self.seasons) is None:
             return None
-        return self.seasons.of(require_calendar("new", dates, self.seasons.period))
+        seasons = named.of(require_calendar("new", dates, named.period, named.by_month))
+        return seasons if places is None else seasons[places]
 
-    def after(self, steps: int, dates: Index, ages: np.ndarray) -> "Clock":
-        """The clock some steps later, with the dates that are then of these ages."""
-        kept = {}
-        for age in np.unique(ages[ages > 0]).tolist():
-            if age - steps in self.dates:
-                kept[age] = self.dates[age - steps]
-            elif age <= steps and dates is not None:
-                kept[age] = dates[steps - age]
-        return dataclasses.replace(self, dates=kept, last=self.last if dates is None else dates[-1])
+    def after(self, lengths: Values, dates: Index, places: Values, ages: np.ndarray) -> "Clock":
+        """The clock after new values, with the labels of these ages. Each series has a row."""
+        count = len(self.dates) if places is None else len(places)
+        lengths = np.broadcast_to(lengths if count > 1 else np.max(lengths), count).tolist()
+        kept: list[dict[int, object]] = [{} for _ in lengths]
+        for row, (steps, own) in enumerate(zip(lengths, ages.reshape(count, -1), strict=True)):
+            before = self.dates[row if self.has_own_dates else 0]
+            for age in np.unique(own[own > 0]).tolist():
+                if age - steps in before:
+                    kept[row][age] = before[age - steps]
+                elif (time := steps - age) >= 0 and dates is not None:
+                    kept[row][age] = dates[time if places is None else places[row, time]]
+        last = self.last if dates is None else dates[-1]
+        return dataclasses.replace(self, dates=tuple(kept), last=last)
 
     def at(self, positions: Values, seen: Values) -> Values:
         """The dates at these positions, missing at -1. Without any dates, the positions."""
         if self.last is None:
             return np.asarray(positions)[()]
-        known = [*self.dates.values(), self.last]
+        known = [*(date for each in self.dates for date in each.values()), self.last]
         index = (
             np.array(known)
             if isinstance(self.last, np.generic)
             else require("pandas", "labelled").Index(known, tupleize_cols=False)
         )
-        places = {age: place for place, age in enumerate(self.dates)}
+        keys = ((row, age) for row, each in enumerate(self.dates) for age in each)
+        places = {key: place for place, key in enumerate(keys)}
         ages = np.where(np.asarray(positions) >= 0, np.asarray(seen - positions), 0)
-        found = np.vectorize(lambda age: places.get(age, -1), otypes=[int])(ages)
+        rows = np.arange(len(self.dates)) if self.has_own_dates else 0
+        found = np.vectorize(lambda *key: places.get(key, -1), otypes=[int])(rows, ages)
         return Labels(index).at(found)

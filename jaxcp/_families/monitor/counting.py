@@ -22,8 +22,8 @@ def _times(calendar: Calendar, by_month: bool) -> np.ndarray:
     return np.asarray(calendar.months if by_month else calendar.elapsed, float)
 
 
-def _calendar(dates: Index, period: int) -> Calendar | None:
-    return seasonal_calendar_of("the data", dates) if period > 1 else None
+def _calendar(dates: Index, period: int, by_month: bool | None = None) -> Calendar | None:
+    return seasonal_calendar_of("the data", dates, by_month) if period > 1 else None
 
 
 def last_cycle(dates: Index, period: int | str | None) -> Ticks | None:
@@ -33,11 +33,17 @@ def last_cycle(dates: Index, period: int | str | None) -> Ticks | None:
     return Ticks(_times(calendar, calendar.is_by_month)[-period - 1 :], calendar.is_by_month)
 
 
-def cycle_after(cycle: Ticks | None, dates: Index, period: int | str | None) -> Ticks | None:
-    """The last cycle after new rows, which must leave none out."""
+def cycle_after(
+    cycle: Ticks | None, dates: Index, places: Values, period: int | str | None
+) -> Ticks | None:
+    """The last cycle after new rows, which must leave none out. `places` picks each series' own."""
+    if not isinstance(period, int):
+        return None
+    if places is not None:
+        return [cycle_after(cycle, dates[own], None, period) for own in places][-1]
     if cycle is None:
         return last_cycle(dates, period)
-    if not isinstance(period, int) or (calendar := _calendar(dates, period)) is None:
+    if (calendar := _calendar(dates, period, cycle.by_month)) is None:
         return None
     times = np.append(cycle.times, _times(calendar, cycle.by_month))
     steps = np.diff(times)[len(cycle.times) - 1 :]

@@ -52,6 +52,27 @@ def in_zone(dates: Index, last: object) -> Index:
     return instants.tz_convert(zone).rename(dates.name)
 
 
+def pooled(indexes: list[Index]) -> tuple[Index, np.ndarray, bool]:
+    """All the series' dates in order, each one's places among them, and whether they are a grid.
+
+    They are if no series repeats a date, and each step from one to the next is some series' own.
+    """
+    lengths = np.array([0 if index is None else len(index) for index in indexes])
+    first, *others = (index for index in indexes if index is not None)
+    if isinstance(first, np.ndarray):
+        labels = times = np.concatenate([first, *others])
+    else:
+        labels = first.append(others)
+        times = labels if (read := as_times("the dates", labels)) is None else read
+        times = times.factorize(sort=True)[0]
+    places = np.full((len(indexes), lengths.max()), -1)
+    is_held = np.arange(lengths.max()) < lengths[:, None]
+    _, firsts, places[is_held] = np.unique(times, return_index=True, return_inverse=True)
+    steps, ends = np.diff(places)[is_held[:, 1:]], places[:, 1:][is_held[:, 1:]]
+    is_grid = steps.all() and len(np.unique(ends[steps == 1])) == len(firsts) - 1
+    return labels[firsts], places, bool(is_grid)
+
+
 def _moments(labels: list[Any]) -> list[Any]:
     """Labels that compare in time's order. Text is read together: "2011-12" may be a water year."""
     if not (texts := [label for label in labels if isinstance(label, str)]):

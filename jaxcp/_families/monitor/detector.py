@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxcp._base.status import VOIDING, Status
 from jaxcp._families.monitor import excursions, runs
 from jaxcp._families.monitor.state import RECENT, Calibration, Findings, Progress, State
-from jaxcp._noise.clipping import without_rounding
+from jaxcp._noise.clipping import ROUNDINGS, without_rounding
 
 
 def _describe(
@@ -37,11 +37,10 @@ def _of_each_step(state: State, steps: int, seasons: Array | None) -> tuple[Arra
     if count == 1:
         return calibration.seasons, calibration.spreads
     time = jnp.arange(steps)[:, None]
-    seasons = (state.progress.seen + time) % count if seasons is None else seasons[:, None]
-    return (
-        jnp.take_along_axis(calibration.seasons, seasons, axis=0),
-        jnp.take_along_axis(calibration.spreads, seasons, axis=0),
-    )
+    seasons = (state.progress.seen + time) % count if seasons is None else seasons.T
+    medians = jnp.take_along_axis(calibration.seasons, seasons, axis=0)
+    spreads = jnp.take_along_axis(calibration.spreads, seasons, axis=0)
+    return jnp.where(seasons < 0, jnp.nan, medians), spreads
 
 
 def _first_gap(values: Array, is_due: Array) -> Array:
@@ -57,13 +56,17 @@ def advance(
     seasons: Array | None,
     sign: Array,
     propagates: Array,
+    epsilon: Array,
 ) -> State:
     """The state after each series' first `lengths` values, which have a row for each series."""
     state = jax.tree.map(jnp.transpose, state)
     calibration, is_due = state.calibration, jnp.arange(values.shape[1])[:, None] < lengths
     medians, spreads = _of_each_step(state, values.shape[1], seasons)
-    anomalies = without_rounding(values.T - medians - calibration.centre, calibration.resolution)
-    anomalies = jnp.where(is_due & jnp.isfinite(anomalies), anomalies, jnp.nan)
+    # New values may be stored more coarsely than the history was. Amid noise, allow only for that.
+    rounding = jnp.where(calibration.clip_scale > 0, 0.5, ROUNDINGS) * epsilon * jnp.abs(values.T)
+    rounding = jnp.maximum(calibration.resolution, rounding)
+    anomalies = without_rounding(values.T - medians - calibration.centre, rounding)
+    anomalies = jnp.where(is_due & jnp.isfinite(anomalies + rounding), anomalies, jnp.nan)
     stream = jnp.concatenate([state.progress.recent, anomalies])
     gap = lax.cond(propagates, _first_gap, lambda *_: jnp.full(len(values), -1), values, is_due)
 

@@ -19,20 +19,20 @@ from jaxcp._engine.schedule import outside_mesh
 from jaxcp._engine.threads import cpu_count
 from jaxcp._families.monitor.detector import advance
 from jaxcp._families.monitor.state import Rules, State
+from jaxcp._inputs.numbers import rounding_of
 
 # The series and the steps in a tile. So few shapes need few programs, and a tile stays in cache.
-_LANES, _STEPS = (16, 1024), (1, 128)
-
-
-def _fitting(sizes: tuple[int, int], wanted: int) -> int:
-    return sizes[wanted > sizes[0]]
+_LANES, _STEPS = (16, 128, 1024), 128
+# A tile takes as long however empty it is, so a wider one is used only if a quarter is filled.
+_MOST_PADDING = 4
 
 
 def _on_host(
     options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
-    lanes, steps = _fitting(_LANES, total), _fitting(_STEPS, length)
+    lanes = max((size for size in _LANES if size <= _MOST_PADDING * total), default=_LANES[0])
+    steps = _STEPS if length > 1 else 1
     leaves, structure = jax.tree.flatten(state[1:])
 
     def state_of(rows: slice) -> State:
@@ -41,7 +41,7 @@ def _on_host(
     def arrivals_of(rows: slice, start: int) -> tuple[Any, ...]:
         block = slice(start, start + steps)
         due = padded(np.clip(lengths[rows] - start, 0, steps), lanes)
-        own = None if seasons is None else padded(seasons[block], steps)
+        own = None if seasons is None else padded(seasons[rows, block], lanes, steps)
         return padded(values[rows, block].astype(float), lanes, steps), due, own, *options
 
     def compute(first: int, stop: int) -> list[jax.Array]:
@@ -68,10 +68,8 @@ def _in_rows(
 ) -> State:
     """A function of a batch with one axis, applied to a batch of any shape."""
     shape, total = values.shape[:-1], math.prod(values.shape[:-1])
-    rows = jax.tree.map(
-        lambda each: each.reshape(total, *each.shape[len(shape) :]), (state, values, lengths)
-    )
-    after = function(*rows, seasons)
+    given = state, values, lengths, seasons
+    after = function(*jax.tree.map(lambda x: x.reshape(total, *x.shape[len(shape) :]), given))
     return jax.tree.map(lambda each: each.reshape(shape + each.shape[1:]), after)
 
 
@@ -81,11 +79,11 @@ def _on_device(
 ) -> State:
     """Each device of a mesh advances its own series, in JAX's widest types."""
     wide = jax.tree.map(lambda x: x.astype(float if x.dtype.kind == "f" else int), state)
-    leaves, structure = jax.tree.flatten((wide, values, lengths))
+    leaves, structure = jax.tree.flatten((wide, values, lengths, seasons))
 
     def local(*leaves: Any) -> State:
-        state, values, lengths = jax.tree.unflatten(structure, leaves)
-        return _in_rows(lambda *rows: advance(*rows, *options), state, values, lengths, seasons)
+        given = jax.tree.unflatten(structure, leaves)
+        return _in_rows(lambda *rows: advance(*rows, *options), *given)
 
     after = local(*leaves) if sharding is None else on_each_shard(local, leaves, sharding)
     return jax.tree.map(lambda new, old: new.astype(old.dtype), after, state)
@@ -105,7 +103,9 @@ def _sharding(state: State, values: Any) -> Any:
 def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) -> State:
     """The state after new values, which have the batch's shape and then time."""
     # As arrays, all options share one program.
-    options = np.int32(sign_of(rules.alternative)), np.bool_(rules.nan_policy == "propagate")
+    sign, propagates = sign_of(rules.alternative), rules.nan_policy == "propagate"
+    options = np.int32(sign), np.bool_(propagates), np.float32(rounding_of([values]))
+    seasons = None if seasons is None else np.broadcast_to(seasons, values.shape)
     length, lengths = values.shape[-1], np.broadcast_to(lengths, values.shape[:-1])
     with debugging_aside(), plain_settings():
         if not (is_traced(values) or any(isinstance(x, jax.Array) for x in jax.tree.leaves(state))):
@@ -116,7 +116,7 @@ def feed(state: State, rules: Rules, values: Any, lengths: Any, seasons: Any) ->
         sharding = _sharding(state, values)
         # Outside a trace, each length would compile anew.
         if sharding is None and not is_traced((values, state)):
-            extra = (0, padded_length(length) - length)
-            values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [extra])
+            extra = [(0, 0)] * (values.ndim - 1) + [(0, padded_length(length) - length)]
+            values = jnp.pad(values, extra)
             seasons = None if seasons is None else np.pad(seasons, extra)
         return _on_device(state, values, lengths, seasons, options, sharding)

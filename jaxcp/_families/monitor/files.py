@@ -5,8 +5,8 @@ import json
 import os
 import secrets
 import stat
+import time
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,16 @@ import numpy as np
 from jaxcp._base.extras import require
 from jaxcp._families.monitor.clock import Clock
 from jaxcp._families.monitor.counting import Ticks
-from jaxcp._families.monitor.label_codes import decode, encode
-from jaxcp._families.monitor.migration import from_format_1
+from jaxcp._families.monitor.label_codes import MissingZoneError, decode, encode
+from jaxcp._families.monitor.migration import from_format_1, from_format_2
 from jaxcp._families.monitor.state import Calibration, Findings, Progress, Rules, State
 from jaxcp._inputs.input import Axis
 from jaxcp._inputs.seasons import Seasons
 
-FORMAT = 2
+FORMAT = 3
 _KIND = "jaxcp.Monitor"
+# Windows cannot replace a file that another process has open, so try again after these seconds.
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)
 # The file's name for each field of each group, in order. Fields may be renamed, and these never.
 _KEYS: dict[type, str] = {
     Calibration: "centre reach variance long_run_variance skew threshold history horizon seasons "
@@ -63,7 +65,7 @@ def _header(rules: Rules, clock: Clock) -> dict[str, Any]:
         "name": clock.name,
         "seasons": seasons and {"by_month": seasons.by_month, "centres": seasons.centres.tolist()},
         "last": encode(clock.last),
-        "dates": {age: encode(date) for age, date in clock.dates.items()},
+        "dates": [{age: encode(date) for age, date in each.items()} for each in clock.dates],
         "dimension": clock.dimension if isinstance(clock.dimension, str) else None,
         "cycle": cycle and {"times": cycle.times.tolist(), "by_month": cycle.by_month},
     }
@@ -83,6 +85,14 @@ def _inherit(draft: Path, target: Path) -> None:
     draft.chmod(stat.S_IMODE(old.st_mode))
 
 
+def _replace(draft: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(pause)
+    return os.replace(draft, target)
+
+
 def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: Clock) -> None:
     pairs = (zip(_KEYS[type(group)].split(), group, strict=True) for group in state)
     arrays: dict[str, Any] = {key: values for group in pairs for key, values in group}
@@ -95,7 +105,7 @@ def write_file(path: str | os.PathLike[str], state: State, rules: Rules, clock: 
             np.savez(file, kind=_KIND, format=FORMAT, header=header, **arrays)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        _replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -108,9 +118,12 @@ def _read_arrays(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:
         try:
             with zipfile.ZipFile(file) as archive:
                 is_ours = {"kind.npy", "format.npy"} <= set(archive.namelist())
+                if is_ours and (member := archive.testzip()):
+                    raise ValueError(f"{member} fails its checksum")
             file.seek(0)
             arrays = dict(np.load(file, allow_pickle=False)) if is_ours else {}
-        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError) as error:
+        # What zipfile and NumPy raise depends on which byte is wrong.
+        except Exception as error:
             raise ValueError(f"{path} is truncated or damaged: {error}") from None
     if str(arrays.get("kind")) != _KIND:
         raise foreign
@@ -136,7 +149,7 @@ def _parse(arrays: dict[str, np.ndarray], header: dict[str, Any]) -> tuple[State
         header["name"],
         seasons and Seasons(str(rules.period), seasons["by_month"], np.array(seasons["centres"])),
         decode(header["last"]),
-        {int(age): decode(date) for age, date in header["dates"].items()},
+        tuple({int(age): decode(date) for age, date in each.items()} for each in header["dates"]),
         header["dimension"],
         cycle and Ticks(np.array(cycle["times"], float), cycle["by_month"]),
     )
@@ -151,11 +164,13 @@ def read_file(path: str | os.PathLike[str]) -> tuple[State, Rules, Clock]:
             f"{path} has format {number}, which is newer than this jaxcp's {FORMAT}; upgrade jaxcp."
         )
     try:
-        if number not in (1, FORMAT):
+        if number not in range(1, FORMAT + 1):
             raise ValueError(f"there is no format {number}")
         header = json.loads(arrays["header"].tobytes())
         if number == 1:
             arrays, header = from_format_1(arrays, header)
-        return _parse(arrays, header)
-    except (KeyError, TypeError, ValueError, IndexError) as error:
+        return _parse(arrays, from_format_2(header) if number < 3 else header)
+    except MissingZoneError as error:
+        raise ValueError(f"{path} needs the time zone {error}; pip install -U tzdata.") from None
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"{path} is damaged: {error!r}") from None

@@ -15,15 +15,13 @@ from jaxcp._families.monitor.state import (
     Progress,
     State,
 )
-from jaxcp._noise.clipping import centre_and_scale, clipped, without_rounding
+from jaxcp._noise.clipping import ROUNDINGS, centre_and_scale, clipped, without_rounding
 from jaxcp._noise.dependence import Dependence, fit_dependence
 from jaxcp._ranks.ordering import sort
 from jaxcp._seasons.profile import fit_profile
 
 _SHORTEST, _FEWEST_CYCLES = 20, 2
 _HORIZON_IN_HISTORIES = 5
-# Two routes to one number, such as 0.3 and 0.1 + 0.2, end within so many rounding errors.
-_ROUNDINGS = 2
 # Independent opportunities for a false alarm, for each effective observation. Fitted by simulation.
 _CHANCES = 0.5
 # The long-run variance has (a + b n) / √inflation degrees of freedom. Fitted by simulation.
@@ -37,7 +35,7 @@ def _seasons_of(series: Series, seasons: Array) -> Array:
 def _resolution(series: Series) -> Array:
     """The rounding error of a large value of the series, other than a spike."""
     sizes = sort(jnp.abs(series.values), series.observed)
-    return _ROUNDINGS * series.epsilon * take(sizes, series.length - 1 - series.length // 10)
+    return ROUNDINGS * series.epsilon * take(sizes, series.length - 1 - series.length // 10)
 
 
 def _threshold(

@@ -1,37 +1,51 @@
 """Labels as JSON. Anything but a plain number or text is a list: its kind, then its parts."""
 
 import datetime
-import zoneinfo
+import functools
+import os
 from collections.abc import Callable
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
 from jaxcp._base.extras import is_instance, require
+
+_known_zones = functools.cache(available_timezones)
 
 
 def _pandas() -> Any:
     return require("pandas", "labelled")
 
 
-def _zone_code(zone: Any, moment: Any) -> str | float | None:
-    """A zone's name in the IANA database, or a fixed offset in seconds."""
+class MissingZoneError(KeyError):
+    """This machine does not know a time zone."""
+
+
+def _zone_code(zone: object, moment: Any) -> str | float | None:
+    """A zone's name in the IANA database, "local" if it has none, or a fixed offset in seconds."""
     if zone is None:
         return None
-    if isinstance(zone, datetime.timezone) or type(zone).__name__ in (
-        "tzutc",
-        "tzoffset",
-        "_FixedOffset",
-    ):
+    if (kind := type(zone).__name__) in ("timezone", "tzutc", "tzoffset", "_FixedOffset"):
         return moment.utcoffset().total_seconds()
-    path = getattr(zone, "_filename", "").partition("zoneinfo/")[2]
-    return getattr(zone, "key", None) or getattr(zone, "zone", None) or path or repr(zone)
+    path = getattr(zone, "_filename", "")
+    if is_local := kind in ("tzlocal", "tzwinlocal"):
+        # By name it keeps its summer time on any machine.
+        path = os.environ.get("TZ", "/etc/localtime").lstrip(":")
+        if path in _known_zones():
+            return path
+    path = (path if "zoneinfo/" in path else os.path.realpath(path)).partition("zoneinfo/")[2]
+    unnamed = "local" if is_local or "localtime" in repr(zone) else repr(zone)
+    return getattr(zone, "key", None) or getattr(zone, "zone", None) or path or unnamed
 
 
 def _zone(code: str | float) -> datetime.tzinfo:
-    if isinstance(code, str):
-        return zoneinfo.ZoneInfo(code)
-    return datetime.timezone(datetime.timedelta(seconds=code)) if code else datetime.UTC
+    if not isinstance(code, str):
+        return datetime.timezone(datetime.timedelta(seconds=code)) if code else datetime.UTC
+    try:
+        return require("dateutil.tz", "labelled").tzlocal() if code == "local" else ZoneInfo(code)
+    except ZoneInfoNotFoundError:
+        raise MissingZoneError(code) from None
 
 
 def _encode(label: Any) -> Any:

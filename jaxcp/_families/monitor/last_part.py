@@ -94,7 +94,7 @@ def _last_change(
     # So is a late burst that is too brief to widen the interdecile range.
     is_late = n - end < jnp.maximum(shortest, jnp.minimum(n // 2, _AMPLE))
     is_noise = recurs | (~differs[0] & is_late & (differs.sum() <= n // 10))
-    by_line = _line_gain(*(centre(each, series.observed) for each in (scores, times)), n, excess)
+    by_line = _line_gain(centre(scores, series.observed), centre(times, series.observed), n, excess)
     # Each step pays Schwarz's penalty for its place.
     penalty = (jnp.diff(parts.starts) > 0).sum() * jnp.log(n) * needed / _CLEAR
     trends = by_line > jnp.fmax((centre(means, series.observed) ** 2).sum() - penalty, 0)

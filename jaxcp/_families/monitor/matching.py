@@ -9,6 +9,15 @@ from jaxcp._base.types import Index, Values
 from jaxcp._inputs.input import Axis
 
 
+def names_in(data: object, known: Index = ()) -> tuple[object, ...] | None:
+    """The names of a list's series, if they tell them apart or some are known."""
+    if not isinstance(data, list | tuple):
+        return None
+    names = tuple(getattr(each, "name", None) for each in data)
+    are_distinct = len(set(names) - {None, ""}) == len(names) > 0
+    return names if are_distinct or not set(names).isdisjoint(known) else None
+
+
 def places_among(known: Index, given: Index, name: str, *, complete: bool) -> np.ndarray:
     """Where each given name is among the known."""
     places = {key: place for place, key in enumerate(known)}

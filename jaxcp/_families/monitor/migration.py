@@ -42,3 +42,8 @@ def from_format_1(arrays: Arrays, header: Header) -> tuple[Arrays, Header]:
     added = {name: np.full(arrays["status"].shape, value) for name, value in _ABSENT_FROM_1.items()}
     added |= {"spreads": np.ones_like(arrays["seasons"]), "excursion_start": arrays["seen"]}
     return arrays | added, header | {"dimension": None, "cycle": _cycle(header)}
+
+
+def from_format_2(header: Header) -> Header:
+    """All its series share their dates."""
+    return header | {"dates": [header["dates"]]}

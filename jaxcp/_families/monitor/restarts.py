@@ -136,12 +136,13 @@ def restarted(
     state, fresh, cycle = _in_step(
         _with_seasons(state, count), old, _with_seasons(fresh, count), new
     )
-    axes = old.axes
+    axes, dates = old.axes, old.dates
     if old.names is not None and new.names is not None and where is None:
         state, named = _by_name(state, axes[0], fresh, new.names)
-        axes = (named,)
+        axes, dates = (named,), dates + ({},) * (len(named.index) - len(dates)) * old.has_own_dates
     else:
         mask = _mask(where, axes, np.shape(state.findings.status))
         state = _by_mask(state, _lined_up(fresh, new, old, mask), mask)
     last = latest("history", [old.last, new.last])
-    return state, dataclasses.replace(old, axes=axes, seasons=new.seasons, last=last, cycle=cycle)
+    clock = dataclasses.replace(old, axes=axes, seasons=new.seasons, last=last, cycle=cycle)
+    return state, dataclasses.replace(clock, dates=dates)

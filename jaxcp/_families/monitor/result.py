@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxcp._base.labels import Labels, as_text
+from jaxcp._base.status import EXPLANATIONS, Status
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import refuse_gaps
@@ -78,6 +79,12 @@ class Monitor(Result):
         "shift",
     )
 
+    _explanations: ClassVar[dict[Status, str]] = EXPLANATIONS | {
+        Status.TOO_SHORT: "too little history since its last change; restart once there is more",
+        Status.PERSISTENT: "too dependent to see any but large shifts; restart from more history",
+        Status.TREND: "steady growth or decline will set it off; watch differences or growth rates",
+    }
+
     @property
     def alarm(self) -> Values:
         return self.alarm_at >= 0
@@ -113,8 +120,8 @@ class Monitor(Result):
         ----------
         new : array, table or any other container that `monitor` takes
             Shaped like the history, with any length in time. Without a time axis it is one step.
-            Columns and a grid's labels are matched by name. Dates must be later than all that were
-            seen, and may be in any time zone.
+            Columns, named series and a grid's labels are matched by name. Dates must be later than
+            all that were seen, and may be in any time zone.
 
         Returns
         -------
@@ -136,16 +143,21 @@ class Monitor(Result):
             )
         if (arrivals := read_arrivals(new, clock, np.shape(self.status))) is None:
             return self
-        values, lengths, dates = arrivals
+        values, lengths, dates, places = arrivals
         if rules.nan_policy == "raise":
             is_due = np.arange(values.shape[-1]) < np.asarray(lengths)[..., None]
             refuse_gaps([Input("new", values if traced else np.where(is_due, values, 0))], traced)
         if dates is not None:
             check_follows(dates, clock.last)
-        cycle = cycle_after(clock.cycle, dates, rules.period)
-        state = feed(state, rules, values, lengths, clock.seasons_at(dates))
+        if isinstance(rules.period, int) and dates is not None and np.ptp(lengths):
+            raise ValueError(
+                f"period={rules.period} counts rows, and the series of new have different numbers; "
+                'put absent rows back as NaN, or watch with period="year", "week" or "day".'
+            )
+        cycle = cycle_after(clock.cycle, dates, places, rules.period)
+        state = feed(state, rules, values, lengths, clock.seasons_at(dates, places))
         if clock.last is not None or dates is not None:
-            clock = clock.after(values.shape[-1], dates, _ages(state))
+            clock = clock.after(lengths, dates, places, _ages(state))
             clock = dataclasses.replace(clock, cycle=cycle)
         return assemble(state, rules, clock)
 
@@ -214,6 +226,8 @@ class Monitor(Result):
         if clock.names is not None:
             index = tuple(known[i] for i in kept) if isinstance(known, tuple) else known[kept]
             clock = dataclasses.replace(clock, axes=(clock.axes[0]._replace(index=index),))
+        if clock.has_own_dates:
+            clock = dataclasses.replace(clock, dates=tuple(clock.dates[i] for i in kept) or ({},))
         return assemble(jax.tree.map(lambda each: each[kept], self._state), self._rules, clock)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -261,7 +275,7 @@ def _ages(state: State) -> np.ndarray:
     named = np.stack([found.alarm_at, found.location], axis=-1)
     is_off, seen = found.alarm_at[..., None] >= 0, progress.seen[..., None]
     starts = np.concatenate([progress.run_starts, progress.excursion_start[..., None]], axis=-1)
-    return np.concatenate([((seen - named) * is_off).ravel(), ((seen - starts) * ~is_off).ravel()])
+    return np.concatenate([((seen - named) * is_off), (seen - starts) * ~is_off], axis=-1)
 
 
 def assemble(state: State, rules: Rules, clock: Clock) -> Monitor:

@@ -11,9 +11,9 @@ from jaxcp._engine.run import refuse_gaps, run
 from jaxcp._engine.task import Task
 from jaxcp._families.monitor.clock import Clock
 from jaxcp._families.monitor.counting import last_cycle, moved_on, rows_behind
-from jaxcp._families.monitor.dates import dates_of, in_zone, latest
+from jaxcp._families.monitor.dates import dates_of, in_zone, latest, pooled
 from jaxcp._families.monitor.history import calibrate
-from jaxcp._families.monitor.matching import places_among
+from jaxcp._families.monitor.matching import names_in, places_among
 from jaxcp._families.monitor.state import Rules, State
 from jaxcp._families.monitor.weekends import warn_of_weekends, weekly_pvalues
 from jaxcp._inputs.containers import read
@@ -96,6 +96,9 @@ def begin(
         last = next((each[-1] for each in dates if each is not None), None)
     dates = [in_zone(each, last) for each in dates]
     seasons, count, named = _seasons(history, dates, rules.period, named)
+    if (seasons < 0).any():
+        # The monitor's seasons came from another history, which lacked these.
+        history = dataclasses.replace(history, values=np.where(seasons < 0, np.nan, history.values))
     _check_weekends(history, dates, seasons, rules.period)
     state = run(
         Task(calibrate, "omit", relative=False, along_time=("seasons",), differentiable=False),
@@ -113,12 +116,16 @@ def begin(
     axes = history.batch_axes
     if not axes and history.labels.series is not None:
         axes = (Axis(None, history.labels.series),)
+    elif not axes and len(history.batch_shape) == 1 and (names := names_in(data)):
+        axes = (Axis(None, names),)
+    ends = [each[-1] for each in dates if each is not None]
     clock = Clock(
         history.axis,
         axes,
         history.labels.name,
         named,
-        latest("history", (each[-1] for each in dates if each is not None)),
+        latest("history", ends),
+        ({},) * (1 if len(ends) < 2 or pooled(dates)[2] else len(dates)),
         dimension=getattr(history.labels.time, "name", None),
     )
     if clock.names is not None:

@@ -77,3 +77,33 @@ def test_a_grid_with_time_first_may_have_a_covariate_for_each_cell(rng):
     y, x = rng.normal(size=(2, 200, 2, 3))
     found = jaxcp.adjust(y, x, axis=0)
     np.testing.assert_allclose(found[:, 1, 2], jaxcp.adjust(y[:, 1, 2], x[:, 1, 2]))
+
+
+def test_each_input_keeps_its_own_rounding(rng):
+    x, noise = rng.normal(size=(2, 200))
+    y = 5e6 + 2 * x + 0.3 * noise
+    np.testing.assert_allclose(jaxcp.adjust(y, x.astype("f4")), jaxcp.adjust(y, x), atol=1e-5)
+    assert not jaxcp.adjust(2 * x + 1, x.astype("f4")).any()
+
+
+@pytest.mark.parametrize("gaps", [pytest.param("scattered", marks=pytest.mark.exhaustive), "eras"])
+def test_the_neighbours_that_are_there_are_used(rng, gaps):
+    weather = rng.normal(size=(400, 200, 1)) + TIME[:, None] / 50
+    y, *x = np.moveaxis(weather * [1, 0.8, 1.2, -1] + 0.3 * rng.normal(size=(400, 200, 4)), -1, 0)
+    eras = np.column_stack([TIME > 130, TIME < 70, TIME < 100])
+    missing = rng.random((200, 3)) < 0.3 if gaps == "scattered" else eras
+    x = np.where(missing, np.nan, np.stack(x, -1) + np.array([5, -70, 0]))
+    found = jaxcp.adjust(y, x)
+    assert (np.isnan(found) == missing.all(axis=1)).mean() > 0.995
+    # The best single neighbour leaves 0.39.
+    assert np.nanstd(found) < 0.41
+    # Eras are joined by their overlap, whose error is itself a small step.
+    assert rate(jaxcp.wilcoxon_test(found, nan_policy="omit")) < (0.14 if missing is eras else 0.08)
+    assert rate(jaxcp.wilcoxon_test(jaxcp.adjust(y + 0.5 * after(90), x), nan_policy="omit")) > 0.9
+
+
+def test_an_unrelated_covariate_cannot_stand_in_for_the_one_that_matters(rng):
+    x = rng.uniform(size=(200, 2))
+    y = 5 * x[:, 0] + 0.1 * rng.normal(size=200)
+    x[:20, 0] = x[20:40, 1] = np.nan
+    np.testing.assert_array_equal(np.isnan(jaxcp.adjust(y, x)), TIME < 20)

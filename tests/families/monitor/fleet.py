@@ -33,3 +33,14 @@ def delay(found, start):
     """The median number of changed values up to the alarm, where none came before them."""
     at = np.where(found.alarm, found.alarm_at, np.inf)
     return np.median(at[at >= start] - start + 1)
+
+
+def stamped(table):
+    """Each host's series, stamped some milliseconds after the one before."""
+    return [table[host].shift(7 * i, "ms") for i, host in enumerate(table)]
+
+
+def long(hosts, start, stop):
+    """These rows of each host, as groups."""
+    rows = pd.concat({each.name: each[start:stop] for each in hosts}, names=["host"])
+    return rows.rename("value").reset_index("host").groupby("host").value

@@ -201,3 +201,29 @@ def test_busy_hours_may_be_noisier_and_a_seasonal_history_may_change(rng):
     assert np.median(found.history_start) == 120
     assert delay(found, 400) <= 8
     assert np.median(found.shift) == pytest.approx(30, abs=3)
+
+
+@pytest.mark.parametrize("period", [None, 24])
+def test_a_trend_is_flagged_and_not_cut(rng, period):
+    time = np.arange(240)
+    x = rng.normal(size=(40, 240)) + (0 if period is None else 5 * np.sin(time * np.pi / 12))
+    for slope in (0.01, -1, 1e3):
+        watch = jaxcp.monitor(x + slope * time, period=period)
+        assert ((watch.status & Status.TREND > 0) & (watch.history_start == 0)).mean() > 0.9
+    for level in (0, 3 * after(120, 240)):
+        assert (jaxcp.monitor(x + level, period=period).status & Status.TREND > 0).mean() < 0.06
+    assert "watch differences" in str(jaxcp.monitor(x[0] + time, period=period))
+
+
+@pytest.mark.filterwarnings("ignore::jaxcp.UntestedWarning")
+@pytest.mark.parametrize(("period", "dip"), [(110, (160, 215)), (60, (170, 210)), (60, (20, 60))])
+def test_a_dip_in_a_seasonal_history_does_not_blind_it(rng, period, dip):
+    x = rng.normal(size=(40, 400)) + 8 * np.sin(2 * np.pi * np.arange(400) / period)
+    x[:, slice(*dip)] -= 30
+    found = watched(x + 30 * after(300, 400), 240, period=period)
+    assert (~found.valid | (abs(found.alarm_at - 305) <= 5)).mean() > 0.9
+
+
+def test_levels_that_differ_in_sign_have_no_percentage(rng):
+    x = rng.normal(size=200) + 20 * after(80, 200) + [[-10], [10]]
+    assert list(jaxcp.monitor(x, min_shift="2%").status) == [Status.NO_PERCENT, 0]

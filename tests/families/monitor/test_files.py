@@ -1,8 +1,11 @@
 import datetime
+import json
 import os
+import time
 import warnings
 from pathlib import Path
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +13,7 @@ import xarray as xr
 
 import jaxcp
 from tests.cases import ROOT
-from tests.families.monitor.fleet import DATES, assert_alike, fleet
+from tests.families.monitor.fleet import DATES, assert_alike, fleet, long, stamped
 
 # Written in format 1 from `fleet()[:500]`. Every later version must open it, so never remake it.
 FORMAT_1 = Path(__file__).with_name("format_1.npz")
@@ -18,6 +21,8 @@ FORMAT_1 = Path(__file__).with_name("format_1.npz")
 FORMAT_1_COUNTED = FORMAT_1.with_name("format_1_counted.npz")
 # Likewise, from `with_an_incident()[:500]` with period=24 and min_shift=0.5.
 FORMAT_2 = FORMAT_1.with_name("format_2.npz")
+# Likewise, from `stamped(with_an_incident())` up to row 500, with period="day".
+FORMAT_3 = FORMAT_1.with_name("format_3.npz")
 
 
 def with_an_incident():
@@ -38,7 +43,7 @@ def test_format_1_opens_and_goes_on():
 def test_format_1_is_migrated_whole(tmp_path):
     jaxcp.load_monitor(FORMAT_1).save(tmp_path / "file.npz")
     old, new = np.load(FORMAT_1), np.load(tmp_path / "file.npz")
-    assert new["format"] == 2
+    assert new["format"] == 3
     for name in set(old) - {"format", "header"}:
         np.testing.assert_array_equal(new[name], old[name])
     watch, later = jaxcp.load_monitor(tmp_path / "file.npz"), fleet()[500:].add([0, 0, 50])
@@ -135,7 +140,7 @@ def test_wrong_files_say_which(tmp_path):
         ("truncated", lambda: path.write_bytes(FORMAT_1.read_bytes()[:-200])),
         ("not a jaxcp", lambda: path.write_text("host,value")),
         ("not a jaxcp", lambda: np.savez(path, x=[1])),
-        ("newer", lambda: np.savez(path, **arrays | {"format": 3})),
+        ("newer", lambda: np.savez(path, **arrays | {"format": 4})),
         ("damaged", lambda: np.savez(path, **arrays | {"seen": np.array([print], object)})),
         ("damaged", lambda: np.savez(path, **arrays | {"seen": np.ones(7)})),
     ]
@@ -180,3 +185,74 @@ def test_a_new_file_has_the_keys_of_format_2(tmp_path):
     with np.load(released) as old, np.load(tmp_path / "again.npz") as new:
         for key in set(old) - {"header", "format"}:
             np.testing.assert_array_equal(new[key], old[key], key)
+
+
+def test_format_2_keeps_its_labels_through_format_3(tmp_path):
+    jaxcp.load_monitor(FORMAT_2).save(tmp_path / "file")
+    found = jaxcp.load_monitor(tmp_path / "file").update(with_an_incident()[500:])
+    assert list(found.alarm_label[1:]) == list(DATES[found.alarm_at[1:]])
+    assert found.label[2] == DATES[497]
+
+
+def test_format_3_opens_and_goes_on(tmp_path):
+    hosts = stamped(with_an_incident())
+    jaxcp.load_monitor(FORMAT_3).save(tmp_path / "again")
+    for path in (FORMAT_3, tmp_path / "again"):
+        found = jaxcp.load_monitor(path).update(long(hosts, 500, 600))
+        assert found.alarm_label[1] == hosts[1].index[found.alarm_at[1]]
+        assert (found.alarm_at[2], found.label[2]) == (501, hosts[2].index[497])
+
+
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="The local zone cannot be set.")
+@pytest.mark.parametrize("zone", ["Europe/Paris", "CET-1CEST,M3.5.0,M10.5.0/3"])
+def test_the_local_zone_keeps_its_summer_time(tmp_path, monkeypatch, request, zone):
+    request.addfinalizer(lambda: (monkeypatch.undo(), time.tzset()))
+    monkeypatch.setenv("TZ", zone)
+    time.tzset()
+    table = fleet(DATES.shift(240))
+    watch = jaxcp.monitor(table[:240].tz_convert(dateutil.tz.tzlocal()), period="day")
+    watch.save(tmp_path / "file")
+    expected = jaxcp.monitor(table[:240], period="day").update(table[240:])
+    assert_alike(jaxcp.load_monitor(tmp_path / "file").update(table[240:]), expected)
+
+
+def test_a_missing_zone_is_no_damage(tmp_path):
+    arrays = dict(np.load(FORMAT_2))
+    header = json.loads(arrays["header"].tobytes())
+    header["last"][2] = "Europe/Atlantis"
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(tmp_path / "file.npz", **arrays)
+    with pytest.raises(ValueError, match="needs the time zone 'Europe/Atlantis'"):
+        jaxcp.load_monitor(tmp_path / "file.npz")
+
+
+def test_any_wrong_byte_is_named_or_harmless(rng, tmp_path):
+    raw, path, whole = FORMAT_2.read_bytes(), tmp_path / "file", jaxcp.load_monitor(FORMAT_2)
+    directory = raw.index(b"PK\x01\x02")
+    for place in (*range(directory, directory + 60), *rng.integers(len(raw), size=100)):
+        path.write_bytes(raw[:place] + bytes([raw[place] ^ 1]) + raw[place + 1 :])
+        try:
+            found = jaxcp.load_monitor(path)
+        except ValueError as error:
+            found = str(error)
+        if isinstance(found, str):
+            assert "damaged" in found or "not a jaxcp" in found
+        else:
+            assert_alike(found, whole)
+
+
+def test_a_file_that_is_briefly_open_elsewhere_is_replaced(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError("in use")] * 2, os.replace
+
+    def as_on_windows(*paths):
+        if refusals:
+            raise refusals.pop()
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    jaxcp.load_monitor(FORMAT_2).save(tmp_path / "file")
+    refusals += [PermissionError("in use")] * 99
+    with pytest.raises(PermissionError):
+        jaxcp.load_monitor(tmp_path / "file").save(tmp_path / "file")
+    assert list(tmp_path.iterdir()) == [tmp_path / "file"]

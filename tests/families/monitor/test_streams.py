@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 
 import jaxcp
 from jaxcp import Status
+from jaxcp._families.monitor import feeding
 from tests.cases import after
-from tests.families.monitor.fleet import DATES, assert_alike, fleet, watched
+from tests.families.monitor.fleet import DATES, assert_alike, fleet, long, stamped, watched
 
 ZONES = ["UTC", "Europe/Paris", "Asia/Kolkata", "America/Los_Angeles"]
 PIECES = st.tuples(
@@ -297,7 +298,7 @@ def test_bad_input_is_named_and_harms_nothing():
     x = table.a.to_numpy()[:240]
     with pytest.warns(jaxcp.UntestedWarning):
         status = jaxcp.monitor([x[:9], 0 * x, x.cumsum() + np.arange(240) * 9]).status
-    assert list(status) == [Status.TOO_SHORT, Status.OK, Status.PERSISTENT]
+    assert list(status) == [Status.TOO_SHORT, Status.OK, Status.PERSISTENT | Status.TREND]
 
 
 def test_series_with_dates_of_their_own_have_missed_the_others():
@@ -373,3 +374,75 @@ def test_a_monitor_prints_what_it_has_found():
         ].get_title()
         == "No alarm"
     )
+
+
+@pytest.mark.parametrize("period", ["day", 24])
+def test_hosts_with_their_own_stamps_are_watched_as_if_alone(period):
+    hosts = stamped(fleet())
+    watch = jaxcp.monitor(long(hosts, 0, 240), period=period)
+    for start, stop in itertools.pairwise([240, 241, 405, 600]):
+        watch = watch.update(long(hosts, start, stop))
+    assert_alike(watch, jaxcp.monitor(fleet()[:240], period=period).update(fleet()[240:]))
+    for found in (watch, watch.drop("a").restart(fleet()[["a"]][-240:])):
+        row = found.to_frame().loc["b"]
+        assert [row.label, row.alarm_label] == list(hosts[1].index[[row.location, row.alarm_at]])
+
+
+def test_a_host_with_its_own_stamps_misses_nothing_and_may_repeat_one():
+    a, b, c = stamped(fleet())
+    b = b.set_axis(b.index[np.arange(600) - (np.arange(600) == 300)])
+    watch = jaxcp.monitor(long([a, b, c], 0, 240))
+    found = watch.update(long([a], 240, 241)).update([c[240:], a[241:], b[240:]])
+    assert_alike(found, jaxcp.monitor(fleet()[:240]).update(fleet()[240:]))
+    with pytest.raises(ValueError, match="different numbers"):
+        jaxcp.monitor(long([a, c], 0, 240), period=24).update(long([a], 240, 250))
+
+
+def test_a_list_of_named_series_is_matched_by_name():
+    table = fleet()
+    expected = jaxcp.monitor(table[:240]).update(table[240:])
+    for history in (table[:240], [table[host][:240] for host in "abc"]):
+        watch = jaxcp.monitor(history).restart([table[host][:240] for host in "ca"])
+        assert_alike(watch.update([table[host][240:] for host in "cab"]), expected)
+        assert_alike(watch.update([table[host][240:].rename("x") for host in "abc"]), expected)
+        with pytest.raises(ValueError, match="'a' more than once"):
+            watch.update([table[host][240:] for host in "aab"])
+
+
+def test_a_season_that_the_history_lacks_is_missed():
+    table = fleet()
+    is_open = (DATES.hour >= 8) & (DATES.hour < 18)
+    table[~is_open] -= 90
+    watch = jaxcp.monitor(table[:240][is_open[:240]], period="day")
+    blanked = table.copy()
+    blanked[~is_open] = np.nan
+    assert_alike(watch.update(table[240:]), watch.update(blanked[240:]))
+    assert_alike(*(watch.restart(x[:240]).update(x[240:]) for x in (table, blanked)))
+
+
+@pytest.mark.parametrize(("steps", "period"), [(12, "year"), (12, 12), (24, "year")])
+def test_one_decimal_year_at_a_time(rng, steps, period):
+    years = pd.Index(1990 + np.arange(270) / steps, name="year")
+    x = pd.Series(rng.normal(size=270) + 30 * np.sin(2 * np.pi * years.to_numpy()), years)
+    watch = jaxcp.monitor(x.iloc[:240], period=period)
+    whole = watch.update(x.iloc[240:])
+    for row in range(240, 270):
+        watch = watch.update(x.iloc[row : row + 1])
+    assert_alike(watch, whole)
+    assert not watch.alarm
+
+
+@pytest.mark.parametrize("noise", [0, 1e-12])
+def test_rounding_to_float32_is_no_shift(rng, noise):
+    watch = jaxcp.monitor(0.1 + noise * rng.normal(size=240))
+    assert not watch.update(np.full(20, 0.1, "f4")).alarm
+    assert watch.update(np.full(20, 0.100001, "f4")).alarm
+
+
+@pytest.mark.parametrize(("hosts", "lanes"), [(17, 16), (200, 128)])
+def test_a_fleet_is_not_padded_out_of_proportion(monkeypatch, hosts, lanes):
+    watch, sizes = jaxcp.monitor(np.zeros((hosts, 200))), []
+    collect = feeding.collect
+    monkeypatch.setattr(feeding, "collect", lambda *a, **k: sizes.append(a[3]) or collect(*a, **k))
+    assert watch.update(np.ones((hosts, 9))).alarm.all()
+    assert sizes == [lanes]

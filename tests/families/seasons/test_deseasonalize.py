@@ -74,3 +74,11 @@ def test_anomalies_of_a_packed_file_survive_saving(rng, tmp_path):
         xr.testing.assert_identical(xr.load_dataarray(tmp_path / "out.nc"), found)
         assert found.attrs == {"units": "K"}
     assert given.encoding["add_offset"] == 280
+
+
+@pytest.mark.parametrize("height", [10, 1e6])
+@pytest.mark.parametrize("shape", [MONTHS / 144, MONTHS >= 77, MONTHS / 144 - (MONTHS >= 66)])
+def test_a_steep_line_or_a_large_step_stays_whole(rng, shape, height):
+    rest = height * shape + 0.3 * rng.normal(size=(300, 144))
+    errors = jaxcp.deseasonalize(rest + 5 * np.sin(MONTHS * np.pi / 6), 12) - rest
+    assert np.quantile(errors.std(axis=1), 0.9) < 0.2
