@@ -6,7 +6,6 @@ import csv
 import importlib.metadata
 import os
 import platform
-import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -27,7 +26,8 @@ def machine(*packages: str) -> str:
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as file:
         processor = next(line for line in file if "model name" in line).split(":")[1].strip()
     versions = (
-        f"{p} {importlib.metadata.version(p)}" for p in ("jax", "numpy", "scipy", *packages)
+        f"{p} {importlib.metadata.version(p)}"
+        for p in dict.fromkeys(("jax", "numpy", "scipy", *packages))
     )
     return (
         f"{processor}, {os.cpu_count()} cores; JAX device: {jax.devices()[0].device_kind}; "
@@ -73,14 +73,16 @@ def _replace_output(page: Path, name: str, blocks: list[str]) -> None:
 def run_studies(
     command: argparse.ArgumentParser, studies: dict[str, Callable[[Report], None]], *packages: str
 ) -> None:
-    """Run all the studies, or those that `--only` names. One that lacks its data says nothing."""
+    """Run all the studies, or those that `--only` names. One that lacks its data says nothing.
+
+    With `packages`, the page states the machine and their versions, once.
+    """
     command.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     arguments = command.parse_args()
     for name in arguments.only:
-        report, began = Report(arguments), time.perf_counter()
-        studies[name](report)
-        if report.blocks:
-            minutes = (time.perf_counter() - began) / 60
-            report.say(f"<sub>`{name}` took {minutes:.1f} minutes on {machine(*packages)}.</sub>")
-            if arguments.page:
-                _replace_output(arguments.page, name, report.blocks)
+        studies[name](report := Report(arguments))
+        if report.blocks and arguments.page:
+            _replace_output(arguments.page, name, report.blocks)
+    print(where := f"Measured on {machine(*packages)}.")
+    if arguments.page and packages:
+        _replace_output(arguments.page, "machine", [where])

@@ -9,12 +9,21 @@ from benchmarks.report import Report, parser, run_studies
 
 # A program that holds its temporaries for a chunk of series at a time stays below this.
 _MOST_MEMORY = 2 << 30
-_COLUMNS = ["Call", "Series × length", "Launches", "Round trips", "Traffic, GiB", "Memory, MiB"]
+_COLUMNS = [
+    "Call",
+    "Series × length",
+    "Type",
+    "Launches",
+    "Round trips",
+    "Traffic, GiB",
+    "Memory, MiB",
+]
 
 
-def _compile(case: Case) -> jax.stages.Compiled:
-    batch = jax.ShapeDtypeStruct(case.shape, "float32")
-    compiled = compile_for_a100(case.call, *jax.eval_shape(case.prepare, batch, batch))
+def _compile(case: Case, dtype: str = "float32") -> jax.stages.Compiled:
+    with jax.enable_x64(dtype == "float64"):
+        batch = jax.ShapeDtypeStruct(case.shape, dtype)
+        compiled = compile_for_a100(case.call, *jax.eval_shape(case.prepare, batch, batch))
     if (needed := compiled.memory_analysis().temp_size_in_bytes) > _MOST_MEMORY:
         raise MemoryError(f"A batch of shape {case.shape} needs {needed / 2**30:.1f} GiB.")
     return compiled
@@ -24,11 +33,11 @@ def _mebibytes(compiled: jax.stages.Compiled) -> str:
     return f"{compiled.memory_analysis().temp_size_in_bytes / 2**20:,.0f}"
 
 
-def _row(name: str, case: Case) -> list[str]:
-    compiled = _compile(case)
+def _row(name: str, case: Case, dtype: str = "float32") -> list[str]:
+    compiled = _compile(case, dtype)
     found, size = count(compiled.as_text()), "{:,} × {:,}".format(*case.shape)
     counts = f"{found.launches:,}", str(found.round_trips), f"{found.traffic / 2**30:.2f}"
-    return [name, size, *counts, _mebibytes(compiled)]
+    return [name, size, dtype, *counts, _mebibytes(compiled)]
 
 
 def _chosen(report: Report, cases: dict[str, Case]) -> list[tuple[str, Case]]:
@@ -37,7 +46,11 @@ def _chosen(report: Report, cases: dict[str, Case]) -> list[tuple[str, Case]]:
 
 
 def counts_study(report: Report) -> None:
-    report.table(_COLUMNS, [_row(*item) for item in _chosen(report, MAIN_USES)])
+    """NumPy input is computed in float64, and JAX arrays in their own type."""
+    items = _chosen(report, MAIN_USES)
+    report.table(
+        _COLUMNS, [_row(*item, dtype) for item in items for dtype in ("float32", "float64")]
+    )
 
 
 def memory_study(report: Report) -> None:
