@@ -40,7 +40,7 @@ def single_series(series: Input) -> np.ndarray:
 def time_axis(ax: Any, series: Input) -> np.ndarray:
     """Where each observation is drawn: at its date or number if it has one, else its position."""
     times = series.labels.time
-    if is_instance(times, "pandas", "Index"):
+    if is_instance(times, "pandas", "Index") and times.nlevels == 1:
         times = as_times(series.name, times)
     if is_instance(times, "pandas", "MultiIndex") or is_instance(times, "xarray", "CFTimeIndex"):
         calendar = calendar_of(series.name, times)
