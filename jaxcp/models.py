@@ -11,7 +11,6 @@ Examples
 (200,)
 """
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -21,7 +20,6 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
-from numpy.polynomial import chebyshev
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.scans import fused_scan
@@ -43,6 +41,14 @@ __all__ = [
 
 _BURN_IN = 200
 _LONGEST = 10**8
+# Student's quantile at Φ(1) as a polynomial in 2/df - 1, by Chebyshev interpolation: good to 1e-9
+# for df >= 1. Computed anew, its last digits would differ between the nodes of a cluster.
+_T_SCALE = (
+    2.7193717932894136e-06, -2.783847823066494e-06, -8.576860342272485e-06, 1.7059766151240466e-05,
+    -1.5610259026597024e-05, 1.7206370593475196e-05, 3.1976149563844084e-05, 3.736217738390189e-05,
+    0.0025471089480753506, 0.015419841019151096, 0.0948336102619465, 0.4031799157337914,
+    1.3212773729262564,
+)  # fmt: skip
 
 
 def _require(holds: ArrayLike, message: str) -> Array:
@@ -52,29 +58,19 @@ def _require(holds: ArrayLike, message: str) -> Array:
     return jnp.where(holds, 1.0, jnp.nan)
 
 
-@functools.cache
-def _t_scale_coefficients() -> list[float]:
-    """A polynomial in 2/df - 1 for Student's quantile at Φ(1), good to 1e-9 for df >= 1."""
-
-    # Imported late, as a first test should not wait for it.
-    from scipy import special
-
-    def quantile(u: Values) -> Values:
-        return special.stdtrit(2 / (u + 1), special.ndtr(1))
-
-    return chebyshev.cheb2poly(chebyshev.chebinterpolate(quantile, 12)).tolist()
-
-
-def _innovations(key: Array, size: int, df: Values) -> Array:
+def _scaled_t(key: Array, size: int, df: Values) -> Array:
     """Student's t, scaled to have P(e <= 1) = Φ(1), as Dehling, Fried and Wendler do."""
-    valid = _require(df >= 1, f"df={df} is out of range; use df >= 1, or math.inf for normal.")
-    if not is_traced(df) and df == math.inf:
-        return jax.random.normal(key, (size,))
-    # Bailey's polar formula needs no rejection loop, and has the normal law as its limit.
+    # Bailey's polar formula needs no rejection loop.
     u, v = jax.random.uniform(key, (2, size))
     normal_square, inverse = -2 * jnp.log1p(-u), jnp.maximum(1 / jnp.asarray(df, float), 1e-20)
     t = jnp.sqrt(jnp.expm1(inverse * normal_square) / inverse) * jnp.cos(2 * np.pi * v)
-    return valid * t / jnp.polyval(jnp.asarray(_t_scale_coefficients()[::-1]), 2 * inverse - 1)
+    return t / jnp.polyval(jnp.asarray(_T_SCALE), 2 * inverse - 1)
+
+
+def _innovations(key: Array, size: int, df: Values) -> Array:
+    valid = _require(df >= 1, f"df={df} is out of range; use df >= 1, or math.inf for normal.")
+    laws = (lambda: jax.random.normal(key, (size,))), lambda: valid * _scaled_t(key, size, df)
+    return jax.lax.cond(df == math.inf, *laws) if is_traced(df) else laws[int(df != math.inf)]()
 
 
 def _iterate(step: Callable[..., PyTree], start: PyTree, inputs: PyTree) -> PyTree:

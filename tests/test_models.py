@@ -24,9 +24,15 @@ def test_innovations_are_scaled_t_whether_or_not_df_is_traced(df):
         assert stats.kstest(np.asarray(x), law.cdf).pvalue > 0.001
 
 
+@pytest.mark.parametrize("df", [3.0, np.inf])
+def test_a_traced_df_gives_the_same_data(df):
+    traced = jax.jit(lambda df: models.ar1(KEY, 10, 0.5, df))(df)
+    np.testing.assert_allclose(traced, models.ar1(KEY, 10, 0.5, df), atol=1e-5)
+
+
 def test_the_scale_of_t_is_accurate():
     df = np.geomspace(1, 1e4, 50)
-    scale = np.polynomial.polynomial.polyval(2 / df - 1, models._t_scale_coefficients())
+    scale = np.polyval(models._T_SCALE, 2 / df - 1)
     np.testing.assert_allclose(scale, stats.t.ppf(stats.norm.cdf(1), df), rtol=1e-9)
 
 
