@@ -1,5 +1,6 @@
 """Summaries and corrections of many p-values."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
-from jaxcp._base.types import Values
+from jaxcp._base.types import PyTree, Values
 from jaxcp._inputs.numbers import real_array
 from jaxcp._time.conventions import with_values
 
@@ -45,13 +46,13 @@ class RejectionRate(NamedTuple):
     undefined: Values
 
 
-def rejection_rate(pvalues: Values, alpha: float = 0.05, *, axis: int | None = 0) -> RejectionRate:
+def rejection_rate(pvalues: PyTree, alpha: float = 0.05, *, axis: int | None = 0) -> PyTree:
     """How often a test rejected, over the replicates of a simulation.
 
     Parameters
     ----------
-    pvalues : array_like
-        NaN entries are left out, and counted.
+    pvalues : array_like or dict
+        NaN entries are left out, and counted. A dict gives a dict of results.
     alpha : float
         The significance level.
     axis : int or None
@@ -68,11 +69,15 @@ def rejection_rate(pvalues: Values, alpha: float = 0.05, *, axis: int | None = 0
     >>> float(rate), int(undefined)
     (0.5, 1)
     """
+    if isinstance(pvalues, Mapping):
+        return {name: rejection_rate(each, alpha, axis=axis) for name, each in pvalues.items()}
     values, alpha = _read_pvalues(pvalues), check_number("alpha", alpha, 0, 1)
     xp = jnp if isinstance(values, jax.Array) or is_traced(alpha) else np
     defined = (~xp.isnan(values)).sum(axis=axis)
     count = xp.where(defined > 0, defined, xp.nan)
-    rate = (values <= alpha).sum(axis=axis) / count
+    # A tie that was computed in float32 can lie a rounding or two above alpha.
+    tied = (values.astype("f4") == values) & (values <= alpha * (1 + 2**-22))
+    rate = ((values <= alpha) | tied).sum(axis=axis) / count
     return RejectionRate(rate, xp.sqrt(rate * (1 - rate) / count), xp.isnan(values).sum(axis=axis))
 
 
