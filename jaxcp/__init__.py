@@ -35,6 +35,8 @@ from jaxcp._families.shift.processes import (
     wilcoxon_process,
 )
 from jaxcp._families.shift.result import ShiftResult
+from jaxcp._families.studies.api import load_study, study
+from jaxcp._families.studies.result import Study
 from jaxcp._families.trend.api import trend_test
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.two_sample.api import (
@@ -74,6 +76,7 @@ __all__ = [
     "Segmentation",
     "ShiftResult",
     "Status",
+    "Study",
     "Subsampling",
     "TrendResult",
     "UntestedWarning",
@@ -94,6 +97,7 @@ __all__ = [
     "intervention_effect",
     "lagged",
     "load_monitor",
+    "load_study",
     "location_interval",
     "long_run_variance",
     "mann_whitney_autocovariances",
@@ -111,6 +115,7 @@ __all__ = [
     "segment",
     "segment_regression",
     "simulate",
+    "study",
     "trend_test",
     "u_process",
     "u_quantile_process",

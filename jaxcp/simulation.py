@@ -13,8 +13,10 @@ from jaxcp._base.checks import check_choice, check_integer, check_key
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._base.types import PyTree
+from jaxcp._engine.chunks import collect
 from jaxcp._engine.replicates import Replicates, replicate
 from jaxcp._engine.schedule import detached, map_rows, outside_mesh
+from jaxcp._resampling.bootstrap import warn_of_shared_draws
 
 __all__ = ["simulate"]
 
@@ -24,15 +26,13 @@ _LARGEST_BATCH = 2**24
 
 
 def _stacked(program: Replicates, count: int, progress: bool | None) -> PyTree:
-    results = jax.tree.map(lambda leaf: np.empty((count, *leaf.shape), leaf.dtype), program.outputs)
-
-    def work(start: int, stop: int) -> None:
-        leaves = program(np.arange(start, stop))
-        for target, rows in zip(jax.tree.leaves(results), leaves, strict=True):
-            target[start:stop] = rows
-
-    program.drive(work, count, progress)
-    return jax.device_put(results)
+    leaves, structure = jax.tree.flatten(program.outputs)
+    fields = [(leaf.shape, leaf.dtype) for leaf in leaves]
+    schedule = program.schedule | {"unit": "replicates", "progress": progress}
+    found = collect(
+        lambda *ends: program(np.arange(*ends)), fields, count, program.capacity, **schedule
+    )
+    return jax.device_put(jax.tree.unflatten(structure, found))
 
 
 def simulate(
@@ -95,6 +95,7 @@ def simulate(
         with contextlib.nullcontext() if under_trace(root, args) else outside_mesh():
             key, args = jax.tree.map(detached, (root, tuple(args)))
             staged = Staged(experiment, key, *args)
+            warn_of_shared_draws(staged.program.jaxpr)
             if not under_trace(key, args, staged):
                 run = Replicates(staged, key, replicates, mesh, args=args, batch_size=batch_size)
                 return _stacked(run, replicates, None if progress == "auto" else progress)

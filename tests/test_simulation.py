@@ -92,3 +92,16 @@ def test_wrong_calls():
         jaxcp.simulate(experiment, KEY, 0)
     with pytest.raises(TypeError, match="tuple"):
         jaxcp.simulate(experiment, KEY, 10, args=0.4)
+
+
+@pytest.mark.usefixtures("cpu_forms")
+def test_a_bootstrap_without_a_key_is_named():
+    def keyless(key, phi=0.4):
+        x = jaxcp.models.ar1(key, 30, phi)
+        return jaxcp.cusum_test(x, variance=1.0, method=jaxcp.DependentBootstrap(1)).pvalue
+
+    # Warnings are errors here, so nothing is compiled.
+    with pytest.raises(UserWarning, match="without a key"):
+        jaxcp.simulate(keyless, KEY, 2)
+    with pytest.raises(UserWarning, match="without a key"):
+        jaxcp.study(keyless, KEY, 2, grid={"phi": [0.4]})

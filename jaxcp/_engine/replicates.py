@@ -1,8 +1,7 @@
 """The program that `simulate` and `study` share: each row is one replicate of one cell."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import numpy as np
@@ -16,7 +15,7 @@ from jaxcp._base.tracing import is_key
 from jaxcp._base.types import PyTree
 from jaxcp._engine.programs import program_for
 from jaxcp._engine.schedule import default_device, detached, is_sequential, map_leading
-from jaxcp._engine.threads import cpu_count, drive
+from jaxcp._engine.threads import cpu_count
 
 # One call on a CPU runs at most this many replicates, whose outputs fit in this many bytes.
 _CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
@@ -45,6 +44,10 @@ def _automatic_capacity(one: jax.stages.Traced, on_cpu: bool, rows: int) -> int:
     analysis = one.lower().compile().memory_analysis()
     working = output + (_GUESSED_BYTES if analysis is None else analysis.temp_size_in_bytes)
     return max(1, min(_ACCELERATOR_BYTES // working, 1 << rows.bit_length()))
+
+
+def _agree(size: int) -> int:
+    return int(multihost_utils.broadcast_one_to_all(np.int32(size)))
 
 
 class Replicates:
@@ -92,8 +95,13 @@ class Replicates:
             )
         self.outputs, self.capacity = one.out_info, size * len(devices)
         self._shape, self._dtypes = (len(devices), size), [np.dtype("i4"), *[real] * factors]
-        self._on_cpu, self._workers = on_cpu, cpu_count() if on_cpu and mesh is None else 1
         self._many_hosts = len({device.process_index for device in devices}) > 1
+        workers, agree = (
+            cpu_count() if on_cpu and mesh is None else 1,
+            _agree if self._many_hosts else int,
+        )
+        # What `drive` needs to know.
+        self.schedule: dict[str, Any] = {"workers": workers, "adaptive": on_cpu, "agree": agree}
         types = tuple(str(t) + "~" * t.weak_type for t in map(jax.typeof, self._shared))
         columns = [np.zeros(self._shape, dtype) for dtype in self._dtypes]
         self._program = program_for(
@@ -102,7 +110,7 @@ class Replicates:
             devices[0] if mesh is None else None,
         )
 
-    def __call__(self, indices: np.ndarray, factors: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
+    def __call__(self, indices: np.ndarray, *factors: np.ndarray) -> list[np.ndarray]:
         """The leaves of the outputs, for at most `capacity` rows."""
         count = -(-len(indices) // self._shape[0])
         # Each device takes `count` rows, and the padding repeats the last.
@@ -114,20 +122,3 @@ class Replicates:
             leaves = multihost_utils.process_allgather(leaves, tiled=True)
         blocks = (np.asarray(leaf).reshape(*self._shape, *leaf.shape[1:]) for leaf in leaves)
         return [np.concatenate(block[:, :count])[: len(indices)] for block in blocks]
-
-    def drive(self, work: Callable[[int, int], None], rows: int, progress: bool | None) -> None:
-        """Call `work(start, stop)` on chunks of the rows that suit this program."""
-
-        def agree(size: int) -> int:
-            return int(multihost_utils.broadcast_one_to_all(np.int32(size)))
-
-        drive(
-            work,
-            rows,
-            self.capacity,
-            workers=self._workers,
-            unit="replicates",
-            adaptive=self._on_cpu,
-            progress=progress,
-            agree=agree if self._many_hosts else int,
-        )

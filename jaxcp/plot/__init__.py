@@ -11,7 +11,7 @@ from jaxcp.plot._other_changes import correlation, distribution, multivariate, s
 from jaxcp.plot._regression import regression
 from jaxcp.plot._segments import segments
 from jaxcp.plot._shift import shift
-from jaxcp.plot._studies import autocovariances, power
+from jaxcp.plot._studies import autocovariances, power, study
 from jaxcp.plot._trend import trend
 
 __all__ = [
@@ -28,5 +28,6 @@ __all__ = [
     "scale",
     "segments",
     "shift",
+    "study",
     "trend",
 ]

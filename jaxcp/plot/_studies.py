@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxcp._base.checks import check_choice, check_level
 from jaxcp._base.types import Data, Values
+from jaxcp._families.studies.result import Study
 from jaxcp._families.two_sample.api import mann_whitney_autocovariances
 from jaxcp._inputs.containers import read
 from jaxcp._results.multiple_testing import rejection_rate
@@ -54,6 +56,19 @@ def autocovariances(x: Data, y: Data, max_lag: int = 20, *, ax: Any = None) -> A
     return ax
 
 
+def _draw_rates(panel: Any, curves: Mapping[str, tuple[Values, ...]], alpha: float) -> None:
+    entries = []
+    for name, (places, rate, error, undefined) in curves.items():
+        label = f"{name} ({undefined.sum()} undefined)" if undefined.any() else str(name)
+        (line,) = panel.plot(places, rate, marker=".", label=label)
+        entries.append((line, label))
+        band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
+        panel.fill_between(places, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+    panel.axhline(alpha, color=canvas.DATA, linestyle=":", linewidth=1)
+    panel.set_ylim(0, 1.02)
+    canvas.legend(panel, entries)
+
+
 def power(effects: Values, pvalues: Values, *, alpha: float = 0.05, ax: Any = None) -> Any:
     """Rejection rates against the size of an effect, with bands of two standard errors.
 
@@ -88,16 +103,66 @@ def power(effects: Values, pvalues: Values, *, alpha: float = 0.05, ax: Any = No
                 f"{len(effects)} effects."
             )
     ax, (panel,) = canvas.panels(ax, 1, (6, 4))
-    entries = []
-    for name, values in curves.items():
-        rate, error, undefined = rejection_rate(np.asarray(values), alpha, axis=1)
-        label = f"{name} ({undefined.sum()} undefined)" if undefined.any() else str(name)
-        (line,) = panel.plot(effects, rate, marker=".", label=label)
-        entries.append((line, label))
-        band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
-        panel.fill_between(effects, *band, color=line.get_color(), alpha=0.2, linewidth=0)
-    panel.axhline(alpha, color=canvas.DATA, linestyle=":", linewidth=1)
-    panel.set_ylim(0, 1.02)
+    rates = {name: rejection_rate(np.asarray(p), alpha, axis=1) for name, p in curves.items()}
+    _draw_rates(panel, {name: (effects, *each) for name, each in rates.items()}, alpha)
     canvas.annotate(panel, xlabel=canvas.name_of(effects, "effect"), ylabel="rejection rate")
-    canvas.legend(panel, entries)
+    return ax
+
+
+def study(
+    study: Study,
+    *,
+    x: str,
+    hue: str = "output",
+    col: str | None = None,
+    alpha: float = 0.05,
+    null: Mapping[str, str | float] | None = None,
+    ax: Any = None,
+) -> Any:
+    """A study's rejection rates against one factor, with bands of two standard errors.
+
+    Parameters
+    ----------
+    study : Study
+        From `study` or `load_study`.
+    x, hue, col : str
+        The factor, or "output", along the axis, of the curves, and of the panels. Any other that
+        varies gets curves too.
+    alpha, null
+        The significance level, and the cell that adjusts for size; see `Study.rejections`.
+    ax : Axes or array of Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    Axes, or an array with one for each panel
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> def experiment(key, power):
+    ...     return jax.random.uniform(key) ** power
+    >>> found = jaxcp.study(experiment, jax.random.key(0), 100, grid={"power": [1.0, 2.0]})
+    >>> jaxcp.plot.study(found, x="power").get_xlabel()
+    'power'
+    """
+    table = study.rejections(check_level("alpha", alpha), null=null)
+    names = dict(zip([*study.cells[0], "output"], table, strict=False))
+    for argument, name in {"x": x, "hue": hue, "col": col or x}.items():
+        check_choice(argument, name, names)
+    table = table.sort_values(names[x]) if table[names[x]].dtype.kind in "if" else table
+    others = [n for n in names if n not in (x, hue, col) and table[names[n]].nunique() > 1]
+    parts = list(table.groupby(names[col], sort=False)) if col else [(None, table)]
+    ax, listed = canvas.panels(
+        ax, len(parts), (2 + 3 * len(parts), 3.6), ncols=len(parts), sharey=True
+    )
+    for panel, (level, part) in zip(listed, parts, strict=False):
+        curves = {}
+        for labels, rows in part.groupby([names[n] for n in (hue, *others)], sort=False):
+            pairs = zip((hue, *others), labels, strict=True)
+            name = ", ".join(v if isinstance(v, str) else f"{n} = {v}" for n, v in pairs)
+            curves[name] = rows[names[x]], rows.rate, rows.standard_error, rows.undefined
+        _draw_rates(panel, curves, alpha)
+        canvas.annotate(panel, xlabel=x, title=f"{col} = {level}" if col else "")
+    canvas.annotate(listed[0], ylabel="size-adjusted power" if null else "rejection rate")
     return ax

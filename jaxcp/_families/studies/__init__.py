@@ -1,0 +1,1 @@
+"""Monte Carlo studies: a grid of cells, each a simulation."""
