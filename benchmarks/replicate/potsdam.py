@@ -4,14 +4,10 @@ import numpy as np
 
 import jaxcp
 from benchmarks.replicate.common import Figures
-from benchmarks.replicate.shifts import NAMES, RECIPES, TESTS
+from benchmarks.replicate.shifts import NAMES, RECIPES, paper_test
 from benchmarks.report import Report
 
 PUBLISHED_PEAKS = {"cusum": 1136, "wilcoxon": 595, "hodges_lehmann": 1136}
-
-
-def paper_test(test: str, block: str, x: np.ndarray) -> jaxcp.ShiftResult:
-    return TESTS[test](x, variance=jaxcp.Subsampling(block), min_size=1)
 
 
 def split_repeatedly(test: str, block: str, x: np.ndarray, start: int = 0) -> list[int]:
@@ -33,7 +29,7 @@ def analyse(report: Report, figures: Figures) -> None:
     name, times = "anomaly of the minimum temperature (°C)", months.astype("datetime64[s]")
     series = jaxcp.deseasonalize(jaxcp.datasets.Dataset(values.astype(float), times, name, ""), 12)
     x, rows = series.values, []
-    for block, test in report.some(RECIPES):
+    for test, block in report.some(RECIPES.values()):
         whole, early = paper_test(test, block, x), paper_test(test, block, x[:1136])
         process = np.abs(getattr(jaxcp, f"{test}_process")(x))
         share = process[PUBLISHED_PEAKS[test] - 1] / process.max()

@@ -1,7 +1,5 @@
 """Section 6 of Dedecker and Saulière: eleven tables, two figures, and the test centred on 0.529."""
 
-import functools
-
 import jax
 import numpy as np
 
@@ -21,22 +19,21 @@ def samples(model: str, key, n: int, m: int, parameter):
     return orbit[:n], orbit[n:] ** parameter
 
 
-@functools.cache
-def experiment(model: str, n: int, m: int, lags: tuple[int, int]):
-    def run(key, parameter, null_effect=0.5):
-        x, y = samples(model, key, n, m, parameter)
-        return jaxcp.mann_whitney_test(x, y, lags=lags, null_effect=null_effect).statistic
+def experiment(key, model, n, m, lags, parameter, null_effect=0.5):
+    x, y = samples(model, key, n, m, parameter)
+    return jaxcp.mann_whitney_test(x, y, lags=lags, null_effect=null_effect).statistic
 
-    return run
+
+def statistics(seed: int, count: int, **cell) -> np.ndarray:
+    return jaxcp.study(experiment, jax.random.key(seed), count, grid=[cell]).outputs["value"][0]
 
 
 def tables(report: Report) -> None:
     count, rows, distances, undefined = report.count(10_000), [], [], 0
     for seed, row in enumerate(report.some(published("mann_whitney"))):
         n, m, lags = int(row["n"]), int(row["m"]), (int(row["lags_x"]), int(row["lags_y"]))
-        args = (float(row["setting"].split("=")[1]),)
-        run = experiment(row["model"], n, m, lags)
-        t = np.asarray(jaxcp.simulate(run, jax.random.key(seed), count, args=args))
+        parameter = float(row["setting"].split("=")[1])
+        t = statistics(seed, count, model=row["model"], n=n, m=m, lags=lags, parameter=parameter)
         undefined, t = undefined + np.isnan(t).sum(), t[~np.isnan(t)]
         error = np.std((t - t.mean()) ** 2) * np.sqrt(1 / len(t) + 1 / 2000)
         distances.append((t.var() - float(row["variance"])) / error)
@@ -52,22 +49,14 @@ def tables(report: Report) -> None:
         f"### The tables of section 6\n\nFrom {count:,} pairs a row, published in brackets. "
         f"{undefined} statistics in all were undefined, and are left out."
     )
-    header = [
-        "Model",
-        "Setting",
-        "Lags",
-        "Lengths",
-        "Variance of T",
-        "T > 1.645, %",
-        "abs(T) > 1.96, %",
-    ]
-    report.table(header, rows)
+    header = ["Model", "Setting", "Lags", "Lengths", "Variance of T"]
+    report.table([*header, "T > 1.645, %", "abs(T) > 1.96, %"], rows)
     summarise(report, distances)
 
 
 def centred_test(report: Report) -> None:
-    count, run = report.count(10_000), experiment("two_maps", 750, 500, (5, 4))
-    t = np.asarray(jaxcp.simulate(run, jax.random.key(529), count, args=(0.1, 0.529)))
+    cell = {"model": "two_maps", "n": 750, "m": 500, "lags": (5, 4), "parameter": 0.1}
+    t = statistics(529, report.count(10_000), **cell, null_effect=0.529)
     length = report.count(2_000_000, 1000)
     effect = jaxcp.mann_whitney_test(*samples("two_maps", jax.random.key(530), length, length, 0.1))
     report.say(
