@@ -1,6 +1,7 @@
 """The test of Mohr and Neumeyer for a change in a regression function."""
 
 import dataclasses
+import functools
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
+from jaxcp._families.regression.routes import ByLength, choose_route
 from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
 from jaxcp._families.regression.statistic import (
     Box,
@@ -32,19 +34,15 @@ from jaxcp._results.processes import over_splits
 Smoother = Literal["auto"] | NadarayaWatson | LocalLinear
 Support = Literal["auto"] | tuple[Data, Data] | None
 
-_LONGEST, _MOST_COVARIATES = 50_000, 10
+_MOST_COVARIATES = 10
 _DEFAULT_BOOTSTRAP = WildBootstrap()
+_task = functools.partial(Task, paired=True, relative=False, width=64, quadratic=True)
 
 
 def _read(y: Data, x: Data) -> list[Input]:
     response = read("y", y, None)
     covariates = read_covariates("x", x, response)
     d = covariates.values.shape[-1]
-    if response.length > _LONGEST:
-        raise ValueError(
-            f"y has {response.length:,} values, and this test's time grows as n²; use at most "
-            f"{_LONGEST:,}, for example by averaging over longer periods."
-        )
     if not 1 <= d <= _MOST_COVARIATES:
         raise ValueError(
             f"x has {d} covariates; use 1 to {_MOST_COVARIATES}, beyond which a kernel smoother "
@@ -110,7 +108,8 @@ def regression_change_test(
     Parameters
     ----------
     y : array_like of shape (..., n)
-        At most 50,000 values a series.
+        Up to a million values with the default smoother and statistic and at most 3 covariates,
+        which are binned beyond 1,000 values. Otherwise time grows as n², up to 50,000 values.
     x : array_like of shape (..., n) or (..., n, d)
         Up to 10 covariates; a DataFrame has one in each column. Batch axes broadcast.
     statistic : "sup", "cvm_time", "cvm_covariate" or "cvm"
@@ -165,14 +164,9 @@ def regression_change_test(
             raise ValueError(
                 f'method="asymptotic" needs one covariate, and x has {d}; use WildBootstrap().'
             )
-    task = Task(
-        regression_test,
-        check_nan_policy(nan_policy),
-        paired=True,
-        relative=False,
-        width=64,
-        quadratic=True,
-    )
+    is_default = smoother == "auto" and statistic == "sup" and marked
+    route = choose_route(inputs, is_default, check_nan_policy(nan_policy))
+    task = _task(ByLength(regression_test, route), nan_policy)
     result = run(task, inputs, **settings)
     fitted = {
         "bandwidth": result.bandwidth,
@@ -183,7 +177,8 @@ def regression_change_test(
     if method == "asymptotic":
         return result
     settings |= {"multipliers": method.multipliers}
-    task = dataclasses.replace(task, function=regression_draws, width=1, along_time=("fitted",))
+    draws = ByLength(regression_draws, route)
+    task = dataclasses.replace(task, function=draws, width=1, along_time=("fitted",))
     return resample(result, task, inputs, method, fitted, **settings)
 
 
@@ -226,5 +221,6 @@ def regression_process(
     """
     inputs = _read(y, x)
     settings = _settings(inputs[1], smoother, support, marked=marked, centered=centered)
-    task = Task(regression_heights, paired=True, relative=False, width=64, quadratic=True)
+    route = choose_route(inputs, smoother == "auto" and marked, "propagate")
+    task = _task(ByLength(regression_heights, route))
     return over_splits(run(task, inputs, **settings), inputs[0])

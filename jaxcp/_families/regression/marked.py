@@ -29,7 +29,7 @@ class MarkedProcess(NamedTuple):
     residuals: Array
     marked: bool
     centered: bool
-    points: Array | None = None  # Marks of the user's own, a row each.
+    points: Array | None = None  # Marks other than the observed covariates, a row each.
 
     @property
     def marks(self) -> Array:
@@ -62,17 +62,17 @@ def _larger(top: Array, value: Array) -> Array:
     return jnp.where(top > value, top, value)
 
 
-def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, PyTree]:
+def _fold(
+    process: MarkedProcess, summary: _Summary, dtype: DTypeLike = float
+) -> tuple[Array, PyTree]:
     """The combined terms, and what is emitted, with a row for each k = 1, 2, ..."""
     n, marks = process.x.length.astype(float), process.marks
-    points, residuals = process.x.values, process.residuals / jnp.sqrt(n)
-    zeros, combine = (
-        jnp.zeros((residuals.shape[1], marks.shape[1])),
-        jnp.add if summary.sums else _larger,
-    )
+    points, residuals = process.x.values, (process.residuals / jnp.sqrt(n)).astype(dtype)
+    zeros = jnp.zeros((residuals.shape[1], marks.shape[1]), dtype)
+    combine = jnp.add if summary.sums else _larger
 
     def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
-        return sums + block[1] @ _below(block[0][..., None], marks).astype(float), None
+        return sums + block[1] @ _below(block[0][..., None], marks).astype(dtype), None
 
     blocks = [
         in_blocks(each, max(_PRODUCT_STEPS, parallel_block(len(points)))).mT
@@ -84,7 +84,7 @@ def _fold(process: MarkedProcess, summary: _Summary) -> tuple[Array, PyTree]:
         return jnp.where(_below(point, marks), residual[:, None], 0)
 
     def tied_down(k: Array, sums: Array) -> Array:
-        return sums - jnp.minimum(k / n, 1) * total if process.centered else sums
+        return sums - jnp.minimum(k / n, 1).astype(dtype) * total if process.centered else sums
 
     def steps(rows: int) -> tuple[Array, ...]:
         times = jnp.arange(1, len(points) + -len(points) % rows + 1)
@@ -168,12 +168,16 @@ def largest_over_marks(process: MarkedProcess) -> Array:
 def supremum(process: MarkedProcess, dtype: DTypeLike = float) -> Array:
     """sup |T(k, z)| over all k and z. A narrower `dtype` may be used where that is quicker."""
 
-    def by_time() -> Array:
+    def by_time(narrow: DTypeLike = float) -> Array:
         # Reducing the marks once, at the end, is far quicker than at every time.
-        return _fold(process, _Summary(lambda _, path: jnp.abs(path)))[0].max(axis=1)
+        return (
+            _fold(process, _Summary(lambda _, path: jnp.abs(path)), narrow)[0]
+            .max(axis=1)
+            .astype(float)
+        )
 
     if not process.has_ordered_marks:
-        return by_time()
+        return by_time(dtype)
     return by_platform(
         cpu=lambda: _largest_over_ordered_marks(process, dtype).max(axis=0), accelerator=by_time
     )

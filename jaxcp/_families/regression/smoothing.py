@@ -167,11 +167,18 @@ def inside(x: Series, box: Array) -> Array:
     return x.observed & ((x.values >= box[0]) & (x.values <= box[1])).all(axis=1)
 
 
+def covariate_spread(x: Series) -> Array:
+    """A robust standard deviation of each covariate, or 1 for a constant."""
+    levels = jnp.array([0, 0.25, 0.75, 1])
+    low, lower, upper, high = _per_covariate(x, lambda ordered: quantile(ordered, x.length, levels))
+    return jnp.where(
+        upper > lower, (upper - lower) / 1.349, jnp.where(high > low, high - low, 4) / 4
+    )
+
+
 def _search_range(rule: str, x: Series) -> tuple[Array, float, tuple[float, ...]]:
     """Each covariate's spread, the power of n that divides it, and the multiples to try."""
-    d, levels = x.values.shape[1], jnp.array([0, 0.25, 0.75, 1])
-    low, lower, upper, high = _per_covariate(x, lambda ordered: quantile(ordered, x.length, levels))
-    spread = jnp.where(upper > lower, (upper - lower) / 1.349, (high - low) / 4)
+    d, spread = x.values.shape[1], covariate_spread(x)
     if rule == "cv":
         return spread, 1 / (d + 4), _BANDWIDTH_FACTORS
     scores, units = jax.vmap(lambda column: standardise(x._replace(values=column)), 1)(x.values)
@@ -179,7 +186,7 @@ def _search_range(rule: str, x: Series) -> tuple[Array, float, tuple[float, ...]
     return jnp.minimum(deviations, _MOST_SPREADS * spread) / d, 1 / 3, _NARROW_FACTORS
 
 
-def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:
+def choose_bandwidth(smoother: Smoother, x: Series, y: Array, fit: Callable[..., Array]) -> Array:
     """One bandwidth for each covariate: the given ones, or by leave-one-out cross-validation."""
     d = x.values.shape[1]
     if not isinstance(smoother.bandwidth, str):
@@ -194,7 +201,7 @@ def choose_bandwidth(smoother: Smoother, x: Series, y: Array) -> Array:
     scored = inside(x, central_box(x))
 
     def error(factor: Array) -> Array:
-        fitted = smooth(smoother, x, factor * base, y[:, None], leave_out=True)[:, 0]
+        fitted = fit(factor * base, y[:, None], leave_out=True)[:, 0]
         return jnp.where(scored, (y - fitted) ** 2, 0).sum()
 
     factors = jnp.asarray(trials, float)

@@ -1,6 +1,8 @@
 """The marked residual CUSUM test on one padded series."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -10,6 +12,7 @@ from jaxcp._base.options import Option
 from jaxcp._base.series import Series, is_constant, precision
 from jaxcp._base.status import flags
 from jaxcp._base.types import PyTree, Values
+from jaxcp._families.regression.binned import bin_covariates, grid_marks
 from jaxcp._families.regression.marked import (
     MarkedProcess,
     largest_over_marks,
@@ -50,15 +53,14 @@ class Form(Option):
 
 class _Fit(NamedTuple):
     x: Series
-    smoother: Smoother
+    smoother: Smoother | None  # None is the long route: cells, and a grid of marks.
+    smooth: Callable[[PyTree], PyTree]
+    marks: Array | None
     bandwidth: Array
     y: Array  # Less its median, in `unit`, as a column; and so are the fitted values.
     fitted: Array
     unit: Array
     in_support: Array
-
-    def smooth(self, responses: PyTree) -> PyTree:
-        return smooth(self.smoother, self.x, self.bandwidth, responses)
 
     def weigh(self, values: Array) -> Array:
         return jnp.where(self.in_support[:, None], values, 0)
@@ -72,7 +74,11 @@ class _Fit(NamedTuple):
 
 
 def _fit(
-    y: Series, x: Series, smoother: Smoother, support: Box, known: tuple[Array, Array] | None = None
+    y: Series,
+    x: Series,
+    smoother: Smoother | None,
+    support: Box,
+    known: tuple[Array, Array] | None = None,
 ) -> _Fit:
     """`known` is the bandwidth and the fitted values of an earlier fit."""
     if support is None:
@@ -86,10 +92,13 @@ def _fit(
     offsets = jnp.where(y.observed, y.values - median, 0)
     unit = jnp.maximum(jnp.abs(offsets).max(), precision().tiny)
     scaled = offsets[:, None] / unit
+    fit = functools.partial(smooth, smoother, x) if smoother else bin_covariates(x).smooth
+    marks = None if smoother else grid_marks(x, in_support)
     if known is None:
-        bandwidth = choose_bandwidth(smoother, x, scaled[:, 0])
-        known = bandwidth, smooth(smoother, x, bandwidth, scaled)[:, 0]
-    return _Fit(x, smoother, known[0], scaled, known[1][:, None], unit, in_support)
+        bandwidth = choose_bandwidth(smoother or LocalLinear(), x, scaled[:, 0], fit)
+        known = bandwidth, fit(bandwidth, scaled)[:, 0]
+    refit = functools.partial(fit, known[0])
+    return _Fit(x, smoother, refit, marks, known[0], scaled, known[1][:, None], unit, in_support)
 
 
 def _variance_weights(fit: _Fit) -> Array:
@@ -105,9 +114,8 @@ def _variance_weights(fit: _Fit) -> Array:
 def _process(fit: _Fit, residuals: Array, form: Form) -> MarkedProcess:
     """Of each column of residuals, all normalised as the observed one is, unless weighted."""
     factor = 1 / fit.root_mean_square(fit.residuals) if form.points is None else fit.unit
-    return MarkedProcess(
-        fit.x, fit.weigh(residuals) * factor, form.marked, form.centered, form.points
-    )
+    marks = fit.marks if form.points is None else form.points
+    return MarkedProcess(fit.x, fit.weigh(residuals) * factor, form.marked, form.centered, marks)
 
 
 def _statistics(fit: _Fit, residuals: Array, form: Form) -> Array:
@@ -130,18 +138,19 @@ def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
     residuals = fit.weigh(fit.residuals)
     # The sweep squares its sums, which would underflow in the unit of a wild value.
     unit = jnp.maximum(jnp.abs(residuals).max(), precision().tiny)
-    return largest_over_marks(MarkedProcess(fit.x, residuals / unit, marked, centered))[:, 0] * unit
+    process = MarkedProcess(fit.x, residuals / unit, marked, centered, fit.marks)
+    return largest_over_marks(process)[:, 0] * unit
 
 
 def regression_heights(
-    y: Series, x: Series, *, smoother: Smoother, support: Box, marked: bool, centered: bool
+    y: Series, x: Series, *, smoother: Smoother | None, support: Box, marked: bool, centered: bool
 ) -> Array:
     fit = _fit(y, x, smoother, support)
     return _heights(fit, marked, centered) * fit.unit
 
 
 def regression_test(
-    y: Series, x: Series, *, smoother: Smoother, support: Box, form: Form
+    y: Series, x: Series, *, smoother: Smoother | None, support: Box, form: Form
 ) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
     fit = _fit(y, x, smoother, support)
@@ -190,7 +199,7 @@ def regression_draws(
     count: int,
     key: Array,
     multipliers: str,
-    smoother: Smoother,
+    smoother: Smoother | None,
     support: Box,
     form: Form,
 ) -> Array:
@@ -202,6 +211,8 @@ def regression_draws(
     def exact() -> Array:
         return _statistics(fit, fit.fitted + noise - fit.smooth(fit.fitted + noise), form)
 
+    if smoother is None:
+        return _rough_suprema(fit, noise, form)
     has_ordered_marks = _process(fit, noise, form).has_ordered_marks
     if not (form.name == "sup" and has_ordered_marks and noise.itemsize > 4):
         return exact()
