@@ -30,11 +30,12 @@ def _order_statistics(values: Array, among: Array, levels: np.ndarray) -> Array:
     return jax.vmap(lambda column: take(sort(column, among), places), 1)(values)
 
 
-def grid_marks(x: Series, in_support: Array) -> Array:
-    """The corners of a grid of evenly spaced quantiles, a row each."""
+def grid_marks(x: Series, in_support: Array) -> tuple[Series, Array]:
+    """The covariates' places on a grid of evenly spaced quantiles, and the grid's corners."""
     size = GRID_SIZES[d := x.values.shape[1]]
     axes = _order_statistics(x.values, in_support, np.arange(1, size + 1) / size)
-    return jnp.stack(jnp.meshgrid(*axes), axis=-1).reshape(-1, d)
+    places = jax.vmap(count_below, (0, 1), 1)(axes, x.values)
+    return x._replace(values=places), jnp.indices((size,) * d, places.dtype).reshape(d, -1).T
 
 
 def _inverse(covariance: Array) -> Array:

@@ -72,10 +72,10 @@ def _fold(
     combine = jnp.add if summary.sums else _larger
 
     def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
-        return sums + block[1] @ _below(block[0][..., None], marks).astype(dtype), None
+        return sums + block[1].T @ _below(block[0].T[..., None], marks).astype(dtype), None
 
     blocks = [
-        in_blocks(each, max(_PRODUCT_STEPS, parallel_block(len(points)))).mT
+        in_blocks(each, max(_PRODUCT_STEPS, parallel_block(len(points))))
         for each in (points, residuals)
     ]
     total = lax.scan(add, zeros, blocks)[0]
@@ -84,7 +84,7 @@ def _fold(
         return jnp.where(_below(point, marks), residual[:, None], 0)
 
     def tied_down(k: Array, sums: Array) -> Array:
-        return sums - jnp.minimum(k / n, 1).astype(dtype) * total if process.centered else sums
+        return sums - jnp.minimum(k.astype(dtype) / n.astype(dtype), 1) * total if process.centered else sums
 
     def steps(rows: int) -> tuple[Array, ...]:
         times = jnp.arange(1, len(points) + -len(points) % rows + 1)

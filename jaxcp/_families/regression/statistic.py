@@ -55,7 +55,7 @@ class _Fit(NamedTuple):
     x: Series
     smoother: Smoother | None  # None is the long route: cells, and a grid of marks.
     smooth: Callable[[PyTree], PyTree]
-    marks: Array | None
+    grid: tuple[Series, Array] | None
     bandwidth: Array
     y: Array  # Less its median, in `unit`, as a column; and so are the fitted values.
     fitted: Array
@@ -93,12 +93,12 @@ def _fit(
     unit = jnp.maximum(jnp.abs(offsets).max(), precision().tiny)
     scaled = offsets[:, None] / unit
     fit = functools.partial(smooth, smoother, x) if smoother else bin_covariates(x).smooth
-    marks = None if smoother else grid_marks(x, in_support)
+    grid = None if smoother else grid_marks(x, in_support)
     if known is None:
         bandwidth = choose_bandwidth(smoother or LocalLinear(), x, scaled[:, 0], fit)
         known = bandwidth, fit(bandwidth, scaled)[:, 0]
     refit = functools.partial(fit, known[0])
-    return _Fit(x, smoother, refit, marks, known[0], scaled, known[1][:, None], unit, in_support)
+    return _Fit(x, smoother, refit, grid, known[0], scaled, known[1][:, None], unit, in_support)
 
 
 def _variance_weights(fit: _Fit) -> Array:
@@ -114,8 +114,8 @@ def _variance_weights(fit: _Fit) -> Array:
 def _process(fit: _Fit, residuals: Array, form: Form) -> MarkedProcess:
     """Of each column of residuals, all normalised as the observed one is, unless weighted."""
     factor = 1 / fit.root_mean_square(fit.residuals) if form.points is None else fit.unit
-    marks = fit.marks if form.points is None else form.points
-    return MarkedProcess(fit.x, fit.weigh(residuals) * factor, form.marked, form.centered, marks)
+    x, marks = fit.grid or (fit.x, form.points)
+    return MarkedProcess(x, fit.weigh(residuals) * factor, form.marked, form.centered, marks)
 
 
 def _statistics(fit: _Fit, residuals: Array, form: Form) -> Array:
@@ -138,7 +138,8 @@ def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
     residuals = fit.weigh(fit.residuals)
     # The sweep squares its sums, which would underflow in the unit of a wild value.
     unit = jnp.maximum(jnp.abs(residuals).max(), precision().tiny)
-    process = MarkedProcess(fit.x, residuals / unit, marked, centered, fit.marks)
+    x, marks = fit.grid or (fit.x, None)
+    process = MarkedProcess(x, residuals / unit, marked, centered, marks)
     return largest_over_marks(process)[:, 0] * unit
 
 
