@@ -14,6 +14,8 @@ from jaxcp._ranks.ordering import count_below, count_leading, invert, sort
 
 # Up to this length, comparing all pairs in a CPU's vector registers is quicker than a sort.
 COMPARE_ALL_UP_TO = 384
+# And up to this one in float32, of which a register holds twice as many.
+_COMPARE_NARROW_UP_TO = 1024
 
 
 class Ranks(NamedTuple):
@@ -69,15 +71,7 @@ class Ranks(NamedTuple):
         return jnp.minimum(error, negligible) + precision().tiny
 
 
-def _multiplicities(below: Array) -> Array:
-    """How often each sorted value occurs, at its first place."""
-    return scattered(jnp.ones_like(below), below)
-
-
-def _count_smaller(values: Array) -> Array:
-    if len(values) > COMPARE_ALL_UP_TO:
-        return count_below(sort(values, jnp.array(True)), values)
-
+def _compare_all(values: Array) -> Array:
     def add_rows(counts: Array, rows: Array) -> tuple[Array, None]:
         return sum((row < values for row in rows), counts), None
 
@@ -86,10 +80,24 @@ def _count_smaller(values: Array) -> Array:
     return counts.astype(jnp.int32)
 
 
+def _count_smaller(values: Array) -> Array:
+    def by_search() -> Array:
+        return count_below(sort(values, jnp.array(True)), values)
+
+    if len(values) <= COMPARE_ALL_UP_TO:
+        return _compare_all(values)
+    if len(values) > _COMPARE_NARROW_UP_TO:
+        return by_search()
+    # Rounding keeps the order, so the counts are right unless it has made a tie.
+    below = _compare_all(values.astype(jnp.float32))
+    is_exact = (take(values.at[below].set(values, mode="clip"), below) == values).all()
+    return lax.cond(is_exact, lambda: below, by_search)
+
+
 def _order_of_ties(below: Array) -> Array:
     size = len(below)
-    if size <= COMPARE_ALL_UP_TO:
-        return invert(_count_smaller(below.astype(float) * size + jnp.arange(size)))
+    if size <= _COMPARE_NARROW_UP_TO:
+        return invert(_compare_all((below * size + jnp.arange(size)).astype(jnp.float32)))
     if size**2 > jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max:
         return jnp.argsort(below).astype(jnp.int32)
     # One operand sorts several times faster than two.
@@ -104,7 +112,7 @@ def rank(series: Series) -> Ranks:
 
     def by_counting() -> tuple[Array, Array, Array]:
         below = jnp.where(series.observed, _count_smaller(keys), time)
-        counts = _multiplicities(below)
+        counts = scattered(jnp.ones_like(below), below)
         order = lax.cond(counts.max() > 1, _order_of_ties, invert, below)
         return below, below + take(counts, below), order
 
@@ -121,8 +129,8 @@ def rank(series: Series) -> Ranks:
 def placements(values: Array, among: Ranks) -> Array:
     """For each value, how many of another sample lie below it, ties counting half."""
     below = count_below(among.ordered, values)
-    equal = (take(among.ordered, below) == values) * take(_multiplicities(among.below), below)
-    return (2 * below + equal).astype(float) / 2
+    through = take(among.through, take(among.order, below))
+    return jnp.where(take(among.ordered, below) == values, (below + through).astype(float) / 2, below)
 
 
 def share_below(values: Array, among: Ranks) -> Array:

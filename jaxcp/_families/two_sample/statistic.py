@@ -1,7 +1,6 @@
 """The tests of Dedecker and Saulière on padded samples."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -57,10 +56,12 @@ def _deviations(sample: _Sample) -> Array:
     return centre(offsets, sample.ranks.series.observed) / sample.total
 
 
-def _dependence(samples: list[_Sample], scores_of: Callable[[_Sample], Array]) -> Dependence:
-    """With an entry for each sample in each field."""
-    fits = [fit_dependence(scores_of(s), s.ranks.series.length, fitted=1) for s in samples]
-    return jax.tree.map(lambda *each: jnp.stack(each), *fits)
+def _dependence(samples: list[_Sample], sizes: Array) -> list[Dependence]:
+    """Of each sample's ranks, and of its placements. A fit is many tiny steps, which they share."""
+    scores = [s.ranks.scores for s in samples] + [_deviations(s) for s in samples]
+    rows = jnp.stack([jnp.pad(row, (0, max(map(len, scores)) - len(row))) for row in scores])
+    fits = jax.vmap(lambda row, n: fit_dependence(row, n, fitted=1))(rows, jnp.tile(sizes, 2))
+    return [Dependence(*half) for half in jnp.split(jnp.stack(fits), 2, axis=1)]
 
 
 class _Studentised(NamedTuple):
@@ -71,9 +72,8 @@ class _Studentised(NamedTuple):
     effective_sizes: Array | tuple[()] = ()
 
 
-def _by_lags(samples: list[_Sample], difference: Array, lags: Lags) -> _Studentised:
+def _by_lags(samples: list[_Sample], sizes: Array, difference: Array, lags: Lags) -> _Studentised:
     """The paper's variance: each sample's autocovariances, summed up to its lag."""
-    sizes = jnp.stack([sample.ranks.series.length for sample in samples])
     parts = zip(samples, sizes, lags.counts, strict=True)
     terms = jnp.stack(
         [truncated_variance(_deviations(s), n, lag, lags.capacity) / n for s, n, lag in parts]
@@ -84,15 +84,14 @@ def _by_lags(samples: list[_Sample], difference: Array, lags: Lags) -> _Studenti
 
 
 def _by_autoregressions(
-    samples: list[_Sample], of_ranks: Dependence, effect: Array, null: Array, separated: Array
+    sizes: Array, both: list[Dependence], effect: Array, null: Array, separated: Array
 ) -> _Studentised:
     """Welch's test, with each sample's automatic long-run variance.
 
     Separated samples have constant placements. Their own ranks still show the dependence, and give
     the error that two such samples from one distribution would have.
     """
-    sizes = jnp.stack([sample.ranks.series.length for sample in samples])
-    fits = select(separated, of_ranks, _dependence(samples, _deviations))
+    of_ranks, fits = both[0], select(separated, *both)
     null_terms = of_ranks.inflation / (12 * sizes)
     terms = jnp.where(separated, null_terms, fits.long_run_variance / sizes)
     error = jnp.sqrt(terms.sum())
@@ -121,11 +120,11 @@ def _conclude(
     above, below = (jnp.all((first.placements == end) | ~x.observed) for end in (first.total, 0))
     separated = above | below
     effect = jnp.where(separated, above, jnp.mean(first.placements, where=x.observed) / first.total)
-    of_ranks = _dependence(samples, lambda sample: sample.ranks.scores)
+    fits = _dependence(samples, sizes)
     statistic, error, degrees, too_short, effective_sizes = (
-        _by_autoregressions(samples, of_ranks, effect, null_effect, separated)
+        _by_autoregressions(sizes, fits, effect, null_effect, separated)
         if lags is None
-        else _by_lags(samples, effect - null_effect, lags)
+        else _by_lags(samples, sizes, effect - null_effect, lags)
     )
     # As in SciPy, "greater" is said of x, and the statistic grows with y.
     log_pvalue = Law("normal", sign != 0).log_sf(statistic * (-sign or 1), degrees)
@@ -142,7 +141,7 @@ def _conclude(
             constant=is_degenerate & ~separated,
             bad_variance=~((error > 0) & jnp.isfinite(statistic)),
             separated=separated,
-            persistent=of_ranks.is_persistent(sizes).any(),
+            persistent=fits[0].is_persistent(sizes).any(),
         ),
         _name=name,
     )
