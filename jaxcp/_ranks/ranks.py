@@ -130,7 +130,9 @@ def placements(values: Array, among: Ranks) -> Array:
     """For each value, how many of another sample lie below it, ties counting half."""
     below = count_below(among.ordered, values)
     through = take(among.through, take(among.order, below))
-    return jnp.where(take(among.ordered, below) == values, (below + through).astype(float) / 2, below)
+    return jnp.where(
+        take(among.ordered, below) == values, (below + through).astype(float) / 2, below
+    )
 
 
 def share_below(values: Array, among: Ranks) -> Array:

@@ -132,9 +132,9 @@ def draws_a_block(draws: int) -> int:
 
 
 def _random_block(
-    sampler: Callable[..., Array], key: Array, block: Array, size: int, count: int
+    sampler: Callable[..., Array], key: Array, block: Array, rows: int | Array, count: int
 ) -> Array:
-    """The first `count` columns of a block's `size` rows, the same in either precision."""
+    """The first `count` columns of so many `rows` of a block, or of these, in either precision."""
     key = jax.random.fold_in(key, block.astype(jnp.uint32))
     # Only this generator's numbers do not depend on how many are asked for.
     is_counter = jax.config.values["jax_threefry_partitionable"] and str(key.dtype) == "key<fry>"
@@ -143,16 +143,17 @@ def _random_block(
         shape = (count if is_counter else BLOCK_DRAWS,)
         return sampler(jax.random.fold_in(key, position), shape, jnp.float32)[:count]
 
-    return jax.vmap(at)(jnp.arange(size, dtype=jnp.uint32)).astype(float)
+    positions = jnp.arange(rows) if isinstance(rows, int) else rows
+    return jax.vmap(at)(positions.astype(jnp.uint32)).astype(float)
 
 
 def wild_multipliers(
-    law: str, key: Array, block: Array, size: int, count: int = BLOCK_DRAWS
+    law: str, key: Array, block: Array, rows: int | Array, count: int = BLOCK_DRAWS
 ) -> Array:
-    """Independent factors with mean 0 and variance 1, of shape (size, count)."""
+    """Independent factors with mean 0 and variance 1, with a column for each draw."""
     if law == "normal":
-        return _random_block(jax.random.normal, key, block, size, count)
-    uniform = _random_block(jax.random.uniform, key, block, size, count)
+        return _random_block(jax.random.normal, key, block, rows, count)
+    uniform = _random_block(jax.random.uniform, key, block, rows, count)
     if law == "rademacher":
         return jnp.where(uniform < 0.5, -1.0, 1.0)
     golden = (1 + np.sqrt(5)) / 2

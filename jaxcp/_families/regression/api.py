@@ -14,7 +14,7 @@ from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.regression.result import RegressionResult
-from jaxcp._families.regression.routes import ByLength, choose_route
+from jaxcp._families.regression.routes import choose_route
 from jaxcp._families.regression.smoothing import LocalLinear, NadarayaWatson
 from jaxcp._families.regression.statistic import (
     Box,
@@ -76,15 +76,17 @@ def _check_support(support: Any, x: Input) -> Box:
     return box
 
 
-def _settings(x: Input, smoother: Smoother, support: Support, **flags: bool) -> dict[str, Any]:
-    if not isinstance(smoother, NadarayaWatson | LocalLinear):
+def _settings(
+    inputs: list[Input], smoother: Smoother, support: Support, form: Form, omits: bool = False
+) -> dict[str, object]:
+    y, x = inputs
+    if is_auto := not isinstance(smoother, NadarayaWatson | LocalLinear):
         others = "NadarayaWatson(...), LocalLinear(...)"
         check_choice("smoother", smoother, ("auto",), or_else=others)
-        smoother = LocalLinear()
-    d = x.values.shape[-1]
-    _check_count("bandwidth", smoother.bandwidth, d)
-    settings = {"smoother": smoother, "support": _check_support(support, x)}
-    return settings | {name: check_flag(name, flag) for name, flag in flags.items()}
+    chosen = LocalLinear() if isinstance(smoother, str) else smoother
+    _check_count("bandwidth", chosen.bandwidth, x.values.shape[-1])
+    route = choose_route(y, x, is_auto and form.name == "sup" and form.marked, omits)
+    return {"smoother": chosen, "support": _check_support(support, x), "form": form, "route": route}
 
 
 def regression_change_test(
@@ -150,9 +152,9 @@ def regression_change_test(
     """
     inputs = _read(y, x)
     check_choice("statistic", statistic, ("sup", "cvm_time", "cvm_covariate", "cvm"))
-    settings = _settings(inputs[1], smoother, support, marked=marked, centered=centered)
     measure = () if weight is None else check_weight(weight, inputs[1], statistic, method)
-    settings["form"] = Form(statistic, settings.pop("marked"), settings.pop("centered"), *measure)
+    form = Form(statistic, check_flag("marked", marked), check_flag("centered", centered), *measure)
+    settings = _settings(inputs, smoother, support, form, check_nan_policy(nan_policy) == "omit")
     if not marked and statistic in ("cvm_covariate", "cvm"):
         raise ValueError(
             f'statistic="{statistic}" integrates over the marks; with marked=False use "sup" or '
@@ -164,9 +166,7 @@ def regression_change_test(
             raise ValueError(
                 f'method="asymptotic" needs one covariate, and x has {d}; use WildBootstrap().'
             )
-    is_default = smoother == "auto" and statistic == "sup" and marked
-    route = choose_route(inputs, is_default, check_nan_policy(nan_policy))
-    task = _task(ByLength(regression_test, route), nan_policy)
+    task = _task(regression_test, nan_policy)
     result = run(task, inputs, **settings)
     fitted = {
         "bandwidth": result.bandwidth,
@@ -177,8 +177,7 @@ def regression_change_test(
     if method == "asymptotic":
         return result
     settings |= {"multipliers": method.multipliers}
-    draws = ByLength(regression_draws, route)
-    task = dataclasses.replace(task, function=draws, width=1, along_time=("fitted",))
+    task = dataclasses.replace(task, function=regression_draws, width=1, along_time=("fitted",))
     return resample(result, task, inputs, method, fitted, **settings)
 
 
@@ -220,7 +219,6 @@ def regression_process(
     (98,)
     """
     inputs = _read(y, x)
-    settings = _settings(inputs[1], smoother, support, marked=marked, centered=centered)
-    route = choose_route(inputs, smoother == "auto" and marked, "propagate")
-    task = _task(ByLength(regression_heights, route))
-    return over_splits(run(task, inputs, **settings), inputs[0])
+    form = Form("sup", check_flag("marked", marked), check_flag("centered", centered))
+    settings = _settings(inputs, smoother, support, form)
+    return over_splits(run(_task(regression_heights), inputs, **settings), inputs[0])

@@ -2,7 +2,7 @@
 
 Each cell of a grid keeps the moments of its observations, and takes the kernel's weight at their
 mean. The fit in a cell is the weighted least-squares plane of all observations. So planes are
-reproduced however wide a cell is, and a cell that holds one value of x has the exact fit.
+reproduced however wide a cell is, and cells that hold one value of x each give the exact fit.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.series import Series, precision, take
-from jaxcp._base.types import PyTree
+from jaxcp._families.regression.marked import Rows, time_blocks
 from jaxcp._families.regression.smoothing import covariate_spread
 from jaxcp._ranks.ordering import count_below, sort
 
@@ -21,20 +21,20 @@ from jaxcp._ranks.ordering import count_below, sort
 # covariates a cell would be far wider than the bandwidth.
 GRID_SIZES = {1: 512, 2: 22, 3: 8}
 # Standardised values are clipped here, so that float32 can hold sums of their products.
-_FARTHEST = 1e12
+FARTHEST = 1e12
 
 
-def _order_statistics(values: Array, among: Array, levels: np.ndarray) -> Array:
-    """Of each column of the chosen rows, with a row for each column."""
-    places = jnp.ceil(levels * among.sum()).astype(int) - 1
-    return jax.vmap(lambda column: take(sort(column, among), places), 1)(values)
+def _places(x: Series, among: Array, levels: np.ndarray) -> tuple[Array, Array]:
+    """How many quantiles of the chosen rows lie below each value, and those, a column each."""
+    ranks = jnp.ceil(levels * among.sum()).astype(int) - 1
+    edges = jax.vmap(lambda column: take(sort(column, among), ranks), 1, 1)(x.values)
+    return jax.vmap(count_below, 1, 1)(edges, x.values), edges
 
 
 def grid_marks(x: Series, in_support: Array) -> tuple[Series, Array]:
     """The covariates' places on a grid of evenly spaced quantiles, and the grid's corners."""
     size = GRID_SIZES[d := x.values.shape[1]]
-    axes = _order_statistics(x.values, in_support, np.arange(1, size + 1) / size)
-    places = jax.vmap(count_below, (0, 1), 1)(axes, x.values)
+    places = _places(x, in_support, np.arange(1, size) / size)[0]
     return x._replace(values=places), jnp.indices((size,) * d, places.dtype).reshape(d, -1).T
 
 
@@ -49,57 +49,58 @@ def _inverse(covariance: Array) -> Array:
 
 
 class Cells(NamedTuple):
-    """Binned covariates, in `unit`."""
-
-    unit: Array
+    unit: Array  # Of each covariate, in what follows.
     cell: Array  # Of each observation. The padding's is past the last.
     offsets: Array  # Of each observation from its cell's mean.
     counts: Array
     means: Array
     squares: Array  # Each cell's sums of the products of offsets.
 
-    def smooth(self, bandwidth: Array, responses: PyTree, *, leave_out: bool = False) -> PyTree:
-        """As `smoothing.smooth`."""
-        return jax.tree.map(lambda columns: self._fit(bandwidth, columns, leave_out), responses)
-
-    def _fit(self, bandwidth: Array, columns: Array, leave_out: bool) -> Array:
-        bandwidth, cells, dtype = bandwidth / self.unit, len(self.counts), columns.dtype
-        gaps = [mean - mean[:, None] for mean in self.means.T]
-        kernel = jnp.exp(-sum((gap / h) ** 2 for gap, h in zip(gaps, bandwidth, strict=True)) / 2)
+    def fit(self, bandwidth: Array, columns_at: Rows) -> tuple[Rows, Array]:
+        """The fit of each column, in its precision, and the leverage of each observation."""
+        gaps = self.means.T[:, None] - self.means.T[..., None]
+        kernel = jnp.exp(-sum(map(jnp.square, gaps * (self.unit / bandwidth)[:, None, None])) / 2)
         mass = jnp.maximum(kernel @ self.counts, 1)
         kernel /= mass[:, None]
-        centres = jnp.stack([(kernel * gap) @ self.counts for gap in gaps])
-        gaps = [gap - centre[:, None] for gap, centre in zip(gaps, centres, strict=True)]
-        between = jnp.array([[(kernel * u * v) @ self.counts for u in gaps] for v in gaps]).T
+        centres = (kernel * gaps) @ self.counts
+        gaps -= centres[..., None]
+        between = ((kernel * gaps * gaps[:, None]) @ self.counts).T
         inverses = jax.vmap(_inverse)(between + jnp.tensordot(kernel, self.squares, 1))
         away = self.offsets - take(centres.T, self.cell)
         directions = (take(inverses, self.cell) * away[:, None]).sum(axis=2)
 
-        columns = jnp.clip(columns, -_FARTHEST, _FARTHEST)
-        sums = jax.ops.segment_sum(columns, self.cell, cells)
-        fitted = take(kernel.astype(dtype) @ sums, self.cell)
-        for gap, offset, direction in zip(gaps, self.offsets.T, directions.T, strict=True):
-            within = jax.ops.segment_sum(offset.astype(dtype)[:, None] * columns, self.cell, cells)
-            covariances = (kernel * gap).astype(dtype) @ sums + kernel.astype(dtype) @ within
-            fitted += direction.astype(dtype)[:, None] * take(covariances, self.cell)
-        if leave_out:
-            leverage = ((1 + (directions * away).sum(axis=1)) / take(mass, self.cell))[:, None]
-            fitted = columns - (columns - fitted) / jnp.maximum(1 - leverage, precision().eps)
-        return jnp.where(self.cell[:, None] < cells, fitted, 0)
+        def add(sums: Array, times: Array) -> tuple[Array, None]:
+            design = jnp.insert(take(self.offsets, times), 0, 1, axis=1).astype(sums.dtype)
+            cell = jnp.where(times < len(self.cell), take(self.cell, times), len(sums))
+            return sums.at[cell].add(design[..., None] * columns_at(times)[:, None]), None
+
+        like = jax.eval_shape(columns_at, (blocks := time_blocks(len(self.cell)))[0])
+        zeros = jnp.zeros((len(kernel), 1 + len(gaps), like.shape[1]), like.dtype)
+        sums = lax.scan(add, zeros, blocks)[0]
+        levels, *within = jnp.tensordot(kernel.astype(like.dtype), sums, 1).swapaxes(0, 1)
+        covariances = jnp.stack(within) + (kernel * gaps).astype(like.dtype) @ sums[:, 0]
+
+        def fitted_at(times: Array) -> Array:
+            cell, factors = take(self.cell, times), take(directions, times).astype(like.dtype)
+            terms = (factors[:, j, None] * take(each, cell) for j, each in enumerate(covariances))
+            return sum(terms, take(levels, cell))
+
+        return fitted_at, (1 + (directions * away).sum(axis=1)) / take(mass, self.cell)
+
+    def smooth(self, bandwidth: Array, columns: Array, *, leave_out: bool = False) -> Array:
+        fitted_at, leverage = self.fit(bandwidth, lambda times: take(columns, times))
+        residuals = columns - fitted_at(jnp.arange(len(columns)))
+        return columns - residuals / jnp.maximum(1 - leave_out * leverage[:, None], precision().eps)
 
 
 def bin_covariates(x: Series) -> Cells:
-    size = GRID_SIZES[d := x.values.shape[1]]
+    size, unit = GRID_SIZES[d := x.values.shape[1]], covariate_spread(x)
     # Chebyshev's levels crowd into the tails, where even ones would make the widest cells.
-    levels = np.sin(np.pi / 2 * np.arange(1, size) / size) ** 2
-    edges, cells = _order_statistics(x.values, x.observed, levels), size**d
-    cell = sum(size**j * count_below(edges[j], x.values[:, j]) for j in range(d))
-    cell = jnp.where(x.observed, cell, cells)
-    unit = covariate_spread(x)
-    offsets = jnp.clip((x.values - edges[:, size // 2]) / unit, -_FARTHEST, _FARTHEST)
+    places, edges = _places(x, x.observed, np.sin(np.pi / 2 * np.arange(1, size) / size) ** 2)
+    cell = jnp.where(x.observed, (places * size ** np.arange(d)).sum(axis=1), cells := size**d)
+    offsets = jnp.clip((x.values - edges[size // 2]) / unit, -FARTHEST, FARTHEST)
     counts, means = jax.ops.segment_sum(jnp.ones(len(cell)), cell, cells), jnp.zeros((cells, d))
-    # The second pass removes the rounding error of the first.
-    for _ in range(2):
+    for _ in range(2):  # The second pass removes the rounding error of the first.
         step = jax.ops.segment_sum(offsets, cell, cells) / jnp.maximum(counts, 1)[:, None]
         means, offsets = means + step, offsets - take(step, cell)
     squares = jax.ops.segment_sum(offsets[:, None] * offsets[..., None], cell, cells)

@@ -17,16 +17,19 @@ from jax.typing import DTypeLike
 
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks, parallel_block
-from jaxcp._base.series import Series
+from jaxcp._base.series import Series, take
 from jaxcp._base.types import PyTree
 
-# Time steps that are fused into one sweep over the carried values, and into one matrix product.
-_FUSED_STEPS, _PRODUCT_STEPS = 8, 128
+# Time steps that are fused into one sweep over the carried values.
+_FUSED_STEPS = 8
+
+# The rows of a matrix at given times, for one that may be too long to hold.
+Rows = Callable[[Array], Array]
 
 
 class MarkedProcess(NamedTuple):
     x: Series
-    residuals: Array
+    residuals_at: Rows
     marked: bool
     centered: bool
     points: Array | None = None  # Marks other than the observed covariates, a row each.
@@ -62,33 +65,40 @@ def _larger(top: Array, value: Array) -> Array:
     return jnp.where(top > value, top, value)
 
 
+def time_blocks(size: int) -> Array:
+    """The times from zero to at least `size`, with a row for each block."""
+    rows = -(-parallel_block(size) // _FUSED_STEPS) * _FUSED_STEPS
+    return jnp.arange(size + -size % rows).reshape(-1, rows)
+
+
 def _fold(
     process: MarkedProcess, summary: _Summary, dtype: DTypeLike = float
 ) -> tuple[Array, PyTree]:
     """The combined terms, and what is emitted, with a row for each k = 1, 2, ..."""
     n, marks = process.x.length.astype(float), process.marks
-    points, residuals = process.x.values, (process.residuals / jnp.sqrt(n)).astype(dtype)
-    zeros = jnp.zeros((residuals.shape[1], marks.shape[1]), dtype)
-    combine = jnp.add if summary.sums else _larger
+    size, combine = len(process.x.values), jnp.add if summary.sums else _larger
 
-    def add(sums: Array, block: list[Array]) -> tuple[Array, None]:
-        return sums + block[1].T @ _below(block[0].T[..., None], marks).astype(dtype), None
+    def read(times: Array) -> tuple[Array, Array, Array]:
+        residuals = jnp.where(times[:, None] < size, process.residuals_at(times) / jnp.sqrt(n), 0)
+        return times + 1, take(process.x.values, times), residuals.astype(dtype)
 
-    blocks = [
-        in_blocks(each, max(_PRODUCT_STEPS, parallel_block(len(points))))
-        for each in (points, residuals)
-    ]
+    def add(sums: Array, times: Array) -> tuple[Array, None]:
+        _, points, residuals = read(times)
+        return sums + residuals.T @ _below(points.T[..., None], marks).astype(dtype), None
+
+    blocks = time_blocks(size)
+    zeros = jnp.zeros((jax.eval_shape(read, blocks[0])[2].shape[1], marks.shape[1]), dtype)
     total = lax.scan(add, zeros, blocks)[0]
 
     def increment(point: Array, residual: Array) -> Array:
         return jnp.where(_below(point, marks), residual[:, None], 0)
 
     def tied_down(k: Array, sums: Array) -> Array:
-        return sums - jnp.minimum(k.astype(dtype) / n.astype(dtype), 1) * total if process.centered else sums
-
-    def steps(rows: int) -> tuple[Array, ...]:
-        times = jnp.arange(1, len(points) + -len(points) % rows + 1)
-        return tuple(in_blocks(each, rows) for each in (times, points, residuals))
+        return (
+            sums - jnp.minimum(k.astype(dtype) / n.astype(dtype), 1) * total
+            if process.centered
+            else sums
+        )
 
     # As the two parts of one complex array, the sums and the carry are updated in a single sweep.
     def advance(state: Array, step: tuple[Array, ...]) -> tuple[Array, PyTree]:
@@ -99,9 +109,12 @@ def _fold(
             carried = combine(carried, summary.term(k, path)) if summary.term else carried
         return lax.complex(sums, carried), jax.tree.map(lambda *rows: jnp.stack(rows), *emitted)
 
-    def leap(state: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[PyTree, PyTree]:
-        (sums, carried), k = state, step[0]
-        sums += jnp.cumsum(jax.vmap(increment)(*step[1:]), axis=0)
+    def walk(state: Array, times: Array) -> tuple[Array, PyTree]:
+        return lax.scan(advance, state, tuple(in_blocks(a, _FUSED_STEPS) for a in read(times)))
+
+    def leap(state: tuple[Array, Array], times: Array) -> tuple[PyTree, PyTree]:
+        (sums, carried), (k, *step) = state, read(times)
+        sums += jnp.cumsum(jax.vmap(increment)(*step), axis=0)
         paths = jax.vmap(tied_down)(k, sums)
         if summary.term:
             terms = jax.vmap(summary.term)(k, paths)
@@ -109,16 +122,14 @@ def _fold(
         return (sums[-1], carried), jax.vmap(summary.emit)(paths)
 
     def by_time(carried: Array, emitted: PyTree) -> tuple[Array, PyTree]:
-        return carried, jax.tree.map(
-            lambda rows: rows.reshape(-1, rows.shape[2])[: len(points)], emitted
-        )
+        return carried, jax.tree.map(lambda rows: rows.reshape(blocks.size, -1)[:size], emitted)
 
     def stepwise() -> tuple[Array, PyTree]:
-        state, emitted = lax.scan(advance, lax.complex(zeros, zeros), steps(_FUSED_STEPS))
+        state, emitted = lax.scan(walk, lax.complex(zeros, zeros), blocks)
         return by_time(state.imag, emitted)
 
     def blockwise() -> tuple[Array, PyTree]:
-        state, emitted = lax.scan(leap, (zeros, zeros), steps(parallel_block(len(points))))
+        state, emitted = lax.scan(leap, (zeros, zeros), blocks)
         return by_time(state[1], emitted)
 
     return by_platform(cpu=stepwise, accelerator=blockwise)
@@ -141,10 +152,10 @@ def _largest_over_ordered_marks(process: MarkedProcess, dtype: DTypeLike) -> Arr
 
     # Only the last of tied values ends a mark. A square less a veto is one instruction.
     vetoes = jnp.where(ordered < jnp.roll(ordered, -1), 0, jnp.inf).at[-1].set(0)
-    rows = (times[:, None], process.residuals[times] / jnp.sqrt(n), vetoes)
+    rows = (times[:, None], process.residuals_at(times) / jnp.sqrt(n), vetoes)
     blocks = [in_blocks(each.astype(dtype), _FUSED_STEPS) for each in rows]
     steps = [[block[:, step] for block in blocks] for step in range(_FUSED_STEPS)]
-    zeros = jnp.zeros(process.residuals.shape, dtype)
+    zeros = jnp.zeros(rows[1].shape, dtype)
     squares = lax.scan(advance, lax.complex(zeros, zeros), steps)[0].imag.astype(float)
     return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
 
@@ -170,11 +181,8 @@ def supremum(process: MarkedProcess, dtype: DTypeLike = float) -> Array:
 
     def by_time(narrow: DTypeLike = float) -> Array:
         # Reducing the marks once, at the end, is far quicker than at every time.
-        return (
-            _fold(process, _Summary(lambda _, path: jnp.abs(path)), narrow)[0]
-            .max(axis=1)
-            .astype(float)
-        )
+        tops = _fold(process, _Summary(lambda _, path: jnp.abs(path)), narrow)[0]
+        return tops.max(axis=1).astype(float)
 
     if not process.has_ordered_marks:
         return by_time(dtype)

@@ -66,7 +66,4 @@ class RegressionResult(LocatedResult):
 
     def _details(self) -> list[tuple[str, str]]:
         bandwidth = ", ".join(f"{each:.3g}" for each in np.ravel(self.bandwidth))
-        return [
-            *super()._details(),
-            ("bandwidth", bandwidth),
-        ]
+        return [*super()._details(), ("bandwidth", bandwidth)]

@@ -201,8 +201,8 @@ def choose_bandwidth(smoother: Smoother, x: Series, y: Array, fit: Callable[...,
     scored = inside(x, central_box(x))
 
     def error(factor: Array) -> Array:
-        fitted = fit(factor * base, y[:, None], leave_out=True)[:, 0]
-        return jnp.where(scored, (y - fitted) ** 2, 0).sum()
+        fitted = fit(factor * base, y, leave_out=True)
+        return jnp.where(scored[:, None], (y - fitted) ** 2, 0).sum()
 
     factors = jnp.asarray(trials, float)
     errors = lax.map(error, factors)

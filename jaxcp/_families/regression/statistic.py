@@ -9,18 +9,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.options import Option
-from jaxcp._base.series import Series, is_constant, precision
+from jaxcp._base.series import Series, is_constant, precision, take
 from jaxcp._base.status import flags
 from jaxcp._base.types import PyTree, Values
-from jaxcp._families.regression.binned import bin_covariates, grid_marks
+from jaxcp._families.regression.binned import FARTHEST, Cells, bin_covariates, grid_marks
 from jaxcp._families.regression.marked import (
     MarkedProcess,
+    Rows,
     largest_over_marks,
     mean_square_over_time,
     over_marks,
     supremum,
 )
 from jaxcp._families.regression.result import RegressionResult
+from jaxcp._families.regression.routes import by_route
 from jaxcp._families.regression.smoothing import (
     LocalLinear,
     Smoother,
@@ -53,9 +55,8 @@ class Form(Option):
 
 class _Fit(NamedTuple):
     x: Series
-    smoother: Smoother | None  # None is the long route: cells, and a grid of marks.
+    smoother: Smoother | Cells
     smooth: Callable[[PyTree], PyTree]
-    grid: tuple[Series, Array] | None
     bandwidth: Array
     y: Array  # Less its median, in `unit`, as a column; and so are the fitted values.
     fitted: Array
@@ -73,13 +74,7 @@ class _Fit(NamedTuple):
         return self.y - self.fitted
 
 
-def _fit(
-    y: Series,
-    x: Series,
-    smoother: Smoother | None,
-    support: Box,
-    known: tuple[Array, Array] | None = None,
-) -> _Fit:
+def _fit(y: Series, x: Series, smoother: Smoother | None, support: Box, *known: Array) -> _Fit:
     """`known` is the bandwidth and the fitted values of an earlier fit."""
     if support is None:
         in_support = x.observed
@@ -92,13 +87,12 @@ def _fit(
     offsets = jnp.where(y.observed, y.values - median, 0)
     unit = jnp.maximum(jnp.abs(offsets).max(), precision().tiny)
     scaled = offsets[:, None] / unit
-    fit = functools.partial(smooth, smoother, x) if smoother else bin_covariates(x).smooth
-    grid = None if smoother else grid_marks(x, in_support)
-    if known is None:
-        bandwidth = choose_bandwidth(smoother or LocalLinear(), x, scaled[:, 0], fit)
-        known = bandwidth, fit(bandwidth, scaled)[:, 0]
-    refit = functools.partial(fit, known[0])
-    return _Fit(x, smoother, refit, grid, known[0], scaled, known[1][:, None], unit, in_support)
+    used = smoother or bin_covariates(x)
+    fit = used.smooth if isinstance(used, Cells) else functools.partial(smooth, used, x)
+    bandwidth = known[0] if known else choose_bandwidth(smoother or LocalLinear(), x, scaled, fit)
+    fitted = known[1][:, None] if known else fit(bandwidth, scaled)
+    refit = functools.partial(fit, bandwidth)
+    return _Fit(x, used, refit, bandwidth, scaled, fitted, unit, in_support)
 
 
 def _variance_weights(fit: _Fit) -> Array:
@@ -111,11 +105,18 @@ def _variance_weights(fit: _Fit) -> Array:
     return jnp.append(variance[:, 0], 0) / fit.x.length
 
 
+def _marked(
+    fit: _Fit, residuals_at: Rows, form: Form, points: Array | None = None
+) -> MarkedProcess:
+    is_binned = isinstance(fit.smoother, Cells)
+    x, marks = grid_marks(fit.x, fit.in_support) if is_binned else (fit.x, points)
+    return MarkedProcess(x, residuals_at, form.marked, form.centered, marks)
+
+
 def _process(fit: _Fit, residuals: Array, form: Form) -> MarkedProcess:
     """Of each column of residuals, all normalised as the observed one is, unless weighted."""
     factor = 1 / fit.root_mean_square(fit.residuals) if form.points is None else fit.unit
-    x, marks = fit.grid or (fit.x, form.points)
-    return MarkedProcess(x, fit.weigh(residuals) * factor, form.marked, form.centered, marks)
+    return _marked(fit, functools.partial(take, fit.weigh(residuals) * factor), form, form.points)
 
 
 def _statistics(fit: _Fit, residuals: Array, form: Form) -> Array:
@@ -134,29 +135,26 @@ def _statistics(fit: _Fit, residuals: Array, form: Form) -> Array:
     return over_marks(process, lambda path: path**2 @ weights).max(axis=0)
 
 
-def _heights(fit: _Fit, marked: bool, centered: bool) -> Array:
+def _heights(fit: _Fit, form: Form) -> Array:
     residuals = fit.weigh(fit.residuals)
     # The sweep squares its sums, which would underflow in the unit of a wild value.
     unit = jnp.maximum(jnp.abs(residuals).max(), precision().tiny)
-    x, marks = fit.grid or (fit.x, None)
-    process = MarkedProcess(x, residuals / unit, marked, centered, marks)
+    process = _marked(fit, functools.partial(take, residuals / unit), form)
     return largest_over_marks(process)[:, 0] * unit
 
 
-def regression_heights(
-    y: Series, x: Series, *, smoother: Smoother | None, support: Box, marked: bool, centered: bool
-) -> Array:
-    fit = _fit(y, x, smoother, support)
-    return _heights(fit, marked, centered) * fit.unit
+@by_route
+def regression_heights(y: Series, x: Series, *, form: Form, **fitting: PyTree) -> Array:
+    fit = _fit(y, x, **fitting)
+    return _heights(fit, form) * fit.unit
 
 
-def regression_test(
-    y: Series, x: Series, *, smoother: Smoother | None, support: Box, form: Form
-) -> RegressionResult:
+@by_route
+def regression_test(y: Series, x: Series, *, form: Form, **fitting: PyTree) -> RegressionResult:
     """The result with an asymptotic p-value, which a bootstrap then replaces."""
-    fit = _fit(y, x, smoother, support)
+    fit = _fit(y, x, **fitting)
     name, marked = form.name, form.marked
-    heights, scale = _heights(fit, marked, form.centered), fit.root_mean_square(fit.residuals)
+    heights, scale = _heights(fit, form), fit.root_mean_square(fit.residuals)
     statistic = heights.max() / scale if name == "sup" else _statistics(fit, fit.residuals, form)[0]
     law = Law(name if marked else {"sup": "bridge", "cvm_time": "unmarked_cvm"}[name])
     log_pvalue = law.log_sf(statistic)
@@ -189,6 +187,24 @@ def _rough_suprema(fit: _Fit, noise: Array, form: Form) -> Array:
     return supremum(_process(fit, residuals, form), jnp.float32)
 
 
+def _binned_suprema(fit: _Fit, cells: Cells, multipliers_at: Rows, form: Form) -> Array:
+    """As `_rough_suprema`, but the multipliers are made again at each pass, and never held."""
+    scale = fit.root_mean_square(fit.residuals)
+    sizes = jnp.clip(fit.residuals / scale, -FARTHEST, FARTHEST)
+    bias = (fit.fitted - fit.smooth(fit.fitted)) / scale
+
+    def noise_at(times: Array) -> Array:
+        return (take(sizes, times) * multipliers_at(times)).astype(jnp.float32)
+
+    def residuals_at(times: Array) -> Array:
+        residuals = take(bias, times) + noise_at(times) - fitted_at(times)
+        return jnp.where(take(fit.in_support, times)[:, None], residuals, 0)
+
+    fitted_at = cells.fit(fit.bandwidth, noise_at)[0]
+    return supremum(_marked(fit, residuals_at, form), jnp.float32)
+
+
+@by_route
 def regression_draws(
     y: Series,
     x: Series,
@@ -205,15 +221,15 @@ def regression_draws(
     form: Form,
 ) -> Array:
     """Section 4 of the paper: one refit and one statistic for each draw of a block."""
-    size = len(y.values)
-    fit = _fit(y, x, smoother, support, (bandwidth, fitted))
-    noise = fit.residuals * wild_multipliers(multipliers, key, block, size, count)
+    fit = _fit(y, x, smoother, support, bandwidth, fitted)
+    multipliers_at = functools.partial(wild_multipliers, multipliers, key, block, count=count)
+    if isinstance(fit.smoother, Cells):
+        return _binned_suprema(fit, fit.smoother, multipliers_at, form)
+    noise = fit.residuals * multipliers_at(len(y.values))
 
     def exact() -> Array:
         return _statistics(fit, fit.fitted + noise - fit.smooth(fit.fitted + noise), form)
 
-    if smoother is None:
-        return _rough_suprema(fit, noise, form)
     has_ordered_marks = _process(fit, noise, form).has_ordered_marks
     if not (form.name == "sup" and has_ordered_marks and noise.itemsize > 4):
         return exact()
