@@ -96,13 +96,17 @@ def two_samples(report: Report, rng: np.random.Generator):
     yield row(f"Dominance, {len(x)} × 750", peer, ours, scipy, answers)
 
 
+def thousand_multipliers(key: jax.Array, n: int) -> np.ndarray:
+    """Those that jaxcp draws, a row each."""
+    blocks = np.arange(1000 // BLOCK_DRAWS)
+    return np.vstack([wild_multipliers("normal", key, block, n).T for block in blocks])
+
+
 def bootstrap(rng: np.random.Generator):
     x, key = rng.normal(size=500), jax.random.key(1)
     y = np.sin(x) + rng.normal(size=500)
     options = {"smoother": jaxcp.LocalLinear(0.4), "method": jaxcp.WildBootstrap(1000, key)}
-    blocks = np.arange(1000 // BLOCK_DRAWS)
-    multipliers = np.hstack([wild_multipliers("normal", key, block, 500) for block in blocks])
-    multipliers = np.ascontiguousarray(multipliers.T)
+    multipliers = thousand_multipliers(key, 500)
     ours, compiled, loop = in_turns(
         lambda: jaxcp.regression_change_test(y, x, **options),
         lambda: rivals.compiled_wild_bootstrap(y, x, 0.4, multipliers),
@@ -111,6 +115,22 @@ def bootstrap(rng: np.random.Generator):
     for peer, theirs in (("Numba on all cores", compiled), ("A NumPy loop over the draws", loop)):
         answers = f"draws {differ(ours.result.null_distribution, theirs.result[1])}"
         yield row("Wild bootstrap, n = 500, 1000 draws", peer, ours, theirs, answers)
+
+
+def long_bootstrap(report: Report, rng: np.random.Generator):
+    n, key = report.count(5000, 1100), jax.random.key(1)
+    x = rng.normal(size=n)
+    y = np.sin(x) + rng.normal(size=n)
+    # The peer is given the bandwidth that jaxcp has to choose in each call.
+    bandwidth = jaxcp.regression_change_test(y, x, method="asymptotic").bandwidth[0]
+    multipliers = thousand_multipliers(key, n)
+    ours, compiled = in_turns(
+        lambda: jaxcp.regression_change_test(y, x, method=jaxcp.WildBootstrap(1000, key)),
+        lambda: rivals.compiled_wild_bootstrap(y, x, bandwidth, multipliers),
+    )
+    answers = f"binned and exact statistics {differ(ours.result.statistic, compiled.result[0])}"
+    work = f"Wild bootstrap, n = {n}, 1000 draws"
+    yield row(work, "Numba on all cores, every mark", ours, compiled, answers)
 
 
 def engine(report: Report):
@@ -145,6 +165,7 @@ def study(report: Report) -> None:
         *trends(report, rng),
         *two_samples(report, rng),
         *bootstrap(rng),
+        *long_bootstrap(report, rng),
         *engine(report),
     ]
     report.say("## Beside peers")

@@ -110,7 +110,7 @@ def regression_change_test(
     Parameters
     ----------
     y : array_like of shape (..., n)
-        Up to a million values with the default smoother and statistic and at most 3 covariates,
+        Up to a million values with the default smoother and statistic and one or two covariates,
         which are binned beyond 1,000 values. Otherwise time grows as n², up to 50,000 values.
     x : array_like of shape (..., n) or (..., n, d)
         Up to 10 covariates; a DataFrame has one in each column. Batch axes broadcast.

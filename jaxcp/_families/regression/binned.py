@@ -5,6 +5,7 @@ mean. The fit in a cell is the weighted least-squares plane of all observations.
 reproduced however wide a cell is, and cells that hold one value of x each give the exact fit.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -17,9 +18,9 @@ from jaxcp._families.regression.marked import Rows, time_blocks
 from jaxcp._families.regression.smoothing import covariate_spread
 from jaxcp._ranks.ordering import count_below, sort
 
-# Cells, and marks, along each axis for 1, 2 and 3 covariates: about 500 in all. With more
-# covariates a cell would be far wider than the bandwidth.
-GRID_SIZES = {1: 512, 2: 22, 3: 8}
+# Cells, and marks, along each axis for one and two covariates: about 500 in all. With more
+# covariates a cell would be wider than the bandwidth, and the fit worse than the exact one.
+GRID_SIZES = {1: 512, 2: 22}
 # Standardised values are clipped here, so that float32 can hold sums of their products.
 FARTHEST = 1e12
 
@@ -56,8 +57,8 @@ class Cells(NamedTuple):
     means: Array
     squares: Array  # Each cell's sums of the products of offsets.
 
-    def fit(self, bandwidth: Array, columns_at: Rows) -> tuple[Rows, Array]:
-        """The fit of each column, in its precision, and the leverage of each observation."""
+    def fit(self, bandwidth: Array, columns_at: Rows, leave_out: bool = False) -> Rows:
+        """The fit of each column, in the columns' precision."""
         gaps = self.means.T[:, None] - self.means.T[..., None]
         kernel = jnp.exp(-sum(map(jnp.square, gaps * (self.unit / bandwidth)[:, None, None])) / 2)
         mass = jnp.maximum(kernel @ self.counts, 1)
@@ -85,12 +86,21 @@ class Cells(NamedTuple):
             terms = (factors[:, j, None] * take(each, cell) for j, each in enumerate(covariances))
             return sum(terms, take(levels, cell))
 
-        return fitted_at, (1 + (directions * away).sum(axis=1)) / take(mass, self.cell)
+        if not leave_out:
+            return fitted_at
+        own = 1 / take(mass, self.cell)[:, None]
+        leverage = own * (1 + (directions * away).sum(axis=1, keepdims=True))
+        # Without a point that carries most of its own fit, the plane would be a wild extrapolation.
+        # The neighbours' mean predicts it instead.
+        times, is_plane = jnp.arange(len(own)), leverage < 1 / 2
+        fitted = jnp.where(is_plane, fitted_at(times), take(levels, self.cell))
+        share = jnp.where(is_plane, leverage, own)
+        others = jnp.maximum(1 - share, jnp.sqrt(precision().eps))
+        return functools.partial(take, (fitted - share * columns_at(times)) / others)
 
     def smooth(self, bandwidth: Array, columns: Array, *, leave_out: bool = False) -> Array:
-        fitted_at, leverage = self.fit(bandwidth, lambda times: take(columns, times))
-        residuals = columns - fitted_at(jnp.arange(len(columns)))
-        return columns - residuals / jnp.maximum(1 - leave_out * leverage[:, None], precision().eps)
+        columns_at = functools.partial(take, columns)
+        return self.fit(bandwidth, columns_at, leave_out)(jnp.arange(len(columns)))
 
 
 def bin_covariates(x: Series) -> Cells:

@@ -200,7 +200,7 @@ def _binned_suprema(fit: _Fit, cells: Cells, multipliers_at: Rows, form: Form) -
         residuals = take(bias, times) + noise_at(times) - fitted_at(times)
         return jnp.where(take(fit.in_support, times)[:, None], residuals, 0)
 
-    fitted_at = cells.fit(fit.bandwidth, noise_at)[0]
+    fitted_at = cells.fit(fit.bandwidth, noise_at)
     return supremum(_marked(fit, residuals_at, form), jnp.float32)
 
 
