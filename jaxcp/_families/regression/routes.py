@@ -24,8 +24,8 @@ def choose_route(y: Input, x: Input, is_default: bool, omits: bool = False) -> R
     if y.length > (_LONGEST if can_bin else _LONGEST_EXACT):
         raise ValueError(
             f"y has {y.length:,} values; use at most {_LONGEST:,} with the default smoother and "
-            f"statistic and up to {max(GRID_SIZES)} covariates, or else at most {_LONGEST_EXACT:,}, "
-            "since time then grows as n². You can average over longer periods."
+            f"statistic and up to {max(GRID_SIZES)} covariates. Otherwise time grows as n², "
+            f"so use at most {_LONGEST_EXACT:,}. You can average over longer periods."
         )
     if not can_bin or y.length <= _ALWAYS_EXACT:
         return "exact"
@@ -43,11 +43,11 @@ def by_route(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
 
         def exact() -> PyTree:
             # Without the padding of a long batch, whose cost would be quadratic.
-            head = jax.tree.map(lambda a: a[:_ALWAYS_EXACT] if jnp.ndim(a) else a, (y, x, settings))
+            head = jax.tree.map(lambda a: a[:_ALWAYS_EXACT] if np.ndim(a) else a, (y, x, settings))
             return jax.tree.map(pad, function(*head[:2], **head[2]), jax.eval_shape(binned))
 
         def pad(values: jax.Array, like: jax.Array) -> jax.Array:
-            return jnp.pad(values, [(0, n) for n in np.subtract(like.shape, values.shape)])
+            return jnp.pad(values, (0, like.size - values.size)) if values.ndim else values
 
         return jax.lax.cond(y.length > _ALWAYS_EXACT, binned, exact)
 

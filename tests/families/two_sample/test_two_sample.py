@@ -132,3 +132,14 @@ def test_wrong_calls():
         jaxcp.dominance_test(x, np.exp)
     with pytest.raises(TypeError, match="JAX function"):
         jax.jit(lambda x: jaxcp.dominance_test(x, stats.norm.cdf))(x)
+
+
+@pytest.mark.usefixtures("optimised")
+def test_values_that_float32_cannot_tell_apart_keep_their_ranks(rng):
+    e = rng.normal(size=(2, 440))
+    rows = [e, e.round(1), e.round(1) + 1e-12 * e, np.sign(e) * np.exp(150 * abs(e)), 1e-60 * e]
+    x, y = np.stack(rows, axis=1)
+    result = jaxcp.mann_whitney_test(x, y)
+    np.testing.assert_allclose(result.effect, stats.mannwhitneyu(y, x, axis=1)[0] / 440**2)
+    ranks = np.split(stats.rankdata(np.hstack([x, y]), axis=1), 2, axis=1)
+    np.testing.assert_allclose(result.statistic, jaxcp.mann_whitney_test(*ranks).statistic)
