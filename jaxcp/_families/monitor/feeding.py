@@ -25,13 +25,16 @@ from jaxcp._inputs.numbers import rounding_of
 _LANES, _STEPS = (16, 128, 1024), 128
 # A tile takes as long however empty it is, so a wider one is used only if a quarter is filled.
 _MOST_PADDING = 4
+# Its seasons are copied at every call, so it holds no more of them than stay in cache.
+_MOST_SEASONS = 2**18
 
 
 def _on_host(
     options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
-    lanes = max((size for size in _LANES if size <= _MOST_PADDING * total), default=_LANES[0])
+    most = min(_MOST_PADDING * total, _MOST_SEASONS // state.calibration.seasons.shape[-1])
+    lanes = max((size for size in _LANES if size <= most), default=_LANES[0])
     steps = _STEPS if length > 1 else 1
     leaves, structure = jax.tree.flatten(state[1:])
 
