@@ -1,11 +1,13 @@
 """Did this series change, where, and by how much? Tests that hold under dependence."""
 
-from jaxcp import datasets, models, plot
+from jaxcp import datasets, models, plot, statistics
 from jaxcp._base.status import Status
 from jaxcp._engine.grids import apply_along
 from jaxcp._families.adjustment.api import adjust
 from jaxcp._families.breaks.api import segment_regression
 from jaxcp._families.breaks.result import RegressionSegmentation
+from jaxcp._families.bootstrap.api import bootstrap, bootstrap_test, change_test, resample
+from jaxcp._families.bootstrap.result import BootstrapResult, BootstrapTestResult, ChangeResult
 from jaxcp._families.censoring.api import recensor
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
@@ -49,6 +51,7 @@ from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_roo
 from jaxcp._families.variance.api import LongRunVariance, long_run_variance
 from jaxcp._noise.recipes import Kernel, Subsampling
 from jaxcp._resampling.bootstrap import DependentBootstrap, WildBootstrap
+from jaxcp._resampling.schemes import Blocks, Multipliers, Sieve
 from jaxcp._results.multiple_testing import RejectionRate, false_discovery_control, rejection_rate
 from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate
@@ -56,6 +59,10 @@ from jaxcp.simulation import simulate
 __version__ = "0.1.0"
 
 __all__ = [
+    "Blocks",
+    "BootstrapResult",
+    "BootstrapTestResult",
+    "ChangeResult",
     "CorrelationResult",
     "DependentBootstrap",
     "DistributionResult",
@@ -66,6 +73,7 @@ __all__ = [
     "LongRunVariance",
     "MannWhitneyResult",
     "Monitor",
+    "Multipliers",
     "MultivariateResult",
     "MultivariateSegmentation",
     "NadarayaWatson",
@@ -75,6 +83,7 @@ __all__ = [
     "ScaleResult",
     "Segmentation",
     "ShiftResult",
+    "Sieve",
     "Status",
     "Study",
     "Subsampling",
@@ -83,6 +92,9 @@ __all__ = [
     "WildBootstrap",
     "adjust",
     "apply_along",
+    "bootstrap",
+    "bootstrap_test",
+    "change_test",
     "correlation_change_test",
     "cusum_process",
     "cusum_test",
@@ -111,11 +123,13 @@ __all__ = [
     "regression_change_test",
     "regression_process",
     "rejection_rate",
+    "resample",
     "scale_change_test",
     "segment",
     "segment_regression",
     "simulate",
     "study",
+    "statistics",
     "trend_test",
     "u_process",
     "u_quantile_process",

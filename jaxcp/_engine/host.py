@@ -80,7 +80,8 @@ def _plan(
     # A chunk is cleared and fetched whole, which a small job would notice.
     capacity = max(1, _CHUNK_VALUES // row_size // (16 if quick else 1))
     joined = task.joinable and not quick and can_join(max(sizes))
-    return _Plan(task, shapes, arguments, capacity, 1, joined)
+    lanes = task.lanes if min(total, capacity) >= task.lanes and not quick else 1
+    return _Plan(task, shapes, arguments, capacity - capacity % lanes, lanes, joined)
 
 
 def _lower(plan: _Plan, shared: tuple[Any, ...], device: Any) -> tuple[jax.stages.Lowered, Any]:
@@ -130,17 +131,28 @@ def _run_chunks(
     ends = [0, *itertools.accumulate(math.prod(shape) for shape, _ in fields)]
     check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
 
+    # The work is handed out in whole blocks of lanes.
+    lanes = plan.lanes if total >= plan.lanes and plan.task.lanes > 1 else 1
+
     def compute(start: int, stop: int) -> list[np.ndarray]:
-        chunk = jax.tree.leaves(plan.empty_chunk())
+        chunk, start, stop = (
+            jax.tree.leaves(plan.empty_chunk()),
+            start * lanes,
+            min(stop * lanes, total),
+        )
         index = np.unravel_index(np.arange(start, stop), grid)
         for target, values in zip(chunk, jax.tree.leaves(source), strict=True):
             fill(target, values[index])
         output = np.asarray(program(*chunk, np.int64(stop - start), *shared_leaves))
-        return [output[:, first:end] for first, end in itertools.pairwise(ends)]
+        output = output.reshape(-1, lanes, ends[-1])
+        return [output[..., first:end] for first, end in itertools.pairwise(ends)]
 
     unit = "blocks of draws" if "block" in source.arguments else "series"
-    schedule = {"workers": workers, "unit": unit, "adaptive": plan.lanes == 1}
-    return collect(compute, fields, total, plan.capacity, **schedule)
+    unit = unit if lanes == 1 else f"sets of {lanes} {unit}"
+    schedule = {"workers": workers, "unit": unit, "adaptive": plan.lanes == lanes}
+    blocks = [((lanes, *shape), dtype) for shape, dtype in fields]
+    found = collect(compute, blocks, -(-total // lanes), plan.capacity // lanes, **schedule)
+    return [each.reshape(len(each) * lanes, *each.shape[2:])[:total] for each in found]
 
 
 def _as_setting(leaf: Any) -> Any:

@@ -6,6 +6,7 @@ with two panels takes a pair of axes, or one for its first panel alone.
 
 from jaxcp.plot._breaks import coefficients, regression_segments
 from jaxcp.plot._intervention import intervention
+from jaxcp.plot._bootstrap import bootstrap, intervals
 from jaxcp.plot._monitor import monitor
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
 from jaxcp.plot._regression import regression
@@ -20,6 +21,10 @@ __all__ = [
     "correlation",
     "distribution",
     "intervention",
+    "bootstrap",
+    "correlation",
+    "distribution",
+    "intervals",
     "monitor",
     "multivariate",
     "power",

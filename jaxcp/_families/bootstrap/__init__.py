@@ -1,0 +1,1 @@
+"""How sure is any statistic, and did it change?"""

@@ -1,0 +1,85 @@
+"""Tests for one change: in any statistic, and by a test statistic of the user's."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.series import Series, is_constant, standardise, unit_variance
+from jaxcp._base.status import flags
+from jaxcp._families.bootstrap.result import BootstrapTestResult, ChangeResult
+from jaxcp._families.bootstrap.routes import Route
+from jaxcp._inference.score_tests import Draws, conclude
+from jaxcp._laws.cusum import cusum_of_scores
+from jaxcp._noise.model import SHORTEST, NoiseModel
+from jaxcp._ranks.splits import Search
+from jaxcp._resampling.bootstrap import noise_draws
+
+
+def _one_value(statistic: Route, series: tuple[Series, ...]) -> Array:
+    if statistic.names is not None:
+        raise TypeError("A test needs a statistic that returns one number; test each by itself.")
+    return statistic.value(statistic.samples(series, {}))[0]
+
+
+def _influence(
+    series: tuple[Series, ...], statistic: Route, search: Search
+) -> tuple[Series, Search]:
+    """The centred influence values as a series, and the search among their groups."""
+    groups, size = statistic.influence(statistic.samples(series, {}))[0]
+    search = Search(-(-search.min_size // size), search.sign)
+    return groups.series(groups.centred(groups.values[0])), search
+
+
+def _scores(influence: Series, search: Search) -> Array:
+    return unit_variance(standardise(influence)[0], influence)
+
+
+def change(*series: Series, statistic: Route, search: Search, variance: str) -> ChangeResult:
+    estimate, n = _one_value(statistic, series), series[0].length
+    influence, among = _influence(series, statistic, search)
+    test = cusum_of_scores(_scores(influence, among), influence, among, variance)
+    fields = conclude(test, influence, among, jnp.stack(list(map(is_constant, series))).all())
+    split, count = test.location, influence.length
+    fields["location"] = split + jnp.round(split * ((n - count) / count)).astype(split.dtype)
+    fields["status"] |= flags(
+        too_short=n < jnp.maximum(2 * search.min_size, SHORTEST),
+        bad_variance=is_constant(influence) | ~jnp.isfinite(estimate),
+    )
+    total = jnp.where(influence.rows < split, influence.values, 0).sum()
+    return ChangeResult(
+        **fields, before=estimate + total / split, after=estimate - total / (count - split)
+    )
+
+
+def change_draws(*series: Series, statistic: Route, search: Search, **settings: Any) -> Array:
+    influence, among = _influence(series, statistic, search)
+    return Draws(_scores, cusum_of_scores)(influence, search=among, **settings)
+
+
+def _noise(series: Series) -> tuple[NoiseModel, Array]:
+    """What the best step leaves of the standardised values, and their unit."""
+    scores, unit = standardise(series)
+    return cusum_of_scores(scores, series, Search(SHORTEST // 2), "auto").noise, unit
+
+
+def observed(series: Series, *, statistic: Route) -> BootstrapTestResult:
+    value, noise = _one_value(statistic, (series,)), _noise(series)[0]
+    status = flags(
+        too_short=series.length < SHORTEST,
+        constant=is_constant(series),
+        bad_variance=jnp.isnan(value),
+        separated=noise.is_separated,
+        persistent=noise.dependence.is_persistent(series.length),
+    )
+    unknown = dict.fromkeys(("pvalue", "log_pvalue", "degrees_of_freedom"), jnp.zeros(()))
+    return BootstrapTestResult(statistic=value, status=status, **unknown)
+
+
+def null_draws(series: Series, *, statistic: Route, **settings: Any) -> Array:
+    (noise, unit), mean = _noise(series), series.values.sum() / series.length
+
+    def of_resample(scores: Array) -> Array:
+        return _one_value(statistic, (series._replace(values=mean + unit * scores),))
+
+    return noise_draws(of_resample, noise, series, **settings)

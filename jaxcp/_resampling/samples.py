@@ -1,0 +1,43 @@
+"""What a scheme resamples: series in step, and the seasons that their values must keep."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.scans import scattered
+from jaxcp._base.series import Series, centre, take
+from jaxcp._ranks.ranks import Ranks
+
+
+class Sample(NamedTuple):
+    """Padded series that share their times. Equal ranks of `seasons` mark one season."""
+
+    values: tuple[Array, ...]
+    length: Array
+    seasons: Ranks | None = None
+
+    @property
+    def time(self) -> Array:
+        return jnp.arange(len(self.values[0]), dtype=jnp.int32)
+
+    @property
+    def observed(self) -> Array:
+        return self.time < self.length
+
+    @property
+    def season_count(self) -> Array:
+        if self.seasons is None:
+            return jnp.array(1)
+        return (self.observed & (take(self.seasons.below, self.seasons.order) == self.time)).sum()
+
+    def series(self, values: Array) -> Series:
+        return Series(jnp.where(self.observed, values, 0), self.length, jnp.zeros(()))
+
+    def centred(self, values: Array) -> Array:
+        """Less the mean of each season, or of all."""
+        values = centre(values, self.observed)
+        if self.seasons is None:
+            return values
+        first, counts = self.seasons.below, self.seasons.through - self.seasons.below
+        return values - take(scattered(values, first), first) / counts
