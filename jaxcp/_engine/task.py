@@ -125,7 +125,7 @@ class Task:
 
 
 def _on_clock(series: Series, times: Array, length: Array) -> tuple[Series, Array]:
-    """The series at these times, and whether they never go back: traced ones could not be checked."""
+    """The series at these times, and whether they never go back: a trace could not check that."""
     elapsed = jnp.where(jnp.arange(len(times)) < length, times - times[0], 0)
     step = jnp.where(length > 1, take(elapsed, length - 1) / jnp.maximum(length - 1, 1), 1)
     rises = (jnp.diff(elapsed / step) >= 0) | (jnp.arange(1, len(times)) >= length)

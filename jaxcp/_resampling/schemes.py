@@ -81,7 +81,7 @@ class Blocks(Option):
             first = lax.cummax(jnp.where(uniforms[1::2] * length < 1, time, 0))
             block, offset = 2 * first, time - first
         else:
-            block, offset = lax.optimization_barrier(jnp.divmod(time, jnp.int32(length)))
+            block, offset = jnp.divmod(time, jnp.int32(length))
         if (seasons := sample.seasons) is None:
             index = take(self._starts(n, uniforms), block) + offset
             return jnp.where(index < n, index, index - n)
@@ -174,7 +174,7 @@ def _yule_walker(x: Array, n: Array) -> Array:
         raised = polynomial - (mirrored @ gamma) / (polynomial @ gamma) * mirrored
         return raised, (polynomial, n * jnp.log(polynomial @ gamma) + 2 * order)
 
-    fits, criteria = lax.scan(raise_order, (lags == 0) + 0 * gamma, lags + 1)[1]
+    fits, criteria = lax.scan(raise_order, (lags == 0) + 0 * gamma, jnp.asarray(lags + 1))[1]
     is_tried = (lags <= 10 * jnp.log10(n) + 1e-4) & (2 * lags < n) & jnp.isfinite(criteria)
     return fits[jnp.where(is_tried, criteria, jnp.inf).argmin()]
 

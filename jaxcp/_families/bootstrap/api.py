@@ -44,7 +44,7 @@ QUICK_ROUTES: dict[int, Quick] = {}
 _MOST_DRAWS = 10**6
 # A jackknife evaluates the function once for each group, so a test takes about this many at most.
 _TEST_GROUPS, _EVERY_VALUE = 1500, 10**9
-_LANES = {"exact": 8, "shared": 32}
+_LANES = {"exact": 16, "shared": 32}
 
 
 def _read(data: tuple[Data, ...], axis: int | None) -> list[Input]:
@@ -70,17 +70,9 @@ def _route(
 def _task(
     function: Callable[..., PyTree], route: Plain | Quick, nan_policy: str, width: int
 ) -> Task:
-    exact = isinstance(route, Plain)
-    policy, counts = check_nan_policy(nan_policy), "exact" if exact else None
-    return Task(
-        function,
-        policy,
-        route.paired,
-        relative=False,
-        width=width,
-        differentiable=False,
-        counts=counts,
-    )  # type: ignore[arg-type]
+    task = Task(function, check_nan_policy(nan_policy), route.paired, relative=False, width=width)
+    counts: Literal["exact"] | None = "exact" if isinstance(route, Plain) else None
+    return dataclasses.replace(task, differentiable=False, counts=counts)
 
 
 def _run_draws(
@@ -100,8 +92,9 @@ def _run_draws(
             f"{scheme} leaves one block in {n} values; use length <= {max(n // 2, 1)}."
         )
     samples, seasons = inputs[:1] if task.paired else inputs, {}
-    for i, each in enumerate([] if period is None else samples):
-        seasons[f"seasons_{i}"] = placed_series(each, check_period(period))["seasons"]
+    if period is not None:
+        for i, each in enumerate(samples):
+            seasons[f"seasons_{i}"] = placed_series(each, check_period(period))["seasons"]
     counts = task.counts or "shared"
     task = dataclasses.replace(
         task, along_time=tuple(seasons)[:1], counts=counts, lanes=_LANES[counts]
@@ -171,11 +164,7 @@ def bootstrap(
         check_flag("keep_draws", keep_draws),
     )
     paired, is_named = check_flag("paired", paired) or len(data) == 1, isinstance(scheme, Scheme)
-    if paired and not all(
-        np.array_equal(*np.broadcast_arrays(i.each_length, inputs[0].each_length))
-        for i in inputs
-        if i.batch_shape == inputs[0].batch_shape or i.lengths is None
-    ):
+    if paired and len({tuple(np.unique(each.each_length)) for each in inputs}) > 1:
         raise ValueError("The inputs differ in length; pass paired=False for independent samples.")
     # Seasons are told apart only by the influence of single values.
     groups = None if is_named else GROUPS if period is None else _EVERY_VALUE

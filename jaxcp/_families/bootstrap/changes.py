@@ -72,8 +72,10 @@ def observed(series: Series, *, statistic: Route) -> BootstrapTestResult:
         separated=noise.is_separated,
         persistent=noise.dependence.is_persistent(series.length),
     )
-    unknown = dict.fromkeys(("pvalue", "log_pvalue", "degrees_of_freedom"), jnp.zeros(()))
-    return BootstrapTestResult(statistic=value, status=status, **unknown)
+    later = jnp.zeros(())  # The draws settle these.
+    return BootstrapTestResult(
+        statistic=value, pvalue=later, log_pvalue=later, degrees_of_freedom=later, status=status
+    )
 
 
 def null_draws(series: Series, *, statistic: Route, **settings: Any) -> Array:

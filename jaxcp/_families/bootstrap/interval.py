@@ -12,21 +12,19 @@ from scipy import special
 
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import in_blocks, running_sum
+from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, is_constant, rounding_error, standardise, take
 from jaxcp._base.status import flags
 from jaxcp._families.bootstrap.result import BootstrapResult
 from jaxcp._families.bootstrap.routes import Influence, Route
-from jaxcp._noise.dependence import Dependence
-from jaxcp._noise.model import MEAN, SHORTEST, noise_left
+from jaxcp._noise.dependence import Dependence, finite_sample_factor, fit_dependence
+from jaxcp._noise.model import MEAN, SHORTEST
 from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._resampling.bootstrap import BLOCK_DRAWS
 from jaxcp._resampling.samples import Sample
 from jaxcp._resampling.schemes import Blocks, DefaultBlocks, Scheme, Sieve, default_uniforms
 
-# Student's quantile is tabled at these values of 1 / ν, in which its logarithm is nearly linear.
-_INVERSE_DEGREES = np.linspace(0, 1, 65)
 # The default reads its draws where at least this many lie beyond, and stretches from there.
 _TAIL_DRAWS = 5
 # A shuffle matters if it moves the statistic by this share of the draws' spread.
@@ -60,14 +58,15 @@ class Plan(Option):
 
 
 def student_table(level: float) -> np.ndarray:
-    return np.log(-special.stdtrit(1 / np.maximum(_INVERSE_DEGREES, 1e-12), (1 - level) / 2))
+    """The log of Student's quantile for 1 / ν from 0 to 1, in which it is nearly linear."""
+    return np.log(-special.stdtrit(1 / np.linspace(1e-12, 1, 65), (1 - level) / 2))
 
 
 class _Draws(NamedTuple):
     """One output's draws. Those that are undefined are infinite."""
 
     values: Array
-    count: Array
+    defined: Array
     extremes: Array
     mean: Array
     deviation: Array
@@ -92,17 +91,17 @@ class _Draws(NamedTuple):
             return Probe(through.sum(), at_most, jnp.where(through, jnp.inf, self.values).min())
 
         def by_counting(score: Array, level: Array) -> Array:
-            place = level * (self.count - 1)
+            place = level * (self.defined - 1)
             twice = (jnp.floor(place) + jnp.ceil(place)).astype(int)
             width = self.deviation / jax.scipy.stats.norm.pdf(score)
             middle = self.mean + score * self.deviation - (level - 0.5) * width
-            low, high = Selection(probe, self.count, twice, self.extremes, middle, width).ends()
+            low, high = Selection(probe, self.defined, twice, self.extremes, middle, width).ends()
             return low + (place - jnp.floor(place)) * (high - low)
 
         return by_platform(
             cpu=lambda: jax.vmap(by_counting)(scores, ndtr(scores)),
             accelerator=lambda: quantile(
-                sort(self.values, self.values < jnp.inf), self.count, ndtr(scores)
+                sort(self.values, self.values < jnp.inf), self.defined, ndtr(scores)
             ),
         )
 
@@ -129,8 +128,8 @@ def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -
     """Where ties leave no influence values, the data show the dependence."""
     scores, unit = _standardised(groups, values)
     scores, n = jnp.where(unit > 0, scores, fallback), groups.length
-    noise = noise_left(scores, scores, n, MEAN)
-    totals, ends = jnp.pad(running_sum(scores), (1, 0)), groups.time + block
+    noise = fit_dependence(scores, n, fitted=MEAN.degrees)
+    totals, ends = jnp.pad(jnp.cumsum(scores), (1, 0)), groups.time + block
     sums = (
         jnp.where(
             groups.observed, take(totals, jnp.where(ends < n, ends, ends - n)) - totals[:-1], 0
@@ -139,9 +138,11 @@ def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -
     )
     # Seasonal means take this share of the residuals' variance, beyond what one mean does.
     left = (n - groups.season_count) / (n - 1)
-    variance, degrees = noise.variance_of(groups.observed / n) / left, noise.degrees * left
+    # The weights of a mean have a third of the squared jumps of a step's.
+    variance = noise.long_run_variance * finite_sample_factor(noise.inflation, 3 * n) / (n * left)
+    degrees = noise.degrees * left
     moments = (sums**2).sum() / block, (sums**3).sum() / block
-    return _Linear(scores, unit, variance, degrees, *moments, noise.dependence.is_persistent(n))
+    return _Linear(scores, unit, variance, degrees, *moments, noise.is_persistent(n))
 
 
 def _linear_parts(sample: Sample, influence: Influence) -> tuple[_Linear, Array]:
@@ -167,14 +168,14 @@ def _corrected(
     ratio = jnp.sqrt(jnp.where(drawn > 0, variances.sum() / drawn, 1))
     # Welch and Satterthwaite's rule, for independent samples.
     inverse_degrees = jnp.nan_to_num((variances**2 / degrees).sum() / variances.sum() ** 2)
-    stretch = ratio * jnp.exp(jnp.interp(inverse_degrees, _INVERSE_DEGREES, student)) / z
+    stretch = ratio * jnp.exp(quantile(student, jnp.array(len(student)), inverse_degrees)) / z
     # The skew's share of an end grows with its distance, and the stretch is linear.
     acceleration = stretch * jnp.nan_to_num(third @ units**3 / (6 * drawn**1.5))
 
     # Draws that equal the estimate but for rounding count half.
     offsets = draws.values - estimate
     signs = jnp.where(jnp.abs(offsets) > rounding_error(estimate), offsets < 0, 0.5)
-    bias = ndtri((signs.sum() + 0.5) / (draws.count + 1))
+    bias = ndtri((signs.sum() + 0.5) / (draws.defined + 1))
     shifted = bias + jnp.stack([-z, z])
     ends = draws.quantiles(bias + shifted / jnp.maximum(1 - acceleration * shifted, 0.1))
     known = jnp.concatenate(
@@ -218,7 +219,7 @@ def interval(
         jnp.minimum(s.length, given.length) for s, given in zip(samples, series, strict=False)
     ]
     least = [jnp.maximum(plan.shortest(), 2 * sample.season_count) for sample in samples]
-    is_defined = jnp.isfinite(estimate) & (draws.count > 0)
+    is_defined = jnp.isfinite(estimate) & (draws.defined > 0)
     status = flags(
         too_short=(jnp.stack(lengths) < jnp.stack(least)).any(),
         constant=jnp.stack([is_constant(each) for each in series]).all(),
@@ -233,7 +234,7 @@ def interval(
         low=low,
         high=high,
         standard_error=error,
-        undefined=plan.draws - draws.count,
+        undefined=plan.draws - draws.defined,
         draws=values if keep else None,
         status=status,
         _names=statistic.names,

@@ -1,7 +1,6 @@
 """The quick routes: a function of means from sums over blocks, and a quantile from counts."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Self
 
@@ -12,7 +11,7 @@ from jax import Array, lax
 
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import running_sum
+from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, precision, rounding_error, standardise, take
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import is_traced
@@ -34,8 +33,8 @@ from jaxcp._ranks.ranks import rank
 from jaxcp._resampling.samples import Sample
 from jaxcp._resampling.schemes import Blocks, Scheme
 
-# A sum of up to this many rows is written out, which XLA makes one vectorised loop.
-_UNROLLED_ROWS = 64
+# A CPU adds this many rows in one vectorised pass.
+_ROWS_A_TURN = 10
 # A CPU holds the counts of so many values at once, over all draws.
 _COUNTED_VALUES = 2**22
 
@@ -139,14 +138,17 @@ class UserTerms(Option):
 
 @jax.custom_batching.custom_vmap
 def _row_sums(table: Array, rows: Array) -> Array:
-    """The sum of the table's rows at each column of `rows`."""
-    if len(rows) > _UNROLLED_ROWS:
-        return lax.scan(
-            lambda total, some: (total + _row_sums(table, some), None),
-            0 * take(table, rows[0]),
-            rows.reshape(-1, _UNROLLED_ROWS, rows.shape[1]),
-        )[0]
-    return functools.reduce(jnp.add, (take(table, each) for each in rows))
+    """The sum of the table's rows at each column of `rows`. Its first row must be zero."""
+
+    def add(total: Array, some: Array) -> tuple[Array, None]:
+        return sum((take(table, each) for each in some), total), None
+
+    # Without a loop of at least two turns, XLA would repeat the sums for each use of them.
+    some = in_blocks(rows, min(_ROWS_A_TURN, -(-len(rows) // 2)))
+    return by_platform(
+        cpu=lambda: lax.scan(add, jnp.zeros_like(take(table, rows[0])), some)[0],
+        accelerator=lambda: take(table, rows).sum(axis=0),
+    )
 
 
 @_row_sums.def_vmap
@@ -221,16 +223,14 @@ class Means(Quick):
         terms, means, combine = self._parts(sample)
         length, size = scheme._length(n), len(terms)
         # Running sums of centred terms keep their digits, and end at zero, so they can wrap.
-        totals = jnp.pad(running_sum(terms - means), ((1, 0), (0, 0)))
+        totals = jnp.pad(jnp.cumsum(terms - means, axis=0), ((1, 0), (0, 0)))
         ends = (sample.time + each for each in (length, n % length))
         full, last = (take(totals, jnp.where(t < n, t, t - n)) - totals[:-1] for t in ends)
         starts = scheme._starts(n, numbers[0].T)
-        if len(starts) > _UNROLLED_ROWS:
-            starts = jnp.pad(starts, ((0, -len(starts) % _UNROLLED_ROWS), (0, 0)))
         block = jnp.arange(len(starts))[:, None]
-        rows = jnp.where(block > n // length, 2 * size, starts + size * (block == n // length))
-        table = jnp.concatenate([full, last, jnp.zeros_like(full[:1])])
-        drawn = means + _row_sums(table, lax.optimization_barrier(rows.astype(jnp.int32))) / n
+        rows = jnp.where(block > n // length, 0, 1 + starts + size * (block == n // length))
+        table = jnp.concatenate([jnp.zeros_like(full[:1]), full, last])
+        drawn = means + _row_sums(table, rows.astype(jnp.int32)) / n
         # A draw that misses every rare event has a mean of exactly zero.
         is_zero = jnp.abs(drawn) <= rounding_error(jnp.abs(terms).sum(axis=0) / n)
         return jax.vmap(combine)(jnp.where(is_zero, 0, drawn))

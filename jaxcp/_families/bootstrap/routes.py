@@ -1,7 +1,7 @@
 """What the bootstrap needs of a statistic, and how a plain function of the user's provides it."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import in_blocks, running_sum
+from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, take
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import plain_settings
@@ -19,13 +19,11 @@ from jaxcp._base.types import PyTree
 from jaxcp._ranks.ordering import count_below
 from jaxcp._ranks.ranks import rank
 from jaxcp._resampling.samples import Sample
-from jaxcp._resampling.schemes import Scheme, group_size
+from jaxcp._resampling.schemes import Blocks, Scheme, group_size
 
 # The resamples that a CPU takes at once have this many values, and so stay in its cache.
-_CACHED_VALUES = 2**13
+_CACHED_VALUES = 2**15
 _ACCELERATOR_DRAWS = 128
-# Resamples are tilted by exp(λ z), for standardised scores z and these λ.
-_TILTS = np.array([-4.5, -1.5, -0.5, 0.5, 1.5, 4.5])
 
 
 def in_chunks(function: Callable[[PyTree], Array], rows: PyTree, on_cpu: int) -> Array:
@@ -41,9 +39,16 @@ def in_chunks(function: Callable[[PyTree], Array], rows: PyTree, on_cpu: int) ->
 
 
 def tilted_weights(scores: Array) -> Array:
-    """For each row of standardised scores, rows of weights that favour its low or high ones."""
-    exponents = (_TILTS[:, None, None] * scores).reshape(-1, scores.shape[-1])
-    return jnp.exp(exponents - exponents.max(axis=1, keepdims=True))
+    """For each row of standardised scores, the weights exp(λ z) for λ = ±1/2, ±3/2 and ±9/2."""
+    halves = jnp.concatenate([scores, -scores]) / 2
+    weights = jnp.exp(halves - halves.max(axis=1, keepdims=True))
+    return jnp.concatenate([weights, weights**3, weights**9])
+
+
+def series_by_series(function: Callable[..., Array], *arguments: PyTree) -> Array:
+    """Under `vmap` a CPU takes each series by itself, and makes the arguments they share once."""
+    stepwise = jax.custom_batching.sequential_vmap(function)
+    return by_platform(cpu=lambda: stepwise(*arguments), accelerator=lambda: function(*arguments))
 
 
 class Route(Option):
@@ -87,13 +92,29 @@ class Route(Option):
 
     def draws(self, samples: list[Sample], scheme: Scheme, numbers: list[Array]) -> Array:
         """Its value on the resample from each row of random numbers."""
-        resamplers = [scheme._resampler(sample) for sample in samples]
+        resamplers = [jax.vmap(scheme._resampler(sample)) for sample in samples]
+
+        def of_values(values: list[tuple[Array, ...]]) -> Array:
+            return self.value([s._replace(values=x) for s, x in zip(samples, values, strict=True)])
 
         def draw(numbers: list[Array]) -> Array:
-            parts = zip(samples, resamplers, numbers, strict=True)
-            return self.value([s._replace(values=resampler(u)) for s, resampler, u in parts])
+            if not isinstance(scheme, Blocks):
+                return jax.vmap(of_values)([f(u) for f, u in zip(resamplers, numbers, strict=True)])
+            indices = list(map(jax.vmap(scheme._indices, (None, 0)), samples, numbers))
+            return series_by_series(Route._at, self, samples, indices)
 
-        return in_chunks(jax.vmap(draw), numbers, _CACHED_VALUES // len(samples[0].time))
+        return in_chunks(draw, numbers, _CACHED_VALUES // len(samples[0].time))
+
+    def _at(self, samples: list[Sample], indices: list[Array]) -> Array:
+        """Its value at each row of indices."""
+
+        def value(indices: list[Array]) -> Array:
+            parts = zip(samples, indices, strict=True)
+            return self.value(
+                [s._replace(values=tuple(take(x, i) for x in s.values)) for s, i in parts]
+            )
+
+        return jax.vmap(value)(indices)
 
 
 class Influence(NamedTuple):
@@ -103,7 +124,7 @@ class Influence(NamedTuple):
     group: int = 1
 
 
-def staged(function: Callable[..., PyTree], shapes: list[tuple[int, ...]], fix: str) -> Staged:
+def staged(function: Callable[..., PyTree], shapes: Sequence[tuple[int, ...]], fix: str) -> Staged:
     """A user's function of floats of these shapes, or an error that ends with the fix."""
     floats = jax.dtypes.canonicalize_dtype(float)
     try:
@@ -121,7 +142,7 @@ class _NotNumbersError(TypeError):
 
 
 def staged_numbers(
-    function: Callable[..., PyTree], shapes: list[tuple[int, ...]], fix: str
+    function: Callable[..., PyTree], shapes: Sequence[tuple[int, ...]], fix: str
 ) -> Staged:
     """As `staged`, with its number or dict of numbers as a vector, and the keys as `names`."""
     names = []
@@ -191,15 +212,15 @@ class _StagedPlain(Route):
     def value(self, samples: list[Sample]) -> Array:
         return self.whole(*(x for sample in samples for x in sample.values))
 
-    def _at(self, samples: list[Sample], indices: list[Array]) -> Array:
-        """Its value at each row of indices."""
-        taken = [take(x, at) for s, at in zip(samples, indices, strict=True) for x in s.values]
-        return jax.vmap(self.whole)(*taken)
-
     def influence(self, samples: list[Sample]) -> list[Influence]:
-        return [self._jackknife(samples, i) for i in range(len(samples))]
+        def of_sample(i: int) -> Influence:
+            rows = series_by_series(lambda route, given: route._jackknife(given, i), self, samples)
+            groups = Sample(tuple(rows), jnp.array(rows.shape[1]), samples[i].seasons)
+            return Influence(groups, self.deleted[i])
 
-    def _jackknife(self, samples: list[Sample], i: int) -> Influence:
+        return list(map(of_sample, range(len(samples))))
+
+    def _jackknife(self, samples: list[Sample], i: int) -> Array:
         n, d = self.counts[i], self.deleted[i]
         starts = _group_starts(n, d)
 
@@ -212,12 +233,11 @@ class _StagedPlain(Route):
 
         found = in_chunks(jax.vmap(without), jnp.asarray(starts), _CACHED_VALUES // n).T
         found = found - jnp.nanmax(jnp.where(jnp.isfinite(found), found, jnp.nan), 1, keepdims=True)
-        found = jnp.where(jnp.isfinite(found), found, 0) * (d - n) / d
-        return Influence(Sample(tuple(found), jnp.array(len(starts)), samples[i].seasons), d)
+        return jnp.where(jnp.isfinite(found), found, 0) * (d - n) / d
 
     def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
         def systematic_resample(weights: Array, n: int, d: int) -> Array:
-            totals, count = running_sum(weights), len(weights)
+            totals, count = jnp.cumsum(weights), len(weights)
             groups = count_below(totals, (jnp.arange(count) + 0.5) * totals[-1] / count)
             return (
                 take(jnp.asarray(_group_starts(n, d)), groups)[:, None] + jnp.arange(d)
