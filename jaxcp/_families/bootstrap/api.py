@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Callable
 from typing import Literal
 
@@ -50,6 +51,8 @@ _LANES = {"exact": 16, "shared": 32}
 def _read(data: tuple[Data, ...], axis: int | None) -> list[Input]:
     if not data:
         raise TypeError("There is no series; pass one for each argument of the statistic.")
+    if any(inspect.isroutine(each) or isinstance(each, Quick) for each in data):
+        raise TypeError("The statistic comes first, and then its series.")
     return [read("x" if len(data) == 1 else f"data[{i}]", x, axis) for i, x in enumerate(data)]
 
 
@@ -57,10 +60,6 @@ def _route(
     statistic: Statistic, count: int, plain: Callable[[Statistic], Plain]
 ) -> tuple[Plain | Quick, str]:
     """How the statistic is computed, and its name."""
-    if not callable(statistic):
-        raise TypeError(
-            f"The statistic comes first, and a {type(statistic).__name__} is no function."
-        )
     if isinstance(quick := QUICK_ROUTES.get(id(statistic), statistic), Quick):
         return quick.for_inputs(count), quick.name
     name = getattr(statistic, "__name__", "<lambda>")
