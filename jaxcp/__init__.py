@@ -4,10 +4,10 @@ from jaxcp import datasets, models, plot, statistics
 from jaxcp._base.status import Status
 from jaxcp._engine.grids import apply_along
 from jaxcp._families.adjustment.api import adjust
-from jaxcp._families.breaks.api import segment_regression
-from jaxcp._families.breaks.result import RegressionSegmentation
 from jaxcp._families.bootstrap.api import bootstrap, bootstrap_test, change_test, resample
 from jaxcp._families.bootstrap.result import BootstrapResult, BootstrapTestResult, ChangeResult
+from jaxcp._families.breaks.api import segment_regression
+from jaxcp._families.breaks.result import RegressionSegmentation
 from jaxcp._families.censoring.api import recensor
 from jaxcp._families.correlation.api import correlation_change_test
 from jaxcp._families.correlation.result import CorrelationResult
@@ -128,8 +128,8 @@ __all__ = [
     "segment",
     "segment_regression",
     "simulate",
-    "study",
     "statistics",
+    "study",
     "trend_test",
     "u_process",
     "u_quantile_process",

@@ -52,8 +52,8 @@ class Blocks(Option):
     Examples
     --------
     >>> import jax, jaxcp
-    >>> jaxcp.resample(jax.random.key(0), [1, 2, 3, 4, 5, 6], draws=1, scheme=jaxcp.Blocks(3))
-    array([[...]])
+    >>> jaxcp.resample(jax.random.key(0), [1, 2, 3, 4], draws=2, scheme=jaxcp.Blocks(2)).shape
+    (2, 4)
     """
 
     length: int

@@ -4,9 +4,9 @@ Each function takes data first, draws on `ax` or on a new figure, and returns it
 with two panels takes a pair of axes, or one for its first panel alone.
 """
 
+from jaxcp.plot._bootstrap import bootstrap, intervals
 from jaxcp.plot._breaks import coefficients, regression_segments
 from jaxcp.plot._intervention import intervention
-from jaxcp.plot._bootstrap import bootstrap, intervals
 from jaxcp.plot._monitor import monitor
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
 from jaxcp.plot._regression import regression
@@ -17,14 +17,12 @@ from jaxcp.plot._trend import trend
 
 __all__ = [
     "autocovariances",
+    "bootstrap",
     "coefficients",
     "correlation",
     "distribution",
-    "intervention",
-    "bootstrap",
-    "correlation",
-    "distribution",
     "intervals",
+    "intervention",
     "monitor",
     "multivariate",
     "power",

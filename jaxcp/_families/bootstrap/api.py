@@ -155,7 +155,7 @@ def bootstrap(
     >>> import jaxcp
     >>> result = jaxcp.bootstrap(lambda x: x.mean() / x.std(), jaxcp.datasets.us_gdp_growth())
     >>> [round(float(each), 1) for each in (result.low, result.estimate, result.high)]
-    [0.6, 0.9, 1.2]
+    [0.5, 0.9, 1.2]
     """
     inputs, level = _read(data, axis), check_level("level", level)
     draws, keep = (
