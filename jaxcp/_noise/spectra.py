@@ -27,11 +27,12 @@ class Prior(NamedTuple):
     longest: float = 1.0  # The share of the series that slow noise may last.
 
 
-SHORT_MEMORY = Prior(0.3, 0.0)
+SHORT_MEMORY = Prior(0.25, 0.0)
 # Fractional noise stands for the slowest, which a fitted step would otherwise leave unchecked.
-LONG_MEMORY = Prior(0.5, 0.4, longest=1 / 4)
-# Slow noise lasts 4, 12, 36... steps. Its gain at frequency zero is 2, 4, 8... up to
-# 16 times that, where its variance is eight times that of the rest.
+LONG_MEMORY = Prior(0.5, 0.38, longest=1 / 4)
+# Slow noise lasts 4, 12, 36... steps. Its gain at frequency zero is 4, 8, 16... up to
+# 16 times that, where its variance is eight times that of the rest. A smaller gain would
+# pass for AR(1) noise.
 _SHORTEST_TIME, _TIME_RATIO, _MOST_GAIN = 4, 3, 16
 # ARFIMA's d, which is the Hurst exponent less a half.
 _MEMORIES = np.array([0.1, 0.2, 0.3, 0.4, 0.49])
@@ -98,7 +99,7 @@ def _gains(size: int, length: Array, prior: Prior) -> _Gains:
     times = [_SHORTEST_TIME * _TIME_RATIO**i for i in range(size.bit_length())]
     times = [t for t in times if t <= prior.longest * size]
     rows = [(1, 0, 0.0)] + [(1, 0, d) for d in _MEMORIES if prior.fractional]
-    rows += [(t, 2**j - 1, 0) for t in times for j in range(1, (_MOST_GAIN * t).bit_length())]
+    rows += [(t, 2**j - 1, 0) for t in times for j in range(2, (_MOST_GAIN * t).bit_length())]
     time, excess, memory = np.array(rows, float).T[..., None]
     is_slow = (excess > 0) & (time <= prior.longest * length)
     chances = is_slow * prior.slow / jnp.maximum(is_slow.sum(), 1)
