@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import select, window_means
+from jaxcp._base.scans import for_each, select, window_means
 from jaxcp._base.series import Series, take
-from jaxcp._base.types import Values
+from jaxcp._base.types import PyTree, Values
 from jaxcp._noise.dependence import autoregressive_deviance
 from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.candidates import peaks
@@ -44,6 +44,14 @@ class Breaks(NamedTuple):
     highs: Array
     cost: LinearCost  # With the final weights and autocorrelation.
     is_too_short: Array
+
+
+class _Round(NamedTuple):
+    partition: Partition
+    log_pvalues: Array
+    profile: Profile
+    inflation: Array
+    goes_on: Array
 
 
 def wild_limit(deviations: Array, observed: Array) -> Array:
@@ -114,29 +122,30 @@ def _choose(
     logs = sup_wald_log_sf(grid, rank, n, min_size)
     critical = jnp.interp(-jnp.log(options.alpha), -logs, grid)
 
-    def partition_of(stage: Stage) -> Partition:
-        return Partition(take(stage.partition(positions).bounds, jnp.arange(capacity + 2)))
+    def add_change(stage: Stage, _: None) -> tuple[Stage, tuple[Array, Array]]:
+        bounds = take(stage.partition(positions).bounds, jnp.arange(capacity + 2))
+        return next_stage(stage, savings), (bounds, jnp.isfinite(stage.saving))
 
-    def add_change(state: tuple[Stage, Array, Partition]) -> tuple[Stage, Array, Partition]:
-        stage, least, best = state
-        partition = partition_of(stage)
-        parts, fit = partition.parts(len(cost.rows)), cost.fit_parts(partition)
-        errors = residuals(cost.rows, fit.contrasts, parts)
-        independent = n * jnp.log(errors @ errors / n + noise_floor())
-        deviance = jnp.where(options.is_dependent, autoregressive_deviance(errors, n), independent)
-        # With the unbiased variance, coefficients that fit mere noise gain nothing on average.
-        free = jnp.maximum(n - fit.rank, 1)
-        criterion = deviance - n * jnp.log(free) + stage.count * (critical - rank)
-        is_better = (criterion < least) | (options.n_changes >= 0)
-        least, best = select(is_better, (criterion, partition), (least, best))
-        return next_stage(stage, savings), least, best
+    bounds, exist = lax.scan(add_change, first_stage(savings, capacity), length=capacity + 1)[1]
+    fit, counts = cost.fit(cost.grams(bounds[:, :-1].T, bounds[:, 1:].T)), jnp.arange(capacity + 1)
+    # With the unbiased variance, coefficients that fit mere noise gain nothing on average.
+    penalties = counts * (critical - rank) - n * jnp.log(jnp.maximum(n - fit.rank, 1))
+    deviances = n * jnp.log(jnp.abs(fit.shared[-1, -1]) / n + noise_floor())
+    plain = jnp.where(exist, penalties + deviances, jnp.inf)
 
-    most = jnp.where(options.n_changes >= 0, options.n_changes, capacity)
-    return lax.while_loop(
-        lambda state: jnp.isfinite(state[0].saving) & (state[0].count <= most),
-        add_change,
-        (first_stage(savings, capacity), jnp.array(jnp.inf), last),
-    )[2]
+    def in_any_noise(bounds: Array, contrasts: Array) -> Array:
+        errors = residuals(cost.rows, contrasts, Partition(bounds).parts(len(cost.rows)))
+        return autoregressive_deviance(errors, n)
+
+    # That takes a pass over the data, which only a plausible partition is worth.
+    is_plausible = options.is_dependent & (plain < lax.cummin(plain) + critical)
+    deviances = for_each(
+        lambda each: lax.cond(each[0], in_any_noise, lambda *_: jnp.inf, *each[1:]),
+        (is_plausible, bounds, jnp.moveaxis(fit.contrasts, -1, 0)),
+    )
+    best = jnp.argmin(jnp.where(options.is_dependent, penalties + deviances, plain))
+    best = jnp.where(options.n_changes >= 0, options.n_changes, best)
+    return Partition(take(bounds, best * take(exist, best)))
 
 
 def find_breaks(
@@ -159,23 +168,28 @@ def find_breaks(
     min_size = jnp.where(options.min_size > 0, options.min_size, automatic).astype(jnp.int32)
     options = options._replace(min_size=min_size)
 
-    def refitted(last: Breaks, is_dependent: Array) -> LinearCost:
-        return first if is_exact else _refitted(last.cost, rows, last.partition, is_dependent)
+    def refitted(cost: LinearCost, partition: Partition, is_dependent: Array) -> LinearCost:
+        return first if is_exact else _refitted(cost, rows, partition, is_dependent)
 
-    def search(last: Breaks, is_whitened: Array) -> tuple[Breaks, None]:
-        cost = refitted(last, is_whitened & options.is_dependent)
-        partition = _choose(cost, last.partition, rank, options, is_exact)
-        return last._replace(partition=partition, cost=cost), None
+    def search(last: tuple[LinearCost, Partition], is_dependent: Array) -> tuple[PyTree, None]:
+        cost = refitted(*last, is_dependent)
+        return (cost, _choose(cost, last[1], rank, options, is_exact)), None
 
-    def prune(state: tuple[Breaks, Array]) -> tuple[Breaks, Array]:
-        cost, partition = refitted(state[0], options.is_dependent), state[0].partition
+    # Changes that are not yet fitted pass for dependence or volatility, so the first search
+    # allows for neither.
+    passes = jnp.array([False] if is_exact else [False, options.is_dependent])
+    cost, chosen = lax.scan(search, (first, whole), passes)[0]
+    # The noise is not fitted again, or a weak change that is dropped would take the next with it.
+    cost = refitted(cost, chosen, options.is_dependent)
+    held = _of_changing(cost, chosen)
+    variance = jnp.abs(held.saving(chosen.bounds, chosen.following).sum()) / n + noise_floor()
+
+    def prune(last: _Round) -> _Round:
+        partition = last.partition
         nearest, is_allowed = neighbourhoods(partition, size, min_size)
         ends = take(partition.previous, nearest), take(partition.following, nearest)
-        search = _of_changing(cost, partition)
-        variance = -search.saving(partition.bounds, partition.following).sum() / n
-        variance = jnp.maximum(variance, 0) + noise_floor()
-        gains = jnp.where(is_allowed, _split_savings(search, *ends) / variance, -jnp.inf)
-        moved = relocated(Profile(nearest, gains, gains, gains), partition)
+        gains = jnp.where(is_allowed, _split_savings(held, *ends) / variance, -jnp.inf)
+        moved = relocated(last.profile._replace(change=nearest, gains=gains), partition)
         partition = select(is_exact & (n <= EXACT_UP_TO), partition, moved)
         found = evidence(cost, partition, nearest, min_size, options.is_dependent)
         scores = (found.effects * found.errors / variance) ** 2
@@ -184,16 +198,14 @@ def find_breaks(
         level = options.alpha * (partition.following - partition.previous) / n
         fails = partition.is_change & (found.log_pvalues > jnp.log(level)) & (options.n_changes < 0)
         kept = partition.keeping(~weakest(fails, -found.log_pvalues))
-        lows, highs = intervals(profile, partition, found.inflation, min_size)
-        return Breaks(kept, found.log_pvalues, lows, highs, cost, is_short), fails.any()
+        return _Round(kept, found.log_pvalues, profile, found.inflation, fails.any())
 
-    needed = jnp.maximum(options.n_changes + 1, 2) * min_size + shared
-    is_short = (n < needed) | (min_size < rank)
-    start = Breaks(whole, jnp.zeros(capacity + 2), whole.bounds, whole.bounds, first, is_short)
-    # Changes that are not yet fitted pass for dependence or volatility, so the first search
-    # allows for neither.
-    chosen = lax.scan(search, start, jnp.array([False] if is_exact else [False, True]))[0]
-    return lax.while_loop(lambda state: state[1], prune, (chosen, jnp.array(True)))[0]
+    blank = Profile(jnp.zeros(size, jnp.int32), *jnp.zeros((3, size)))
+    start = _Round(chosen, jnp.zeros(capacity + 2), blank, jnp.ones(()), jnp.array(True))
+    last = lax.while_loop(lambda last: last.goes_on, prune, start)
+    lows, highs = intervals(last.profile, last.partition, last.inflation, min_size)
+    is_short = (n < jnp.maximum(options.n_changes + 1, 2) * min_size + shared) | (min_size < rank)
+    return Breaks(last.partition, last.log_pvalues, lows, highs, cost, is_short)
 
 
 def find_season_changes(

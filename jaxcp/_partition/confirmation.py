@@ -66,18 +66,21 @@ def evidence(
 
     unit = jnp.sqrt((of_nearest(errors) ** 2).sum() / n + noise_floor())
     d, psi_null, psi = effects / unit, *(as_normal(e / unit, _TAIL_DEGREES) for e in (null, errors))
-    terms = [d * psi_null, d**2, psi**2, (d * psi) ** 2, (d * psi_null) ** 2]
-    score, information, squares, sandwich, null_sandwich = total(terms) + noise_floor()
+    terms = [d * psi_null, d**2, d**4, psi**2, (d * psi) ** 2, (d * psi_null) ** 2]
+    score, information, fourth, squares, sandwich, null_sandwich = total(terms) + noise_floor()
     span = (partition.following - partition.previous).astype(float)
     free, degrees = (jnp.maximum(v, 1.0) for v in (span - apart.rank, apart.rank - merged.rank))
     # A true change is no noise, so the null's sandwich alone would miss every one in a short part.
     local = jnp.minimum(null_sandwich, _MOST_HIDDEN * sandwich) * is_dependent
     products = of_nearest(d * psi) * take(jnp.sqrt(span / information), nearest)
-    left = fit_dependence(products, n, fitted=3 * partition.count + 1).inflation
+    left = fit_dependence(products, n, fitted=partition.count + 3).inflation
     # False changes come from variances that are too low, so neither allowance may lower it.
     inflation = jnp.maximum(left * is_dependent, 1)
-    variance = inflation * jnp.maximum(local, information * squares / free)
-    # Bartlett's transform, from an F statistic to a χ².
-    wald = (free + degrees / 2 - 1) * jnp.log1p(jnp.maximum(score, 0) ** 2 / (variance * free))
+    pooled = information * squares / free
+    variance = jnp.maximum(local, pooled)
+    # Satterthwaite's degrees of freedom: the sandwich's excess rests on the few largest d.
+    nu = 1 / (1 / free + (1 - pooled / variance) ** 2 * fourth / information**2)
+    ratio = jnp.maximum(score, 0) ** 2 / (inflation * variance * nu)
+    wald = (nu + degrees / 2 - 1) * jnp.log1p(ratio)  # Bartlett's transform, from F to χ².
     logs = sup_wald_log_sf(wald, degrees, span, min_size)
     return Evidence(logs, of_nearest(effects), of_nearest(errors), inflation)

@@ -91,7 +91,11 @@ class LinearCost:
 
         def of(ends: tuple[Array, ...]) -> Array:
             grams = self.grams(*ends)
-            return -sweep(grams, self.floors(grams)[:-1])[-1, -1]
+            # Gaussian elimination, which is the last corner of `sweep` at a third of its work.
+            for floor in self.floors(grams)[:-1]:
+                inverse = jnp.where(grams[0, 0] > floor, 1 / grams[0, 0], 0)
+                grams = grams[1:, 1:] - inverse * grams[0, 1:] * grams[1:, :1]
+            return -grams[0, 0]
 
         shape = jnp.broadcast_shapes(start.shape, stop.shape)
         block = _MOST_ENTRIES // self.sums[0].size

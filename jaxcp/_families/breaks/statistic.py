@@ -74,6 +74,7 @@ def regression_changes(
     pivots = diagonal(fit.own)[:-1].T.at[:, changing:].set(diagonal(fit.shared)[:-1])
     is_exact_fit = fit.shared[-1, -1] <= 2 * y.length * noise_floor()
     rest = residuals(found.cost.rows, fit.contrasts, partition.parts(len(rows)))
+    noise = fit_dependence(rest, y.length, fitted=3 * partition.count + 1)
     report = Report(partition, jnp.arange(capacity + 2), capacity)
     is_short = found.is_too_short | (partition.count < options.n_changes) | (y.length < SHORTEST)
     return RegressionSegmentation(
@@ -86,8 +87,7 @@ def regression_changes(
             constant=is_constant(y),
             bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
             separated=is_exact_fit & (partition.count > 0),
-            persistent=fit_dependence(rest, y.length, fitted=1).is_persistent(y.length)
-            & ~is_exact_fit,
+            persistent=noise.is_persistent(y.length) & ~is_exact_fit,
             max_changes=(partition.count >= capacity) & (options.n_changes < 0),
         ),
     )
