@@ -72,7 +72,8 @@ def segment_regression(
     fixed : array_like, optional
         Covariates whose coefficients do not change, shaped like `x`. Both together may have 50.
     alpha : float
-        Bounds the chance of reporting any change where there is none.
+        Bounds the chance of reporting any change where there is none. Slow noise beneath fast
+        noise, worth under about 25 independent values, can exceed it.
     min_size : "auto" or int
         The fewest values in a part. By default 8 more than the coefficients that change, and down
         to 3 more in a short series.
