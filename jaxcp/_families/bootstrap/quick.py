@@ -29,7 +29,6 @@ from jaxcp._families.bootstrap.routes import (
 )
 from jaxcp._inputs.containers import read
 from jaxcp._ranks.ordering import quantile, sort
-from jaxcp._ranks.ranks import rank
 from jaxcp._resampling.samples import Sample
 from jaxcp._resampling.schemes import Blocks, Scheme
 
@@ -246,7 +245,7 @@ class Quantile(Quick):
 
     def influence(self, samples: list[Sample]) -> list[Influence]:
         (sample,), n = samples, samples[0].length
-        ordered = rank(sample.series(sample.values[0])).ordered
+        ordered = sort(sample.values[0], sample.observed)
         # One over the density, from the quantiles that lie two standard errors away.
         step = 2 * jnp.sqrt(self.q * (1 - self.q) / n) + 1 / n
         levels = jnp.clip(self.q + step * jnp.array([-jnp.inf, -1, 0, 1, jnp.inf]), 0, 1)
@@ -265,7 +264,11 @@ class Quantile(Quick):
         if not isinstance(scheme, Blocks):
             return super().draws(samples, scheme, numbers)
         (sample,), size = samples, len(samples[0].time)
-        ranks, place = rank(sample.series(sample.values[0])), self.q * (sample.length - 1)
+        keys, place = (
+            jnp.where(sample.observed, sample.values[0], jnp.inf),
+            self.q * (sample.length - 1),
+        )
+        ordered, order = lax.sort((keys, sample.time), num_keys=1)
         integers = jnp.int16 if size < 2**15 else jnp.int32
         places = jnp.stack([jnp.floor(place), jnp.ceil(place)]).astype(integers)[:, None]
 
@@ -287,13 +290,13 @@ class Quantile(Quick):
 
             def stepwise() -> Array:
                 zeros = jnp.zeros((2, len(uniforms)), integers)
-                return lax.scan(add, (zeros[0], zeros), ranks.order)[0][1]
+                return lax.scan(add, (zeros[0], zeros), order)[0][1]
 
             def at_once() -> Array:
-                totals = jnp.cumsum(take(counts, ranks.order), axis=0, dtype=integers)
+                totals = jnp.cumsum(take(counts, order), axis=0, dtype=integers)
                 return (totals[:, None] <= places).sum(axis=0, dtype=integers)
 
-            low, high = take(ranks.ordered, by_platform(cpu=stepwise, accelerator=at_once))
+            low, high = take(ordered, by_platform(cpu=stepwise, accelerator=at_once))
             return (low + (place - jnp.floor(place)) * (high - low))[:, None]
 
         return in_chunks(draw, numbers[0], _COUNTED_VALUES // size)
