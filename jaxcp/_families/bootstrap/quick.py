@@ -81,22 +81,22 @@ def mean_terms(sample: Sample) -> Terms:
     return list(sample.values), lambda means: means
 
 
-def _deviation(mean: Array, square: Array) -> Array:
-    """Of standardised values, whose means of squares carry the rounding error of all of them."""
-    variance = square - mean**2
-    return jnp.sqrt(jnp.where(variance > rounding_error(square + precision().eps), variance, 0))
+def _deviation(means: Array, z: Array, n: Array) -> Array:
+    """From a draw's means of z and z², which carry the rounding error of the whole series."""
+    variance = means[1] - means[0] ** 2
+    return jnp.sqrt(jnp.where(variance > rounding_error(means[1] + (z**2).sum() / n), variance, 0))
 
 
 def spread_terms(sample: Sample) -> Terms:
     z, unit = standardise(sample.series(sample.values[0]))
-    return [z, z**2], lambda means: unit * _deviation(means[0], means[1])[None]
+    return [z, z**2], lambda means: unit * _deviation(means, z, sample.length)[None]
 
 
 def correlation_terms(sample: Sample) -> Terms:
     x, y = (standardise(sample.series(each))[0] for each in sample.values)
 
     def combine(means: Array) -> Array:
-        scale = _deviation(means[0], means[1]) * _deviation(means[2], means[3])
+        scale = _deviation(means, x, sample.length) * _deviation(means[2:], y, sample.length)
         ratio = (means[4] - means[0] * means[2]) / jnp.where(scale > 0, scale, jnp.nan)
         return jnp.clip(ratio, -1, 1)[None]
 
