@@ -1,11 +1,15 @@
 """The innovations of AR(2) noise that restarts in each part."""
 
+import math
+
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.series import precision
+from jaxcp._base.series import Series, precision
 
 LAGS = (1, 2)
+# E |Z|^¼ for a standard normal Z.
+_MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
 
 def with_lags(values: Array) -> list[Array]:
@@ -35,3 +39,14 @@ def innovations(
 def noise_floor() -> float:
     """In values of order one, a variance below this is the rounding error of an exact fit."""
     return float(precision().eps) ** 0.9
+
+
+def differences(values: Array, series: Series) -> Array:
+    """x_t - x_{t-1} along the last axis, with zero at the start and in the padding."""
+    return jnp.diff(values, prepend=values[..., :1]) * series.observed
+
+
+def robust_variance(values: Array) -> Array:
+    """That of the values other than zero if they are normal, from their mean fourth root."""
+    roots = jnp.sqrt(jnp.sqrt(jnp.abs(values)))
+    return (roots.sum() / jnp.maximum((roots > 0).sum(), 1) / _MEAN_ROOT) ** 8 + noise_floor()

@@ -1,5 +1,8 @@
 """The few positions at which the search may place a change."""
 
+import math
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -10,40 +13,65 @@ from jaxcp._partition.partitions import first_maxima
 _SPACING, _FEWEST = 8, 64
 # Contrasts are rounded to about four digits, so that rounding error does not break their ties.
 _GRADES = 10_007.3
+# Each contrast is this many times as wide as the last, and so misses at most half of a gain.
+_WIDENING = 4
 
 
 def candidates(totals: Array, n: Array, min_size: Array, most: int) -> Array:
     """0, at most `most` positions where a moving-sum contrast peaks, and then the length repeated.
 
-    Each row of `totals` is 0 and the running sums of some scores, in units of their noise. Half the
-    positions are the best of equal stretches, so that a slow change has one nearby, and half are
-    the best of the rest.
+    Each row of `totals` is 0 and the running sums of some scores, in units of their noise. The
+    contrasts have several widths: a narrow one parts close changes, and a wide one sees small ones.
     """
     size = totals.shape[-1] - 1
-    position = jnp.arange(size, dtype=jnp.int32)
-    is_allowed = (position >= min_size) & (position <= n - min_size)
-    ahead, behind = take(totals.T, position + min_size), take(totals.T, position - min_size)
-    # Uncentred, a drop within a steep rise would have the smallest contrast.
-    contrasts = centre(ahead - 2 * totals.T[:-1] + behind, is_allowed[:, None])
-    contrasts, slack = jnp.abs(contrasts).max(axis=1), rounding_error(jnp.abs(totals).max())
-    return peaks(contrasts, slack, n, min_size, most)
+    position, slack = jnp.arange(size, dtype=jnp.int32), rounding_error(jnp.abs(totals).max())
+    # The widest lies within a stretch, so that a change does not lead in the next stretch too.
+    count = 1 + int(math.log(2 * max(size / most, _SPACING), _WIDENING))
+    widths = (min_size * _WIDENING ** jnp.arange(count))[:, None]
+    fits = (position >= widths) & (position <= n - widths)
+    fits &= (widths == min_size) | (widths * _wanted(n, most) <= 2 * n)
+
+    def of_row(row: Array) -> Array:
+        contrasts = (take(row, position + widths) - 2 * row[:-1] + take(row, position - widths)).T
+        # Uncentred, a drop within a steep rise would be the least. A huge jump must not centre them.
+        rough = jnp.abs(centre(contrasts, fits.T))
+        is_usual = fits.T & (rough <= 3 * rough.sum(axis=0) / n + slack)
+        usual = jnp.where(is_usual, contrasts, 0).sum(axis=0) / jnp.maximum(is_usual.sum(axis=0), 1)
+        return fits * (contrasts - usual).T / jnp.sqrt(widths)
+
+    each = jax.vmap(of_row)(totals)
+    rises, falls = each.max(axis=(0, 1)), -each.min(axis=(0, 1))
+    narrow = jnp.abs(each[:, 0]).max(axis=0)
+    return peaks(narrow, slack, n, min_size, most, jnp.stack([rises, falls]))
 
 
-def peaks(contrasts: Array, slack: Array, n: Array, min_size: Array, most: int) -> Array:
-    """The candidates for a contrast at each position, whose rounding error is `slack`."""
-    size = len(contrasts)
+def _wanted(n: Array, most: int) -> Array:
+    return jnp.clip(-(-n // _SPACING), _FEWEST, most)
+
+
+def peaks(
+    contrasts: Array, slack: Array, n: Array, min_size: Array, most: int, wide: Array | None = None
+) -> Array:
+    """The candidates for a contrast at each position, whose rounding error is `slack`.
+
+    Half are the best of equal stretches, by each row of `wide` if it is given, so that a slow
+    change has one nearby. Half are the best of the rest.
+    """
+    size, wanted = len(contrasts), _wanted(n, most)
     position = jnp.arange(size, dtype=jnp.int32)
     is_allowed = (position >= min_size) & (position <= n - min_size)
+    rows = contrasts[None] if wide is None else jnp.vstack([contrasts, wide])
     # Only local maxima count, or the shoulder of a large jump would hide a small one.
-    is_peak = contrasts + slack >= jnp.maximum(jnp.roll(contrasts, 1), jnp.roll(contrasts, -1))
-    heights = is_peak * is_allowed * jnp.maximum(contrasts - slack, 0)
-    grades = jnp.where(is_allowed, jnp.round(_GRADES * heights / (heights.max() + slack)), -1)
+    is_peak = rows + slack >= jnp.maximum(jnp.roll(rows, 1, 1), jnp.roll(rows, -1, 1))
+    heights = is_peak * is_allowed * jnp.maximum(rows - slack, 0)
+    grades = jnp.round(_GRADES * jnp.sqrt(jnp.sqrt(heights / (heights.max() + slack))))
+    grades = jnp.where(is_allowed, grades, -1)
 
     capacity = min(size, max(_FEWEST, min(-(-size // _SPACING), most)))
-    wanted = jnp.clip(-(-n // _SPACING), _FEWEST, most)
-    stretch = lax.div(position, -(-n // (wanted // 2)).astype(jnp.int32))
-    local_bests = first_maxima(grades, stretch, capacity)
-    priority = jnp.where(is_allowed, grades.at[local_bests].add(2 * _GRADES, mode="drop"), -1)
+    local = grades if wide is None else grades[1:]
+    stretch = lax.div(position, -(-n // (wanted // (2 * len(local)))).astype(jnp.int32))
+    local_bests = jax.vmap(lambda row: first_maxima(row, stretch, capacity))(local)
+    priority = jnp.where(is_allowed, grades[0].at[local_bests].add(2 * _GRADES, mode="drop"), -1)
     best, found = lax.top_k(priority.astype(jnp.float32), capacity)
     found = jnp.where((best >= 0) & (jnp.arange(capacity) < wanted), found, n)
     return jnp.hstack([0, jnp.sort(found), n]).astype(jnp.int32)

@@ -2,23 +2,19 @@
 
 It is the sum of squared innovations of AR(1) noise that restarts in each stretch. With c = 1 - ρ
 and residuals r, that is c² Σ r² + ρ Σ (Δr)² + ρ c (r_first² + r_last²). It is ordinary least
-squares at ρ = 0, and fits a random walk's drift at ρ = 1.
+squares at ρ = 0, and fits a random walk's drift at ρ = 1. Values in loud stretches have smaller weights.
 """
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.scans import running_sum
-from jaxcp._base.series import Series, take
+from jaxcp._base.series import Series, precision, take
 from jaxcp._base.types import Values
 from jaxcp._noise.whitening import LAGS, noise_floor
 from jaxcp._partition.partitions import Partition
-
-# E |Z|^¼ for a standard normal Z.
-_MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
 
 class Line(NamedTuple):
@@ -37,16 +33,20 @@ class Edge(NamedTuple):
     """A boundary between two values, with the sufficient statistics up to it."""
 
     position: Array  # The number of values before it.
-    sums: Array  # Their sums of y, t y and y², and on uneven times of t and t², along a first axis.
+    sums: Array  # Their weighted sums of y, t y, y², 1, t and t², along a first axis.
     y_before: Array
     y_after: Array
     t_before: Array
     t_after: Array
+    w_before: Array
+    w_after: Array
 
 
 class LineCost(NamedTuple):
     series: Series  # The scores y, of order one.
     times: Array  # Counted from the middle, to keep digits.
+    calmness: Array  # The root of each value's weight.
+    is_plain: Array  # Whether the times are even and all weights are 1.
     sums: Array  # The running sums of `Edge`.
     lagged: Array  # At each of the `LAGS`, the running sums of Δy², Δy Δt and Δt².
     lines: Values = False  # Whether parts have slopes.
@@ -59,39 +59,44 @@ class LineCost(NamedTuple):
         return self.lagged[-1, 0] / jnp.maximum(self.series.length - 1, 1) / 2 + noise_floor()
 
     @property
-    def robust_squared_difference(self) -> Array:
-        """Twice that in normal noise, but from the mean fourth root, which jumps hardly raise."""
-        roots = jnp.sqrt(jnp.sqrt(jnp.abs(differences(self.series.values, self.series))))
-        return (roots.sum() / jnp.maximum((roots > 0).sum(), 1) / _MEAN_ROOT) ** 8 + noise_floor()
+    def totals(self) -> Array:
+        """0 and the running sums of the scores, in units of their noise."""
+        return jnp.pad(running_sum(self.series.values), (1, 0)) / jnp.sqrt(self.noise_variance)
 
     def edges(self, positions: Array) -> Edge:
-        sides = (take(v, positions + d) for v in (self.series.values, self.times) for d in (-1, 0))
-        return Edge(positions, jnp.moveaxis(take(self.sums, positions), -1, 0), *sides)
+        y, t, w = (
+            [take(v, positions + d) for d in (-1, 0)]
+            for v in (self.series.values, self.times, self.calmness)
+        )
+        sums = jnp.moveaxis(take(self.sums, positions), -1, 0)
+        return Edge(positions, sums, *y, *t, w[0] ** 2, w[1] ** 2)
 
     def fit(self, start: Edge, stop: Edge) -> tuple[Line, Array]:
         """A stretch's line, and its saving: how much the line and the restart lower the cost."""
         rho, c = self.rho, 1 - self.rho
-        count = jnp.maximum(stop.position - start.position, 1).astype(float)
-        sum_y, sum_ty, _, *time_sums = stop.sums - start.sums
+        sum_y, sum_ty, _, count, sum_t, sum_tt = stop.sums - start.sums
         y_first, y_last = start.y_after, stop.y_before
         t_first, t_last = start.t_after, stop.t_before
-        weight = c * count + 2 * rho
-        level = (c * sum_y + rho * (y_first + y_last)) / weight
-        span = t_last - t_first
-        if time_sums:
-            sum_t, sum_tt = time_sums
-            centre = (c * sum_t + rho * (t_first + t_last)) / weight
-            squares = jnp.maximum(sum_tt - centre * (2 * sum_t - count * centre), span**2 / 2)
-        else:
-            centre, squares = (t_first + t_last) / 2, count * (count**2 - 1) / 12
+        w_first, w_last = start.w_after, stop.w_before
+        span, w_both = t_last - t_first, jnp.minimum(w_first, w_last)
+        count = jnp.maximum(count, jnp.maximum(w_first, w_last) + precision().eps)
+        weight = c * count + rho * (w_first + w_last) + precision().tiny
+        level = (c * sum_y + rho * (w_first * y_first + w_last * y_last)) / weight
+        centre = (c * sum_t + rho * (w_first * t_first + w_last * t_last)) / weight
+        squares = jnp.maximum(sum_tt - centre * (2 * sum_t - count * centre), w_both * span**2 / 2)
+        # The closed forms keep their digits in a short part of a long series.
+        centre = jnp.where(self.is_plain, (t_first + t_last) / 2, centre)
+        squares = jnp.where(self.is_plain, count * span * (span + 2) / 12, squares)
         first, last = t_first - centre, t_last - centre
         # On uneven times a difference has a variance in proportion to its duration.
-        cross = c * c * (sum_ty - centre * sum_y) + rho * (y_last - y_first)
-        cross += rho * c * (first * y_first + last * y_last)
-        norm = c * c * squares + rho * span + rho * c * (first**2 + last**2)
-        slope = jnp.where(self.lines & (norm > 0), cross / norm, 0)
+        cross = c * c * (sum_ty - centre * sum_y) + rho * w_both * (y_last - y_first)
+        cross += rho * c * (w_first * first * y_first + w_last * last * y_last)
+        norm = c * c * squares + rho * (w_both * span + c * (w_first * first**2 + w_last * last**2))
+        slope = jnp.where(self.lines & (norm > 0) & (span > 0), cross / norm, 0)
         across = (y_first - start.y_before) ** 2 / jnp.maximum(t_first - start.t_before, 1)
-        restart = across - c * (y_first**2 + y_last**2)
+        restart = jnp.minimum(start.w_before, w_first) * across - c * (
+            w_first * y_first**2 + w_last * y_last**2
+        )
         return Line(centre, level, slope), c * weight * level**2 + slope * cross + rho * restart
 
     def saving(self, start: Array, stop: Array) -> Array:
@@ -126,25 +131,14 @@ class LineCost(NamedTuple):
         return jnp.maximum(total - self._replace(rho=0.0).saving(start, stop), 0)
 
 
-def differences(values: Array, series: Series) -> Array:
-    """x_t - x_{t-1} along the last axis, with zero at the start and in the padding."""
-    return jnp.diff(values, prepend=values[..., :1]) * series.observed
-
-
-def _lag_products(y: Array, t: Array, observed: Array) -> list[Array]:
-    products = []
-    for lag in LAGS:
-        is_pair = observed & (jnp.arange(len(y)) >= lag)
-        dy, dt = (jnp.where(is_pair, v - jnp.pad(v[:-lag], (lag, 0)), 0) for v in (y, t))
-        products += [dy * dy, dy * dt, dt * dt]
-    return products
-
-
-def cost_of(scores: Series) -> LineCost:
+def cost_of(scores: Series, calmness: Array) -> LineCost:
     times = (scores.times - take(scores.times, scores.length // 2)).astype(float)
-    y, t = scores.values, jnp.where(scores.observed, times, 0)
-    is_even = scores.kept is None and scores.clock is None
-    terms = [y, t * y, y * y] if is_even else [y, t * y, y * y, t, t * t]
-    sums = running_sum(jnp.stack(terms + _lag_products(y, t, scores.observed), axis=1))
-    sums = jnp.pad(sums, ((1, 0), (0, 0)))
-    return LineCost(scores, times, sums[:, : len(terms)], sums[:, len(terms) :])
+    y, t, w = scores.values, jnp.where(scores.observed, times, 0), calmness**2
+    terms = [w * y, w * t * y, w * y * y, w, w * t, w * t * t]
+    for lag in LAGS:
+        y_then, t_then, w_then = (jnp.pad(v[:-lag], (lag, 0)) for v in (y, t, w))
+        dy, dt, both = y - y_then, t - t_then, jnp.minimum(w, w_then)
+        terms += [both * dy * dy, both * dy * dt, both * dt * dt]
+    sums = running_sum(jnp.pad(jnp.stack(terms, axis=1), ((1, 0), (0, 0))))
+    is_plain = jnp.all((w == 1) & (t - t[0] == jnp.arange(len(t))), where=scores.observed)
+    return LineCost(scores, times, calmness, is_plain, sums[:, :6], sums[:, 6:])

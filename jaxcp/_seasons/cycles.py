@@ -1,198 +1,131 @@
-"""Finding seasons, from the calendar or the values, and taking them out."""
-
-import itertools
-from typing import NamedTuple, Protocol
+"""Finding a cycle, from the calendar or the values, and telling it from a run of changes."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import running_sum, select, window_means
-from jaxcp._base.series import Series, centre, take
-from jaxcp._noise.dependence import autocovariances, autoregressive_deviance
-from jaxcp._noise.whitening import noise_floor
-from jaxcp._ranks.ordering import count_below, sort
-from jaxcp._ranks.splits import centred_times, coefficient, first_maximum, remove_line
+from jaxcp._base.series import Series, centre, precision, take
+from jaxcp._noise.dependence import autoregressive_deviance
+from jaxcp._noise.outliers import Cleaned
+from jaxcp._noise.whitening import differences
+from jaxcp._ranks.splits import centred_times, coefficient, first_maximum
+from jaxcp._seasons.backfit import (
+    FEWEST_CYCLES,
+    HARMONICS,
+    Cycle,
+    SeasonalFit,
+    backfit,
+    of_other_cycles,
+    with_drift,
+)
 
-FEWEST_CYCLES = 3
 # The hours of a day. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
-# Rounds of backfitting between the seasons and a moving level.
-_ROUNDS = 3
 # A staircase is a sawtooth on a line that rises by √12 seasonal standard deviations in each period.
 # An abrupt cycle on a line that rises by more than this many is taken for one.
 _STAIRS = 2
+# A spectral line is compared with at least this many Fourier frequencies on each side.
+_NEIGHBOURS = 8
 
 
-class Thresholds(Protocol):
-    @property
-    def spike_limit(self) -> float: ...
-    @property
-    def period_correlation(self) -> float: ...
-    @property
-    def period_dip(self) -> float: ...
-    @property
-    def abrupt_cycle(self) -> float: ...
+def likely_cycle(steps: Array, series: Series) -> tuple[Array, Array]:
+    """A whole period for a table, or 0 if there is no sign of one, and a frequency for harmonics.
 
-
-class Cycle(NamedTuple):
-    """Each value's season, numbered within the length, and its time in cycles."""
-
-    seasons: Array
-    times: Array
-
-
-def named_cycles(series: Series, calendar: dict[str, Array]) -> list[Cycle]:
-    """The calendar's cycles, from arrays `seasons_j` and `cycles_j` over the rows of the input."""
-    found = []
-    for j in range(len(calendar) // 2):
-        seasons, times = (
-            take(calendar[f"{name}_{j}"], series.rows) for name in ("seasons", "cycles")
-        )
-        numbers = count_below(sort(seasons, series.observed), seasons).astype(int)
-        found.append(Cycle(jnp.where(seasons < 0, -1, numbers), times))
-    return found
-
-
-def _on_rows(series: Series) -> Series:
-    """The series with its gaps interpolated, since seasons go on through them."""
-    if series.kept is None:
-        return series
-    size = len(series.values)
-    rows = jnp.where(series.observed, series.kept, size + jnp.arange(size))
-    filled = Series(
-        jnp.interp(jnp.arange(size), rows, series.values),
-        take(rows, series.length - 1) + 1,
-        series.epsilon,
-    )
-    return filled._replace(values=jnp.where(filled.observed, filled.values, 0))
-
-
-def _variogram(y: Series) -> Array:
-    """The mean squared difference at each lag, up to half the length."""
-    n, lag = y.length, jnp.arange(len(y.values) // 2 + 2)
-    squares = jnp.pad(running_sum(y.values**2), (1, 0))
-    products = n * autocovariances(y.values, n, len(lag) - 1)
-    differences = take(squares, n - lag) + squares[-1] - take(squares, lag) - 2 * products
-    return jnp.maximum(differences / jnp.maximum(n - lag, 1), noise_floor())
-
-
-def likely_periods(series: Series, tuning: Thresholds) -> Array:
-    """Two candidate periods, each 0 if there is none.
-
-    The differences' autocorrelation shows a sharp season under persistent noise, and a dip in the
-    variogram shows a smooth one under white noise.
+    The steps' autocorrelation peaks at the period of a sharp season, and their periodogram at the
+    frequency of a smooth one. Steps keep their rows, since seasons go on through gaps.
     """
-    y = _on_rows(series)
-    n, variogram = y.length, _variogram(y)
-    lag = jnp.arange(len(variogram))
-    is_allowed = (lag >= 2) & (lag * FEWEST_CYCLES <= n)
-    # The differences' autocovariance is half the variogram's second difference.
-    curvature = jnp.roll(variogram, 1) + jnp.roll(variogram, -1) - 2 * variogram
-    correlations = curvature / (2 * variogram[1])
-    is_rising = correlations > jnp.roll(correlations, 1)
-    tapered = jnp.where(is_allowed & is_rising, correlations * (1 - lag / n), 0)
+    size, n = len(steps), take(series.rows, series.length - 1) + 1
+    if series.kept is not None:
+        steps = jnp.zeros(size).at[series.kept].add(steps)
+    points, log_n = 1 << (3 * size // 2).bit_length(), jnp.log(n.astype(float))
+    power = jnp.abs(jnp.fft.rfft(steps, points)) ** 2 + precision().tiny
+    products = jnp.fft.irfft(power, points)[: size // FEWEST_CYCLES + 2]
+    lag = jnp.arange(len(products))
+    is_peak = (lag >= 2) & (lag * FEWEST_CYCLES <= n) & (products > jnp.roll(products, 1))
+    tapered = jnp.where(is_peak, products / products[0] * (1 - lag / n), 0)
     # A multiple of the period may lead by chance.
-    sharpest = first_maximum(tapered[1:], is_allowed[1:], tapered.max() / 10)
-    is_sharp = tapered.max() * jnp.sqrt(n) > tuning.period_correlation
+    sharpest = first_maximum(tapered[1:], is_peak[1:], tapered.max() / 10)
+    # The largest of n normal correlations is about √(2 log n) standard errors.
+    is_sharp = n * tapered.max() ** 2 > 3 * log_n
 
-    # Shifts and unit roots raise the variogram about linearly, which its local mean cancels.
-    totals, half = running_sum(variogram), lag // 2
-    around = (take(totals, lag + half) - take(totals, lag - half - 1)) / (2 * half + 1)
-    dips = jnp.log(around / variogram)
-    is_dip = (variogram < jnp.roll(variogram, 1)) & (dips * jnp.sqrt(n) > tuning.period_correlation)
-    depths = jnp.where(is_allowed & is_dip, dips * jnp.sqrt(n / jnp.maximum(lag, 1)), 0)
-    deepest = first_maximum(depths[1:], is_allowed[1:])
-    return jnp.stack([is_sharp * sharpest, (depths.max() > tuning.period_dip) * deepest])
-
-
-def _of_other_cycles(values: Array, cycle: Cycle, series: Series) -> Array:
-    """The leave-one-out mean of each value's season, so that noise cannot pass for a season."""
-    both = jnp.stack([values, jnp.ones_like(values)], axis=1) * series.observed[:, None]
-    sums, counts = (
-        take(jax.ops.segment_sum(both, cycle.seasons, len(values)), cycle.seasons) - both
-    ).T
-    return series.observed * sums / jnp.maximum(counts, 1)
-
-
-def _season(series: Series, cycle: Cycle, tuning: Thresholds) -> Array:
-    """The seasonal part of values around a line: a shape, and an amplitude that may drift."""
-    times = jnp.where(series.observed, cycle.times, jnp.inf)
-    widths = jnp.array([[1.0], [FEWEST_CYCLES]])
-    # Windows of whole cycles, moved inwards at the ends. Rounding must not decide their last value.
-    last = take(times, series.length - 1)
-    first = jnp.maximum(jnp.minimum(times - widths / 2, last - widths + 2e-4), times[0]) - 1e-4
-    starts, stops = count_below(times, jnp.stack([first, first + widths]))
-
-    def moving_mean(values: Array, window: int) -> Array:
-        return window_means(series.observed * values, starts[window], stops[window])
-
-    def improve(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        season, limit = state
-        # The line was fitted with the season in it, so it is fitted again.
-        rest = remove_line(centre(series.values - season, series.observed), series)
-        # A shift disturbs the deviations from the moving level for one cycle, so they are clipped.
-        rest = series.observed * jnp.clip(rest - moving_mean(rest, 0), -limit, limit)
-        shape = _of_other_cycles(season + rest, cycle, series)
-        limit = tuning.spike_limit * jnp.abs(season + rest - shape).sum() / series.length
-        return (shape, limit), season + rest
-
-    start = jnp.zeros_like(series.values), jnp.array(jnp.inf)
-    (shape, limit), deviations = lax.scan(improve, start, length=_ROUNDS)
-    # The amplitude is a local ridge regression on the shape, shrunk towards 1.
-    ridge = limit**2 / 4 + noise_floor()
-    products = moving_mean(shape * deviations[-1], 1)
-    return shape * (products + ridge) / (moving_mean(shape**2, 1) + ridge)
+    # The grid of frequencies must not depend on the padding.
+    own = 1 << (32 - lax.clz((3 * n // 2).astype(jnp.int32)))
+    j, last = jnp.arange(len(power)), own // 2
+    logs = jnp.log(take(power, j * (points // own)))
+    half = jnp.maximum(j // 2, _NEIGHBOURS * own // jnp.maximum(n, 1))
+    heights = logs - window_means(logs, jnp.maximum(j - half, 1), jnp.minimum(j + half, last))
+    is_top = (logs >= jnp.roll(logs, 1)) & (logs >= jnp.roll(logs, -1))
+    is_allowed = is_top & (j >= (FEWEST_CYCLES - 0.25) * own / n) & (j < last)
+    top = first_maximum(heights[1:], is_allowed[1:])
+    before, at, after = take(logs, top + jnp.arange(-1, 2))
+    frequency = (top + (after - before) / jnp.maximum(2 * (2 * at - before - after), 1e-3)) / own
+    # The largest of n exponentials is about log n times their mean, or 1.8 log n geometric means.
+    is_line = is_allowed.any() & (take(heights, top) > jnp.log(3 * log_n))
+    period = jnp.where(is_sharp, sharpest, is_line * jnp.round(1 / frequency).astype(int))
+    return period, jnp.where(is_line, frequency, 1 / jnp.maximum(period, 1))
 
 
-def _is_abrupt(series: Series, cycle: Cycle, season: Array, tuning: Thresholds) -> Array:
-    has_next = jnp.arange(1, len(season) + 1) < series.length
-    steps = centre(jnp.roll(series.values, -1) - series.values, has_next)
-    # A product of steps from different cycles estimates the squared step without the noise.
-    products = steps * _of_other_cycles(steps, cycle, series)
-    squared_step = _of_other_cycles(products, cycle, series).max()
-    return squared_step > tuning.abrupt_cycle * (season**2).sum() / series.length
+def _largest_step(series: Series, seasons: Array) -> Array:
+    """Its square, without the noise: from products of the same step in different cycles."""
+    steps = centre(differences(series.values, series), series.observed)
+    products = steps * of_other_cycles(steps, seasons, series)
+    return of_other_cycles(products, seasons, series).max()
 
 
-def seasons_of(series: Series, named: list[Cycle], seeks: bool, tuning: Thresholds) -> Array:
-    """The seasonal part of values of order one.
+def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array:
+    """Whether one step beats the season in half the stretches between a peak and a trough."""
+    y, size = series.values, len(series.values)
+    phases = 2 * fit.times - jnp.arctan2(fit.weights[HARMONICS], fit.weights[0]) / jnp.pi
+    halves = (jnp.floor(phases) - jnp.floor(phases[0])).astype(int)
+    halves, rest = jnp.where(series.observed, halves, size), y - fit.season
+    terms = jnp.stack([jnp.ones(size), y, rest, y**2, rest**2], axis=1)
+    sums = jax.ops.segment_sum(terms, halves, size, indices_are_sorted=True)
+    counts = jnp.maximum(sums[:, 0], 1)
+    means = sums[:, 1:3] / counts[:, None]
+    total, left = (sums[:, 3:] - means * sums[:, 1:3]).T
+    k = jnp.arange(1, size + 1) - take(running_sum(sums[:, 0]) - sums[:, 0], halves)
+    m, bridge = take(counts, halves), running_sum(y - take(means[:, 0], halves))
+    gains = jax.ops.segment_max(bridge**2 * m / jnp.maximum(k * (m - k), 1), halves, size)
+    is_better = (counts > 1) & (total - gains < left * (1 - penalty / counts))
+    # In a sawtooth only every other stretch has a jump.
+    return is_better.sum() >= 0.4 * (counts > 1).sum()
 
-    If it `seeks` them, a cycle is removed only if that lowers an autoregression's AIC by 2 log n.
+
+def next_season(
+    data: Cleaned, named: Cycle, seeks: Array, abrupt_cycle: float, step_penalty: float
+) -> tuple[Array, Array]:
+    """The seasons of the named cycle or else of the likeliest, and its period in rows, or NaN.
+
+    If it `seeks` them, they must lower an autoregression's deviance by 2 log n, beyond Akaike's
+    penalty. The values must be of order one.
     """
-    size, n = len(series.values), series.length
-    around_line = series._replace(
-        values=remove_line(centre(series.values, series.observed), series)
-    )
-    if not seeks:
-        return _season(around_line, named[0], tuning)
-    slope = coefficient(series.values, centred_times(series))
-    periods = jnp.append(jnp.zeros(len(named), int), likely_periods(around_line, tuning))
+    series, n, rows = data.series, data.series.length, data.series.rows
+    rises = differences(series.values - data.drift * rows, series) * data.calmness
+    steps, is_named = jnp.clip(rises, -2 * data.limit, 2 * data.limit), named.seasons[0] >= 0
+    period, frequency = likely_cycle(steps, series)
+    cycle = select(is_named, named, Cycle(rows % jnp.maximum(period, 1), rows * frequency))
 
-    # A week holds its days' cycle, and so replaces it.
-    spans = [take(each.times, n - 1) - each.times[0] for each in named]
-    weeks = [jnp.abs(first - 7 * then) < then for first, then in itertools.pairwise(spans)]
-    holds_earlier = jnp.array([False, *weeks, False])
+    def rows_a_cycle(times: Array) -> Array:
+        return (take(rows, n - 1) - rows[0]) / (take(times, n - 1) - times[0])
 
-    def attempt(index: Array, total: Array) -> Array:
-        kept, period = jnp.where(take(holds_earlier, index), 0, total), periods[index]
-        rest = around_line._replace(values=around_line.values - kept)
-        cycle = Cycle(series.rows % jnp.maximum(period, 1), series.rows / jnp.maximum(period, 1))
-        for place, each in enumerate(named):
-            cycle = select(index == place, each, cycle)
+    def fitted() -> tuple[Array, Array]:
+        length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
+        width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
+        fit = backfit(data, steps, cycle, width, ~is_named)
+        both = jnp.stack([fit.deviations, fit.deviations - fit.season])
+        before, after = jax.vmap(lambda each: autoregressive_deviance(each, n))(both)
+        helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
 
-        def with_it_if_it_helps() -> Array:
-            season = _season(rest, cycle, tuning)
-            before, after = (
-                autoregressive_deviance(centre(around_line.values - s, rest.observed), n)
-                for s in (total, kept + season)
-            )
-            is_stairs = n * (period * slope) ** 2 > _STAIRS**2 * (season**2).sum()
-            is_abrupt = _is_abrupt(rest, cycle, season, tuning)
-            is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
-            return jnp.where((before - after > 2 * jnp.log(n)) & ~is_run, kept + season, total)
+        variance = (fit.season**2).sum() / n
+        slope = coefficient(series.values, centred_times(series))
+        is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
+        is_abrupt = _largest_step(series, cycle.seasons) > abrupt_cycle * variance
+        is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
+        is_run |= _steps_fit_better(fit, series, step_penalty)
+        is_kept = ~seeks | (helps & (is_named | ~is_run))
+        length = jnp.where(fit.is_table & ~is_named, period, rows_a_cycle(fit.times))
+        return select(is_kept, (with_drift(fit, width, series), length), none)
 
-        is_new = (period > 0) & (period != take(periods, index - 1) * (index > 0))
-        is_tried = jnp.where(index < len(named), cycle.seasons[0] >= 0, is_new)
-        return lax.cond(is_tried, with_it_if_it_helps, lambda: total)
-
-    return lax.fori_loop(0, len(periods), attempt, jnp.zeros(size))
+    none = jnp.zeros_like(steps), jnp.array(jnp.nan, float)
+    return lax.cond(is_named | (seeks & (period > 0)), fitted, lambda: none)

@@ -13,8 +13,8 @@ from jaxcp._base.checks import (
     check_nan_policy,
     check_number,
 )
-from jaxcp._base.tracing import debugging_aside
-from jaxcp._base.types import Data
+from jaxcp._base.tracing import debugging_aside, is_traced
+from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.choice import Shapes
@@ -28,7 +28,7 @@ from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
 from jaxcp._inputs.times import timed
 from jaxcp._noise.model import AutomaticVariance, check_variance
-from jaxcp._seasons.cycles import FEWEST_CYCLES
+from jaxcp._seasons.backfit import FEWEST_CYCLES
 
 # With min_size="auto", a part has an eighth of the series, within these limits.
 _AUTO_SIZES = (3, 5)
@@ -36,23 +36,35 @@ _MOST_CHANGES, _MOST_COORDINATES = 10_000, 10_000
 # Results are computed with one of these capacities, so that values of max_changes share a program.
 _CAPACITIES = (128, 1024, _MOST_CHANGES)
 _TUNING = Tuning()
+# Up to this length, calls with and without gaps, times or the three calendars share a program.
+_LONGEST_SHARED, _CALENDAR_CYCLES = 2**14, 3
 
 
-def _calendar(series: Input, period: Literal["auto"] | Period | None) -> dict[str, np.ndarray]:
-    """Each value's season and time in each cycle that the calendar or `period` names."""
-    if period is None:
-        return {}
+def _arguments(
+    series: Input, period: Literal["auto"] | Period | None, times: dict[str, Values], shares: bool
+) -> dict[str, Values]:
+    """Each value's time, and its season and time in each cycle that the calendar or `period` names.
+
+    If the call `shares` its program, those that it lacks are filled in.
+    """
     if period == "auto":
         cycles = calendar_cycles(series, FEWEST_CYCLES)
     else:
-        cycles = [placed_series(series, check_period(period))]
-    return {
-        f"{name}_{j}": each[name] for j, each in enumerate(cycles) for name in ("seasons", "cycles")
-    }
+        cycles = [] if period is None else [placed_series(series, check_period(period))]
+    if shares:
+        absent = dict.fromkeys(("seasons", "cycles"), np.full(series.length, -1))
+        cycles += [absent] * (_CALENDAR_CYCLES - len(cycles))
+        times = times or {"times": np.arange(series.length, dtype=float)}
+    names = ("seasons", "cycles")
+    return times | {f"{name}_{j}": each[name] for j, each in enumerate(cycles) for name in names}
 
 
 def _settings(
-    alpha: float, min_size: str | int, max_changes: int, variance: AutomaticVariance
+    alpha: float,
+    min_size: str | int,
+    max_changes: int,
+    variance: AutomaticVariance,
+    n_changes: int = -1,
 ) -> dict[str, Any]:
     if isinstance(min_size, str):
         check_choice("min_size", min_size, ("auto",), or_else="an integer")
@@ -64,6 +76,7 @@ def _settings(
         is_dependent=np.array(check_variance(variance) != "independent"),
         is_conservative=np.array(variance == "conservative"),
         max_changes=np.array(max_changes),
+        n_changes=np.array(n_changes),
         tuning=_TUNING,
     )
     capacity = next(each for each in _CAPACITIES if each >= max_changes)
@@ -75,7 +88,7 @@ def _trimmed(found: Any, max_changes: int) -> Any:
     with debugging_aside():
         batch, fields = (slice(None),) * np.ndim(found.count), {}
         for name, values in vars(found).items():
-            if np.ndim(values) > len(batch) and name != "_span":
+            if np.ndim(values) > len(batch) and name not in ("_span", "periods"):
                 spare = found.locations.shape[-1] - max_changes
                 fields[name] = values[(*batch, slice(values.shape[len(batch)] - spare))].copy()
         return dataclasses.replace(found, **fields)
@@ -88,6 +101,7 @@ def segment(
     alpha: float = 0.05,
     min_size: Literal["auto"] | int = "auto",
     max_changes: int = 10,
+    n_changes: int | None = None,
     min_shift: float | str = 0,
     trend: Literal["auto"] | bool = "auto",
     variance: AutomaticVariance = "auto",
@@ -116,10 +130,13 @@ def segment(
     max_changes : int
         The most changes to report. A series that reaches it keeps its strongest, and is flagged
         `MAX_CHANGES`.
+    n_changes : int, optional
+        Report just so many, the likeliest, whatever their p-values. A series with no room for them
+        is flagged `TOO_SHORT`.
     min_shift : float or str
         Smaller jumps are fitted but not reported, and parts merge across them; bends stay. It is
         in the data's unit, or a percentage of the level before, such as ``"2%"``. Where that level
-        is zero or changes sign, the change is reported and the series is flagged `NO_PERCENT`.
+        is zero, or the levels differ in sign, the change is reported and the series is flagged `NO_PERCENT`.
     trend : "auto" or bool
         Whether each part is a line or a level; "auto" chooses for each series.
     variance : "auto", "conservative" or "independent"
@@ -156,20 +173,28 @@ def segment(
             'kind="distribution" fits no lines, so trend=True does not apply; leave it out, or use '
             'kind="level" or "spread".'
         )
-    settings = _settings(alpha, min_size, max_changes, variance)
+    count = -1 if n_changes is None else check_integer("n_changes", n_changes, 0, _MOST_CHANGES)
+    if least and count >= 0:
+        raise ValueError(
+            f"n_changes={n_changes} fixes the count, so min_shift cannot; leave one out."
+        )
+    max_changes = max(check_integer("max_changes", max_changes, 1, _MOST_CHANGES), count)
+    settings = _settings(alpha, min_size, max_changes, variance, count)
     series = read("x", x, axis)
-    calendar = _calendar(series, period)
-    series, arguments = timed(series, times)
+    shares = series.length <= _LONGEST_SHARED and not is_traced(series.stored)
+    dated, elapsed = timed(series, times)
+    arguments, policy = _arguments(series, period, elapsed, shares), check_nan_policy(nan_policy)
+    least_length = np.asarray(series.each_length)[..., None] * (policy == "propagate")
     found = run(
         Task(
             find_changes,
-            check_nan_policy(nan_policy),
+            "omit" if shares and policy == "propagate" else policy,
             width=2,
-            along_time=tuple(calendar),
+            along_time=tuple(name for name in arguments if name != "times"),
             differentiable=False,
         ),
-        [series],
-        arguments | calendar,
+        [dated],
+        arguments | {"least_length": least_length},
         **settings,
         kind=kind,
         shapes=Shapes(
@@ -178,7 +203,7 @@ def segment(
         ),
         min_shift=np.array(least),
         is_relative=np.array(is_relative and least > 0),
-        seeks_seasons=period == "auto",
+        seeks_seasons=np.array(period == "auto"),
     )
     return _trimmed(found, max_changes)
 

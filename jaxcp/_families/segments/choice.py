@@ -10,12 +10,13 @@ from jaxcp._base.scans import select
 from jaxcp._base.types import Values
 from jaxcp._families.segments.columns import PooledCost, by_column, pooled
 from jaxcp._families.segments.likelihood import (
+    Likelihood,
     likelihood,
     near_unit_root,
     parameter_penalty,
 )
 from jaxcp._families.segments.tuning import Rules
-from jaxcp._noise.whitening import noise_floor
+from jaxcp._noise.whitening import differences, noise_floor, robust_variance
 from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
 from jaxcp._partition.search import Stage, first_stage, next_stage, savings_between
@@ -36,7 +37,7 @@ class Model(NamedTuple):
     criterion: Array  # Lower is better.
     partition: Partition
     lines: Array
-    rho: Array  # The lag-one autocorrelation of each column's residuals.
+    noise: Likelihood  # Of each column's residuals.
 
 
 class BestModels(NamedTuple):
@@ -71,7 +72,10 @@ def best_models(
     total_variances = costs.sums[:, -1, 2] / n + noise_floor()
     varies = total_variances > 2 * noise_floor()
     # About the deviance of a random walk with all its jumps fitted.
-    walk_deviances = n * jnp.log(by_column(lambda cost: cost.robust_squared_difference, costs))
+    steps = by_column(
+        lambda cost: differences(cost.series.values, cost.series) * cost.calmness, costs
+    )
+    walk_deviances = n * jnp.log(jax.vmap(robust_variance)(steps))
 
     def add_change(search: _Search) -> _Search:
         stage, best = search.stage, search.best
@@ -82,15 +86,16 @@ def best_models(
         null_deviances = jnp.where((count == 0) & (columns > 1), deviances, search.null_deviances)
         gain = pooled(null_deviances - deviances, costs.weight)
         criterion = location_penalty(count, n, rules.min_size) - gain
-        model = Model(criterion, partition, lines, fit.rho)
+        model = Model(criterion, partition, lines, fit)
 
         unexplained = jnp.mean(fit.variance / total_variances, where=varies)
         complexity = tuning.visible_share * (count + lines * (count + 1) / 2)
         description = model._replace(criterion=unexplained + complexity)
         describes_better = description.criterion < best.descriptive.criterion
+        is_allowed = jnp.where(rules.n_changes < 0, count > 0, count == rules.n_changes)
         best = BestModels(
             select(count == 0, model, best.null),
-            select((count > 0) & (criterion < best.changed.criterion), model, best.changed),
+            select(is_allowed & (criterion < best.changed.criterion), model, best.changed),
             select(describes_better, description, best.descriptive),
         )
 
@@ -99,16 +104,20 @@ def best_models(
         may_fit_better = criterion < least + patience * 2 * jnp.log(n.astype(float))
         # Many equal jumps pass for dependence until most are fitted, but the differences show them.
         may_fit_better |= criterion + (walk_deviances - fit.deviance).mean() < least
-        may_describe_better = near_unit_root(best.null.rho, rules).any() & (
+        may_describe_better = near_unit_root(best.null.noise.rho, rules).any() & (
             complexity + tuning.visible_share < best.descriptive.criterion
         )
         stage = next_stage(stage, savings)
         is_feasible = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
-        goes_on = is_feasible & (may_fit_better | may_describe_better)
-        return _Search(stage, best, null_deviances, goes_on)
+        goes_on = jnp.where(
+            rules.n_changes < 0, may_fit_better | may_describe_better, count < rules.n_changes
+        )
+        return _Search(stage, best, null_deviances, goes_on & is_feasible)
 
     stage = first_stage(savings, most)
-    none = Model(jnp.array(jnp.inf), stage.partition(positions), lines, jnp.zeros(columns))
+    none = Model(
+        jnp.array(jnp.inf), stage.partition(positions), lines, Likelihood(*jnp.zeros((4, columns)))
+    )
     start = _Search(stage, BestModels(none, none, none), jnp.zeros(columns), is_wanted)
     return lax.while_loop(lambda search: search.goes_on, add_change, start).best
 
@@ -137,12 +146,12 @@ def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: S
         is_wanted &= ~is_walk | is_persistent.any()
         rho = (is_walk & is_persistent).astype(float)
         best = best_models(with_model(costs, lines, rho), positions, most, rules, is_wanted)
-        return jnp.where(is_wanted, near_unit_root(best.null.rho, rules), is_persistent), best
+        return jnp.where(is_wanted, near_unit_root(best.null.noise.rho, rules), is_persistent), best
 
     lines, is_walk = jnp.array([False, True, shapes.lines]), jnp.array([False, False, True])
     settings = lines, is_walk, jnp.array([shapes.levels, shapes.lines, True])
     is_persistent, found = lax.scan(search, jnp.zeros(len(costs.times), bool), settings)
     null, changed, descriptive = map(_least, found)
     margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
-    selected = select(changed.criterion + margin < null.criterion, changed, null)
-    return Choice(null, selected, descriptive, is_persistent)
+    is_changed = (changed.criterion + margin < null.criterion) | (rules.n_changes >= 0)
+    return Choice(null, select(is_changed, changed, null), descriptive, is_persistent)

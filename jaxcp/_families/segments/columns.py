@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.types import PyTree
-from jaxcp._partition.lines import LineCost
+from jaxcp._partition.lines import Edge, LineCost
 
 T = TypeVar("T")
 
@@ -52,5 +52,16 @@ class PooledCost(NamedTuple):
     columns: LineCost
 
     def saving(self, start: Array, stop: Array) -> Array:
-        each = by_column(lambda cost: cost.saving(start, stop) / cost.noise_variance, self.columns)
-        return pooled(each, self.columns.weight)
+        """For a column of starts and a row of stops: a row at a time, to bound the memory."""
+        costs = self.columns
+
+        def of_column(cost: LineCost, start: Array, stops: Edge) -> Array:
+            return cost.fit(cost.edges(start), stops)[1] / cost.noise_variance
+
+        if len(costs.times) == 1:
+            return by_column(lambda cost: of_column(cost, start, cost.edges(stop)), costs)[0]
+        stops, each = (
+            jax.vmap(lambda cost: cost.edges(stop[0]))(costs),
+            jax.vmap(of_column, (0, None, 0)),
+        )
+        return for_each(lambda row: pooled(each(costs, row, stops), costs.weight), start)

@@ -8,7 +8,10 @@ from jax import Array
 from jaxcp._base.series import take
 from jaxcp._families.segments.fit import Changes
 from jaxcp._families.segments.preparation import Prepared
+from jaxcp._families.segments.tuning import Rules
+from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.lines import LineCost
+from jaxcp._partition.locations import intervals
 from jaxcp._partition.partitions import Partition
 
 # Residuals are winsorised at this many times a robust first estimate: 4.4σ of normal noise.
@@ -20,16 +23,45 @@ _CLEAR_BEND = 3
 def levels_at(data: Prepared, cost: LineCost, partition: Partition, positions: Array) -> Array:
     """Each part's least-squares level or line, at one position for each."""
     fitted = cost._replace(rho=0.0).lines_of(partition).at(take(cost.times, positions))
-    return data.adjusted.baseline + (data.offset + data.unit * fitted)
+    return data.adjusted.baseline + (data.clean.offset + data.clean.unit * fitted)
 
 
-def bends(cost: LineCost, fit: Changes) -> Array:
-    """Whether the slope differs across each change. A slope of m values has variance 12 σ² / m³."""
-    partition, rho, sizes = fit.partition, fit.residuals.rho[0], fit.partition.sizes.astype(float)
-    slopes = cost._replace(rho=0.0).lines_of(partition).slope
-    errors = 12 * fit.residuals.variance[0] * jnp.minimum((1 + rho) / (1 - rho), sizes) / sizes**3
-    is_clear = (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * (errors + jnp.roll(errors, 1))
+def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
+    # Turns were located by ordinary least squares, so their noise has all its dependence.
+    inflation = fit.noise.inflation * jnp.where(
+        fit.is_description, (1 + fit.rho) / (1 - fit.rho), 1
+    )
+    return intervals(
+        fit.profile, fit.partition, inflation[jnp.argmin(fit.log_pvalues, axis=0)], rules.min_size
+    )
+
+
+def jump_errors(
+    cost: LineCost, partition: Partition, rho: Array, kappa: Array
+) -> tuple[Array, Array]:
+    """The variances of each change's jump and of its change in slope, with the dates taken as known.
+
+    A part of m values has a level with variance σ² / m, and a slope with 12 σ² / m³, where σ² is its
+    own long-run variance. A line's end has four times the variance of its middle.
+    """
+    m, bounds = partition.sizes.astype(float), (partition.bounds, partition.following)
+    weights = jnp.diff(take(cost.sums[:, 3], jnp.stack(bounds)), axis=0)[0] + noise_floor()
+    inflation = jnp.minimum((1 + rho) / (1 - rho) * (1 + kappa) / (1 - kappa), m)
+    levels = cost.squares(*bounds) / jnp.maximum(m - 1 - cost.lines, 1) * inflation / weights
+    ends, slopes = levels * (1 + 3 * cost.lines), 12 * levels / m**2
+    return ends + jnp.roll(ends, 1), slopes + jnp.roll(slopes, 1)
+
+
+def bends(cost: LineCost, fit: Changes, variances: Array) -> Array:
+    """Whether the slope differs across each change."""
+    slopes = cost.lines_of(fit.partition).slope
+    is_clear = (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
     return cost.lines & (is_clear | fit.is_description)
+
+
+def margins(variances: Array, degrees: Array) -> Array:
+    """Half the width of a 95% interval. Student's quantile is the inverse of Wallace's deviate."""
+    return jnp.sqrt(variances * degrees * jnp.expm1(1.96**2 / (degrees - 0.5)))
 
 
 def spreads(residuals: Array, partition: Partition) -> Array:

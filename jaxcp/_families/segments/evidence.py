@@ -1,15 +1,14 @@
 """A robust score test of each change, between its two neighbours."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxcp._base.scans import window_means
 from jaxcp._base.series import centre
-from jaxcp._families.segments.likelihood import likelihood, parameter_count
+from jaxcp._families.segments.likelihood import Likelihood, parameter_count
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._laws import kolmogorov
 from jaxcp._noise.dependence import fit_dependence
@@ -33,14 +32,16 @@ class ScoreNoise(NamedTuple):
     local_variance: Array  # Around each value.
 
 
-def noise_of(cost: LineCost, unclipped: Array, partition: Partition, rules: Rules) -> ScoreNoise:
+def noise_of(
+    cost: LineCost, unclipped: Array, fit: Likelihood, partition: Partition, rules: Rules
+) -> ScoreNoise:
     n, observed = rules.length, cost.series.observed
-    _, residual_variance, rho, kappa = likelihood(cost, partition, rules)
+    _, residual_variance, rho, kappa = fit
     rho, kappa = rho * rules.is_dependent, kappa * rules.is_dependent
     unit = jnp.sqrt(residual_variance * (1 - rho**2) * (1 - kappa**2) + noise_floor())
     parts = partition.parts(len(observed))
     residuals = unclipped - cost._replace(rho=rho).fitted(partition, parts)
-    errors = innovations(with_lags(residuals), usable_lags(parts), rho, kappa)
+    errors = innovations(with_lags(residuals * cost.calmness), usable_lags(parts), rho, kappa)
     scores = as_normal(errors / unit, rules.tuning.tail_degrees)
     centred = centre(scores, observed)
 
@@ -80,25 +81,27 @@ def _sides(
     parts = partition.parts(len(unclipped))
     fitted, order = cost.fitted(partition, parts), usable_lags(parts)
     merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
-    whiten = partial(innovations, rho=noise.rho, kappa=noise.kappa)
 
-    def psi(errors: Array) -> Array:
-        return as_normal(errors / noise.unit, rules.tuning.tail_degrees) - noise.mean
+    def whiten(values: list[Array], lags: Array | int) -> Array:
+        weighted = [v * w for v, w in zip(values, with_lags(cost.calmness), strict=True)]
+        return innovations(weighted, lags, noise.rho, noise.kappa) / noise.unit
 
-    terms = [psi(whiten(with_lags(unclipped - fitted), order)) ** 2, noise.local_variance]
+    errors, moves = [whiten(with_lags(unclipped - fitted), order)], []
     # Each value lies after one change and before the next. Without the first, it has both lags.
     for change, lags in ((parts, 2), (parts + 1, order)):
         line = [merged.of(change).at(t) for t in with_lags(cost.times)]
-        e, d = (
-            whiten([v - at for v, at in zip(with_lags(values), line, strict=True)], lags)
-            for values in (unclipped, fitted)
-        )
-        terms += [d / noise.unit * psi(e), (d / noise.unit) ** 2]
-    # Without the barrier XLA interleaves the six sums' work, which it then cannot vectorise.
-    terms = lax.optimization_barrier([jnp.where(cost.series.observed, each, 0) for each in terms])
-    columns = jnp.stack(terms, axis=1)
-    sums = jax.ops.segment_sum(columns, parts, len(partition.bounds), indices_are_sorted=True)
-    squares, local, score_after, information_after, score_before, information_before = sums.T
+        for found, values in ((errors, unclipped), (moves, fitted)):
+            found.append(
+                whiten([v - at for v, at in zip(with_lags(values), line, strict=True)], lags)
+            )
+    psi = as_normal(jnp.stack(errors), rules.tuning.tail_degrees) - noise.mean
+    d = jnp.stack(moves)
+    terms = (
+        jnp.vstack([psi[0] ** 2, noise.local_variance, d * psi[1:], d**2]) * cost.series.observed
+    )
+    squares, local, score_after, score_before, information_after, information_before = jax.vmap(
+        lambda row: jax.ops.segment_sum(row, parts, len(partition.bounds), indices_are_sorted=True)
+    )(terms)
 
     def both(after: Array, before: Array) -> Array:
         return jnp.stack([after, jnp.roll(before, 1)])
@@ -151,3 +154,25 @@ def log_pvalues(z: Array, partition: Partition, lines: Array, rules: Rules) -> A
     # A change in a line has two parameters, and the tail of χ²₂ is higher by a factor of order z.
     factor = len(z) * jnp.where(lines, jnp.maximum(2 * z, 1), 1)
     return jnp.minimum(of_a_level + jnp.log(factor), 0)
+
+
+def is_visible(
+    cost: LineCost, variance: Array, is_persistent: Array, partition: Partition, rules: Rules
+) -> Array:
+    """Whether each change is a jump, a corner or a main turn, since enough lines follow any curve."""
+    share, plain = rules.tuning.visible_share, cost._replace(rho=0.0)
+    (starts, stops), middles = (
+        (partition.bounds, partition.following),
+        (partition.bounds + partition.following) // 2,
+    )
+    own, merged, *halves = plain.saving(
+        jnp.stack([starts, partition.previous, starts, middles]),
+        jnp.stack([stops, stops, middles, stops]),
+    )
+    gain = jnp.roll(own, 1) + own - merged
+    # On a parabola, halving both parts gains 1/16 as much again. On a corner it gains nothing.
+    further = jnp.where(is_persistent, cost.squares(starts, stops), sum(halves) - own)
+    is_corner = further + jnp.roll(further, 1) < share * gain
+    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * variance
+    is_turn = (gain > share * cost.sums[-1, 2]) | ~cost.lines
+    return is_jump | is_corner | (is_turn & (~is_persistent | rules.is_conservative))

@@ -1,143 +1,140 @@
-"""From scores to their partition: select a model, then prune it by backward elimination."""
+"""From scores to their changes: select a model, then prune it by backward elimination."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import select
-from jaxcp._families.segments.choice import Model, Shapes, choose, with_model
+from jaxcp._families.segments.choice import Choice, Model, Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
-from jaxcp._families.segments.evidence import ScoreNoise, log_pvalues, noise_of, z_scores
-from jaxcp._families.segments.likelihood import likelihood, near_unit_root, parameter_count
+from jaxcp._families.segments.evidence import (
+    ScoreNoise,
+    is_visible,
+    log_pvalues,
+    noise_of,
+    z_scores,
+)
+from jaxcp._families.segments.likelihood import likelihood, near_unit_root, unbiased_rho
 from jaxcp._families.segments.profile import profile_of
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._partition.candidates import candidates
 from jaxcp._partition.lines import LineCost
-from jaxcp._partition.locations import Profile, intervals, relocated
+from jaxcp._partition.locations import Profile, relocated
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.search import gains
 from jaxcp._partition.selection import weakest
 
-
-class Residuals(NamedTuple):
-    """Each field has an entry for each column."""
-
-    variance: Array
-    rho: Array  # Corrected for the bias of the fit.
-    is_persistent: Array  # Near a unit root, both with and without the changes.
+T = TypeVar("T")
 
 
 class Changes(NamedTuple):
+    """All but the first four fields have a first axis of columns."""
+
     partition: Partition
     lines: Array
-    z: Array  # For each column and change.
-    log_pvalues: Array  # Likewise.
-    lows: Array
-    highs: Array
-    residuals: Residuals
     is_description: Array  # Whether the changes are a persistent series' main turns, untested.
+    profile: Profile
+    z: Array
+    log_pvalues: Array
+    is_visible: Array
+    variance: Array  # Of the residuals.
+    rho: Array
+    is_persistent: Array  # Near a unit root, both with and without the changes.
+    noise: ScoreNoise
 
 
-class _Round(NamedTuple):
+class _Step(NamedTuple):
+    """What to examine next."""
+
     model: Model
     is_new: Array  # Whether no change has been dropped from the model yet.
     is_description: Array
-    is_done: Array
-    noise: ScoreNoise
-    profile: Profile
-    z: Array
-    residuals: Residuals
+    is_wanted: Array
 
 
-def _residuals(
-    cost: LineCost, was_persistent: Array, partition: Partition, rules: Rules
-) -> Residuals:
-    n = rules.length
-    _, variance, rho, _ = likelihood(cost, partition, rules)
-    # Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n.
-    rho += (parameter_count(cost.lines, partition.count) * (1 + rho) + 2 * rho) / n
-    rho = jnp.minimum(rho, 1 - 1 / n) * rules.is_dependent
-    return Residuals(variance, rho, was_persistent & near_unit_root(rho, rules))
+def _examine(
+    step: _Step, noise: ScoreNoise, costs: LineCost, unclipped: Array, choice: Choice, rules: Rules
+) -> Changes:
+    """Move each change to its likeliest place, and test it there."""
+    model = step.model
+    costs = with_model(
+        costs, model.lines, model.noise.rho * (rules.is_dependent & ~step.is_description)
+    )
+    profile = profile_of(costs, unclipped, model.noise, model.partition, rules)
+    partition = relocated(profile, model.partition)
+
+    def each(function: Callable[..., T], *columns: object) -> T:
+        return by_column(partial(function, partition=partition, rules=rules), costs, *columns)
+
+    fit = each(likelihood)
+    # The noise is estimated once. Otherwise a weak change that is dropped would pass for
+    # dependence, and take the next weakest with it.
+    noise = lax.cond(step.is_new, lambda: each(noise_of, unclipped, fit), lambda: noise)
+    z, rho = each(z_scores, unclipped, noise), unbiased_rho(fit.rho, model.lines, partition, rules)
+    is_persistent = choice.is_persistent & near_unit_root(rho, rules) | step.is_description
+    logs, visible = (
+        log_pvalues(z, partition, model.lines, rules),
+        each(is_visible, fit.variance, is_persistent),
+    )
+    return Changes(
+        partition,
+        model.lines,
+        step.is_description,
+        profile,
+        z,
+        logs,
+        visible,
+        fit.variance,
+        rho,
+        is_persistent,
+        noise,
+    )
 
 
-def _is_visible(cost: LineCost, residuals: Residuals, partition: Partition, rules: Rules) -> Array:
-    """Whether each change is large enough, since enough lines follow any curve significantly."""
-    share, gain = rules.tuning.visible_share, gains(cost._replace(rho=0.0), partition)
-    is_turn = gain > share * cost.sums[-1, 2]
-    # Two lines leave 1/16 of one line's squared error on a parabola, and nothing on a corner.
-    is_corner = gain > (1 - share) * cost.squares(partition.previous, partition.following)
-    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * residuals.variance
-    may_be_described = residuals.is_persistent & ~rules.is_conservative
-    return is_jump | jnp.where(may_be_described, is_corner, is_turn | ~cost.lines)
+def _next_step(step: _Step, found: Changes, choice: Choice, rules: Rules) -> _Step:
+    """Drop the weakest changes. Once all pass, a series that still wanders is described instead."""
+    partition, is_tested = found.partition, ~step.is_description & (rules.n_changes < 0)
+    # A false change could lie anywhere, so each stretch has its share of alpha.
+    share = jnp.where(
+        rules.is_dependent, (partition.following - partition.previous) / rules.length, 1
+    )
+    passes = (found.is_visible & (found.log_pvalues <= jnp.log(rules.alpha * share))).any(axis=0)
+    fails = is_tested & partition.is_change & ~passes
+    kept = partition.keeping(~weakest(fails, found.z.max(axis=0)))
+    pruned = select(kept.count > 0, step.model._replace(partition=kept), choice.null)
+
+    wanders = (2 * found.is_persistent.sum() > len(found.z)) & ~rules.is_conservative
+    turns = (
+        is_tested & ~fails.any() & wanders & (choice.descriptive.partition.count >= partition.count)
+    )
+    return _Step(
+        select(turns, choice.descriptive, pruned),
+        turns,
+        turns | step.is_description,
+        turns | fails.any(),
+    )
 
 
-def fit_partition(
+def fit_changes(
     costs: LineCost, unclipped: Array, shapes: Shapes, rules: Rules, most: int
 ) -> Changes:
     """The search has at most `most` candidates, and half as many changes."""
-    totals = by_column(lambda cost: cost.sums[:, 0] / jnp.sqrt(cost.noise_variance), costs)
-    choice = choose(
-        costs, candidates(totals, rules.length, rules.min_size, most), most // 2, rules, shapes
+    totals = by_column(lambda cost: cost.totals, costs)
+    positions = candidates(totals, rules.length, rules.min_size, most)
+    choice = choose(costs, positions, most // 2, rules, shapes)
+    examine = jax.jit(
+        partial(_examine, costs=costs, unclipped=unclipped, choice=choice, rules=rules)
     )
 
-    @jax.jit
-    def prune(model: Model, is_new: Array, is_description: Array, noise: ScoreNoise) -> _Round:
-        fit = with_model(costs, model.lines, model.rho * (rules.is_dependent & ~is_description))
-        profile = profile_of(fit, unclipped, model.partition, rules)
-        partition = relocated(profile, model.partition)
-        given: dict[str, Any] = {"partition": partition, "rules": rules}
-        # The noise is estimated once. Otherwise a weak change that is dropped would pass for
-        # dependence, and take the next weakest with it.
-        noise = lax.cond(
-            is_new, lambda: by_column(partial(noise_of, **given), fit, unclipped), lambda: noise
-        )
-        z = by_column(partial(z_scores, **given), fit, unclipped, noise)
-        residuals = by_column(partial(_residuals, **given), fit, choice.is_persistent)
-        is_visible = by_column(partial(_is_visible, **given), fit, residuals)
-        logs = jnp.where(is_visible, log_pvalues(z, partition, model.lines, rules), 0)
-        # A false change could lie anywhere, so each stretch has its share of alpha.
-        share = (partition.following - partition.previous) / rules.length
-        level = rules.alpha * jnp.where(rules.is_dependent, share, 1)
-        fails = partition.is_change & (logs.min(axis=0) > jnp.log(level)) & ~is_description
-        kept = partition.keeping(~weakest(fails, z.max(axis=0)))
+    def advance(state: tuple[_Step, Changes]) -> tuple[_Step, Changes]:
+        found = examine(state[0], state[1].noise)
+        return _next_step(state[0], found, choice, rules), found
 
-        all_pass = ~fails.any()
-        turns_to_description = (
-            all_pass
-            & ~(is_description | rules.is_conservative)
-            & (2 * residuals.is_persistent.sum() > len(z))
-            & (choice.descriptive.partition.count >= partition.count)
-        )
-        model = select(kept.count > 0, model._replace(partition=kept), choice.null)
-        return _Round(
-            model=select(turns_to_description, choice.descriptive, model),
-            is_new=turns_to_description,
-            is_description=is_description | turns_to_description,
-            is_done=all_pass & ~turns_to_description,
-            noise=noise,
-            profile=profile,
-            z=z,
-            residuals=residuals,
-        )
-
-    no_noise = ScoreNoise(*[jnp.zeros(len(unclipped))] * len(ScoreNoise._fields))
-    no_noise = no_noise._replace(local_variance=0 * unclipped)
-    shapes_of_round = prune.eval_shape(choice.selected, jnp.array(True), jnp.array(False), no_noise)
-    blank = jax.tree.map(jnp.zeros_like, shapes_of_round)
-    # Each round but the last two drops a change.
-    last = lax.while_loop(
-        lambda last: ~last.is_done,
-        lambda last: prune(last.model, last.is_new, last.is_description, last.noise),
-        blank._replace(model=choice.selected, is_new=jnp.array(True)),
-    )
-    partition, lines, rho = last.model.partition, last.model.lines, last.residuals.rho
-    logs = log_pvalues(last.z, partition, lines, rules)
-    # Turns were located by ordinary least squares, so their noise has all its dependence.
-    inflation = last.noise.inflation * jnp.where(last.is_description, (1 + rho) / (1 - rho), 1)
-    ends = intervals(last.profile, partition, inflation[jnp.argmin(logs, axis=0)], rules.min_size)
-    is_persistent = last.residuals.is_persistent | last.is_description
-    residuals = last.residuals._replace(is_persistent=is_persistent)
-    return Changes(partition, lines, last.z, logs, *ends, residuals, last.is_description)
+    first = _Step(choice.selected, *jnp.array([True, False, True]))
+    no_noise = ScoreNoise(*jnp.zeros((8, len(unclipped))), local_variance=0 * unclipped)
+    blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(first, no_noise))
+    _, found = lax.while_loop(lambda state: state[0].is_wanted, advance, (first, blank))
+    return found

@@ -5,19 +5,23 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from jaxcp._base.scans import running_sum, window_means
 from jaxcp._base.series import Series, centre, unit_variance
 from jaxcp._families.segments.preparation import Prepared
-from jaxcp._noise.whitening import innovations, noise_floor, with_lags
-from jaxcp._partition.lines import differences
+from jaxcp._families.segments.tuning import Rules
+from jaxcp._noise.whitening import differences, innovations, noise_floor, robust_variance, with_lags
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
+from jaxcp._ranks.splits import coefficient
 
 # Its multiples, modulo 1, are a low-discrepancy sequence: jitter without a random key.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 # Differences are clipped at this many times their mean size, so that jumps do not pass for noise.
 _LARGEST_DIFFERENCE = 4
+# Drift is the moving mean over this part of the series.
+_DRIFT_WINDOWS = 12
 
 
 class Scores(NamedTuple):
@@ -25,10 +29,11 @@ class Scores(NamedTuple):
 
     clipped: Array  # For the search.
     unclipped: Array  # For locating and testing the changes.
+    calmness: Array | float = 1.0
 
 
 def of_level(data: Prepared) -> Scores:
-    return Scores(data.scores.values[None], data.unclipped[None])
+    return Scores(data.clean.series.values[None], data.unclipped[None], data.clean.calmness[None])
 
 
 def of_distribution(data: Prepared) -> Scores:
@@ -73,13 +78,41 @@ def clipped_differences(columns: Array, series: Series) -> tuple[Array, Array]:
     return jnp.clip(steps / units, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE), units
 
 
+def without_drift(data: Prepared, rules: Rules) -> Scores:
+    """A coordinate's scores. If it is on the move most of the time, only its jumps are kept.
+
+    Levels would follow a sensor that warms up or wanders with ever more changes.
+    """
+    series, n = data.clean.series, rules.length
+    y, time, width = series.values, jnp.arange(len(series.values)), n // _DRIFT_WINDOWS
+
+    def contrast(values: Array, width: Array) -> Array:
+        before, after = window_means(
+            values, time - jnp.array([[1], [0]]) * width, time + jnp.array([[0], [1]]) * width
+        )
+        return (after - before) * ((time >= width) & (time <= n - width))
+
+    jumps = centre(contrast(y, rules.min_size), series.observed)
+    sizes, limit = jnp.abs(jumps), rules.tuning.visible_jump
+    is_peak = sizes >= lax.reduce_window(sizes, -jnp.inf, lax.max, (9,), (1,), "SAME")
+    rest = y - running_sum(jumps * (is_peak & (sizes**2 > 2 * limit**2 * robust_variance(jumps))))
+    half = jnp.minimum(jnp.minimum(time, n - 1 - time), width // 2)
+    drift = centre(window_means(rest, time - half, time + half + 1), series.observed)
+    noise = centre(rest - drift, series.observed)
+    rho = jnp.maximum(coefficient(noise, with_lags(noise)[1]), 0)
+    long_run = robust_variance(noise) * (1 + rho) / (1 - rho)
+    moves = width * contrast(rest, width) ** 2 > limit**2 * long_run
+    drift *= (2 * moves.sum() > n - 2 * width) & (width >= rules.min_size)
+    return Scores(y - drift, data.unclipped - drift, data.clean.calmness)
+
+
 def of_coordinates(levels: Scores, series: Series) -> Scores:
     """The coordinates, whitened by a one-factor model, and their first principal component.
 
     Shared noise would hide a change in one coordinate, and a small change in all shows only in
     their sum. One factor keeps the cost linear in the coordinates.
     """
-    n, both = series.length, jnp.stack(levels)
+    n, both = series.length, jnp.stack(levels[:2])
     standardised = jax.vmap(lambda row: unit_variance(centre(row, series.observed), series))
 
     def loadings(rows: Array) -> Array:
@@ -99,4 +132,5 @@ def of_coordinates(levels: Scores, series: Series) -> Scores:
     component = loadings(both[0]) / deviations @ both
     columns = jnp.concatenate([both / units - shared, component[:, None]], axis=1)
     sizes = jnp.abs(columns[0]).max(axis=1, keepdims=True)
-    return Scores(*(columns / jnp.where(sizes > 0, sizes, 1)))
+    calmness = jnp.vstack([levels.calmness, jnp.min(levels.calmness, axis=0)])
+    return Scores(*(columns / jnp.where(sizes > 0, sizes, 1)), calmness)

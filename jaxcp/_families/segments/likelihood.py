@@ -58,3 +58,9 @@ def near_unit_root(rho: Array, rules: Rules) -> Array:
     """Whether the effective size n (1 - ρ) / (1 + ρ) is too small to tell noise from changes."""
     n, least = rules.length, rules.tuning.least_effective_size
     return rho > jnp.maximum((n - least) / (n + least), rules.tuning.least_correlation)
+
+
+def unbiased_rho(rho: Array, lines: Array, partition: Partition, rules: Rules) -> Array:
+    """Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n."""
+    rho += (parameter_count(lines, partition.count) * (1 + rho) + 2 * rho) / rules.length
+    return jnp.minimum(rho, 1 - 1 / rules.length) * rules.is_dependent

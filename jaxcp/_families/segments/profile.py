@@ -7,7 +7,7 @@ from jax import Array
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import take
 from jaxcp._families.segments.columns import by_column, universal_threshold
-from jaxcp._families.segments.likelihood import likelihood
+from jaxcp._families.segments.likelihood import Likelihood
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.whitening import innovations, noise_floor, with_lags
 from jaxcp._partition.lines import LineCost
@@ -16,7 +16,9 @@ from jaxcp._partition.partitions import Partition
 from jaxcp._partition.search import gains
 
 
-def profile_of(costs: LineCost, unclipped: Array, partition: Partition, rules: Rules) -> Profile:
+def profile_of(
+    costs: LineCost, unclipped: Array, noise: Likelihood, partition: Partition, rules: Rules
+) -> Profile:
     size, degrees = unclipped.shape[-1], rules.tuning.location_degrees
     change, is_allowed = neighbourhoods(partition, size, rules.min_size)
     position = jnp.arange(size)
@@ -30,39 +32,44 @@ def profile_of(costs: LineCost, unclipped: Array, partition: Partition, rules: R
         xy, xx = jax.ops.segment_sum(products, sides, count, indices_are_sorted=True).T
         return (xy / (xx + noise_floor())).reshape(-1, 2).mean(axis=1)
 
-    def of_column(cost: LineCost, values: Array) -> tuple[Array, Array]:
-        _, variance, _, kappa = likelihood(cost, partition, rules)
-        kappa *= cost.rho != 0
+    def of_column(cost: LineCost, values: Array, noise: Likelihood) -> tuple[Array, Array]:
+        variance, kappa = noise.variance, noise.kappa * (cost.rho != 0)
         innovation_variance = variance * (1 - cost.rho**2) * (1 - kappa**2) + noise_floor()
-        lines = [cost.lines_of(partition).of(change - side).at(cost.times) for side in (1, 0)]
+        fitted = cost.lines_of(partition)
+        lines = [fitted.of(change - side).at(cost.times) for side in (1, 0)]
         # Outliers are clipped to a band around both lines, which keeps a jump of any size.
-        limit = rules.tuning.spike_limit * jnp.sqrt(variance)
+        limit = (
+            rules.tuning.spike_limit
+            * jnp.sqrt(variance)
+            / jnp.maximum(cost.calmness, noise_floor())
+        )
         clipped = jnp.clip(values, jnp.minimum(*lines) - limit, jnp.maximum(*lines) + limit)
-        before, after = (clipped - line for line in lines)
+        before, after = ((clipped - line) * cost.calmness for line in lines)
 
         def whitened(now: Array, last: Array, second_last: Array) -> Array:
             lagged = [now, with_lags(last)[1], with_lags(second_last)[2]]
             return innovations(lagged, 2, cost.rho, kappa)
 
-        def loss(e: Array) -> Array:
-            """Student's deviance, so that one large innovation does not attract the change."""
-            return (degrees + 1) * jnp.log1p(e**2 / (degrees * innovation_variance))
+        def odds(e: Array) -> Array:
+            """Student's law, so that one large innovation does not attract the change."""
+            return 1 + e**2 / (degrees * innovation_variance)
 
         e_before, e_after = whitened(before, before, before), whitened(after, after, after)
-        log_ratios, gap = loss(e_after) - loss(e_before), e_before - e_after
-        # In skewed noise the loss centres on the mode, and would favour one line on both sides.
-        bias = mean_slopes(log_ratios - jnp.where(is_after, -1, 1) * loss(gap), gap)
+        gap = e_before - e_after
         # The first two values after a change have lags from before it.
-        at_change = loss(e_after) - loss(whitened(after, before, before))
-        second = loss(e_after) - loss(whitened(after, after, before))
-        at_change += jnp.roll(has_lags * second, -1)
+        first = odds(e_after) / odds(whitened(after, before, before))
+        second = jnp.where(has_lags, odds(e_after) / odds(whitened(after, after, before)), 1)
+        ratios = [odds(e_after) / odds(e_before), odds(gap), first * jnp.roll(second, -1)]
+        log_ratios, expected, at_change = (degrees + 1) * jnp.log(jnp.stack(ratios))
+        # In skewed noise the loss centres on the mode, and would favour one line on both sides.
+        bias = mean_slopes(log_ratios - jnp.where(is_after, -1, 1) * expected, gap)
         residuals = jnp.where(is_after, after, before)
         scores = gap * whitened(residuals, residuals, residuals) / innovation_variance
         information = gap**2 / innovation_variance
         terms = log_ratios - take(bias, change) * gap, at_change, scores, information
         return jnp.stack(terms), gains(cost, partition) / innovation_variance
 
-    terms, column_gains = by_column(of_column, costs, unclipped)
+    terms, column_gains = by_column(of_column, costs, unclipped, noise)
     if (columns := len(column_gains)) > 1:
         # Unchanged columns have fitted their noise to the present location, and would hold it.
         least = jnp.minimum(universal_threshold(columns), column_gains.max(axis=0))

@@ -10,6 +10,10 @@ from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
 
 
+def _with_interval(shifts: Values, margins: Values) -> dict[str, Values]:
+    return {"shift": shifts, "shift_low": shifts - margins, "shift_high": shifts + margins}
+
+
 @result_class
 class Segmentation(SeveralChanges):
     """The result of `segment`.
@@ -44,8 +48,10 @@ class Segmentation(SeveralChanges):
     """
 
     shifts: Values
+    _margins: Values
     levels: Values
     spreads: Values
+    periods: Values
     trend: Values
     slopes: Values
     _percents: Values
@@ -71,7 +77,10 @@ class Segmentation(SeveralChanges):
 
     def _of_changes(self) -> dict[str, Values]:
         ratios = self.spreads[..., 1:] / self.spreads[..., :-1]
-        return {"shift": self.shifts, "percent": self._percents, "ratio": ratios}
+        return _with_interval(self.shifts, self._margins) | {
+            "percent": self._percents,
+            "ratio": ratios,
+        }
 
     def _title(self) -> str:
         return "Segmentation" if self._kind == "level" else f"Segmentation by {self._kind}"
@@ -118,6 +127,7 @@ class MultivariateSegmentation(SeveralChanges):
     """
 
     shifts: Values
+    _margins: Values
     levels: Values
     spreads: Values
     moved: Values
@@ -143,7 +153,7 @@ class MultivariateSegmentation(SeveralChanges):
         return {"level": self.levels, "spread": self.spreads}
 
     def _of_changes(self) -> dict[str, Values]:
-        return {"shift": self.shifts, "moved": self.moved}
+        return _with_interval(self.shifts, self._margins) | {"moved": self.moved}
 
     def changes(self) -> Frame:
         """A pandas DataFrame with a row for each change of each series, as `Segmentation` has.

@@ -13,17 +13,23 @@ from jaxcp._base.types import Values
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.columns import by_column, column_weights
-from jaxcp._families.segments.description import bends, levels_at, spreads
-from jaxcp._families.segments.evidence import noise_of, z_scores
-from jaxcp._families.segments.fit import Changes, fit_partition
-from jaxcp._families.segments.preparation import Prepared, prepare, prepare_seasonal
+from jaxcp._families.segments.description import (
+    bends,
+    date_intervals,
+    jump_errors,
+    levels_at,
+    margins,
+    spreads,
+)
+from jaxcp._families.segments.fit import Changes, fit_changes
+from jaxcp._families.segments.likelihood import likelihood, unbiased_rho
+from jaxcp._families.segments.preparation import Prepared, named_cycles, prepare, prepare_seasonal
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
 from jaxcp._partition.lines import LineCost, cost_of
 from jaxcp._partition.selection import strongest
-from jaxcp._seasons.cycles import named_cycles
 
 # The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)
@@ -35,12 +41,13 @@ class Options(NamedTuple):
     is_dependent: Values
     is_conservative: Values
     max_changes: Values
+    n_changes: Values
     tuning: Tuning
 
     def rules(self, length: Array) -> Rules:
         min_size = jnp.clip(length // 8, *self.min_sizes).astype(jnp.int32)
         assumptions = self.is_dependent, self.is_conservative
-        return Rules(length, self.alpha, min_size, *assumptions, self.tuning)
+        return Rules(length, self.alpha, min_size, *assumptions, self.n_changes, self.tuning)
 
 
 def _candidates(capacity: int) -> int:
@@ -51,16 +58,17 @@ def _levels_only() -> Shapes:
     return Shapes(levels=jnp.array(True), lines=jnp.array(False))
 
 
-def _costs(columns: Array, series: Series) -> LineCost:
-    return by_column(lambda column: cost_of(series._replace(values=column)), columns)
-
-
 def _fit(
     scores: kinds.Scores, series: Series, shapes: Shapes, rules: Rules, capacity: int
 ) -> Changes:
     weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
-    costs = _costs(scores.clipped, series)._replace(weight=weights)
-    return fit_partition(costs, scores.unclipped, shapes, rules, _candidates(capacity))
+    calmness = jnp.broadcast_to(scores.calmness * series.observed, scores.clipped.shape)
+    costs = by_column(
+        lambda y, each: cost_of(series._replace(values=y), each), scores.clipped, calmness
+    )
+    return fit_changes(
+        costs._replace(weight=weights), scores.unclipped, shapes, rules, _candidates(capacity)
+    )
 
 
 def _residuals(data: Prepared, cost: LineCost, fit: Changes) -> Array:
@@ -78,12 +86,13 @@ def _fit_spread(
 
     def fit_next(state: tuple[kinds.Scores, Shapes], _: None) -> tuple[Any, tuple[Changes, Array]]:
         fit = _fit(state[0], series, state[1], rules, capacity)
-        parts, rho = fit.partition.parts(len(cost.times)), fit.residuals.rho[0]
+        parts, rho = fit.partition.parts(len(cost.times)), fit.rho[0]
         residuals = _residuals(data, cost, fit)
         errors = innovations(with_lags(residuals), usable_lags(parts), rho)
         # Near a unit root only the innovations have a spread.
-        noise = jnp.where(fit.residuals.is_persistent[0], errors, residuals)
-        return (kinds.of_spread(errors, series, data.unit), _levels_only()), (fit, noise)
+        noise = jnp.where(fit.is_persistent[0], errors, residuals)
+        sizes = kinds.of_spread(errors, series, data.clean.unit)
+        return (sizes._replace(calmness=jnp.ones_like(sizes.clipped)), _levels_only()), (fit, noise)
 
     fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), length=2)[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
@@ -92,15 +101,16 @@ def _fit_spread(
 def _status(
     series: Series, fit: Changes, reported: Array, options: Options, capacity: int
 ) -> Array:
-    is_exact = (fit.residuals.variance <= 2 * noise_floor()).all()
+    is_exact = (fit.variance <= 2 * noise_floor()).all()
     is_full = fit.partition.count >= _candidates(capacity) // 2
     return flags(
-        too_short=series.length < jnp.maximum(2 * options.min_sizes[0], SHORTEST),
+        too_short=(series.length < jnp.maximum(2 * options.min_sizes[0], SHORTEST))
+        | (fit.partition.count < options.n_changes),
         constant=is_constant(series),
         bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
         separated=is_exact & (fit.partition.count > 0),
-        persistent=fit.residuals.is_persistent.any() & ~is_exact,
-        max_changes=(reported >= options.max_changes) | is_full,
+        persistent=fit.is_persistent.any() & ~is_exact,
+        max_changes=((reported >= options.max_changes) | is_full) & (options.n_changes < 0),
     )
 
 
@@ -112,14 +122,24 @@ def find_changes(
     shapes: Shapes,
     min_shift: Array,
     is_relative: Array,
-    seeks_seasons: bool,
+    seeks_seasons: Array,
+    least_length: Array,
     capacity: int,
     **calendar: Array,
 ) -> Segmentation:
-    """The result's arrays hold `capacity` changes."""
+    """The result's arrays hold `capacity` changes. A series under `least_length` had gaps."""
+    has_gaps, sizes = series.length < least_length[0], jnp.abs(series.values + series.baseline)
+    # Values that differ only by their rounding are equal.
+    is_flat = jnp.all(
+        jnp.abs(series.values - series.values[0]) <= 2 * series.epsilon * sizes,
+        where=series.observed,
+    )
+    series = series._replace(
+        values=jnp.where(series.observed & (has_gaps | is_flat), series.values[0], series.values)
+    )
     rules = options.rules(series.length)
     data = prepare_seasonal(series, named_cycles(series, calendar), seeks_seasons, rules)
-    cost = cost_of(data.scores)
+    cost = cost_of(data.clean.series, data.clean.calmness)
     if kind == "spread":
         fit, noise = _fit_spread(data, cost, series, shapes, rules, capacity)
     else:
@@ -127,31 +147,42 @@ def find_changes(
         fit = _fit(scores, series, shapes, rules, capacity)
         noise = _residuals(data, cost, fit)
     cost, fitted = cost._replace(lines=fit.lines), fit.partition
-    is_walk = fit.residuals.is_persistent[0] & ~fit.is_description & (kind == "level")
-    shifts = data.unit * cost._replace(rho=is_walk * fit.residuals.rho[0]).jumps(fitted)
+    is_walk = fit.is_persistent[0] & ~fit.is_description & (kind == "level")
+    shifts = data.clean.unit * cost._replace(rho=is_walk * fit.rho[0]).jumps(fitted)
+    jumps, slopes = jump_errors(cost, fitted, fit.rho[0], fit.noise.kappa[0])
+    # A walk's jump is known to within one innovation.
+    jumps = jnp.where(is_walk, fit.noise.unit[0] ** 2, jumps)
 
     before = jnp.roll(levels_at(data, cost, fitted, fitted.following), 1)
-    # A level that is zero to rounding, or changes sign, has no percentage.
-    is_zero = jnp.abs(before) <= data.unit * jnp.sqrt(noise_floor())
-    has_percent = ~is_zero & (shifts / before > -1 - jnp.sqrt(noise_floor()))
+    # A level that is zero to rounding has no percentage, and nor has a series with both signs.
+    ends = levels_at(data, cost, fitted, jnp.stack([fitted.bounds, fitted.following - 1]))
+    ends, rounding = (
+        jnp.where(fitted.bounds < fitted.following, ends, 0),
+        data.clean.unit * jnp.sqrt(noise_floor()),
+    )
+    has_percent = (jnp.abs(before) > rounding) & (
+        (ends.min() > -rounding) | (ends.max() < rounding)
+    )
     percents = jnp.where(has_percent, 100 * shifts / jnp.abs(before), jnp.nan)
     least = min_shift * jnp.where(is_relative, has_percent * jnp.abs(before), 1)
-    is_eligible = (jnp.abs(shifts) >= least) | bends(cost, fit)
+    is_eligible = (jnp.abs(shifts) >= least) | bends(cost, fit, slopes)
     report = strongest(
         fit.partition, fit.log_pvalues.min(axis=0), is_eligible, options.max_changes, capacity
     )
     parts = report.partition
     return Segmentation(
-        **report.fields(fit.lows, fit.highs, fit.log_pvalues.min(axis=0)),
+        **report.fields(*date_intervals(fit, rules), fit.log_pvalues.min(axis=0)),
         shifts=report.of_changes(shifts),
+        _margins=report.of_changes(data.clean.unit * margins(jumps, fit.noise.degrees[0])),
+        periods=data.periods,
         trend=fit.lines,
         _kind=kind,
         levels=report.of_parts(levels_at(data, cost, parts, parts.bounds)),
-        slopes=report.of_parts(data.unit * cost.lines_of(parts).slope / series.step),
-        spreads=report.of_parts(data.unit * spreads(noise, parts)),
+        slopes=report.of_parts(data.clean.unit * cost.lines_of(parts).slope / series.step),
+        spreads=report.of_parts(data.clean.unit * spreads(noise, parts)),
         _percents=report.of_changes(percents),
         status=_status(series, fit, parts.count, options, capacity)
-        | flags(no_percent=is_relative & (fitted.is_change & ~has_percent).any()),
+        | flags(missing=has_gaps, no_percent=is_relative & (fitted.is_change & ~has_percent).any()),
     )
 
 
@@ -164,8 +195,9 @@ def find_joint_changes(
         series.values.T,
         jnp.broadcast_to(series.baseline, series.values.shape[1:]),
     )
-    unclipped = by_column(lambda each: each.unclipped, data)
-    scores = kinds.of_coordinates(kinds.Scores(data.scores.values, unclipped), rows)
+    scores = kinds.of_coordinates(
+        by_column(lambda each: kinds.without_drift(each, rules), data), rows
+    )
     fit = _fit(scores, rows, _levels_only(), rules, capacity)
     report = strongest(
         fit.partition,
@@ -176,16 +208,20 @@ def find_joint_changes(
     )
     fitted, parts = fit.partition, report.partition
 
-    def describe(data: Prepared, cost: LineCost) -> tuple[Array, ...]:
-        noise = noise_of(cost, data.unclipped, fitted, rules)
+    def describe(data: Prepared) -> tuple[Array, ...]:
+        cost, unit = cost_of(data.clean.series, data.clean.calmness), data.clean.unit
+        noise = likelihood(cost, fitted, rules)
+        rho = unbiased_rho(noise.rho, fit.lines, fitted, rules)
+        jumps, variances = cost.jumps(fitted), jump_errors(cost, fitted, rho, 0 * rho)[0]
         return (
-            z_scores(cost, data.unclipped, noise, fitted, rules),
-            data.unit * cost.jumps(fitted),
+            jnp.abs(jumps) / jnp.sqrt(variances + noise_floor()),
+            unit * jumps,
+            unit * margins(variances, fit.noise.degrees.min()),
             levels_at(data, cost, parts, parts.bounds),
-            data.unit * spreads(_residuals(data, cost, fit), parts),
+            unit * spreads(_residuals(data, cost, fit), parts),
         )
 
-    z, shifts, levels, deviations = by_column(describe, data, _costs(data.scores.values, rows))
+    z, shifts, half_widths, levels, deviations = by_column(describe, data)
 
     def is_significant(z: Array) -> Array:
         return log_ndtr(-z) <= jnp.log(rules.alpha / (2 * len(z)))
@@ -194,8 +230,9 @@ def find_joint_changes(
     moved = is_significant(z)
     moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.z[:-1]))
     return MultivariateSegmentation(
-        **report.fields(fit.lows, fit.highs, fit.log_pvalues.min(axis=0)),
+        **report.fields(*date_intervals(fit, rules), fit.log_pvalues.min(axis=0)),
         shifts=report.of_changes(shifts.T),
+        _margins=report.of_changes(half_widths.T),
         moved=report.of_changes(moved.T, False),
         levels=report.of_parts(levels.T),
         spreads=report.of_parts(deviations.T),

@@ -8,10 +8,10 @@ from jax import Array
 class Tuning(NamedTuple):
     # Values are clipped at this many median absolute differences from a running median: about 3σ.
     spike_limit: float = 3.0
-    # A period is tried if the differences correlate at its lag by this many standard errors,
-    period_correlation: float = 4.0
-    # or if the log variogram's dip there, times the root of the number of cycles, exceeds this.
-    period_dip: float = 0.9
+    # A stretch is loud if most steps exceed this many of the calm quarter's bends: about 3σ.
+    loud_noise: float = 2.0
+    # In half a cycle, a step must beat the season by this many variances to speak against it.
+    step_penalty: float = 4.0
     # A long period is rejected if its largest squared step exceeds this many seasonal variances.
     abrupt_cycle: float = 2.5
     # The penalty for each change's size, beside that for its location. Akaike's is 2.
@@ -47,4 +47,5 @@ class Rules(NamedTuple):
     min_size: Array
     is_dependent: Array  # False for variance="independent".
     is_conservative: Array
+    n_changes: Array  # Negative unless just so many are asked for.
     tuning: Tuning

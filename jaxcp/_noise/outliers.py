@@ -1,0 +1,116 @@
+"""Spikes, which are clipped, and stretches of loud noise, which count for less."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.series import Series, precision, standardise, take
+from jaxcp._noise.whitening import differences
+from jaxcp._ranks.ordering import sort
+
+# Quantiles of differences are taken from at most this many, to within a few percent.
+_SAMPLED = 1021
+# A stretch is loud if most of this many steps are. A jump is one loud step, and a spike two.
+_WINDOW = 9
+
+
+class Cleaned(NamedTuple):
+    series: Series  # Without spikes, less `offset` and over `unit`, as are `limit` and `drift`.
+    calmness: Array  # The calm noise over that around each value: 1 outside loud stretches.
+    limit: Array  # How far calm values may lie from their running median.
+    drift: Array  # The usual rise from one row to the next.
+    offset: Array
+    unit: Array
+
+
+def _median_of_three(a: Array, b: Array, c: Array) -> Array:
+    return jnp.clip(c, jnp.minimum(a, b), jnp.maximum(a, b))
+
+
+def running_median(series: Series, min_size: Array) -> Array:
+    """The running median of 9, 5 or 1 values: the widest that keeps a part of `min_size`."""
+
+    def window(width: int) -> list[Array]:
+        first = jnp.clip(jnp.arange(len(series.values)) - width // 2, 0, series.length - width)
+        return [take(series.values, first + offset) for offset in range(width)]
+
+    def of_five() -> Array:
+        a, b, c, d, e = window(5)
+        low = jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d))
+        return _median_of_three(low, jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d)), e)
+
+    def of_nine() -> Array:
+        values = window(9)
+        threes = [values[i : i + 3] for i in (0, 3, 6)]
+        lows = [jnp.minimum(jnp.minimum(a, b), c) for a, b, c in threes]
+        highs = [jnp.maximum(jnp.maximum(a, b), c) for a, b, c in threes]
+        return _median_of_three(
+            jnp.maximum(jnp.maximum(lows[0], lows[1]), lows[2]),
+            jnp.minimum(jnp.minimum(highs[0], highs[1]), highs[2]),
+            _median_of_three(*(_median_of_three(*three) for three in threes)),
+        )
+
+    branch = (min_size >= 3).astype(int) + (min_size >= 5)
+    return lax.switch(branch, [lambda: series.values, of_five, of_nine])
+
+
+def _moving_sum(values: Array, width: int) -> Array:
+    padded = jnp.pad(values, width // 2)
+    return sum((padded[j : j + len(values)] for j in range(1, width)), padded[: len(values)])
+
+
+def _quantile(sizes: Array, among: Array, level: float, series: Series) -> Array:
+    """Where most values are equal, the others set the scale. If all are, it is infinite."""
+    sampled, n = jnp.arange(min(len(sizes), _SAMPLED)), series.length
+    sampled = jnp.where(n > _SAMPLED, (sampled * (n / _SAMPLED)).astype(int), sampled)
+    sizes, x = take(sizes, sampled), take(series.values, sampled)
+    moves = take(among, sampled) & (sizes > 8 * series.epsilon * jnp.abs(x))
+    return take(sort(sizes, moves), (level * moves.sum()).astype(int))
+
+
+def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
+    """The mean step around each value of a loud stretch, and zero elsewhere."""
+    x, time = series.values, jnp.arange(len(rises))
+    bends = jnp.abs(differences(rises, series))
+    # What the calm quarter does over several steps counts too, or a price would be loud in a boom.
+    lag = jnp.clip(series.length // 16, 1, _WINDOW - 1)
+    slow = jnp.abs(x - 2 * take(x, time - lag) + take(x, time - 2 * lag))
+    calm = _quantile(jnp.maximum(bends, slow), series.observed & (time >= 2 * lag), 0.25, series)
+    # A steep line is not loud. The slack keeps whole numbers from tying with the limit.
+    steps = jnp.minimum(jnp.abs(rises), bends)
+    is_loud = _moving_sum(1 * (steps > 1.001 * loud_noise * calm), _WINDOW) > _WINDOW // 2
+    # A loud value that is taken for calm does far more harm than the reverse.
+    return (_moving_sum(1 * is_loud, _WINDOW // 2 + 1) > 0) * _moving_sum(steps, _WINDOW) / _WINDOW
+
+
+def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: float) -> Cleaned:
+    """A Hampel filter, which clips values to a band around their running median."""
+    x, rises = series.values, differences(series.values, series)
+    loudness = _loudness(rises, series, loud_noise)
+    is_calm = series.observed & (loudness == 0) & (jnp.arange(len(x)) > 0)
+    typical = _quantile(jnp.abs(rises), is_calm, 0.5, series)
+    drift = jnp.where(is_calm, jnp.clip(rises, -typical, typical), 0).sum() / jnp.maximum(
+        is_calm.sum(), 1
+    )
+    ratios = jnp.maximum(loudness / typical, 1)
+    # At either end of a line, the median lags by half its window.
+    band, median = (
+        spike_limit * typical * ratios + 4 * jnp.abs(drift),
+        running_median(series, min_size),
+    )
+    clipped = jnp.where(series.observed, jnp.clip(x, median - band, median + band), 0)
+
+    values, unit = standardise(series._replace(values=clipped))
+    # Smaller weights would be lost in running sums.
+    calmness = series.observed * jnp.maximum(1 / ratios, precision().eps ** 0.3)
+    values -= series.observed * (calmness**2 @ values) / jnp.maximum(calmness @ calmness, 1)
+    limit = jnp.minimum(spike_limit * typical / unit, 2)
+    return Cleaned(
+        series._replace(values=values),
+        calmness,
+        limit,
+        drift / unit,
+        clipped[0] - unit * values[0],
+        unit,
+    )

@@ -1,0 +1,149 @@
+"""One cycle's seasons, fitted in turn with a level that may drift and jump."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcp._base.scans import running_sum, window_means
+from jaxcp._base.series import Series, centre, take
+from jaxcp._noise.outliers import Cleaned
+from jaxcp._noise.whitening import differences, noise_floor
+from jaxcp._ranks.splits import coefficient, remove_line
+
+FEWEST_CYCLES = 3
+HARMONICS = 3
+_ROUNDS = 4
+# A step may exceed the limit of a jump by this many of the seasons' own, so sharp seasons can grow.
+_OWN_STEPS = 4
+# Seasons that scale with the level keep this share of it in their trough, since it is divided by.
+_LEAST_SHARE = 0.1
+
+
+class Cycle(NamedTuple):
+    seasons: Array  # Each value's entry in a table. All are -1 if there is no such cycle.
+    times: Array  # In cycles.
+
+
+class SeasonalFit(NamedTuple):
+    season: Array
+    deviations: Array  # From the moving level: the season and the noise.
+    shape: Array  # The season at the mean level.
+    scaling: Array  # The season is shape · (1 + scaling · level).
+    weights: Array  # Of the harmonics.
+    times: Array  # In cycles of the first harmonic.
+    is_table: Array
+
+
+def moving_mean(values: Array, width: Array, series: Series) -> Array:
+    """Over a window that is centred, or moved inwards at the ends."""
+    width = jnp.clip(width, 1, series.length)
+    starts = jnp.clip(jnp.arange(len(values)) - width // 2, 0, series.length - width)
+    return series.observed * window_means(values, starts, starts + width)
+
+
+def of_other_cycles(values: Array, seasons: Array, series: Series) -> Array:
+    """The leave-one-out mean of each value's season, so that noise cannot pass for a season."""
+    both = jnp.stack([values, jnp.ones_like(values)], axis=1) * series.observed[:, None]
+    sums, counts = (take(jax.ops.segment_sum(both, seasons, len(values)), seasons) - both).T
+    return series.observed * sums / jnp.maximum(counts, 1)
+
+
+def _waves(times: Array, series: Series) -> Array:
+    """Rows of cos kθ and then of sin kθ. Those past the Nyquist frequency are zero."""
+    cos, sin = jnp.cos(2 * np.pi * times), jnp.sin(2 * np.pi * times)
+    pairs = [(cos, sin)]
+    while len(pairs) < HARMONICS:
+        c, s = pairs[-1]
+        pairs.append((c * cos - s * sin, s * cos + c * sin))
+    orders, span = (
+        np.tile(np.arange(1, HARMONICS + 1), 2),
+        take(times, series.length - 1) - times[0],
+    )
+    is_seen = 2.01 * orders * span < series.length - 1
+    return jnp.stack([row for rows in zip(*pairs, strict=True) for row in rows]) * (
+        is_seen[:, None] & series.observed
+    )
+
+
+def _harmonics(
+    values: Array, fit: SeasonalFit, is_free: Array, series: Series
+) -> tuple[Array, Array, Array]:
+    """A Gauss-Newton step for the weights and, if it `is_free`, for the frequency.
+
+    Over a few cycles the columns are nearly orthogonal, so a line search replaces their inverse.
+    """
+    waves, (cosines, sines) = _waves(fit.times, series), fit.weights.reshape(2, -1)
+    rates = 2 * np.pi * np.tile(np.arange(1, HARMONICS + 1), 2) * jnp.append(sines, -cosines)
+    columns = jnp.vstack([waves, is_free * fit.times * (rates @ waves)])
+    rest = values - fit.weights @ waves
+    step = jax.vmap(coefficient, (None, 0))(rest, columns)
+    size = coefficient(rest, direction := step @ columns)
+    smooth = values - rest + size * direction
+    return smooth, fit.weights + size * step[:-1], fit.times * (1 + size * step[-1])
+
+
+def _amplitude(fit: SeasonalFit, shape: Array, ridge: Array, width: Array, series: Series) -> Array:
+    """A local ridge regression of the deviations on a shape, shrunk towards 1."""
+    both = jnp.stack([shape * fit.deviations, shape**2])
+    products, squares = jax.vmap(lambda each: moving_mean(each, width, series))(both)
+    return (products + ridge + noise_floor()) / (squares + ridge + noise_floor())
+
+
+def without_jumps(rest: Array, season: Array, data: Cleaned) -> Array:
+    """The steps of what the seasons leave, in units of the calm noise, and zero at a jump."""
+    series = data.series
+    steps = differences(jnp.stack([rest - data.drift * series.rows, season]), series)
+    rises = steps[0] * data.calmness
+    return jnp.where(jnp.abs(rises) > 2 * data.limit + _OWN_STEPS * jnp.abs(steps[1]), 0, rises)
+
+
+def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Array) -> SeasonalFit:
+    """A table of means or a few harmonics, whichever predicts better, around a moving level.
+
+    `steps` are the values' own, with jumps clipped, and `width` is the values in a cycle.
+    """
+    series, y, n = data.series, data.series.values, data.series.length
+    middle = (cycle.times[0] + take(cycle.times, n - 1)) / 2
+    log_n, cycles = jnp.log(n.astype(float)), n / width
+
+    def improve(index: Array, fit: SeasonalFit) -> SeasonalFit:
+        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.season, data))
+        rest = remove_line(centre(running_sum(rises), series.observed), series)
+        smooth = jax.vmap(lambda each: moving_mean(each, width, series))
+        level, moving = smooth(jnp.stack([y - fit.season, rest]))
+        rest -= moving
+        fit = fit._replace(deviations=fit.season + rest)
+
+        amplitude = 1 + fit.scaling * level
+        target = fit.shape + rest * amplitude / jnp.mean(amplitude**2, where=series.observed)
+        table = of_other_cycles(target, cycle.seasons, series)
+        wave, weights, times = _harmonics(target, fit, is_free, series)
+        # Leaving one out charges the table for its parameters, and Akaike's penalty the harmonics.
+        errors = ((target - jnp.stack([table, wave])) ** 2).sum(axis=1)
+        is_table = errors[0] < errors[1] * (1 + 4 * HARMONICS / n)
+        shape = jnp.where(is_table, table, wave)
+
+        # The amplitude follows the level if that explains it, with a value for each cycle.
+        sizes = centre(_amplitude(fit, shape, 0 * y[0], width, series), series.observed)
+        level = centre(level, series.observed)
+        scaling = coefficient(sizes, level)
+        explained = scaling * coefficient(level, sizes)
+        scaling *= (cycles - 2) * explained > 2 * log_n * (1 - explained)
+        share = jnp.maximum(1 + scaling * shape, _LEAST_SHARE)
+        season = shape * (1 + scaling * (y - shape) / share)
+        return SeasonalFit(season, fit.deviations, shape, scaling, weights, times, is_table)
+
+    zeros, weights = jnp.zeros_like(y), jnp.zeros(2 * HARMONICS)
+    start = SeasonalFit(
+        zeros, zeros, zeros, zeros[0], weights, cycle.times - middle, jnp.array(False)
+    )
+    return lax.fori_loop(0, _ROUNDS, improve, start)
+
+
+def with_drift(fit: SeasonalFit, width: Array, series: Series) -> Array:
+    """The season with an amplitude that may drift from one cycle to the third."""
+    variance = ((fit.deviations - fit.season) ** 2).sum() / series.length
+    return fit.season * _amplitude(fit, fit.season, variance, FEWEST_CYCLES * width, series)
