@@ -76,7 +76,8 @@ def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
     # What the calm quarter does over several steps counts too, or a price would be loud in a boom.
     lag = jnp.clip(series.length // 16, 1, _WINDOW - 1)
     slow = jnp.abs(x - 2 * take(x, time - lag) + take(x, time - 2 * lag))
-    calm = _quantile(jnp.maximum(bends, slow), series.observed & (time >= 2 * lag), 0.25, series)
+    local = _moving_sum(jnp.maximum(bends, slow), _WINDOW) / _WINDOW
+    calm = _quantile(local, series.observed & (time >= 2 * lag), 0.25, series)
     # A steep line is not loud. The slack keeps whole numbers from tying with the limit.
     steps = jnp.minimum(jnp.abs(rises), bends)
     is_loud = _moving_sum(1 * (steps > 1.001 * loud_noise * calm), _WINDOW) > _WINDOW // 2

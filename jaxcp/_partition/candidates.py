@@ -17,7 +17,9 @@ _GRADES = 10_007.3
 _WIDENING = 4
 
 
-def candidates(totals: Array, n: Array, min_size: Array, most: int) -> Array:
+def candidates(
+    totals: Array, n: Array, min_size: Array, most: int, calmness: Array | None = None
+) -> Array:
     """0, at most `most` positions where a moving-sum contrast peaks, and then the length repeated.
 
     Each row of `totals` is 0 and the running sums of some scores, in units of their noise. The
@@ -31,15 +33,15 @@ def candidates(totals: Array, n: Array, min_size: Array, most: int) -> Array:
     fits = (position >= widths) & (position <= n - widths)
     fits &= (widths == min_size) | (widths * _wanted(n, most) <= 2 * n)
 
-    def of_row(row: Array) -> Array:
+    def of_row(row: Array, calm: Array) -> Array:
         contrasts = (take(row, position + widths) - 2 * row[:-1] + take(row, position - widths)).T
-        # Uncentred, a drop within a steep rise would be the least. A huge jump must not centre them.
-        rough = jnp.abs(centre(contrasts, fits.T))
-        is_usual = fits.T & (rough <= 3 * rough.sum(axis=0) / n + slack)
+        # Uncentred, a drop within a steep rise would be the least. Huge jumps are left out.
+        rough = jnp.abs(centre(contrasts, among := (fits & (calm == 1)).T))
+        is_usual = among & (rough <= 3 * rough.sum(axis=0) / n + slack)
         usual = jnp.where(is_usual, contrasts, 0).sum(axis=0) / jnp.maximum(is_usual.sum(axis=0), 1)
-        return fits * (contrasts - usual).T / jnp.sqrt(widths)
+        return fits * calm * (contrasts - usual).T / jnp.sqrt(widths)
 
-    each = jax.vmap(of_row)(totals)
+    each = jax.vmap(of_row)(totals, jnp.ones_like(totals[:, 1:]) if calmness is None else calmness)
     rises, falls = each.max(axis=(0, 1)), -each.min(axis=(0, 1))
     narrow = jnp.abs(each[:, 0]).max(axis=0)
     return peaks(narrow, slack, n, min_size, most, jnp.stack([rises, falls]))

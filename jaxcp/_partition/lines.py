@@ -2,7 +2,7 @@
 
 It is the sum of squared innovations of AR(1) noise that restarts in each stretch. With c = 1 - ρ
 and residuals r, that is c² Σ r² + ρ Σ (Δr)² + ρ c (r_first² + r_last²). It is ordinary least
-squares at ρ = 0, and fits a random walk's drift at ρ = 1. Values in loud stretches have smaller weights.
+squares at ρ = 0, and fits a random walk's drift at ρ = 1. Loud values have smaller weights.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Edge(NamedTuple):
     """A boundary between two values, with the sufficient statistics up to it."""
 
     position: Array  # The number of values before it.
-    sums: Array  # Their weighted sums of y, t y, y², 1, t and t², along a first axis.
+    sums: Array  # Their weighted sums of y, t y, y², 1, t, t², Δy and Δt, along a first axis.
     y_before: Array
     y_after: Array
     t_before: Array
@@ -74,11 +74,18 @@ class LineCost(NamedTuple):
     def fit(self, start: Edge, stop: Edge) -> tuple[Line, Array]:
         """A stretch's line, and its saving: how much the line and the restart lower the cost."""
         rho, c = self.rho, 1 - self.rho
-        sum_y, sum_ty, _, count, sum_t, sum_tt = stop.sums - start.sums
+        sum_y, sum_ty, _, count, sum_t, sum_tt, rise, run = stop.sums - start.sums
         y_first, y_last = start.y_after, stop.y_before
         t_first, t_last = start.t_after, stop.t_before
         w_first, w_last = start.w_after, stop.w_before
         span, w_both = t_last - t_first, jnp.minimum(w_first, w_last)
+        # The step into the stretch is no part of it.
+        step, wait, w_step = (
+            y_first - start.y_before,
+            t_first - start.t_before,
+            jnp.minimum(start.w_before, w_first),
+        )
+        rise, run = rise - w_step * step, run - w_step * wait
         count = jnp.maximum(count, jnp.maximum(w_first, w_last) + precision().eps)
         weight = c * count + rho * (w_first + w_last) + precision().tiny
         level = (c * sum_y + rho * (w_first * y_first + w_last * y_last)) / weight
@@ -89,14 +96,12 @@ class LineCost(NamedTuple):
         squares = jnp.where(self.is_plain, count * span * (span + 2) / 12, squares)
         first, last = t_first - centre, t_last - centre
         # On uneven times a difference has a variance in proportion to its duration.
-        cross = c * c * (sum_ty - centre * sum_y) + rho * w_both * (y_last - y_first)
+        cross = c * c * (sum_ty - centre * sum_y) + rho * rise
         cross += rho * c * (w_first * first * y_first + w_last * last * y_last)
-        norm = c * c * squares + rho * (w_both * span + c * (w_first * first**2 + w_last * last**2))
+        norm = c * c * squares + rho * (run + c * (w_first * first**2 + w_last * last**2))
         slope = jnp.where(self.lines & (norm > 0) & (span > 0), cross / norm, 0)
-        across = (y_first - start.y_before) ** 2 / jnp.maximum(t_first - start.t_before, 1)
-        restart = jnp.minimum(start.w_before, w_first) * across - c * (
-            w_first * y_first**2 + w_last * y_last**2
-        )
+        across = w_step * step**2 / jnp.maximum(wait, 1)
+        restart = across - c * (w_first * y_first**2 + w_last * y_last**2)
         return Line(centre, level, slope), c * weight * level**2 + slope * cross + rho * restart
 
     def saving(self, start: Array, stop: Array) -> Array:
@@ -138,7 +143,8 @@ def cost_of(scores: Series, calmness: Array) -> LineCost:
     for lag in LAGS:
         y_then, t_then, w_then = (jnp.pad(v[:-lag], (lag, 0)) for v in (y, t, w))
         dy, dt, both = y - y_then, t - t_then, jnp.minimum(w, w_then)
+        terms += [both * dy, both * dt] * (lag == 1)
         terms += [both * dy * dy, both * dy * dt, both * dt * dt]
     sums = running_sum(jnp.pad(jnp.stack(terms, axis=1), ((1, 0), (0, 0))))
     is_plain = jnp.all((w == 1) & (t - t[0] == jnp.arange(len(t))), where=scores.observed)
-    return LineCost(scores, times, calmness, is_plain, sums[:, :6], sums[:, 6:])
+    return LineCost(scores, times, calmness, is_plain, sums[:, :8], sums[:, 8:])

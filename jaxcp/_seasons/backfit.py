@@ -85,11 +85,16 @@ def _harmonics(
     return smooth, fit.weights + size * step[:-1], fit.times * (1 + size * step[-1])
 
 
-def _amplitude(fit: SeasonalFit, shape: Array, ridge: Array, width: Array, series: Series) -> Array:
-    """A local ridge regression of the deviations on a shape, shrunk towards 1."""
-    both = jnp.stack([shape * fit.deviations, shape**2])
-    products, squares = jax.vmap(lambda each: moving_mean(each, width, series))(both)
-    return (products + ridge + noise_floor()) / (squares + ridge + noise_floor())
+def _scaled(shape: Array, scaling: Array, y: Array) -> Array:
+    """The season in y = level + shape · (1 + scaling · level), which jumps when the level does."""
+    return shape * (1 + scaling * (y - shape) / jnp.maximum(1 + scaling * shape, _LEAST_SHARE))
+
+
+def _local_slope(y: Array, x: Array, ridge: Array | float, width: Array, series: Series) -> Array:
+    products, squares = jax.vmap(lambda each: moving_mean(each, width, series))(
+        jnp.stack([x * y, x**2])
+    )
+    return products / (squares + ridge + noise_floor())
 
 
 def without_jumps(rest: Array, season: Array, data: Cleaned) -> Array:
@@ -110,15 +115,14 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
     log_n, cycles = jnp.log(n.astype(float)), n / width
 
     def improve(index: Array, fit: SeasonalFit) -> SeasonalFit:
-        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.season, data))
+        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.shape, data))
         rest = remove_line(centre(running_sum(rises), series.observed), series)
         smooth = jax.vmap(lambda each: moving_mean(each, width, series))
         level, moving = smooth(jnp.stack([y - fit.season, rest]))
-        rest -= moving
+        level, rest = centre(level, series.observed), rest - moving
         fit = fit._replace(deviations=fit.season + rest)
 
-        amplitude = 1 + fit.scaling * level
-        target = fit.shape + rest * amplitude / jnp.mean(amplitude**2, where=series.observed)
+        target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)
         table = of_other_cycles(target, cycle.seasons, series)
         wave, weights, times = _harmonics(target, fit, is_free, series)
         # Leaving one out charges the table for its parameters, and Akaike's penalty the harmonics.
@@ -127,14 +131,17 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
         shape = jnp.where(is_table, table, wave)
 
         # The amplitude follows the level if that explains it, with a value for each cycle.
-        sizes = centre(_amplitude(fit, shape, 0 * y[0], width, series), series.observed)
-        level = centre(level, series.observed)
-        scaling = coefficient(sizes, level)
-        explained = scaling * coefficient(level, sizes)
-        scaling *= (cycles - 2) * explained > 2 * log_n * (1 - explained)
-        share = jnp.maximum(1 + scaling * shape, _LEAST_SHARE)
-        season = shape * (1 + scaling * (y - shape) / share)
-        return SeasonalFit(season, fit.deviations, shape, scaling, weights, times, is_table)
+        left = fit.deviations - _scaled(shape, fit.scaling, y)
+        sizes = 1 + fit.scaling * level + _local_slope(left, shape, 0, width, series)
+        mean, sizes = jnp.mean(sizes, where=series.observed), centre(sizes, series.observed)
+        slope = coefficient(sizes, level)
+        explained = slope * coefficient(level, sizes)
+        scales = ((cycles - 2) * explained > 2 * log_n * (1 - explained)) & (mean > _LEAST_SHARE)
+        mean = jnp.where(scales, mean, 1)
+        shape, scaling, weights = mean * shape, scales * slope / mean, mean * weights
+        return SeasonalFit(
+            _scaled(shape, scaling, y), fit.deviations, shape, scaling, weights, times, is_table
+        )
 
     zeros, weights = jnp.zeros_like(y), jnp.zeros(2 * HARMONICS)
     start = SeasonalFit(
@@ -145,5 +152,6 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
 
 def with_drift(fit: SeasonalFit, width: Array, series: Series) -> Array:
     """The season with an amplitude that may drift from one cycle to the third."""
-    variance = ((fit.deviations - fit.season) ** 2).sum() / series.length
-    return fit.season * _amplitude(fit, fit.season, variance, FEWEST_CYCLES * width, series)
+    left = fit.deviations - fit.season
+    ridge = left @ left / series.length
+    return fit.season * (1 + _local_slope(left, fit.season, ridge, FEWEST_CYCLES * width, series))

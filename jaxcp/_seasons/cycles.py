@@ -66,11 +66,10 @@ def likely_cycle(steps: Array, series: Series) -> tuple[Array, Array]:
     return period, jnp.where(is_line, frequency, 1 / jnp.maximum(period, 1))
 
 
-def _largest_step(series: Series, seasons: Array) -> Array:
+def _largest_step(values: Array, seasons: Array, series: Series) -> Array:
     """Its square, without the noise: from products of the same step in different cycles."""
-    steps = centre(differences(series.values, series), series.observed)
-    products = steps * of_other_cycles(steps, seasons, series)
-    return of_other_cycles(products, seasons, series).max()
+    steps = centre(differences(values, series), series.observed)
+    return of_other_cycles(steps * of_other_cycles(steps, seasons, series), seasons, series).max()
 
 
 def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array:
@@ -120,7 +119,7 @@ def next_season(
         variance = (fit.season**2).sum() / n
         slope = coefficient(series.values, centred_times(series))
         is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
-        is_abrupt = _largest_step(series, cycle.seasons) > abrupt_cycle * variance
+        is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
         is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
         is_run |= _steps_fit_better(fit, series, step_penalty)
         is_kept = ~seeks | (helps & (is_named | ~is_run))

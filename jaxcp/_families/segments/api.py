@@ -136,7 +136,7 @@ def segment(
     min_shift : float or str
         Smaller jumps are fitted but not reported, and parts merge across them; bends stay. It is
         in the data's unit, or a percentage of the level before, such as ``"2%"``. Where that level
-        is zero, or the levels differ in sign, the change is reported and the series is flagged `NO_PERCENT`.
+        is zero, or the levels differ in sign, the change is reported and flagged `NO_PERCENT`.
     trend : "auto" or bool
         Whether each part is a line or a level; "auto" chooses for each series.
     variance : "auto", "conservative" or "independent"

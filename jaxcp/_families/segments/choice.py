@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import select
+from jaxcp._base.series import take
 from jaxcp._base.types import Values
 from jaxcp._families.segments.columns import PooledCost, by_column, pooled
 from jaxcp._families.segments.likelihood import (
@@ -127,6 +128,31 @@ def _least(models: Model) -> Model:
     return jax.tree.map(lambda each: each[index], models)
 
 
+def _calm_evidence(costs: LineCost, levels: Model, rules: Rules) -> Array:
+    """What more levels gain over one line if each part has its own variance, up to 2 log n.
+
+    Where rare events begin, a line misses the calm part by far more than the noise there.
+    """
+    cost, parts = (
+        jax.tree.map(lambda each: each[0], with_model(costs, False, 0.0)),
+        levels.partition,
+    )
+    whole = cost._replace(lines=True).fit(
+        cost.edges(parts.bounds[0]), cost.edges(parts.bounds[-1])
+    )[0]
+    y, ty, yy, w, t, tt, *_ = (take(cost.sums, parts.following) - take(cost.sums, parts.bounds)).T
+    a, b = whole.at(0), whole.slope
+    own = cost.squares(parts.bounds, parts.following)
+    excess = yy - 2 * (a * y + b * ty) + a * a * w + 2 * a * b * t + b * b * tt - own
+    variance, rho = levels.noise.variance[0] + noise_floor(), jnp.maximum(levels.noise.rho[0], 0)
+    # A part's variance is shrunk towards the whole's, or a few equal values would be certain.
+    local = (own + rules.tuning.local_half_width * variance) / (
+        parts.sizes + rules.tuning.local_half_width
+    )
+    gain = excess @ (1 / local - 1 / variance) * (1 - rho) / (1 + rho)
+    return jnp.clip(gain, 0, 2 * jnp.log(rules.length))
+
+
 class Choice(NamedTuple):
     null: Model
     selected: Model  # By penalised likelihood. It may be the null model.
@@ -151,7 +177,11 @@ def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: S
     lines, is_walk = jnp.array([False, True, shapes.lines]), jnp.array([False, False, True])
     settings = lines, is_walk, jnp.array([shapes.levels, shapes.lines, True])
     is_persistent, found = lax.scan(search, jnp.zeros(len(costs.times), bool), settings)
-    null, changed, descriptive = map(_least, found)
+    null, descriptive = _least(found.null), _least(found.descriptive)
+    credit = null.lines * _calm_evidence(
+        costs, jax.tree.map(lambda each: each[0], found.changed), rules
+    )
+    changed = _least(found.changed._replace(criterion=found.changed.criterion.at[0].add(-credit)))
     margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
     is_changed = (changed.criterion + margin < null.criterion) | (rules.n_changes >= 0)
     return Choice(null, select(is_changed, changed, null), descriptive, is_persistent)

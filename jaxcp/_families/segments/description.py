@@ -39,10 +39,10 @@ def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
 def jump_errors(
     cost: LineCost, partition: Partition, rho: Array, kappa: Array
 ) -> tuple[Array, Array]:
-    """The variances of each change's jump and of its change in slope, with the dates taken as known.
+    """The variances of each jump and of each change in slope, with the dates taken as known.
 
-    A part of m values has a level with variance σ² / m, and a slope with 12 σ² / m³, where σ² is its
-    own long-run variance. A line's end has four times the variance of its middle.
+    A part of m values has a level with variance σ² / m, and a slope with 12 σ² / m³, where σ² is
+    its own long-run variance. A line's end has four times the variance of its middle.
     """
     m, bounds = partition.sizes.astype(float), (partition.bounds, partition.following)
     weights = jnp.diff(take(cost.sums[:, 3], jnp.stack(bounds)), axis=0)[0] + noise_floor()

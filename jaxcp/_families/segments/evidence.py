@@ -159,7 +159,7 @@ def log_pvalues(z: Array, partition: Partition, lines: Array, rules: Rules) -> A
 def is_visible(
     cost: LineCost, variance: Array, is_persistent: Array, partition: Partition, rules: Rules
 ) -> Array:
-    """Whether each change is a jump, a corner or a main turn, since enough lines follow any curve."""
+    """Whether each change is a jump, a corner or a main turn: enough lines follow any curve."""
     share, plain = rules.tuning.visible_share, cost._replace(rho=0.0)
     (starts, stops), middles = (
         (partition.bounds, partition.following),

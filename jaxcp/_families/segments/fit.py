@@ -123,7 +123,7 @@ def fit_changes(
 ) -> Changes:
     """The search has at most `most` candidates, and half as many changes."""
     totals = by_column(lambda cost: cost.totals, costs)
-    positions = candidates(totals, rules.length, rules.min_size, most)
+    positions = candidates(totals, rules.length, rules.min_size, most, costs.calmness)
     choice = choose(costs, positions, most // 2, rules, shapes)
     examine = jax.jit(
         partial(_examine, costs=costs, unclipped=unclipped, choice=choice, rules=rules)

@@ -4,20 +4,19 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from jaxcp._base.scans import running_sum, window_means
-from jaxcp._base.series import Series, centre, unit_variance
+from jaxcp._base.series import Series, centre, take, unit_variance
 from jaxcp._families.segments.preparation import Prepared
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.whitening import differences, innovations, noise_floor, robust_variance, with_lags
+from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
 from jaxcp._ranks.splits import coefficient
 
-# Its multiples, modulo 1, are a low-discrepancy sequence: jitter without a random key.
-_GOLDEN = (np.sqrt(5) - 1) / 2
 # Differences are clipped at this many times their mean size, so that jumps do not pass for noise.
 _LARGEST_DIFFERENCE = 4
 # Drift is the moving mean over this part of the series.
@@ -58,16 +57,22 @@ def of_distribution(data: Prepared) -> Scores:
 def of_spread(errors: Array, given: Series, unit: Array) -> Scores:
     """Normal scores of the absolute innovations that the changes in level leave.
 
-    On discrete data, each part's fitted level would break the ties in its own way. So the sizes are
-    jittered by the least second difference, which on continuous data is negligible.
+    On discrete data, each part's fitted level would break the ties in its own way. So each rank is
+    a mean over an interval as wide as the least second difference, which on continuous data is tiny.
     """
     x, time = given.values, jnp.arange(len(errors))
     second = jnp.abs(x - 2 * jnp.roll(x, 1) + jnp.roll(x, 2))
     is_real = given.observed & (time >= 2) & (second > 16 * given.epsilon * jnp.abs(x).max())
     spacing = jnp.min(second / unit, where=is_real, initial=1) + jnp.sqrt(noise_floor())
-    sizes = jnp.abs(jnp.abs(errors) + spacing * (time * _GOLDEN % 1 - 0.5))
-    ranks = rank(given._replace(values=sizes * given.observed))
-    scores = centre(ranks.normal_scores, given.observed)[None]
+    ordered, ends = (
+        sort(jnp.abs(errors), given.observed),
+        jnp.abs(errors) + jnp.array([[-0.5], [0.5]]) * spacing,
+    )
+    counts, totals = count_below(ordered, ends), jnp.pad(running_sum(ordered), (1, 0))
+    # The integral of the rank is Σ max(end - size, 0).
+    ranks = jnp.diff(counts * ends - take(totals, counts), axis=0)[0] / spacing
+    ranks = jnp.clip(ranks, jnp.maximum(counts[0], 0.5), jnp.minimum(counts[1], given.length - 0.5))
+    scores = centre(ndtri(ranks / given.length), given.observed)[None]
     return Scores(scores, scores)
 
 

@@ -48,7 +48,8 @@ def parameter_penalty(lines: Array, changes: Array, columns: int, rules: Rules) 
     """The penalty for the jumps and slopes of one of so many columns."""
     n, tuning = rules.length.astype(float), rules.tuning
     # A false change gains a χ² with d degrees of freedom in d columns: d, give or take √d.
-    jumps = (1 + (tuning.size_penalty - 1) / columns**0.5) * changes
+    # Held readings move in fewer and larger steps, and a false change gains one of those.
+    jumps = (1 + (tuning.size_penalty * rules.hold - 1) / columns**0.5) * changes
     slopes = tuning.slope_penalty * jnp.log(n) * lines * (changes + 1)
     small_sample = small_sample_penalty(parameter_count(lines, changes) + 2, n)
     return jumps + slopes + small_sample * rules.is_dependent

@@ -17,6 +17,8 @@ from jaxcp._seasons.cycles import next_season
 MOST_CYCLES = 4
 # Backfitting stops with an error of up to this share of the seasons' size, even without noise.
 _SEASONAL_ERROR = 1e-3
+# Readings that are held for longer are parts of their own.
+_LONGEST_HOLD = 5
 
 
 class Prepared(NamedTuple):
@@ -32,6 +34,16 @@ class Prepared(NamedTuple):
 def prepare(series: Series, rules: Rules) -> Prepared:
     clean = cleaned(series, rules.min_size, rules.tuning.spike_limit, rules.tuning.loud_noise)
     return Prepared(series, clean, jnp.full(MOST_CYCLES, jnp.nan, float))
+
+
+def hold_of(series: Series) -> Array:
+    """How much rarer it is for neighbours to differ than for values some way apart."""
+    x, time = series.values, jnp.arange(len(series.values))
+    near, far = (
+        ((x != jnp.roll(x, lag)) & series.observed & (time >= _LONGEST_HOLD)).sum()
+        for lag in (1, _LONGEST_HOLD)
+    )
+    return jnp.maximum(far / jnp.maximum(near, 1), 1)
 
 
 def _less_seasons(series: Series, seasons: Array) -> Series:

@@ -62,11 +62,12 @@ def profile_of(
         ratios = [odds(e_after) / odds(e_before), odds(gap), first * jnp.roll(second, -1)]
         log_ratios, expected, at_change = (degrees + 1) * jnp.log(jnp.stack(ratios))
         # In skewed noise the loss centres on the mode, and would favour one line on both sides.
-        bias = mean_slopes(log_ratios - jnp.where(is_after, -1, 1) * expected, gap)
+        tamed = gap / jnp.sqrt(odds(gap))
+        bias = mean_slopes(log_ratios - jnp.where(is_after, -1, 1) * expected, tamed)
         residuals = jnp.where(is_after, after, before)
         scores = gap * whitened(residuals, residuals, residuals) / innovation_variance
         information = gap**2 / innovation_variance
-        terms = log_ratios - take(bias, change) * gap, at_change, scores, information
+        terms = log_ratios - take(bias, change) * tamed, at_change, scores, information
         return jnp.stack(terms), gains(cost, partition) / innovation_variance
 
     terms, column_gains = by_column(of_column, costs, unclipped, noise)

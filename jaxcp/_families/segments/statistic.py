@@ -23,7 +23,13 @@ from jaxcp._families.segments.description import (
 )
 from jaxcp._families.segments.fit import Changes, fit_changes
 from jaxcp._families.segments.likelihood import likelihood, unbiased_rho
-from jaxcp._families.segments.preparation import Prepared, named_cycles, prepare, prepare_seasonal
+from jaxcp._families.segments.preparation import (
+    Prepared,
+    hold_of,
+    named_cycles,
+    prepare,
+    prepare_seasonal,
+)
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.model import SHORTEST
@@ -137,7 +143,7 @@ def find_changes(
     series = series._replace(
         values=jnp.where(series.observed & (has_gaps | is_flat), series.values[0], series.values)
     )
-    rules = options.rules(series.length)
+    rules = options.rules(series.length)._replace(hold=hold_of(series))
     data = prepare_seasonal(series, named_cycles(series, calendar), seeks_seasons, rules)
     cost = cost_of(data.clean.series, data.clean.calmness)
     if kind == "spread":

@@ -8,7 +8,7 @@ from jax import Array
 class Tuning(NamedTuple):
     # Values are clipped at this many median absolute differences from a running median: about 3σ.
     spike_limit: float = 3.0
-    # A stretch is loud if most steps exceed this many of the calm quarter's bends: about 3σ.
+    # A stretch is loud if most steps exceed this many of the calm quarter's bends: about 4σ.
     loud_noise: float = 2.0
     # In half a cycle, a step must beat the season by this many variances to speak against it.
     step_penalty: float = 4.0
@@ -49,3 +49,4 @@ class Rules(NamedTuple):
     is_conservative: Array
     n_changes: Array  # Negative unless just so many are asked for.
     tuning: Tuning
+    hold: Array | float = 1.0  # For how many rows a reading is repeated.
