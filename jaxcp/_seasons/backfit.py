@@ -51,7 +51,7 @@ def of_other_cycles(values: Array, seasons: Array, series: Series) -> Array:
     return series.observed * sums / jnp.maximum(counts, 1)
 
 
-def _waves(times: Array, series: Series) -> Array:
+def waves_at(times: Array, series: Series) -> Array:
     """Rows of cos kθ and then of sin kθ. Those past the Nyquist frequency are zero."""
     cos, sin = jnp.cos(2 * np.pi * times), jnp.sin(2 * np.pi * times)
     pairs = [(cos, sin)]
@@ -75,7 +75,7 @@ def _harmonics(
 
     Over a few cycles the columns are nearly orthogonal, so a line search replaces their inverse.
     """
-    waves, (cosines, sines) = _waves(fit.times, series), fit.weights.reshape(2, -1)
+    waves, (cosines, sines) = waves_at(fit.times, series), fit.weights.reshape(2, -1)
     rates = 2 * np.pi * np.tile(np.arange(1, HARMONICS + 1), 2) * jnp.append(sines, -cosines)
     columns = jnp.vstack([waves, is_free * fit.times * (rates @ waves)])
     rest = values - fit.weights @ waves

@@ -1,5 +1,7 @@
 """Finding a cycle, from the calendar or the values, and telling it from a run of changes."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
@@ -27,6 +29,12 @@ _LONGEST_ABRUPT = 24
 _STAIRS = 2
 # A spectral line is compared with at least this many Fourier frequencies on each side.
 _NEIGHBOURS = 8
+
+
+class Season(NamedTuple):
+    values: Array
+    times: Array  # In cycles.
+    period: Array  # In rows, or NaN if there is no season.
 
 
 def likely_cycle(steps: Array, series: Series) -> tuple[Array, Array]:
@@ -93,8 +101,8 @@ def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array
 
 def next_season(
     data: Cleaned, named: Cycle, seeks: Array, abrupt_cycle: float, step_penalty: float
-) -> tuple[Array, Array]:
-    """The seasons of the named cycle or else of the likeliest, and its period in rows, or NaN.
+) -> Season:
+    """The seasons of the named cycle or else of the likeliest.
 
     If it `seeks` them, they must lower an autoregression's deviance by 2 log n, beyond Akaike's
     penalty. The values must be of order one.
@@ -108,7 +116,7 @@ def next_season(
     def rows_a_cycle(times: Array) -> Array:
         return (take(rows, n - 1) - rows[0]) / (take(times, n - 1) - times[0])
 
-    def fitted() -> tuple[Array, Array]:
+    def fitted() -> Season:
         length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
         width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
         fit = backfit(data, steps, cycle, width, ~is_named)
@@ -123,8 +131,10 @@ def next_season(
         is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
         is_run |= _steps_fit_better(fit, series, step_penalty)
         is_kept = ~seeks | (helps & (is_named | ~is_run))
-        length = jnp.where(fit.is_table & ~is_named, period, rows_a_cycle(fit.times))
-        return select(is_kept, (with_drift(fit, width, series), length), none)
+        times = jnp.where(fit.is_table & ~is_named, rows / period, fit.times)
+        return select(
+            is_kept, Season(with_drift(fit, width, series), times, rows_a_cycle(times)), none
+        )
 
-    none = jnp.zeros_like(steps), jnp.array(jnp.nan, float)
+    none = Season(0 * steps, 0 * steps, jnp.array(jnp.nan, float))
     return lax.cond(is_named | (seeks & (period > 0)), fitted, lambda: none)

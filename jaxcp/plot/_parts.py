@@ -73,7 +73,11 @@ def without_long_gaps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A fit to the values, to be drawn where there are some."""
     fitted = np.broadcast_to(fitted, np.broadcast_shapes(np.shape(fitted), values.shape))
-    return _broken(times, fitted.astype(float), _is_long_gap(times, values, _WIDE_GAP))
+    seen = np.cumsum(~np.isnan(values))
+    is_within = (seen > 0) & ((seen < seen[-1:]) | ~np.isnan(values))
+    return _broken(
+        times, np.where(is_within, fitted, np.nan), _is_long_gap(times, values, _WIDE_GAP)
+    )
 
 
 def draw_series(ax: "Axes", x: Data, series: Input) -> tuple[np.ndarray, np.ndarray]:
@@ -138,4 +142,5 @@ def mark_dates(ax: "Axes", times: np.ndarray, result: SeveralChanges) -> None:
     mark_changes(ax, times, result.locations[:count].tolist())
     for low, high in zip(result.lows[:count], result.highs[:count], strict=True):
         ax.axvspan(times[low], times[high], color=canvas.CHANGE, alpha=0.15, linewidth=0)
-    canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}")
+    named = "".join(f", {flag.name}" for flag in Status(int(result.status)))
+    canvas.annotate(ax, title=f"{count} change{'' if count == 1 else 's'}{named}")

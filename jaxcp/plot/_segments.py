@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxcp._base.labels import as_text
 from jaxcp._base.types import Data
-from jaxcp._families.segments.api import segment
+from jaxcp._families.segments.api import removed_seasons, segment
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.multivariate import read_multivariate
@@ -27,14 +27,20 @@ _MOST_COORDINATES = 6
 
 
 def _draw_parts(ax: "Axes", x: Data, result: Segmentation) -> None:
-    series, steps = on_results_times(read("x", x, None), result)
+    given = read("x", x, None)
+    series, steps = on_results_times(given, result)
     values, times = draw_series(ax, x, series)
     locations = result.locations[: result.count].tolist()
+    has_seasons = result._kind in ("level", "season") and result.periods[0] > 0
+    seasons = removed_seasons(given, result._period) if has_seasons else 0 * values
     for j, (part, colour) in enumerate(parts_of(len(values), locations)):
         line = result.levels[j] + result.slopes[j] * (
             steps[part] - steps[max(part.start, result._span[0])]
         )
-        if result._kind == "level":
+        if has_seasons:
+            cycle = np.where(np.isnan(values), np.nan, seasons)[part] + line
+            ax.plot(*without_long_gaps(times[part], values[part], cycle), color=colour, lw=0.8)
+        if result._kind in ("level", "season"):
             ax.plot(*without_long_gaps(times[part], values[part], line), color=colour, lw=2.2)
         else:
             deciles = np.nanquantile(values[part], [[0.1], [0.9]])
@@ -54,7 +60,11 @@ def _draw_coordinates(ax: "Axes", x: Data, result: MultivariateSegmentation) -> 
         offset = (low + high) / (2 * unit) + row
         ax.plot(times, values[:, j] / unit - offset, color=canvas.DATA, linewidth=0.7)
         for level, (part, colour) in zip(result.levels[:, j], parts, strict=False):
-            ax.plot(times[part][[0, -1]], [level / unit - offset] * 2, color=colour, lw=2)
+            ax.plot(
+                *without_long_gaps(times[part], values[part, j], level / unit - offset),
+                color=colour,
+                lw=2,
+            )
     names = [as_text(result.coordinates[j]) for j in shown]
     ax.set_yticks(-np.arange(len(shown)), names, parse_math=False)
     mark_dates(ax, times, result)
@@ -68,8 +78,9 @@ def segments(
 ) -> "Axes":
     """A series with its changes, and the 95% interval for each date.
 
-    Each part has its level or line or, for another `kind`, its central 80%. Of several
-    coordinates, the six that moved most often are drawn, each in its own unit.
+    Each part has its level or line and the seasons that were taken out, or for the spread and the
+    distribution its central 80%. Of several coordinates, the six that moved most often are drawn,
+    each in its own unit. The title names any flags.
 
     Parameters
     ----------

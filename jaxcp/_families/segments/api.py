@@ -15,11 +15,17 @@ from jaxcp._base.checks import (
 )
 from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, Values
+from jaxcp._base.warnings import warn
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
-from jaxcp._families.segments.statistic import Options, find_changes, find_joint_changes
+from jaxcp._families.segments.statistic import (
+    Options,
+    find_changes,
+    find_joint_changes,
+    find_seasons,
+)
 from jaxcp._families.segments.tuning import Tuning
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
@@ -35,6 +41,8 @@ _AUTO_SIZES = (3, 5)
 _MOST_CHANGES, _MOST_COORDINATES = 10_000, 10_000
 # Results are computed with one of these capacities, so that values of max_changes share a program.
 _CAPACITIES = (128, 1024, _MOST_CHANGES)
+# The search for changes in the seasons tries every count up to its limit.
+_MOST_BREAKS = 100
 _TUNING = Tuning()
 # Up to this length, calls with and without gaps, times or the three calendars share a program.
 _LONGEST_SHARED, _CALENDAR_CYCLES = 2**14, 3
@@ -97,7 +105,7 @@ def _trimmed(found: Any, max_changes: int) -> Any:
 def segment(
     x: Data,
     *,
-    kind: Literal["level", "spread", "distribution"] = "level",
+    kind: Literal["level", "spread", "distribution", "season"] = "level",
     alpha: float = 0.05,
     min_size: Literal["auto"] | int = "auto",
     max_changes: int = 10,
@@ -119,9 +127,9 @@ def segment(
     ----------
     x, times, axis, nan_policy
         As in `hodges_lehmann_test`.
-    kind : "level", "spread" or "distribution"
-        What changes: the level or line; the spread, whatever the level does; or anything in the
-        distribution.
+    kind : "level", "spread", "distribution" or "season"
+        What changes: the level or line; the spread, whatever the level does; anything in the
+        distribution; or the size or timing of the strongest seasons, whatever the level does.
     alpha : float
         Bounds the chance of reporting any change in stationary noise with an effective sample size
         of 25 or more.
@@ -143,8 +151,8 @@ def segment(
         With "conservative", a unit root is noise too, so a random walk changes only where it jumps.
         "independent" assumes independent noise with one variance, and then finds smaller changes.
     period : "auto", None, int or str
-        "auto" finds the seasons, from the calendar too, and None has none. Otherwise as in
-        `deseasonalize`.
+        "auto" finds the seasons, from the calendar too, and None has none. Otherwise a number of
+        rows, or "year", "week" or "day" by the dates.
 
     Returns
     -------
@@ -157,7 +165,7 @@ def segment(
     >>> found.locations[: found.count]
     array([28])
     """
-    check_choice("kind", kind, ("level", "spread", "distribution"))
+    check_choice("kind", kind, ("level", "spread", "distribution", "season"))
     if isinstance(trend, str):
         check_choice("trend", trend, ("auto",), or_else="True, False")
     else:
@@ -173,6 +181,8 @@ def segment(
             'kind="distribution" fits no lines, so trend=True does not apply; leave it out, or use '
             'kind="level" or "spread".'
         )
+    if kind == "season" and period is None:
+        raise ValueError('kind="season" needs seasons, and period=None has none; leave period out.')
     count = -1 if n_changes is None else check_integer("n_changes", n_changes, 0, _MOST_CHANGES)
     if least and count >= 0:
         raise ValueError(
@@ -204,8 +214,28 @@ def segment(
         min_shift=np.array(least),
         is_relative=np.array(is_relative and least > 0),
         seeks_seasons=np.array(period == "auto"),
+        most_breaks=min(max_changes, _MOST_BREAKS) * (kind == "season"),
     )
-    return _trimmed(found, max_changes)
+    if (
+        kind == "season"
+        and not is_traced(found)
+        and (bare := np.sum(found.valid & np.isnan(found.periods[..., 0])))
+    ):
+        warn(f"{bare:,} series of x show no seasons, so none can change; name them with period.")
+    return dataclasses.replace(_trimmed(found, max_changes), _period=period)
+
+
+def removed_seasons(series: Input, period: Literal["auto"] | Period | None) -> np.ndarray:
+    """The seasons that `segment` takes out of one series, with its gaps omitted."""
+    arguments, options = (
+        _arguments(series, period, {}, False),
+        _settings(0.05, "auto", 1, "auto")["options"],
+    )
+    task = Task(find_seasons, "omit", along_time=tuple(arguments), differentiable=False)
+    seasons = run(
+        task, [series], arguments, options=options, seeks_seasons=np.array(period == "auto")
+    )
+    return np.ravel(seasons)[: series.length]
 
 
 def multivariate_segment(
@@ -220,15 +250,25 @@ def multivariate_segment(
 ) -> MultivariateSegmentation:
     """Find the changes in the levels of one, some or all coordinates, and name those that moved.
 
-    Units and correlations do not matter, and constant or repeated coordinates do no harm. Trends
-    and seasons are not fitted: take seasons out first, with `deseasonalize`.
+    Units and correlations do not matter, and constant or repeated coordinates do no harm. A
+    coordinate that drifts counts only where it jumps. Take seasons out first, with `deseasonalize`.
 
     Parameters
     ----------
-    x, axis, nan_policy
-        As in `multivariate_shift_test`, with at most 10,000 coordinates.
-    alpha, min_size, max_changes, variance
-        As in `segment`.
+    x : array_like
+        A row for each time and a column for each of at most 10,000 coordinates, or a batch of such.
+    alpha : float
+        Bounds the chance of reporting any change in stationary noise.
+    min_size : "auto" or int
+        The fewest observations in a part: by default 5, and down to 3 in a short series.
+    max_changes : int
+        The most changes to report. A series that reaches it is flagged `MAX_CHANGES`.
+    variance : "auto", "conservative" or "independent"
+        The noise is an autoregression; or may be a random walk too; or is independent.
+    axis : int, optional
+        The axis of time; by default the one before the coordinates.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether a time with a missing coordinate voids the series, is skipped, or is an error.
 
     Returns
     -------

@@ -43,6 +43,7 @@ class Model(NamedTuple):
 
 class BestModels(NamedTuple):
     null: Model  # Without a change.
+    single: Model  # With one.
     changed: Model  # The least penalised deviance with one change or more.
     descriptive: Model  # The least penalised share of unexplained variance.
 
@@ -96,6 +97,7 @@ def best_models(
         is_allowed = jnp.where(rules.n_changes < 0, count > 0, count == rules.n_changes)
         best = BestModels(
             select(count == 0, model, best.null),
+            select(count == 1, model, best.single),
             select(is_allowed & (criterion < best.changed.criterion), model, best.changed),
             select(describes_better, description, best.descriptive),
         )
@@ -119,7 +121,7 @@ def best_models(
     none = Model(
         jnp.array(jnp.inf), stage.partition(positions), lines, Likelihood(*jnp.zeros((4, columns)))
     )
-    start = _Search(stage, BestModels(none, none, none), jnp.zeros(columns), is_wanted)
+    start = _Search(stage, BestModels(none, none, none, none), jnp.zeros(columns), is_wanted)
     return lax.while_loop(lambda search: search.goes_on, add_change, start).best
 
 
@@ -155,6 +157,7 @@ def _calm_evidence(costs: LineCost, levels: Model, rules: Rules) -> Array:
 
 class Choice(NamedTuple):
     null: Model
+    simplest: Model  # The null model, or one step in level if that beats it.
     selected: Model  # By penalised likelihood. It may be the null model.
     descriptive: Model
     is_persistent: Array  # Whether each column is near a unit root under the null model.
@@ -177,11 +180,13 @@ def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: S
     lines, is_walk = jnp.array([False, True, shapes.lines]), jnp.array([False, False, True])
     settings = lines, is_walk, jnp.array([shapes.levels, shapes.lines, True])
     is_persistent, found = lax.scan(search, jnp.zeros(len(costs.times), bool), settings)
-    null, descriptive = _least(found.null), _least(found.descriptive)
-    credit = null.lines * _calm_evidence(
-        costs, jax.tree.map(lambda each: each[0], found.changed), rules
+    null, _, changed, descriptive = map(_least, found)
+    step, margin = (
+        jax.tree.map(lambda each: each[0], found.single),
+        2 * jnp.log(_USUAL_ALPHA / rules.alpha),
     )
-    changed = _least(found.changed._replace(criterion=found.changed.criterion.at[0].add(-credit)))
-    margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
-    is_changed = (changed.criterion + margin < null.criterion) | (rules.n_changes >= 0)
-    return Choice(null, select(is_changed, changed, null), descriptive, is_persistent)
+    step = step._replace(criterion=step.criterion - null.lines * _calm_evidence(costs, step, rules))
+    simplest = select(step.criterion + margin < null.criterion, step, null)
+    is_changed = changed.criterion < jnp.minimum(null.criterion - margin, step.criterion)
+    selected = select(is_changed | (rules.n_changes >= 0), changed, simplest)
+    return Choice(null, simplest, selected, descriptive, is_persistent)

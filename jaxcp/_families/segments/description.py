@@ -26,6 +26,21 @@ def levels_at(data: Prepared, cost: LineCost, partition: Partition, positions: A
     return data.adjusted.baseline + (data.clean.offset + data.clean.unit * fitted)
 
 
+def percent_bases(data: Prepared, cost: LineCost, partition: Partition) -> Array:
+    """The size of the level before each change: NaN if it is zero, or if levels differ in sign."""
+    starts, stops = partition.bounds, partition.following
+    levels = levels_at(data, cost, partition, jnp.stack([starts, stops - 1, stops]))
+    ends, rounding = (
+        jnp.where(starts < stops, levels[:2], 0),
+        data.clean.unit * jnp.sqrt(noise_floor()),
+    )
+    before, has_one_sign = (
+        jnp.abs(jnp.roll(levels[2], 1)),
+        (ends.min() > -rounding) | (ends.max() < rounding),
+    )
+    return jnp.where(has_one_sign & (before > rounding), before, jnp.nan)
+
+
 def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
     # Turns were located by ordinary least squares, so their noise has all its dependence.
     inflation = fit.noise.inflation * jnp.where(
@@ -52,11 +67,10 @@ def jump_errors(
     return ends + jnp.roll(ends, 1), slopes + jnp.roll(slopes, 1)
 
 
-def bends(cost: LineCost, fit: Changes, variances: Array) -> Array:
+def bends(cost: LineCost, partition: Partition, variances: Array) -> Array:
     """Whether the slope differs across each change."""
-    slopes = cost.lines_of(fit.partition).slope
-    is_clear = (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
-    return cost.lines & (is_clear | fit.is_description)
+    slopes = cost.lines_of(partition).slope
+    return (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
 
 
 def margins(variances: Array, degrees: Array) -> Array:

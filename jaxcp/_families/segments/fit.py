@@ -104,7 +104,13 @@ def _next_step(step: _Step, found: Changes, choice: Choice, rules: Rules) -> _St
     passes = (found.is_visible & (found.log_pvalues <= jnp.log(rules.alpha * share))).any(axis=0)
     fails = is_tested & partition.is_change & ~passes
     kept = partition.keeping(~weakest(fails, found.z.max(axis=0)))
-    pruned = select(kept.count > 0, step.model._replace(partition=kept), choice.null)
+    # Lines that only followed the noise may have outbid a true step.
+    is_outbid = is_tested & found.lines & (partition.count > 0) & (kept.count == 0)
+    pruned = select(
+        kept.count > 0,
+        step.model._replace(partition=kept),
+        select(is_outbid, choice.simplest, choice.null),
+    )
 
     wanders = (2 * found.is_persistent.sum() > len(found.z)) & ~rules.is_conservative
     turns = (
@@ -112,7 +118,7 @@ def _next_step(step: _Step, found: Changes, choice: Choice, rules: Rules) -> _St
     )
     return _Step(
         select(turns, choice.descriptive, pruned),
-        turns,
+        turns | is_outbid,
         turns | step.is_description,
         turns | fails.any(),
     )

@@ -58,7 +58,7 @@ def of_spread(errors: Array, given: Series, unit: Array) -> Scores:
     """Normal scores of the absolute innovations that the changes in level leave.
 
     On discrete data, each part's fitted level would break the ties in its own way. So each rank is
-    a mean over an interval as wide as the least second difference, which on continuous data is tiny.
+    a mean over an interval as wide as the least second difference: on continuous data, a tiny one.
     """
     x, time = given.values, jnp.arange(len(errors))
     second = jnp.abs(x - 2 * jnp.roll(x, 1) + jnp.roll(x, 2))

@@ -11,7 +11,7 @@ from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.outliers import Cleaned, cleaned
 from jaxcp._ranks.splits import centred_times, coefficient
 from jaxcp._seasons.backfit import Cycle
-from jaxcp._seasons.cycles import next_season
+from jaxcp._seasons.cycles import Season, next_season
 
 # A day, a week, a year, and one that no calendar names.
 MOST_CYCLES = 4
@@ -25,15 +25,21 @@ class Prepared(NamedTuple):
     adjusted: Series  # Without seasons, in the data's unit.
     clean: Cleaned  # Without spikes too.
     periods: Array  # Of the seasons, in rows, and then NaN.
+    main: Season  # The strongest of them, in the data's unit.
 
     @property
     def unclipped(self) -> Array:
         return (self.adjusted.values - self.clean.offset) / self.clean.unit
 
 
+def _without_seasons(series: Series, clean: Cleaned) -> Prepared:
+    periods, zeros = jnp.full(MOST_CYCLES, jnp.nan, float), jnp.zeros_like(series.values)
+    return Prepared(series, clean, periods, Season(zeros, zeros, periods[0]))
+
+
 def prepare(series: Series, rules: Rules) -> Prepared:
     clean = cleaned(series, rules.min_size, rules.tuning.spike_limit, rules.tuning.loud_noise)
-    return Prepared(series, clean, jnp.full(MOST_CYCLES, jnp.nan, float))
+    return _without_seasons(series, clean)
 
 
 def hold_of(series: Series) -> Array:
@@ -74,22 +80,30 @@ def prepare_seasonal(series: Series, named: Cycle, seeks: Array, rules: Rules) -
     tuning, places = rules.tuning, jnp.arange(len(named.seasons))
 
     def take_out_next(state: tuple[Prepared, Array, Array]) -> tuple[Prepared, Array, Array]:
-        (adjusted, _, periods), first, _ = state
+        (adjusted, _, periods, main), first, _ = state
         place = jnp.min(
             places, where=(places >= first) & (named.seasons[:, 0] >= 0), initial=len(places) - 1
         )
         cycle, clean = Cycle(*(take(each, place) for each in named)), prepare(adjusted, rules).clean
-        season, period = next_season(clean, cycle, seeks, tuning.abrupt_cycle, tuning.step_penalty)
+        season = next_season(clean, cycle, seeks, tuning.abrupt_cycle, tuning.step_penalty)
+        season = season._replace(values=clean.unit * season.values)
         count = jnp.isfinite(periods).sum()
-        is_found = jnp.isfinite(period) & (count < MOST_CYCLES)
-        adjusted = select(is_found, _less_seasons(adjusted, clean.unit * season), adjusted)
-        periods = jnp.where(jnp.arange(MOST_CYCLES) == count, period, periods)
-        return Prepared(adjusted, clean, periods), place + 1, is_found | (cycle.seasons[0] >= 0)
+        is_found = jnp.isfinite(season.period) & (count < MOST_CYCLES)
+        adjusted = select(is_found, _less_seasons(adjusted, season.values), adjusted)
+        periods = jnp.where(jnp.arange(MOST_CYCLES) == count, season.period, periods)
+        main = select(
+            is_found & (jnp.abs(season.values).sum() > jnp.abs(main.values).sum()), season, main
+        )
+        return (
+            Prepared(adjusted, clean, periods, main),
+            place + 1,
+            is_found | (cycle.seasons[0] >= 0),
+        )
 
     zero = series.values[0]
     blank = Cleaned(series, series.values, zero, zero, zero, zero)
     start = (
-        Prepared(series, blank, jnp.full(MOST_CYCLES, jnp.nan, float)),
+        _without_seasons(series, blank),
         places[0],
         jnp.array(True),
     )

@@ -1,13 +1,21 @@
 """The results of `segment` and `multivariate_segment`."""
 
+from types import ModuleType
 from typing import ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.labels import as_text
-from jaxcp._base.types import Frame, Index, Values
+from jaxcp._base.tracing import is_traced
+from jaxcp._base.types import Data, Frame, Index, Values
+from jaxcp._inputs.containers import read
+from jaxcp._inputs.input import Input
+from jaxcp._inputs.times import timed
 from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
+from jaxcp._time.spacing import GivenTimes
 
 
 def _with_interval(shifts: Values, margins: Values) -> dict[str, Values]:
@@ -35,7 +43,9 @@ class Segmentation(SeveralChanges):
         Each part's value at its start, its rise in a step, which is 0 for a level, and the standard
         deviation of its noise, all without seasons or spikes. The last axis has `max_changes` + 1
         places, and is NaN past the last part. With ``kind="spread"``, a `PERSISTENT` series has
-        the spreads of its innovations.
+        the spreads of its innovations. With ``kind="season"``, the spreads include the seasons.
+    periods
+        The length in rows of each cycle that was taken out, along a last axis of 4, and then NaN.
     status
         See `Status`.
 
@@ -56,6 +66,7 @@ class Segmentation(SeveralChanges):
     slopes: Values
     _percents: Values
     _kind: str = static("level")
+    _period: str | int | None = static(None)  # As it was asked for.
 
     _columns: ClassVar[tuple[str, ...]] = (
         "count",
@@ -65,12 +76,49 @@ class Segmentation(SeveralChanges):
         "pvalues",
         "trend",
     )
-    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = dict.fromkeys(
+    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = {"periods": "cycle"} | dict.fromkeys(
         ("levels", "slopes", "spreads"), "part"
     )
 
+    def fitted(self, x: Data, *, times: Data | None = None, axis: int | None = None) -> Values:
+        """Each part's level or line, without seasons, in the container of `x`.
+
+        `x`, `times` and `axis` are those that `segment` was given.
+        """
+        series, given = read("x", x, axis), self._labels.dates
+        if times is None and isinstance(given, GivenTimes) and (times := given.values) is None:
+            raise ValueError("The lines were fitted against times; pass those here too.")
+        xp, parts = self._parts_of(series)
+        elapsed = timed(series, times)[1].get("times", np.arange(series.length))
+        elapsed = xp.broadcast_to(xp.asarray(elapsed), parts.shape)
+        starts = xp.concat([self._span[..., :1], self.locations], axis=-1).clip(0)
+        origins = xp.take_along_axis(elapsed, starts, -1)
+        level, slope, origin = (
+            xp.take_along_axis(each, parts, -1) for each in (self.levels, self.slopes, origins)
+        )
+        return series.restore(level + slope * (elapsed - origin))
+
+    def corrected(self, x: Data, *, axis: int | None = None) -> Values:
+        """`x` less its jumps, so that it agrees with its last part. An invalid series is NaN."""
+        series = read("x", x, axis)
+        xp, parts = self._parts_of(series)
+        jumps = xp.concat([xp.nan_to_num(self.shifts), 0 * self.levels[..., :1]], axis=-1)
+        later = xp.cumsum(jumps[..., ::-1], axis=-1)[..., ::-1]
+        return series.restore(xp.asarray(series.values) + xp.take_along_axis(later, parts, -1))
+
+    def _parts_of(self, series: Input) -> tuple[ModuleType, Values]:
+        """The library of the arrays, and the part that holds each value."""
+        xp = jnp if isinstance(self.count, jax.Array) or is_traced(series.stored) else np
+        is_short = xp is np and np.max(self._span, initial=0) >= series.length
+        if series.batch_shape != np.shape(self.count) or is_short:
+            raise ValueError("x is not what was segmented; pass that, with the same axis.")
+        parts, time = xp.zeros((*series.batch_shape, series.length), int), np.arange(series.length)
+        for j in range(np.max(self.count, initial=0) if xp is np else self.locations.shape[-1]):
+            parts += (self.locations[..., j, None] >= 0) & (self.locations[..., j, None] <= time)
+        return xp, parts
+
     def _grid_table(self) -> dict[str, np.ndarray]:
-        return self._table("levels", "slopes", "spreads", "lows", "highs")
+        return self._table("levels", "slopes", "spreads", "lows", "highs", "periods")
 
     def _of_parts(self) -> dict[str, Values]:
         return {"level": self.levels, "slope": self.slopes, "spread": self.spreads}
@@ -89,8 +137,11 @@ class Segmentation(SeveralChanges):
         lines = [("changes", str(self.count))]
         if self._kind == "level":
             lines.append(("parts", "lines" if self.trend else "levels"))
+        periods = ", ".join(f"{each:.4g}" for each in self.periods if each > 0)
+        if periods or self._kind == "season":
+            lines.append(("periods", periods or "none found"))
         for j in range(self.count):
-            sizes = [] if self._kind == "spread" else [f"shift {self.shifts[j]:+.4g}"]
+            sizes = [] if self._kind in ("spread", "season") else [f"shift {self.shifts[j]:+.4g}"]
             if self.trend:
                 sizes.append(f"slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}")
             if self._kind != "level":
@@ -106,24 +157,34 @@ class Segmentation(SeveralChanges):
 class MultivariateSegmentation(SeveralChanges):
     """The result of `multivariate_segment`.
 
-    Attributes
-    ----------
-    count, locations, lows, highs, pvalues, status
-        As in `Segmentation`.
-    shifts, levels, spreads
-        As there, with a further last axis of coordinates.
-    moved
-        For each change and coordinate, whether its shift is significant at `alpha`, adjusted for
-        the number of coordinates. A small shift in all of them may be so in none.
+        Attributes
+        ----------
+        count, locations, lows, highs, pvalues, status
+            The number of changes, their positions, the ends of a 95% interval for each, their p-values
+            and the flags. Past `count`, positions are -1.
+        shifts, levels, spreads
+            Each change's jumps, and each part's means and standard deviations, with a further last axis
+            of coordinates.
+        moved
+            For each change and coordinate, whether its shift is significant at `alpha`, adjusted for
+            the number of coordinates. A small shift in all of them may be so in none.
 
-    Examples
-    --------
-    >>> import jaxcp
-    >>> import numpy as np
-    >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
-    >>> sensors[120:, 3] += 2
-    >>> jaxcp.multivariate_segment(sensors).changes().moved.tolist()
-    [[3]]
+        Examples
+        --------
+        >>> import jaxcp
+        >>> import jax
+    import jax.numpy as jnp
+    import numpy as np
+    from types import ModuleType
+    from jaxcp._base.tracing import is_traced
+    from jaxcp._inputs.containers import read
+    from jaxcp._inputs.input import Input
+    from jaxcp._inputs.times import timed
+    from jaxcp._time.spacing import GivenTimes
+        >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
+        >>> sensors[120:, 3] += 2
+        >>> jaxcp.multivariate_segment(sensors).changes().moved.tolist()
+        [[3]]
     """
 
     shifts: Values

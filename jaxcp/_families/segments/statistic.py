@@ -1,6 +1,6 @@
 """Several changes in one padded series: prepare, score, fit, describe."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax.scipy.special import log_ndtr
 
 from jaxcp._base.series import Series, is_constant
 from jaxcp._base.status import flags
-from jaxcp._base.types import Values
+from jaxcp._base.types import PyTree, Values
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
 from jaxcp._families.segments.columns import by_column, column_weights
@@ -19,6 +19,7 @@ from jaxcp._families.segments.description import (
     jump_errors,
     levels_at,
     margins,
+    percent_bases,
     spreads,
 )
 from jaxcp._families.segments.fit import Changes, fit_changes
@@ -31,6 +32,7 @@ from jaxcp._families.segments.preparation import (
     prepare_seasonal,
 )
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
+from jaxcp._families.segments.seasonal import fit_seasonal
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
@@ -90,8 +92,8 @@ def _fit_spread(
     The level is fitted first, and then the spread around it. One loop compiles the fit only once.
     """
 
-    def fit_next(state: tuple[kinds.Scores, Shapes], _: None) -> tuple[Any, tuple[Changes, Array]]:
-        fit = _fit(state[0], series, state[1], rules, capacity)
+    def fit_next(state: tuple[kinds.Scores, Shapes], count: Array) -> tuple[PyTree, PyTree]:
+        fit = _fit(state[0], series, state[1], rules._replace(n_changes=count), capacity)
         parts, rho = fit.partition.parts(len(cost.times)), fit.rho[0]
         residuals = _residuals(data, cost, fit)
         errors = innovations(with_lags(residuals), usable_lags(parts), rho)
@@ -100,7 +102,9 @@ def _fit_spread(
         sizes = kinds.of_spread(errors, series, data.clean.unit)
         return (sizes._replace(calmness=jnp.ones_like(sizes.clipped)), _levels_only()), (fit, noise)
 
-    fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), length=2)[1]
+    fits, noises = lax.scan(
+        fit_next, (kinds.of_level(data), shapes), jnp.array([-1, rules.n_changes])
+    )[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
 
 
@@ -111,13 +115,29 @@ def _status(
     is_full = fit.partition.count >= _candidates(capacity) // 2
     return flags(
         too_short=(series.length < jnp.maximum(2 * options.min_sizes[0], SHORTEST))
-        | (fit.partition.count < options.n_changes),
+        | (reported < options.n_changes),
         constant=is_constant(series),
         bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
         separated=is_exact & (fit.partition.count > 0),
         persistent=fit.is_persistent.any() & ~is_exact,
         max_changes=((reported >= options.max_changes) | is_full) & (options.n_changes < 0),
     )
+
+
+def _settled(series: Series, is_void: Array) -> Series:
+    """Constant if it is void, which costs little, or if its values differ only by rounding."""
+    x, slack = series.values, 2 * series.epsilon * jnp.abs(series.values + series.baseline)
+    is_flat = is_void | jnp.all(jnp.abs(x - x[0]) <= slack, where=series.observed)
+    return series._replace(values=jnp.where(series.observed & is_flat, x[0], x))
+
+
+def find_seasons(
+    series: Series, *, options: Options, seeks_seasons: Array, **calendar: Array
+) -> Array:
+    """What `find_changes` takes out, at each row of the input."""
+    rules = options.rules(series.length)
+    data = prepare_seasonal(series, named_cycles(series, calendar), seeks_seasons, rules)
+    return jnp.zeros_like(series.values).at[series.rows].add(series.values - data.adjusted.values)
 
 
 def find_changes(
@@ -131,53 +151,42 @@ def find_changes(
     seeks_seasons: Array,
     least_length: Array,
     capacity: int,
+    most_breaks: int,
     **calendar: Array,
 ) -> Segmentation:
     """The result's arrays hold `capacity` changes. A series under `least_length` had gaps."""
-    has_gaps, sizes = series.length < least_length[0], jnp.abs(series.values + series.baseline)
-    # Values that differ only by their rounding are equal.
-    is_flat = jnp.all(
-        jnp.abs(series.values - series.values[0]) <= 2 * series.epsilon * sizes,
-        where=series.observed,
-    )
-    series = series._replace(
-        values=jnp.where(series.observed & (has_gaps | is_flat), series.values[0], series.values)
-    )
+    has_gaps = series.length < least_length[0]
+    series = _settled(series, has_gaps)
     rules = options.rules(series.length)._replace(hold=hold_of(series))
     data = prepare_seasonal(series, named_cycles(series, calendar), seeks_seasons, rules)
     cost = cost_of(data.clean.series, data.clean.calmness)
     if kind == "spread":
         fit, noise = _fit_spread(data, cost, series, shapes, rules, capacity)
     else:
-        scores = kinds.of_level(data) if kind == "level" else kinds.of_distribution(data)
-        fit = _fit(scores, series, shapes, rules, capacity)
+        scores = kinds.of_distribution(data) if kind == "distribution" else kinds.of_level(data)
+        free = rules._replace(n_changes=jnp.array(-1)) if kind == "season" else rules
+        fit = _fit(scores, series, shapes, free, capacity)
         noise = _residuals(data, cost, fit)
-    cost, fitted = cost._replace(lines=fit.lines), fit.partition
+    fitted, logs, ends = fit.partition, fit.log_pvalues.min(axis=0), date_intervals(fit, rules)
+    if kind == "season":
+        noise = series.observed * (noise + data.main.values / data.clean.unit)
+        rest = series._replace(values=noise)
+        found = fit_seasonal(rest, data.main, seeks_seasons, rules, most_breaks)
+        fitted, logs, ends = found.partition, found.log_pvalues, (found.lows, found.highs)
+
+    cost = cost._replace(lines=fit.lines)
     is_walk = fit.is_persistent[0] & ~fit.is_description & (kind == "level")
     shifts = data.clean.unit * cost._replace(rho=is_walk * fit.rho[0]).jumps(fitted)
     jumps, slopes = jump_errors(cost, fitted, fit.rho[0], fit.noise.kappa[0])
     # A walk's jump is known to within one innovation.
     jumps = jnp.where(is_walk, fit.noise.unit[0] ** 2, jumps)
-
-    before = jnp.roll(levels_at(data, cost, fitted, fitted.following), 1)
-    # A level that is zero to rounding has no percentage, and nor has a series with both signs.
-    ends = levels_at(data, cost, fitted, jnp.stack([fitted.bounds, fitted.following - 1]))
-    ends, rounding = (
-        jnp.where(fitted.bounds < fitted.following, ends, 0),
-        data.clean.unit * jnp.sqrt(noise_floor()),
-    )
-    has_percent = (jnp.abs(before) > rounding) & (
-        (ends.min() > -rounding) | (ends.max() < rounding)
-    )
-    percents = jnp.where(has_percent, 100 * shifts / jnp.abs(before), jnp.nan)
-    least = min_shift * jnp.where(is_relative, has_percent * jnp.abs(before), 1)
-    is_eligible = (jnp.abs(shifts) >= least) | bends(cost, fit, slopes)
-    report = strongest(
-        fit.partition, fit.log_pvalues.min(axis=0), is_eligible, options.max_changes, capacity
-    )
-    parts = report.partition
+    bases = percent_bases(data, cost, fitted)
+    is_small = jnp.abs(shifts) < min_shift * jnp.where(is_relative, bases, 1)
+    is_eligible = ~is_small | bends(cost, fitted, slopes) | (fit.lines & fit.is_description)
+    report = strongest(fitted, logs, is_eligible, options.max_changes, capacity)
+    parts, lacks_percent = report.partition, (fitted.is_change & jnp.isnan(bases)).any()
     return Segmentation(
-        **report.fields(*date_intervals(fit, rules), fit.log_pvalues.min(axis=0)),
+        **report.fields(*ends, logs),
         shifts=report.of_changes(shifts),
         _margins=report.of_changes(data.clean.unit * margins(jumps, fit.noise.degrees[0])),
         periods=data.periods,
@@ -186,9 +195,9 @@ def find_changes(
         levels=report.of_parts(levels_at(data, cost, parts, parts.bounds)),
         slopes=report.of_parts(data.clean.unit * cost.lines_of(parts).slope / series.step),
         spreads=report.of_parts(data.clean.unit * spreads(noise, parts)),
-        _percents=report.of_changes(percents),
+        _percents=report.of_changes(100 * shifts / bases),
         status=_status(series, fit, parts.count, options, capacity)
-        | flags(missing=has_gaps, no_percent=is_relative & (fitted.is_change & ~has_percent).any()),
+        | flags(missing=has_gaps, no_percent=is_relative & lacks_percent),
     )
 
 
@@ -205,13 +214,8 @@ def find_joint_changes(
         by_column(lambda each: kinds.without_drift(each, rules), data), rows
     )
     fit = _fit(scores, rows, _levels_only(), rules, capacity)
-    report = strongest(
-        fit.partition,
-        fit.log_pvalues.min(axis=0),
-        fit.partition.is_change,
-        options.max_changes,
-        capacity,
-    )
+    logs = fit.log_pvalues.min(axis=0)
+    report = strongest(fit.partition, logs, fit.partition.is_change, options.max_changes, capacity)
     fitted, parts = fit.partition, report.partition
 
     def describe(data: Prepared) -> tuple[Array, ...]:
@@ -236,7 +240,7 @@ def find_joint_changes(
     moved = is_significant(z)
     moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.z[:-1]))
     return MultivariateSegmentation(
-        **report.fields(*date_intervals(fit, rules), fit.log_pvalues.min(axis=0)),
+        **report.fields(*date_intervals(fit, rules), logs),
         shifts=report.of_changes(shifts.T),
         _margins=report.of_changes(half_widths.T),
         moved=report.of_changes(moved.T, False),
