@@ -69,7 +69,7 @@ class LineCost(NamedTuple):
             for v in (self.series.values, self.times, self.calmness)
         )
         sums = jnp.moveaxis(take(self.sums, positions), -1, 0)
-        return Edge(positions, sums, *y, *t, w[0] ** 2, w[1] ** 2)
+        return Edge(positions, sums, y[0], y[1], t[0], t[1], w[0] ** 2, w[1] ** 2)
 
     def fit(self, start: Edge, stop: Edge) -> tuple[Line, Array]:
         """A stretch's line, and its saving: how much the line and the restart lower the cost."""

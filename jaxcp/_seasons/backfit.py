@@ -18,6 +18,8 @@ HARMONICS = 3
 _ROUNDS = 4
 # A step may exceed the limit of a jump by this many of the seasons' own, so sharp seasons can grow.
 _OWN_STEPS = 4
+# A jump is also this many times the mean step nearby: about 4σ where the noise is normal.
+_STANDS_OUT = 4
 # Seasons that scale with the level keep this share of it in their trough, since it is divided by.
 _LEAST_SHARE = 0.1
 
@@ -102,7 +104,11 @@ def without_jumps(rest: Array, season: Array, data: Cleaned) -> Array:
     series = data.series
     steps = differences(jnp.stack([rest - data.drift * series.rows, season]), series)
     rises = steps[0] * data.calmness
-    return jnp.where(jnp.abs(rises) > 2 * data.limit + _OWN_STEPS * jnp.abs(steps[1]), 0, rises)
+    sizes = jnp.abs(rises)
+    local = _STANDS_OUT * moving_mean(sizes, jnp.array(_STANDS_OUT**2 + 1), series)
+    return jnp.where(
+        sizes > jnp.maximum(2 * data.limit + _OWN_STEPS * jnp.abs(steps[1]), local), 0, rises
+    )
 
 
 def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Array) -> SeasonalFit:
@@ -125,8 +131,9 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
         target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)
         table = of_other_cycles(target, cycle.seasons, series)
         wave, weights, times = _harmonics(target, fit, is_free, series)
+        # Steps of the errors hardly show a slower cycle that is still in.
         # Leaving one out charges the table for its parameters, and Akaike's penalty the harmonics.
-        errors = ((target - jnp.stack([table, wave])) ** 2).sum(axis=1)
+        errors = (differences(target - jnp.stack([table, wave]), series) ** 2).sum(axis=1)
         is_table = errors[0] < errors[1] * (1 + 4 * HARMONICS / n)
         shape = jnp.where(is_table, table, wave)
 

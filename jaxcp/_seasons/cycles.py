@@ -25,7 +25,7 @@ from jaxcp._seasons.backfit import (
 # The hours of a day. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
 # A staircase is a sawtooth on a line that rises by √12 seasonal standard deviations in each period.
-# An abrupt cycle on a line that rises by more than this many is taken for one.
+# A cycle that jumps the way of a line that rises by more than this many is taken for one.
 _STAIRS = 2
 # A spectral line is compared with at least this many Fourier frequencies on each side.
 _NEIGHBOURS = 8
@@ -81,7 +81,7 @@ def _largest_step(values: Array, seasons: Array, series: Series) -> Array:
 
 
 def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array:
-    """Whether one step beats the season in half the stretches between a peak and a trough."""
+    """Whether a step beats the season and a line in half the stretches from peak to trough."""
     y, size = series.values, len(series.values)
     phases = 2 * fit.times - jnp.arctan2(fit.weights[HARMONICS], fit.weights[0]) / jnp.pi
     halves = (jnp.floor(phases) - jnp.floor(phases[0])).astype(int)
@@ -94,7 +94,13 @@ def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array
     k = jnp.arange(1, size + 1) - take(running_sum(sums[:, 0]) - sums[:, 0], halves)
     m, bridge = take(counts, halves), running_sum(y - take(means[:, 0], halves))
     gains = jax.ops.segment_max(bridge**2 * m / jnp.maximum(k * (m - k), 1), halves, size)
-    is_better = (counts > 1) & (total - gains < left * (1 - penalty / counts))
+    # A line takes up a slower cycle, which a step would follow.
+    left -= (
+        jax.ops.segment_sum((k - (m + 1) / 2) * rest, halves, size) ** 2
+        * 12
+        / jnp.maximum(counts**3 - counts, 1)
+    )
+    is_better = (counts > penalty) & (total - gains < left * (1 - penalty / counts))
     # In a sawtooth only every other stretch has a jump.
     return is_better.sum() >= 0.4 * (counts > 1).sum()
 
@@ -127,6 +133,7 @@ def next_season(
         variance = (fit.season**2).sum() / n
         slope = coefficient(series.values, centred_times(series))
         is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
+        is_stairs &= slope * (differences(fit.shape, series) ** 3).sum() > 0
         is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
         is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
         is_run |= _steps_fit_better(fit, series, step_penalty)

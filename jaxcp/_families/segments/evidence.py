@@ -86,7 +86,7 @@ def _sides(
         weighted = [v * w for v, w in zip(values, with_lags(cost.calmness), strict=True)]
         return innovations(weighted, lags, noise.rho, noise.kappa) / noise.unit
 
-    errors, moves = [whiten(with_lags(unclipped - fitted), order)], []
+    errors, moves = [whiten(with_lags(unclipped - fitted), order)], list[Array]()
     # Each value lies after one change and before the next. Without the first, it has both lags.
     for change, lags in ((parts, 2), (parts + 1, order)):
         line = [merged.of(change).at(t) for t in with_lags(cost.times)]

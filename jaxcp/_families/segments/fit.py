@@ -140,7 +140,7 @@ def fit_changes(
         return _next_step(state[0], found, choice, rules), found
 
     first = _Step(choice.selected, *jnp.array([True, False, True]))
-    no_noise = ScoreNoise(*jnp.zeros((8, len(unclipped))), local_variance=0 * unclipped)
+    no_noise = ScoreNoise._make([*jnp.zeros((8, len(unclipped))), 0 * unclipped])
     blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(first, no_noise))
     _, found = lax.while_loop(lambda state: state[0].is_wanted, advance, (first, blank))
     return found

@@ -138,4 +138,5 @@ def of_coordinates(levels: Scores, series: Series) -> Scores:
     columns = jnp.concatenate([both / units - shared, component[:, None]], axis=1)
     sizes = jnp.abs(columns[0]).max(axis=1, keepdims=True)
     calmness = jnp.vstack([levels.calmness, jnp.min(levels.calmness, axis=0)])
-    return Scores(*(columns / jnp.where(sizes > 0, sizes, 1)), calmness)
+    clipped, unclipped = columns / jnp.where(sizes > 0, sizes, 1)
+    return Scores(clipped, unclipped, calmness)

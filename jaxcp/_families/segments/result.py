@@ -76,9 +76,12 @@ class Segmentation(SeveralChanges):
         "pvalues",
         "trend",
     )
-    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = {"periods": "cycle"} | dict.fromkeys(
-        ("levels", "slopes", "spreads"), "part"
-    )
+    _inner_dims: ClassVar[dict[str, str | tuple[str, ...]]] = {
+        "levels": "part",
+        "slopes": "part",
+        "spreads": "part",
+        "periods": "cycle",
+    }
 
     def fitted(self, x: Data, *, times: Data | None = None, axis: int | None = None) -> Values:
         """Each part's level or line, without seasons, in the container of `x`.
