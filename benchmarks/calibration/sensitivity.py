@@ -19,6 +19,7 @@ def _batteries(count: int) -> dict[str, list]:
         return noise.ar1(count, 600, phi, df, "sensitivity")
 
     short, turns = tuple(range(40, 600, 40)), (200, 410)
+    teeth = tuple(np.cumsum([35, 52, 41, 33, 50, 44, 38, 51, 36, 47, 40, 49, 42]))
     path = ndimage.gaussian_filter1d(stairs(turns, (1, 0, -1)), 15).cumsum()
     return {
         "No change": [(x, (), 0) for x in (ar(0), ar(0.6, 3), ar(0.9), np.exp(ar(0.3)))],
@@ -31,8 +32,12 @@ def _batteries(count: int) -> dict[str, list]:
             (ar(0.3) + np.maximum(TIME - 400, 0) / 20, (400,), 40),
         ],
         "Seasons": [
-            (ar(0.3) + 4 * np.sin(TIME * np.pi / 12) + 2 * (TIME >= 250), (250,), 25),
+            (ar(0.3) + 4 * np.sin(TIME * np.pi / 11.7) + 2 * (TIME >= 250), (250,), 25),
             (ar(0.3) + TIME % 150 / 10, (150, 300, 450), 5),
+        ],
+        "Uneven": [
+            (ar(0) * stairs((400,), (1, 10)) + 2 * (TIME >= 150), (150,), 10),
+            (ar(0) + stairs(teeth, [0, 4] * 7), teeth, 3),
         ],
         "Turns": [(path + 0.5 * ar(0.98), turns, 50)],
     }

@@ -54,11 +54,16 @@ def relocated(profile: Profile, partition: Partition) -> Partition:
 
 
 def intervals(
-    profile: Profile, partition: Partition, inflation: Array, min_size: Array
+    profile: Profile,
+    partition: Partition,
+    inflation: Array,
+    min_size: Array,
+    persistence: Array | None = None,
 ) -> tuple[Array, Array]:
     """For each change, the first and last locations that a likelihood-ratio test at 5% accepts.
 
     The ratio is scaled by a sandwich estimate of its variance, so correlated columns count once.
+    `persistence` inflates that of a long sum further, but a sum of k values at most k times.
     """
     count, position = len(partition.bounds), jnp.arange(len(profile.change), dtype=jnp.int32)
 
@@ -68,8 +73,12 @@ def intervals(
     both = jnp.stack([profile.squared_scores, profile.information], axis=1)
     sums = jax.ops.segment_sum(both, profile.change, count, indices_are_sorted=True)
     scale = inflation * sums[:, 0] / (sums[:, 1] + noise_floor())
-    least = largest(profile.gains) - _DEVIANCE_95 * scale
-    is_accepted, is_allowed = profile.gains >= take(least, profile.change), profile.gains > -jnp.inf
+    slack = _DEVIANCE_95 * take(scale, profile.change)
+    if persistence is not None:
+        distances = jnp.abs(position - take(partition.bounds, profile.change))
+        slack *= jnp.minimum(take(persistence, profile.change), jnp.maximum(distances, 1))
+    is_accepted = profile.gains >= take(largest(profile.gains), profile.change) - slack
+    is_allowed = profile.gains > -jnp.inf
     chosen = jnp.stack([is_accepted, is_accepted, is_allowed, is_allowed], axis=1)
     signed = position[:, None] * jnp.array([-1, 1, -1, 1], jnp.int32)
     low, high, first, last = jnp.abs(largest(jnp.where(chosen, signed, -len(position)))).T

@@ -25,7 +25,7 @@ from jaxcp._seasons.backfit import (
 # The hours of a day. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
 # A staircase is a sawtooth on a line that rises by √12 seasonal standard deviations in each period.
-# A cycle that jumps the way of a line that rises by more than this many is taken for one.
+# An abrupt cycle on a line that rises by more than this many is taken for one.
 _STAIRS = 2
 # A spectral line is compared with at least this many Fourier frequencies on each side.
 _NEIGHBOURS = 8
@@ -106,7 +106,12 @@ def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array
 
 
 def next_season(
-    data: Cleaned, named: Cycle, seeks: Array, abrupt_cycle: float, step_penalty: float
+    data: Cleaned,
+    named: Cycle,
+    seeks: Array,
+    earlier: Array,
+    abrupt_cycle: float,
+    step_penalty: float,
 ) -> Season:
     """The seasons of the named cycle or else of the likeliest.
 
@@ -126,6 +131,7 @@ def next_season(
         length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
         width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
         fit = backfit(data, steps, cycle, width, ~is_named)
+        fit = fit._replace(season=with_drift(fit, width, series))
         both = jnp.stack([fit.deviations, fit.deviations - fit.season])
         before, after = jax.vmap(lambda each: autoregressive_deviance(each, n))(both)
         helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
@@ -133,15 +139,14 @@ def next_season(
         variance = (fit.season**2).sum() / n
         slope = coefficient(series.values, centred_times(series))
         is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
-        is_stairs &= slope * (differences(fit.shape, series) ** 3).sum() > 0
         is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
         is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
         is_run |= _steps_fit_better(fit, series, step_penalty)
         is_kept = ~seeks | (helps & (is_named | ~is_run))
         times = jnp.where(fit.is_table & ~is_named, rows / period, fit.times)
-        return select(
-            is_kept, Season(with_drift(fit, width, series), times, rows_a_cycle(times)), none
-        )
+        return select(is_kept, Season(fit.season, times, rows_a_cycle(times)), none)
 
     none = Season(0 * steps, 0 * steps, jnp.array(jnp.nan, float))
-    return lax.cond(is_named | (seeks & (period > 0)), fitted, lambda: none)
+    # A line beside a harmonic of an `earlier` period is only that cycle's slow change of shape.
+    is_new = ~(n * jnp.abs(frequency - jnp.arange(1, HARMONICS + 1)[:, None] / earlier) < 1.5).any()
+    return lax.cond(is_named | (seeks & (period > 0) & is_new), fitted, lambda: none)

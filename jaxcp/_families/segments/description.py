@@ -43,11 +43,10 @@ def percent_bases(data: Prepared, cost: LineCost, partition: Partition) -> Array
 
 def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
     # Turns were located by ordinary least squares, so their noise has all its dependence.
-    inflation = fit.noise.inflation * jnp.where(
-        fit.is_description, (1 + fit.rho) / (1 - fit.rho), 1
-    )
+    persistence = jnp.where(fit.is_description, (1 + fit.rho) / (1 - fit.rho), 1)
+    column = jnp.argmin(fit.log_pvalues, axis=0)
     return intervals(
-        fit.profile, fit.partition, inflation[jnp.argmin(fit.log_pvalues, axis=0)], rules.min_size
+        fit.profile, fit.partition, fit.noise.inflation[column], rules.min_size, persistence[column]
     )
 
 

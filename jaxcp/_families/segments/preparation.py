@@ -85,7 +85,7 @@ def prepare_seasonal(series: Series, named: Cycle, seeks: Array, rules: Rules) -
             places, where=(places >= first) & (named.seasons[:, 0] >= 0), initial=len(places) - 1
         )
         cycle, clean = Cycle(*(take(each, place) for each in named)), prepare(adjusted, rules).clean
-        season = next_season(clean, cycle, seeks, tuning.abrupt_cycle, tuning.step_penalty)
+        season = next_season(clean, cycle, seeks, periods, tuning.abrupt_cycle, tuning.step_penalty)
         season = season._replace(values=clean.unit * season.values)
         count = jnp.isfinite(periods).sum()
         is_found = jnp.isfinite(season.period) & (count < MOST_CYCLES)

@@ -160,34 +160,26 @@ class Segmentation(SeveralChanges):
 class MultivariateSegmentation(SeveralChanges):
     """The result of `multivariate_segment`.
 
-        Attributes
-        ----------
-        count, locations, lows, highs, pvalues, status
-            The number of changes, their positions, the ends of a 95% interval for each, their p-values
-            and the flags. Past `count`, positions are -1.
-        shifts, levels, spreads
-            Each change's jumps, and each part's means and standard deviations, with a further last axis
-            of coordinates.
-        moved
-            For each change and coordinate, whether its shift is significant at `alpha`, adjusted for
-            the number of coordinates. A small shift in all of them may be so in none.
+    Attributes
+    ----------
+    count, locations, lows, highs, pvalues, status
+        The number of changes, their positions, the ends of a 95% interval for each, their p-values
+        and the flags. Past `count`, positions are -1.
+    shifts, levels, spreads
+        Each change's jumps, and each part's means and standard deviations, with a further last axis
+        of coordinates.
+    moved
+        For each change and coordinate, whether its shift is significant at `alpha`, adjusted for
+        the number of coordinates. A small shift in all of them may be so in none.
 
-        Examples
-        --------
-        >>> import jaxcp
-        >>> import jax
-    import jax.numpy as jnp
-    import numpy as np
-    from types import ModuleType
-    from jaxcp._base.tracing import is_traced
-    from jaxcp._inputs.containers import read
-    from jaxcp._inputs.input import Input
-    from jaxcp._inputs.times import timed
-    from jaxcp._time.spacing import GivenTimes
-        >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
-        >>> sensors[120:, 3] += 2
-        >>> jaxcp.multivariate_segment(sensors).changes().moved.tolist()
-        [[3]]
+    Examples
+    --------
+    >>> import jaxcp
+    >>> import numpy as np
+    >>> sensors = np.random.default_rng(0).normal(size=(200, 5))
+    >>> sensors[120:, 3] += 2
+    >>> jaxcp.multivariate_segment(sensors).changes().moved.tolist()
+    [[3]]
     """
 
     shifts: Values

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from jaxcp._base.series import Series
 from jaxcp._families.segments.choice import Shapes, choose
 from jaxcp._families.segments.columns import by_column
-from jaxcp._families.segments.preparation import running_median
 from jaxcp._families.segments.tuning import Rules, Tuning
+from jaxcp._noise.outliers import running_median
 from jaxcp._partition import search
 from jaxcp._partition.candidates import candidates
 from jaxcp._partition.lines import cost_of
@@ -34,16 +34,20 @@ def padded(y, **fields):
 
 
 def rules_of(series, min_size):
-    return Rules(series.length, 0.05, min_size, jnp.array(True), jnp.array(False), Tuning())
+    return Rules(series.length, 0.05, min_size, jnp.array(True), jnp.array(False), -1, Tuning())
 
 
 def costs_of(series):
-    return by_column(lambda y: cost_of(series._replace(values=y)), series.values[None])
+    return by_column(
+        lambda y: cost_of(series._replace(values=y), 1.0 * series.observed), series.values[None]
+    )
 
 
 @jax.jit
 def gains(series, bounds, lines, rho):
-    return search.gains(cost_of(series)._replace(lines=lines, rho=rho), Partition(bounds))
+    return search.gains(
+        cost_of(series, 1.0 * series.observed)._replace(lines=lines, rho=rho), Partition(bounds)
+    )
 
 
 @given(seeds, st.booleans(), st.sampled_from([-0.5, 0.0, 0.3, 0.99]), st.booleans())
@@ -62,7 +66,9 @@ def test_a_cut_gains_what_least_squares_says(seed, lines, rho, is_even):
 def stages(series, min_size, lines):
     costs = costs_of(series)
     places = candidates(costs.sums[..., 0], series.length, min_size, 256)
-    savings = savings_between(cost_of(series)._replace(lines=lines), places, min_size)
+    savings = savings_between(
+        cost_of(series, 1.0 * series.observed)._replace(lines=lines), places, min_size
+    )
 
     def step(stage, _):
         later = next_stage(stage, savings)
@@ -110,3 +116,17 @@ def test_the_running_median(seed, sizes):
     medians = np.median(np.lib.stride_tricks.sliding_window_view(y, width), axis=1)
     found = jax.jit(running_median)(padded(y), min_size)[:25]
     np.testing.assert_array_equal(found, np.pad(medians, width // 2, "edge"))
+
+
+@jax.jit
+def weighted_squares(series, calmness, lines):
+    return cost_of(series, calmness)._replace(lines=lines).squares(jnp.array(3), jnp.array(25))
+
+
+@given(seeds, st.booleans())
+def test_loud_values_weigh_as_in_weighted_least_squares(seed, lines):
+    rng = np.random.default_rng(seed)
+    y, roots = rng.normal(size=SIZE), rng.choice([1, 0.1, 0.01], SIZE)
+    design = np.vander(np.arange(3.0, 25), 1 + lines) * roots[3:25, None]
+    expected = np.linalg.lstsq(design, (y * roots)[3:25])[1][0]
+    assert weighted_squares(padded(y), roots, lines) == pytest.approx(expected, rel=1e-6)
