@@ -36,7 +36,7 @@ def _batteries(count: int) -> dict[str, list]:
             (ar(0.3) + TIME % 150 / 10, (150, 300, 450), 5),
         ],
         "Uneven": [
-            (ar(0) * stairs((400,), (1, 10)) + 2 * (TIME >= 150), (150,), 10),
+            (ar(0) * stairs((400,), (1, 20)) + 2 * (TIME >= 150), (150,), 10),
             (ar(0) + stairs(teeth, [0, 4] * 7), teeth, 3),
         ],
         "Turns": [(path + 0.5 * ar(0.98), turns, 50)],

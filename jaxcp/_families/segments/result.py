@@ -1,7 +1,7 @@
 """The results of `segment` and `multivariate_segment`."""
 
 from types import ModuleType
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import Data, Frame, Index, Values
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
 from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
@@ -66,7 +67,7 @@ class Segmentation(SeveralChanges):
     slopes: Values
     _percents: Values
     _kind: str = static("level")
-    _period: str | int | None = static(None)  # As it was asked for.
+    _period: Literal["auto"] | Period | None = static(None)  # As it was asked for.
 
     _columns: ClassVar[tuple[str, ...]] = (
         "count",
