@@ -78,9 +78,9 @@ def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
     slow = jnp.abs(x - 2 * take(x, time - lag) + take(x, time - 2 * lag))
     local = _moving_sum(jnp.maximum(bends, slow), _WINDOW) / _WINDOW
     calm = _quantile(local, series.observed & (time >= 2 * lag), 0.25, series)
-    # A steep line is not loud. The slack keeps whole numbers from tying with the limit.
+    # A steep line is not loud. A bend is about two steps, and whole numbers must not tie.
     steps = jnp.minimum(jnp.abs(rises), bends)
-    is_loud = _moving_sum(1 * (steps > 1.001 * loud_noise * calm), _WINDOW) > _WINDOW // 2
+    is_loud = _moving_sum(1 * (steps > 0.499 * loud_noise * calm), _WINDOW) > _WINDOW // 2
     # A loud value that is taken for calm does far more harm than the reverse.
     return (_moving_sum(1 * is_loud, _WINDOW // 2 + 1) > 0) * _moving_sum(steps, _WINDOW) / _WINDOW
 
@@ -94,7 +94,9 @@ def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: flo
     drift = jnp.where(is_calm, jnp.clip(rises, -typical, typical), 0).sum() / jnp.maximum(
         is_calm.sum(), 1
     )
-    ratios = jnp.maximum(loudness / typical, 1)
+    # Weights set in gradually, since in skewed noise a mildly loud spell is also a high one.
+    ratios = loudness / typical
+    ratios = jnp.maximum(jnp.minimum(ratios, (ratios / loud_noise) ** 2), 1)
     # At either end of a line, the median lags by half its window.
     band, median = (
         spike_limit * typical * ratios + 4 * jnp.abs(drift),

@@ -16,11 +16,9 @@ from jaxcp._ranks.splits import coefficient, remove_line
 FEWEST_CYCLES = 3
 HARMONICS = 3
 _ROUNDS = 4
-# A step may exceed the limit of a jump by this many of the seasons' own, so sharp seasons can grow.
-_OWN_STEPS = 4
-# A jump is also this many times the mean step nearby: about 4σ where the noise is normal.
+# A jump is this many times the mean step nearby: about 4σ where the noise is normal.
 _STANDS_OUT = 4
-# Seasons that scale with the level keep this share of it in their trough, since it is divided by.
+# Seasons that scale with the level do so by this share or more, and leave that in their troughs.
 _LEAST_SHARE = 0.1
 
 
@@ -100,15 +98,17 @@ def _local_slope(y: Array, x: Array, ridge: Array | float, width: Array, series:
 
 
 def without_jumps(rest: Array, season: Array, data: Cleaned) -> Array:
-    """The steps of what the seasons leave, in units of the calm noise, and zero at a jump."""
+    """The steps of what the seasons leave, in units of the calm noise.
+
+    They are zero at a jump, unless the seasons jump there too.
+    """
     series = data.series
     steps = differences(jnp.stack([rest - data.drift * series.rows, season]), series)
     rises = steps[0] * data.calmness
     sizes = jnp.abs(rises)
     local = _STANDS_OUT * moving_mean(sizes, jnp.array(_STANDS_OUT**2 + 1), series)
-    return jnp.where(
-        sizes > jnp.maximum(2 * data.limit + _OWN_STEPS * jnp.abs(steps[1]), local), 0, rises
-    )
+    is_jump = sizes > jnp.maximum(2 * data.limit, local)
+    return jnp.where(is_jump & (jnp.abs(steps[1]) < data.limit), 0, rises)
 
 
 def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Array) -> SeasonalFit:
@@ -144,6 +144,7 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
         slope = coefficient(sizes, level)
         explained = slope * coefficient(level, sizes)
         scales = ((cycles - 2) * explained > 2 * log_n * (1 - explained)) & (mean > _LEAST_SHARE)
+        scales &= jnp.abs(slope * level).max() > _LEAST_SHARE
         mean = jnp.where(scales, mean, 1)
         shape, scaling, weights = mean * shape, scales * slope / mean, mean * weights
         return SeasonalFit(

@@ -89,14 +89,19 @@ def prepare_seasonal(series: Series, named: Cycle, seeks: Array, rules: Rules) -
         season = season._replace(values=clean.unit * season.values)
         count = jnp.isfinite(periods).sum()
         is_found = jnp.isfinite(season.period) & (count < MOST_CYCLES)
-        adjusted = select(is_found, _less_seasons(adjusted, season.values), adjusted)
-        periods = jnp.where(jnp.arange(MOST_CYCLES) == count, season.period, periods)
+        # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
+        is_week = (cycle.seasons[0] >= 0) & (jnp.abs(season.period / periods[0] - 7) < 1)
+        again = is_week & (adjusted.values != series.values).any()
+        is_found &= ~again
+        rest = select(again, series, adjusted)
+        adjusted = select(is_found, _less_seasons(adjusted, season.values), rest)
+        periods = jnp.where(is_found & (jnp.arange(MOST_CYCLES) == count), season.period, periods)
         main = select(
             is_found & (jnp.abs(season.values).sum() > jnp.abs(main.values).sum()), season, main
         )
         return (
             Prepared(adjusted, clean, periods, main),
-            place + 1,
+            place + ~again,
             is_found | (cycle.seasons[0] >= 0),
         )
 

@@ -8,8 +8,8 @@ from jax import Array
 class Tuning(NamedTuple):
     # Values are clipped at this many median absolute differences from a running median: about 3σ.
     spike_limit: float = 3.0
-    # A stretch is loud if most steps exceed this many of the calm quarter's bends: about 7σ.
-    loud_noise: float = 3.0
+    # A stretch counts for less once its steps are this many times the usual ones.
+    loud_noise: float = 5.0
     # In half a cycle, a step must beat the season by this many variances to speak against it.
     step_penalty: float = 4.0
     # A long period is rejected if its largest squared step exceeds this many seasonal variances.

@@ -47,14 +47,16 @@ def test_periods_need_not_be_whole(rng):
 
 
 def test_rounding_error_is_no_change():
-    assert jaxcp.segment(np.repeat([0.3, 0.1 + 0.2], 300)).status == Status.CONSTANT
+    with pytest.warns(jaxcp.UntestedWarning, match="CONSTANT"):
+        assert jaxcp.segment(np.repeat([0.3, 0.1 + 0.2], 300)).count == 0
 
 
 def test_just_so_many_changes(rng):
     x = rng.normal(size=600) + 9 * (T >= 100) + 4 * (T >= 400)
     assert [jaxcp.segment(x, n_changes=k).count for k in (0, 1, 2, 12)] == [0, 1, 2, 12]
     assert jaxcp.segment(x, n_changes=1, trend=False).locations[0] == 100
-    assert jaxcp.segment(x, n_changes=9, min_size=70).status == Status.TOO_SHORT
+    with pytest.warns(jaxcp.UntestedWarning):
+        assert jaxcp.segment(x, n_changes=9, min_size=70).status == Status.TOO_SHORT
     with pytest.raises(ValueError, match="n_changes"):
         jaxcp.segment(x, n_changes=1, min_shift=2)
 
