@@ -48,7 +48,7 @@ def _tsbootstrap(reducer, x):
     found = tsbootstrap.bootstrap_reduce_panel(
         list(x), method=method, statistic=reducer, random_state=0, backend="compiled"
     )
-    return np.quantile(found.statistics[..., 0], ENDS, axis=0)
+    return np.quantile(found.statistics.reshape(DRAWS, len(x)), ENDS, axis=0)
 
 
 def _arch(statistic, x):
