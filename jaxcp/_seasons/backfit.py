@@ -131,9 +131,10 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
         target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)
         table = of_other_cycles(target, cycle.seasons, series)
         wave, weights, times = _harmonics(target, fit, is_free, series)
-        # Steps of the errors hardly show a slower cycle that is still in.
+        # A period that was found may hold a slower cycle by chance, which steps hardly show.
         # Leaving one out charges the table for its parameters, and Akaike's penalty the harmonics.
-        errors = (differences(target - jnp.stack([table, wave]), series) ** 2).sum(axis=1)
+        errors = target - jnp.stack([table, wave])
+        errors = (jnp.where(is_free, differences(errors, series), errors) ** 2).sum(axis=1)
         is_table = errors[0] < errors[1] * (1 + 4 * HARMONICS / n)
         shape = jnp.where(is_table, table, wave)
 

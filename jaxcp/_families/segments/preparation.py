@@ -85,13 +85,16 @@ def prepare_seasonal(series: Series, named: Cycle, seeks: Array, rules: Rules) -
             places, where=(places >= first) & (named.seasons[:, 0] >= 0), initial=len(places) - 1
         )
         cycle, clean = Cycle(*(take(each, place) for each in named)), prepare(adjusted, rules).clean
-        season = next_season(clean, cycle, seeks, periods, tuning.abrupt_cycle, tuning.step_penalty)
+        is_again = jnp.isfinite(periods[0]) & (adjusted.values == series.values).all()
+        season = next_season(
+            clean, cycle, seeks & ~is_again, periods, tuning.abrupt_cycle, tuning.step_penalty
+        )
         season = season._replace(values=clean.unit * season.values)
         count = jnp.isfinite(periods).sum()
         is_found = jnp.isfinite(season.period) & (count < MOST_CYCLES)
         # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
         is_week = (cycle.seasons[0] >= 0) & (jnp.abs(season.period / periods[0] - 7) < 1)
-        again = is_week & (adjusted.values != series.values).any()
+        again = is_week & ~is_again
         is_found &= ~again
         rest = select(again, series, adjusted)
         adjusted = select(is_found, _less_seasons(adjusted, season.values), rest)

@@ -37,7 +37,7 @@ from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
 from jaxcp._partition.lines import LineCost, cost_of
-from jaxcp._partition.selection import strongest
+from jaxcp._partition.selection import as_normal, strongest
 
 # The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)
@@ -222,9 +222,14 @@ def find_joint_changes(
         cost, unit = cost_of(data.clean.series, data.clean.calmness), data.clean.unit
         noise = likelihood(cost, fitted, rules)
         rho = unbiased_rho(noise.rho, fit.lines, fitted, rules)
-        jumps, variances = cost.jumps(fitted), jump_errors(cost, fitted, rho, 0 * rho)[0]
+        jumps, variances = (
+            cost.jumps(fitted),
+            jump_errors(cost, fitted, rho, jnp.maximum(noise.kappa, 0) * rules.is_dependent)[0],
+        )
         return (
-            jnp.abs(jumps) / jnp.sqrt(variances + noise_floor()),
+            as_normal(
+                jnp.abs(jumps) / jnp.sqrt(variances + noise_floor()), fit.noise.degrees.min()
+            ),
             unit * jumps,
             unit * margins(variances, fit.noise.degrees.min()),
             levels_at(data, cost, parts, parts.bounds),
