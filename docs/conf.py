@@ -25,12 +25,20 @@ napoleon_use_param = napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 
 API = Path(__file__).parent / "api"
-MODULES = {"Pictures": jaxcp.plot, "Models": jaxcp.models, "Data sets": jaxcp.datasets}
+MODULES = {
+    "Pictures": jaxcp.plot,
+    "Statistics": jaxcp.statistics,
+    "Models": jaxcp.models,
+    "Data sets": jaxcp.datasets,
+}
 TOPICS = {
-    "Several changes": ("segment", "multivariate_segment"),
+    "Several changes": ("segment", "multivariate_segment", "segment_regression"),
+    "An event": ("intervention_effect",),
+    "Any statistic": ("bootstrap", "resample", "long_run_variance"),
+    "Simulation": ("simulate", "study", "load_study", "rejection_rate"),
     "Monitoring": ("monitor", "load_monitor"),
     "Preparing data": ("deseasonalize", "adjust", "recensor", "lagged"),
-    "Many series": ("apply_along", "false_discovery_control", "simulate", "rejection_rate"),
+    "Many series": ("apply_along", "false_discovery_control"),
 }
 
 

@@ -1,6 +1,7 @@
 """Every public analysis as a function of two batches, for the suites that cover them all."""
 
 import dataclasses
+import functools
 from pathlib import Path
 
 import jax
@@ -25,6 +26,18 @@ def difference(a, b):
 
 def is_at_most(a, b, t):
     return b - a <= t
+
+
+def spread(x):
+    return x.std()
+
+
+def largest_sum(x):
+    return abs(jax.numpy.cumsum(x - x.mean())).max() / x.std()
+
+
+def of(function, statistic, **fixed):
+    return on_x(functools.partial(function, statistic), **fixed)
 
 
 def on_both(function):
@@ -86,6 +99,12 @@ ON_ARRAYS = TESTS | {
     "spread_segments": on_x(jaxcp.segment, kind="spread"),
     "distribution_segments": on_x(jaxcp.segment, kind="distribution"),
     "joint_segments": on_both(jaxcp.multivariate_segment),
+    "quick_statistic": of(jaxcp.bootstrap, jaxcp.statistics.std, draws=99),
+    "own_statistic": of(jaxcp.bootstrap, spread, draws=99),
+    "own_change": of(jaxcp.change_test, spread),
+    "own_test": of(jaxcp.bootstrap_test, largest_sum, method=jaxcp.DependentBootstrap(99)),
+    "intervention": on_x(jaxcp.intervention_effect, at=36),
+    "breaks": jaxcp.segment_regression,
 }
 # These differ from "segment" in their scores alone, and each program takes long to compile.
 OTHER_SCORES = ("spread_segments", "distribution_segments")

@@ -25,7 +25,7 @@ NAMES = {page.stem: page for page in PAGES}
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.M | re.S)
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (jaxcp, jaxcp.plot, jaxcp.models, jaxcp.datasets)
+    for module in (jaxcp, jaxcp.plot, jaxcp.statistics, jaxcp.models, jaxcp.datasets)
     for name in module.__all__
     if not inspect.ismodule(getattr(module, name))
 }

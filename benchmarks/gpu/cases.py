@@ -10,7 +10,14 @@ import jaxcp
 from jaxcp import models
 
 # These read files, text or labels, or call SciPy.
-ON_THE_HOST = ("apply_along", "false_discovery_control", "load_monitor", "recensor")
+ON_THE_HOST: tuple[str, ...] = (
+    "apply_along",
+    "false_discovery_control",
+    "load_monitor",
+    "recensor",
+)
+# These keep files and tables, and run the program of `simulate`.
+ON_THE_HOST += ("study", "load_study")
 
 
 class Case(NamedTuple):
@@ -62,6 +69,10 @@ def _difference(a: jax.Array, b: jax.Array) -> jax.Array:
     return b - a
 
 
+def _sharpe(x: jax.Array) -> jax.Array:
+    return x.mean() / x.std()
+
+
 MAIN_USES = {
     "wilcoxon_test": Case(_of_one(jaxcp.wilcoxon_test)),
     "hodges_lehmann_test": Case(_of_one(jaxcp.hodges_lehmann_test)),
@@ -73,9 +84,24 @@ MAIN_USES = {
     "mann_whitney_test": Case(jaxcp.mann_whitney_test),
     "regression_change_test": Case(jaxcp.regression_change_test, (1, 500)),
     "segment": Case(_of_one(jaxcp.segment), (1000, 600)),
+    "segment_regression": Case(lambda x, y: jaxcp.segment_regression(x, y[..., None]), (1000, 600)),
+    "intervention_effect": Case(_of_one(jaxcp.intervention_effect, 150, trend=True)),
+    "bootstrap, of means": Case(lambda x, y: jaxcp.bootstrap(jaxcp.statistics.std, x)),
+    "bootstrap, a plain function": Case(lambda x, y: jaxcp.bootstrap(_sharpe, x), (400, 200)),
 }
 
 CASES = MAIN_USES | {
+    "bootstrap, a median": Case(
+        lambda x, y: jaxcp.bootstrap(jaxcp.statistics.median, x), (400, 200)
+    ),
+    "change_test": Case(lambda x, y: jaxcp.change_test(_sharpe, x), (400, 200)),
+    "bootstrap_test": Case(lambda x, y: jaxcp.bootstrap_test(jnp.max, x), (40, 200)),
+    "resample": Case(
+        lambda x, y: jaxcp.resample(jax.random.key(0), x, draws=99, scheme=jaxcp.Blocks(6)),
+        (40, 200),
+    ),
+    "regression_change_test, long": Case(jaxcp.regression_change_test, (1, 5000)),
+    "segment, season": Case(_of_one(jaxcp.segment, kind="season"), (1000, 600)),
     "cusum_test": Case(_of_one(jaxcp.cusum_test)),
     "hodges_lehmann_test, long": Case(_of_one(jaxcp.hodges_lehmann_test), (40, 5000)),
     "hodges_lehmann_test, on a line with gaps": Case(

@@ -3,10 +3,26 @@
 import os
 
 from benchmarks.report import parser, run_studies
-from benchmarks.speed import forms, growth, peers, segments, streams, waiting, worst_cases
+from benchmarks.speed import (
+    bootstraps,
+    breaks,
+    effects,
+    forms,
+    growth,
+    peers,
+    segments,
+    streams,
+    studies,
+    waiting,
+    worst_cases,
+)
 
 STUDIES = {
     "peers": peers.study,
+    "bootstraps": bootstraps.study,
+    "studies": studies.study,
+    "effects": effects.study,
+    "breaks": breaks.study,
     "segments": segments.study,
     "options": forms.options_study,
     "mapped": forms.mapped_study,
@@ -21,6 +37,7 @@ os.environ["JAXCP_CACHE_DIR"] = ""
 run_studies(
     parser(__doc__),
     STUDIES,
+    "arch",
     "fastcpd",
     "numba",
     "pyhomogeneity",
@@ -28,4 +45,6 @@ run_studies(
     "river",
     "ruptures",
     "skchange",
+    "statsmodels",
+    "tsbootstrap",
 )

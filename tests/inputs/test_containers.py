@@ -190,7 +190,7 @@ def test_a_result_reaches_another_process():
 
 def test_new_lengths_batch_sizes_and_keys_do_not_compile(rng, caplog):
     x = rng.normal(size=(9, 60))
-    jaxcp.cusum_test(x, method=jaxcp.DependentBootstrap(9, jax.random.key(0)))
+    jaxcp.cusum_test(x, method=jaxcp.DependentBootstrap(99, jax.random.key(0)))
     with jax.log_compiles():
         for size in range(1, 9):
             method = jaxcp.DependentBootstrap(100 * size, jax.random.key(size))
