@@ -40,6 +40,12 @@ def of(function, statistic, **fixed):
     return on_x(functools.partial(function, statistic), **fixed)
 
 
+def event(x, y, **options):
+    """After three fifths of each series."""
+    lengths = np.array(list(map(len, x))) if isinstance(x, list) else x.shape[-1]
+    return jaxcp.intervention_effect(x, 3 * lengths // 5, **options)
+
+
 def on_both(function):
     """Of plain arrays alone: the containers of coordinates have tests of their own."""
 
@@ -103,7 +109,7 @@ ON_ARRAYS = TESTS | {
     "own_statistic": of(jaxcp.bootstrap, spread, draws=99),
     "own_change": of(jaxcp.change_test, spread),
     "own_test": of(jaxcp.bootstrap_test, largest_sum, method=jaxcp.DependentBootstrap(99)),
-    "intervention": on_x(jaxcp.intervention_effect, at=36),
+    "intervention": event,
     "breaks": jaxcp.segment_regression,
 }
 # These differ from "segment" in their scores alone, and each program takes long to compile.
@@ -133,7 +139,11 @@ def row(result, index):
 
 
 def numbers(result):
-    fields = {f.name: getattr(result, f.name) for f in dataclasses.fields(result)}
+    fields = {
+        f.name: getattr(result, f.name)
+        for f in dataclasses.fields(result)
+        if not f.metadata.get("static")
+    }
     return {name: v for name, v in fields.items() if v is not None and not name.startswith("_")}
 
 

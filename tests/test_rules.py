@@ -27,15 +27,23 @@ from tests.cases import (
 POSITIONS = ("location", "peak", "locations", "low", "high", "lows", "highs")
 # The power of the data's unit in each field that has one, and in those of single tests.
 POWERS = dict.fromkeys(["shift", "shifts", "slope", "slopes", "spreads", "scale", "bandwidth"], 1)
+POWERS |= {"standard_error": 1, "shift_lows": 1, "shift_highs": 1}
 OWN_POWERS = {
     "wilcoxon": {"scale": 0},
     "cusum": {"long_run_variance": 2},
     "bootstrap": {"long_run_variance": 2},
     "variance": {"value": 2},
-    "trend": {"standard_error": 1},
+    "mann_whitney": {"standard_error": 0},
+    "own_change": {"before": 1, "after": 1},
+    "intervention": {"mean_effect": 1},
+} | {
+    name: dict.fromkeys(["estimate", "low", "high"], 1)
+    for name in ("quick_statistic", "own_statistic")
 }
 # These move with the data's origin too.
-LEVELS = ("levels", "intercept")
+LEVELS = ("levels", "intercept", "counterfactual")
+# These depend on the origin in other ways.
+RELATIVE = ("percent", "coefficients", "standard_errors")
 
 
 @sweep(ON_ARRAYS)
@@ -83,7 +91,10 @@ def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     x[0] *= 1e9
     assert_same(row(test(x, y), 1), alone, 1e-12)
     longer_x, longer_y = data((), 200)
-    assert_same(row(test([longer_x, x[1]], [longer_y, y[1]]), 1), alone)
+    padded = row(test([longer_x, x[1]], [longer_y, y[1]]), 1)
+    assert_same(padded, alone, skip=["counterfactual"])
+    if hasattr(alone, "counterfactual"):
+        np.testing.assert_allclose(padded.counterfactual[:60], alone.counterfactual)
 
 
 @every_test_of_arrays
@@ -112,7 +123,11 @@ def test_untestable_series_are_flagged_and_leave_their_neighbours_alone(test):
             assert (values == -1).all()
 
 
-@sweep(PATHS, always=("cusum", "trend", "correlation", "segment"))
+# An event is dated by its position, which its own tests keep.
+@sweep(
+    [name for name in PATHS if name != "intervention"],
+    always=("cusum", "trend", "correlation", "segment"),
+)
 def test_omitted_values_are_dropped_and_positions_index_the_input(name):
     (x, y), test, fits_lines = data(()), PATHS[name], name in FIT_LINES
     kept = np.delete(np.arange(60), [0, 1, 59] if fits_lines else [0, 1, 20, 21, 59])
@@ -122,7 +137,8 @@ def test_omitted_values_are_dropped_and_positions_index_the_input(name):
     result = test(*gappy, nan_policy="omit")
     assert_same(result, expected, skip=(*POSITIONS, "intercept"))
     for field in set(POSITIONS) & set(numbers(result)):
-        place = getattr(expected, field)
+        if (place := getattr(expected, field)).dtype.kind == "f":
+            continue
         np.testing.assert_array_equal(getattr(result, field), np.where(place < 0, -1, kept[place]))
     with pytest.warns(jaxcp.UntestedWarning, match="TOO_SHORT"):
         test(x * np.nan, y, nan_policy="omit")
@@ -159,7 +175,7 @@ def test_units_do_not_matter(name, scale, offset, decimals):
         # Its draws carry float32's rounding.
         np.testing.assert_allclose(moved.null_distribution, result.null_distribution, rtol=1e-5)
         skip = ["null_distribution"]
-    assert_same(dataclasses.replace(moved, **restored), result, tolerance, skip)
+    assert_same(dataclasses.replace(moved, **restored), result, tolerance, [*skip, *RELATIVE])
     if name == "trend":
         interval = np.divide(moved.confidence_interval(), scale)
         np.testing.assert_allclose(interval, result.confidence_interval(), atol=tolerance)

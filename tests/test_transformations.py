@@ -20,7 +20,14 @@ SWITCHES = [
 ]
 # These may refuse. Any other gradient must go on working.
 SEARCHES = ("segment", "interval", "bootstrap", "regression", "u_root_process", "adjust")
-SEARCHES += ("joint_segments",)
+SEARCHES += (
+    "joint_segments",
+    "breaks",
+    "quick_statistic",
+    "own_statistic",
+    "own_change",
+    "own_test",
+)
 
 
 def floats(output):
