@@ -101,4 +101,5 @@ def positions(series: Input, at: Values, fewest: int) -> Values:
         return np.reshape([found[t] for t in each.flat], each.shape)
     lengths = np.broadcast_to(series.each_length, series.batch_shape)
     rows = zip(indexes * len(lengths), np.broadcast_to(each, len(lengths)), lengths, strict=False)
-    return np.array([_position(*row, fewest) if row[2] else 0 for row in rows])
+    # Among series of unequal lengths, one that is too short is flagged, and spoils no other.
+    return np.array([_position(*row, 0) if row[2] else 0 for row in rows])
