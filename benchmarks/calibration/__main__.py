@@ -5,7 +5,10 @@ from pathlib import Path
 import jax
 
 from benchmarks.calibration import (
+    breaks,
     changes,
+    effects,
+    intervals,
     kinds,
     marked_series,
     monitors,
@@ -22,6 +25,7 @@ from benchmarks.report import parser, run_studies
 
 STUDIES = {
     "tails": tails.study,
+    "long_memory": tails.long_memory_study,
     "shifts": shifts.study,
     "shift_options": shifts.options_study,
     "interval": changes.interval_study,
@@ -31,6 +35,9 @@ STUDIES = {
     "marked_series": marked_series.study,
     "kinds": kinds.study,
     "sensitivity": sensitivity.study,
+    "breaks": breaks.study,
+    "effects": effects.study,
+    "intervals": intervals.study,
     "other_changes": other_changes.study,
     "monitors": monitors.study,
     "two_samples": two_samples.study,
@@ -40,4 +47,15 @@ STUDIES = {
 command = parser(__doc__)
 command.add_argument("--marked", type=Path, help="a folder of series that people have marked")
 jax.config.update("jax_enable_x64", True)
-run_studies(command, STUDIES, "fastcpd", "pyhomogeneity", "pymannkendall", "ruptures", "skchange")
+run_studies(
+    command,
+    STUDIES,
+    "arch",
+    "fastcpd",
+    "pyhomogeneity",
+    "pymannkendall",
+    "ruptures",
+    "skchange",
+    "statsmodels",
+    "tsbootstrap",
+)

@@ -6,6 +6,7 @@ from jax import Array, lax
 
 from jaxcp._base.series import Series, centre, precision
 from jaxcp._families.adjustment.gaps import expected
+from jaxcp._noise.projection import orthonormal
 from jaxcp._partition.greedy import clearest_step
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._ranks.ties import restore_ties
@@ -38,26 +39,6 @@ def _standardised(values: Array, present: Array) -> tuple[Array, Array]:
     return offsets / unit, unit
 
 
-def _orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
-    """The weighted Gram-Schmidt basis, and each vector's coefficients on the columns.
-
-    A column that the earlier ones explain gives a vector of zeros.
-    """
-
-    def add(found: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], None]:
-        basis, mixes = found
-        vector, mix = columns[j], (jnp.arange(len(columns)) == j).astype(float)
-        for _ in range(2):
-            overlaps = basis @ (weights * vector)
-            vector, mix = vector - overlaps @ basis, mix - overlaps @ mixes
-        norm, whole = (weights @ each**2 for each in (vector, columns[j]))
-        factor = jnp.where(norm > 1e3 * precision().eps * whole, lax.rsqrt(norm), 0)
-        return (basis.at[j].set(factor * vector), mixes.at[j].set(factor * mix)), None
-
-    empty = jnp.zeros_like(columns), jnp.zeros((len(columns), len(columns)))
-    return lax.scan(add, empty, jnp.arange(len(columns)))[0]
-
-
 def residuals(y: Series, x: Series, *, epsilons: Array) -> Array:
     """`epsilons` holds the relative rounding errors that y and x came with."""
     present = y.observed & jnp.isfinite(y.values)
@@ -74,7 +55,7 @@ def residuals(y: Series, x: Series, *, epsilons: Array) -> Array:
     def improve(state: tuple[Array, Array], turn: Array) -> tuple[tuple[Array, Array], Array]:
         columns, rest = state
         weights = leverage * jnp.minimum(_HUBER * _spread(rest, present) / jnp.abs(rest), 1)
-        basis, mixes = _orthonormal(columns, weights)
+        basis, mixes = orthonormal(columns, weights)
         projections = basis @ (weights * response)
         rest, slopes = response - projections @ basis, (projections @ mixes)[1 : 1 + count]
         step = clearest_step(rest, basis, weights, present)
