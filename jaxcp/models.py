@@ -130,7 +130,7 @@ def arma(
     ar, ma : sequence of floats
         The coefficients, from lag 1. `ar` must be stationary.
     df : float
-        As in `ar1`.
+        The innovations' degrees of freedom, at least 1; infinite for normal ones.
     burn_in : int
         How many first values to drop. Raise it for a root within 0.005 of the unit circle.
 

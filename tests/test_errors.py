@@ -60,14 +60,14 @@ WRONG = {
     "has no groups": lambda: TEST(SERIES[:0].groupby(DATES.year[:0])),
     "list of Series": lambda: jaxcp.multivariate_shift_test([SERIES, SERIES]),
     "more dimensions than y": lambda: jaxcp.regression_change_test(X, GRID.expand_dims(run=2)),
-    "a series for each": lambda: jaxcp.trend_test([X, Y[:30]], times=np.arange(60)),
+    "The lengths differ: x has": lambda: jaxcp.trend_test([X, Y[:30]], times=np.arange(60)),
     "longer than the series": lambda: jaxcp.deseasonalize(SERIES[:8], "year"),
     "x has 101 covariates": lambda: jaxcp.adjust(X, np.ones((60, 101))),
     "beyond y's": lambda: jaxcp.adjust(X, np.ones((3, 60, 2))),
     "x has y's shape": lambda: jaxcp.adjust(GRID.values, GRID.values, axis=0),
     # Grids.
-    "needs a jaxcp test": lambda: jaxcp.apply_along(np.cumsum, GRID, dim="time"),
-    "one or two DataArrays": lambda: jaxcp.apply_along(TEST, TABLE, dim="time"),
+    "returns a result of jaxcp": lambda: jaxcp.apply_along(np.cumsum, GRID, dim="time"),
+    "takes DataArrays": lambda: jaxcp.apply_along(TEST, TABLE, dim="time"),
     "in place of axis": lambda: jaxcp.apply_along(TEST, GRID, dim="time", axis=0),
     "Pass covariate_dim": lambda: jaxcp.apply_along(
         jaxcp.multivariate_shift_test, GRID, dim="time"

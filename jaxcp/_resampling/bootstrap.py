@@ -131,7 +131,7 @@ def draws_a_block(draws: int) -> int:
     return next((count for count in (1, 10) if draws <= count), BLOCK_DRAWS)
 
 
-def _random_block(
+def random_block(
     sampler: Callable[..., Array], key: Array, block: Array, rows: int | Array, count: int
 ) -> Array:
     """The first `count` columns of so many `rows` of a block, or of these, in either precision."""
@@ -152,8 +152,8 @@ def wild_multipliers(
 ) -> Array:
     """Independent factors with mean 0 and variance 1, with a column for each draw."""
     if law == "normal":
-        return _random_block(jax.random.normal, key, block, rows, count)
-    uniform = _random_block(jax.random.uniform, key, block, rows, count)
+        return random_block(jax.random.normal, key, block, rows, count)
+    uniform = random_block(jax.random.uniform, key, block, rows, count)
     if law == "rademacher":
         return jnp.where(uniform < 0.5, -1.0, 1.0)
     golden = (1 + np.sqrt(5)) / 2
@@ -189,7 +189,7 @@ def noise_draws(
     n, time = jnp.maximum(series.length, 1), jnp.arange(len(series.values))
     rows = noise if noise.residuals.ndim > 1 else jax.tree.map(lambda each: each[None], noise)
     length = jax.vmap(lambda row: _block_length(row, block_length))(rows).max()
-    starts = (_random_block(jax.random.uniform, key, block, len(time), count) * n).astype(int)
+    starts = (random_block(jax.random.uniform, key, block, len(time), count) * n).astype(int)
     source = take(starts, time // length) + (time % length)[:, None]
     source = jnp.where(source < n, source, source - n)
 

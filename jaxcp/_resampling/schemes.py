@@ -17,7 +17,7 @@ from jaxcp._base.scans import window_means
 from jaxcp._base.series import centre, standardise, take
 from jaxcp._noise.dependence import autocovariances
 from jaxcp._ranks.ordering import invert
-from jaxcp._resampling.bootstrap import BLOCK_DRAWS, _random_block, wild_multipliers
+from jaxcp._resampling.bootstrap import BLOCK_DRAWS, random_block, wild_multipliers
 from jaxcp._resampling.samples import Sample
 
 # The default's jackknife deletes about this many groups, so that a block spans several of them.
@@ -34,7 +34,7 @@ def _below(count: Array, uniform: Array) -> Array:
 
 
 def _uniforms(key: Array, block: Array, size: int) -> Array:
-    return _random_block(jax.random.uniform, key, block, size, BLOCK_DRAWS).T.astype(jnp.float32)
+    return random_block(jax.random.uniform, key, block, size, BLOCK_DRAWS).T.astype(jnp.float32)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy import signal
 import jaxcp
 from jaxcp._base.series import Series
 from jaxcp._noise.model import STEP, noise_left
-from jaxcp._resampling.bootstrap import _random_block, noise_draws, wild_multipliers
+from jaxcp._resampling.bootstrap import noise_draws, random_block, wild_multipliers
 from tests.cases import data
 from tests.oracles import ar1
 
@@ -20,7 +20,7 @@ def test_blocks_of_innovations_are_drawn_and_coloured(rng):
     def resamples(z, n, block):
         noise, series = noise_left(z, z, n, STEP), Series(z, n, 0.0)
         drawn = noise_draws(lambda x: x, noise, series, key=KEY, block=block, block_length=n // 8)
-        return drawn, noise.filter_coefficient, _random_block(jax.random.uniform, KEY, block, 8, 3)
+        return drawn, noise.filter_coefficient, random_block(jax.random.uniform, KEY, block, 8, 3)
 
     z = ar1(rng, 40, 0.6)
     with jax.enable_x64():

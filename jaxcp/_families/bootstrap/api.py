@@ -33,7 +33,7 @@ from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.seasons import Period, check_period, placed_series
-from jaxcp._noise.model import SHORTEST, AutomaticVariance, check_variance
+from jaxcp._noise.model import SHORTEST, Assumption, check_assumption
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import DependentBootstrap, Method, key_or_default
 from jaxcp._resampling.schemes import GROUPS, Blocks, DefaultBlocks, Scheme
@@ -143,8 +143,10 @@ def bootstrap(
         Replace each value by one of its own season, as `deseasonalize` finds them.
     keep_draws : bool
         Whether to return the statistic of every resample.
-    axis, nan_policy
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------
@@ -211,8 +213,10 @@ def resample(
         How they are drawn. "auto" gives the default's blocks, without its correction.
     period : "year", "week", "day" or int, optional
         Replace each value by one of its own season.
-    axis, nan_policy
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------
@@ -240,7 +244,7 @@ def resample(
 def change_test(
     statistic: Statistic,
     *data: Data,
-    variance: AutomaticVariance = "auto",
+    variance: Assumption = "auto",
     method: Method = "asymptotic",
     min_size: int = 5,
     alternative: Alternative = "two-sided",
@@ -256,10 +260,18 @@ def change_test(
         the order of the values; or one of `jaxcp.statistics`.
     *data : array_like
         The inputs, which share their times: each one series, or a batch in any container.
-    variance : "auto", "conservative" or "independent"
+    variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the dependence of the influence values.
-    method, min_size, alternative, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    method : "asymptotic" or DependentBootstrap
+        Whether the p-value comes from the limit law or from resampling.
+    min_size : int
+        The fewest observations on either side of a split.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks for a rise alone, and "less" for a fall.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------
@@ -277,7 +289,7 @@ def change_test(
     )
     route, name = _route(statistic, len(data), lambda f: Plain(f, True, SHORTEST, _TEST_GROUPS))
     task = _task(changes.change, route, nan_policy, 32 if isinstance(route, Plain) else 4)
-    settings = {"statistic": route, "search": search, "variance": check_variance(variance)}
+    settings = {"statistic": route, "search": search, "variance": check_assumption(variance)}
     found = run_test(task, changes.change_draws, inputs, method, {}, **settings)
     return dataclasses.replace(found, _statistic=name)
 
@@ -302,8 +314,10 @@ def bootstrap_test(
         One input: a series, or a batch in any container.
     method : DependentBootstrap
         The number of draws, their key and their blocks.
-    axis, nan_policy
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------

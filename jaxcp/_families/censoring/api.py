@@ -47,8 +47,8 @@ def recensor(x: Data, *, axis: int | None = None) -> Values:
     ----------
     x : array_like
         One series or a batch, in any container, whose values may be text. Empty text is missing.
-    axis
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Returns
     -------

@@ -25,12 +25,18 @@ def distribution_change_test(
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
-    method, min_size, nan_policy
-        As in `hodges_lehmann_test`.
+    method : "asymptotic" or DependentBootstrap
+        Whether the p-value comes from the limit law or from resampling.
+    min_size : int
+        The fewest observations on either side of a split.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------

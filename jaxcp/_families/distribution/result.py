@@ -13,10 +13,14 @@ class DistributionResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
-        As in `ShiftResult`.
-    null_distribution, draws_used, valid, status
-        Likewise.
+    statistic, pvalue, log_pvalue, degrees_of_freedom
+        The test, and the degrees of freedom of the long-run variance that it allows for.
+    location, label
+        The number of observations before the change, and the label of the first after it.
+    null_distribution, draws_used
+        A bootstrap's draws of the statistic, and their number; else None.
+    valid, status
+        Whether the series was tested, and its `Status` flags.
     level_share, spread_share, shape_share
         Shares of the squared standardised CUSUMs at `location`, from the rank polynomials of
         degree 1, degree 2, and degrees 3 and 4. They sum to 1.

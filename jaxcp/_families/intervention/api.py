@@ -72,8 +72,12 @@ def intervention_effect(
         Leave out this many values from `at` on, as during a rollout. They keep their places.
     alternative : "two-sided", "greater" or "less"
         "greater" tests for a positive mean effect alone, and "less" for a negative one.
-    times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------

@@ -55,8 +55,8 @@ def monitor(
         Levels within this distance of the history's are no alarm. It is in the unit of the data,
         or a percentage of that level, such as "2%". A larger shift is found as quickly as what it
         has in excess.
-    axis
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "omit", "propagate" or "raise"
         A missed reading is skipped and keeps its place, flags its series until a restart, or
         raises an error.

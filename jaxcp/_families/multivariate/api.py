@@ -32,8 +32,12 @@ def multivariate_shift_test(
         The time axis, by default the last but one. The last of the others holds the coordinates.
     variance : "auto", "conservative", "long-memory" or "independent"
         What is assumed of the noise, as in `hodges_lehmann_test`.
-    method, min_size, nan_policy
-        As in `hodges_lehmann_test`.
+    method : "asymptotic" or DependentBootstrap
+        Whether the p-value comes from the limit law or from resampling.
+    min_size : int
+        The fewest observations on either side of a split.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------

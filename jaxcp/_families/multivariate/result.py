@@ -20,10 +20,14 @@ class MultivariateResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
-        As in `ShiftResult`.
-    null_distribution, draws_used, valid, status
-        Likewise.
+    statistic, pvalue, log_pvalue, degrees_of_freedom
+        The test, and the degrees of freedom of the long-run variance that it allows for.
+    location, label
+        The number of observations before the change, and the label of the first after it.
+    null_distribution, draws_used
+        A bootstrap's draws of the statistic, and their number; else None.
+    valid, status
+        Whether the series was tested, and its `Status` flags.
     shift, coordinate_pvalues
         For each coordinate, along a last axis: its Hodges-Lehmann shift at `location`, and the
         asymptotic p-value of its own test, with Šidák's adjustment. A constant one has 0 and 1.

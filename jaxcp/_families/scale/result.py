@@ -13,10 +13,14 @@ class ScaleResult(LocatedResult):
 
     Attributes
     ----------
-    statistic, pvalue, log_pvalue, degrees_of_freedom, location, label
-        As in `ShiftResult`.
-    null_distribution, draws_used, valid, status
-        Likewise.
+    statistic, pvalue, log_pvalue, degrees_of_freedom
+        The test, and the degrees of freedom of the long-run variance that it allows for.
+    location, label
+        The number of observations before the change, and the label of the first after it.
+    null_distribution, draws_used
+        A bootstrap's draws of the statistic, and their number; else None.
+    valid, status
+        Whether the series was tested, and its `Status` flags.
     ratio
         The spread after `location` over the spread before. A spread is the mean absolute deviation
         from the part's median, winsorised at its 90th percentile.

@@ -20,8 +20,10 @@ def deseasonalize(x: Data, period: Period, *, axis: int | None = None) -> Values
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     period : "year", "week", "day" or int
         A name reads each value's season from its date, in local time, at any spacing and
         through leap days, summer time and absent rows. A number counts rows: value i belongs

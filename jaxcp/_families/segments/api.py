@@ -125,8 +125,14 @@ def segment(
 
     Parameters
     ----------
-    x, times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     kind : "level", "spread", "distribution" or "season"
         What changes: the level or line; the spread, whatever the level does; anything in the
         distribution; or the size or timing of the strongest seasons, whatever the level does.

@@ -160,8 +160,23 @@ def wilcoxon_test(
 
     Parameters
     ----------
-    x, variance, method, min_size, alternative, times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
+        The long-run variance of the ranks over n: estimated under that assumption about the noise,
+        by a named recipe, or known.
+    method : "asymptotic" or DependentBootstrap
+        Whether the p-value comes from the limit law or from resampling.
+    min_size : int
+        The fewest observations on either side of a split.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks for a rise alone, and "less" for a fall.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
     period : "year", "week", "day" or int, optional
@@ -201,8 +216,20 @@ def cusum_test(
 
     Parameters
     ----------
-    x, method, min_size, alternative, times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    method : "asymptotic" or DependentBootstrap
+        Whether the p-value comes from the limit law or from resampling.
+    min_size : int
+        The fewest observations on either side of a split.
+    alternative : "two-sided", "greater" or "less"
+        "greater" looks for a rise alone, and "less" for a fall.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
     period : "year", "week", "day" or int, optional

@@ -145,8 +145,18 @@ def location_interval(
 
     Parameters
     ----------
-    x, min_size, trend, times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    min_size : int
+        The fewest observations on either side of a split.
+    trend : bool
+        Whether the step lies on top of a straight line.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     level : float
         The confidence level.
     key : random key, optional

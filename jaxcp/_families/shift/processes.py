@@ -63,8 +63,10 @@ def hodges_lehmann_process(x: Data, *, axis: int | None = None) -> Values:
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Examples
     --------
@@ -80,8 +82,10 @@ def wilcoxon_process(x: Data, *, axis: int | None = None) -> Values:
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Examples
     --------
@@ -97,8 +101,10 @@ def cusum_process(x: Data, *, axis: int | None = None) -> Values:
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Examples
     --------
@@ -121,8 +127,10 @@ def hodges_lehmann_shift(x: Data, y: Data, *, axis: int | None = None) -> Values
 
     Parameters
     ----------
-    x, y, axis
-        As in `mann_whitney_test`.
+    x, y : array_like
+        The samples, or batches of them. Their lengths may differ.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Examples
     --------

@@ -32,8 +32,15 @@ def trend_test(
 
     Parameters
     ----------
-    x, times, axis, nan_policy
-        As in `hodges_lehmann_test`. Omitted values keep their places in time. Values that share a
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
+    times : array_like, optional
+        When the values were taken, as numbers; by default the labels say.
+        Omitted values keep their places in time. Values that share a
         time count as one, their median.
     variance : "auto", "conservative", "long-memory" or "independent"
         "conservative" also holds where slow noise hides under fast noise, for less power.

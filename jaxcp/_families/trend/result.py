@@ -22,7 +22,7 @@ class TrendResult(TestResult, SlopeInTime):
         The statistic is the slope of the ranks over its standard error; with
         ``variance="independent"``, Mann and Kendall's Z without a continuity correction.
     degrees_of_freedom
-        As in `ShiftResult`.
+        Of the estimated long-run variance; the p-value allows for them.
     tau
         Kendall's τ-b against time.
     slope, standard_error

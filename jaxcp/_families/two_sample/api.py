@@ -87,8 +87,10 @@ def mann_whitney_test(
         As in SciPy: "less" means that x tends to be smaller than y.
     null_effect : float
         P(X < Y) under the null hypothesis, with ties counting half.
-    axis, nan_policy
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
 
     Returns
     -------
@@ -163,8 +165,12 @@ def dominance_test(
 
     Parameters
     ----------
-    x, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     cdf : callable
         An elementwise JAX function or, outside a trace, a SciPy distribution's ``cdf``. Ties must
         count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen SciPy
@@ -212,8 +218,8 @@ def mann_whitney_autocovariances(
         The samples. Their lengths may differ, and their batch axes broadcast.
     max_lag : int
         The last lag, which must be below both lengths.
-    axis
-        As in `hodges_lehmann_test`.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
 
     Returns
     -------

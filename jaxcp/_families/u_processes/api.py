@@ -29,8 +29,10 @@ def u_process(x: Data, kernel: PairKernel, *, axis: int | None = None) -> Values
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     kernel : callable
         A JAX function of two scalars.
 
@@ -61,8 +63,10 @@ def u_quantile_process(x: Data, kernel: PairKernel, p: float, *, axis: int | Non
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     kernel : callable
         A JAX function of two scalars.
     p : float
@@ -99,8 +103,10 @@ def u_root_process(x: Data, kernel: RootKernel, p: float, *, axis: int | None = 
 
     Parameters
     ----------
-    x, axis
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
     kernel : callable
         A JAX function of three scalars that does not decrease in t. It may jump.
     p : float

@@ -104,8 +104,14 @@ def long_run_variance(
 
     Parameters
     ----------
-    x, times, axis, nan_policy
-        As in `hodges_lehmann_test`.
+    x : array_like
+        One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
+    times : array_like, optional
+        When the values were taken, as numbers. By default a line is fitted against the labels.
+    axis : int, optional
+        The time axis. By default the last of an array, or the index of a DataFrame.
+    nan_policy : "propagate", "omit" or "raise"
+        Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
         The estimator, as `cusum_test` takes it. "auto" averages autoregressions. With
         "long-memory" the value holds for this length, and for the sum that `remove` fits.
