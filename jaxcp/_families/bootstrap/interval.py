@@ -1,6 +1,7 @@
 """One series' interval: from its draws alone, or corrected by the noise of its influence values."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -156,7 +157,14 @@ def _linear_parts(sample: Sample, influence: Influence) -> tuple[_Linear, Array]
 
 
 def _corrected(
-    draws: _Draws, estimate: Array, parts: list[_Linear], attained: Array, student: Array, z: Array
+    draws: _Draws,
+    estimate: Array,
+    parts: list[_Linear],
+    attained: Array,
+    *,
+    student: Array,
+    z: Array,
+    stretched: Callable[[Array, Array, Array], Array],
 ) -> tuple[Array, Array]:
     """The BCa interval, stretched to the noise model's variance and degrees of freedom."""
     units = jnp.stack([part.unit for part in parts])
@@ -181,7 +189,7 @@ def _corrected(
     known = jnp.concatenate(
         [draws.extremes, estimate[None], jnp.where(jnp.isfinite(attained), attained, estimate)]
     )
-    ends = jnp.clip(estimate + stretch * (ends - estimate), known.min(), known.max())
+    ends = jnp.clip(stretched(estimate, ends, stretch), known.min(), known.max())
     return ends, ratio * draws.deviation
 
 
@@ -206,8 +214,10 @@ def interval(
         parts, scores = zip(*map(_linear_parts, samples, statistic.influence(samples)), strict=True)
         attained = statistic.attained(samples, list(scores)).T
         z = jnp.minimum(z, -special.ndtri(min(_TAIL_DRAWS / plan.draws, 0.25)).item())
-        correct = jax.vmap(_corrected, (0, 0, 0, 0, None, None))
-        ends, error = correct(draws, estimate, list(parts), attained, student, z)
+        correct = partial(
+            _corrected, student=student, z=z, stretched=partial(statistic.stretched, samples)
+        )
+        ends, error = jax.vmap(correct)(draws, estimate, list(parts), attained)
         # Several inputs may wander together, and leave their statistic stable.
         persistent = jnp.stack([part.is_persistent for part in parts]).any()
         persistent |= wanders.any() & (len(series) == 1)

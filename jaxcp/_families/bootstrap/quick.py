@@ -260,6 +260,19 @@ class Quantile(Quick):
     def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
         return jnp.where(samples[0].observed, samples[0].values[0], jnp.nan)[:, None]
 
+    def stretched(self, samples: list[Sample], estimate: Array, ends: Array, by: Array) -> Array:
+        """In ranks, as in Woodruff's interval: in values it would magnify the spacings' noise."""
+        (sample,), n = samples, samples[0].length
+        ordered = sort(sample.values[0], sample.observed)
+        below, through = (ordered < ends[:, None]).sum(1), (ordered <= ends[:, None]).sum(1)
+        low, high = take(ordered, below - 1), take(ordered, below)
+        between = below - 1 + (ends - low) / jnp.where(high > low, high - low, 1)
+        levels = jnp.where(through > below, (below + through - 1) / 2, between) / (n - 1)
+        # Of few distinct draws, the bias correction is noise too, so the ranks are centred again.
+        reach = by * jnp.diff(levels) * jnp.array([-0.5, 0.5])
+        moved = quantile(ordered, n, jnp.clip(self.q + reach, 0, 1))
+        return jnp.where((ends == estimate).all(), estimate, moved)
+
     def draws(self, samples: list[Sample], scheme: Scheme, numbers: list[Array]) -> Array:
         if not isinstance(scheme, Blocks):
             return super().draws(samples, scheme, numbers)

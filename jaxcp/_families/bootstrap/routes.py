@@ -86,6 +86,10 @@ class Route(Option):
         """Rows of values that the statistic takes on resamples that are tilted along the scores."""
         raise NotImplementedError
 
+    def stretched(self, samples: list[Sample], estimate: Array, ends: Array, by: Array) -> Array:
+        """One output's ends, moved so many times as far from its estimate."""
+        return estimate + by * (ends - estimate)
+
     def shuffled(self, samples: list[Sample]) -> Array:
         """Rows of its values with the samples in other orders."""
         return self.value(samples)[None]

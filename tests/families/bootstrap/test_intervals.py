@@ -208,3 +208,14 @@ def test_a_trace_gives_the_same_interval(statistic, kind):
 def test_a_wrong_call_names_the_fix(call, advice):
     with pytest.raises((TypeError, ValueError), match=advice):
         call()
+
+
+def test_a_medians_interval_is_even_in_ranks_and_ignores_the_scale(rng):
+    x = rng.normal(size=61).cumsum() % 3
+    levels = [
+        np.interp([found.low, found.high], np.sort(values), np.linspace(0, 1, 61))
+        for values in (x, np.exp(3 * x))
+        for found in [bootstrap(statistics.median, values)]
+    ]
+    np.testing.assert_allclose(np.sum(levels, axis=1), 1)
+    np.testing.assert_allclose(*levels, atol=1 / 60)
