@@ -215,7 +215,7 @@ def test_a_medians_interval_is_even_in_ranks_and_ignores_the_scale(rng):
     levels = [
         np.interp([found.low, found.high], np.sort(values), np.linspace(0, 1, 61))
         for values in (x, np.exp(3 * x))
-        for found in [bootstrap(statistics.median, values)]
+        for found in [jaxcp.bootstrap(statistics.median, values)]
     ]
     np.testing.assert_allclose(np.sum(levels, axis=1), 1)
     np.testing.assert_allclose(*levels, atol=1 / 60)
