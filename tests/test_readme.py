@@ -1,7 +1,8 @@
 """The README's figures are cells of the docs' tables. `python -m tests.test_readme` copies them.
 
 A figure is a link, `[4.1][name]`, defined as `[name]: page#section "row: column"`. The row is given
-by its first cells, with ` | ` between them and `*` for any text.
+by its first cells, with ` | ` between them and `*` for any text. A column such as `arch, 2`
+is the second number in that cell.
 """
 
 import re
@@ -37,6 +38,7 @@ def tables(text):
 
 
 def cell(page, anchor, row, column):
+    column, _, place = column.partition(", ")
     found = [
         cells[header.index(column)]
         for heading, text in sections(ROOT / page)
@@ -46,7 +48,7 @@ def cell(page, anchor, row, column):
         if column in header and all(map(fnmatchcase, cells, row.split(" | ")))
     ]
     assert len(found) == 1, f"{page}#{anchor} has {len(found)} cells for {row}: {column}"
-    return found[0]
+    return re.findall(r"[\d.]+", found[0])[int(place) - 1] if place else found[0]
 
 
 @pytest.mark.parametrize(("figure", "name"), FIGURE.findall(README))
@@ -55,30 +57,32 @@ def test_a_figure_is_that_of_its_page(figure, name):
 
 
 def test_each_comparison_has_two_sources_and_the_right_verdict():
-    def size(text):
-        ((figure, _),) = FIGURE.findall(text)
+    def sizes(text):
         assert not re.search(r"\d", FIGURE.sub("", text))
-        number, unit = re.search(r"([\d.]+) ?(\w*)$", figure).groups()
-        return float(number) * {"ms": 1e-3, "µs": 1e-6}.get(unit, 1)
+        for figure, _ in FIGURE.findall(text):
+            number, unit = re.search(r"([\d.]+) ?(\w*)$", figure).groups()
+            yield float(number) * {"ms": 1e-3, "µs": 1e-6}.get(unit, 1)
 
     ((_, rows),) = tables(dict(sections(ROOT / "README.md"))["beside-its-peers"])
-    more_is_better = False
     for what, ours, theirs, better in rows:
-        if not what.startswith("The same"):
-            more_is_better = what.startswith(("Power", "Agreement"))
-        assert better == ("jaxcp" if (size(ours) > size(theirs)) == more_is_better else "Peer")
+        best = 100 if what.startswith("Power") else 95 if what.startswith("Coverage") else 0
+        miss, peers_miss = (
+            min(abs(each - best) for each in sizes(text)) for text in (ours, theirs)
+        )
+        assert better == ("jaxcp" if miss < peers_miss else "Peer")
 
 
-def test_the_first_example_prints_what_it_says(capsys):
-
+def test_the_first_example_prints_what_it_says(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     code = re.search(r"^```python\n(.*?)^```", README, re.M | re.S)[1]
-    assert len(code.splitlines()) <= 5
+    assert len(code.splitlines()) <= 6
     from_file = re.sub(r"= .*# Or:", "=", code)
     from_file = from_file.replace('"my.csv"', repr(str(ROOT / "jaxcp/datasets/nile.csv")))
     assert "jaxcp.datasets" not in from_file
     for each in (code, from_file):
         exec(each, {"pd": pd})
-        assert capsys.readouterr().out == code.rpartition("# ")[2]
+        assert capsys.readouterr().out == code.rpartition("# ")[2].partition("\n")[0] + "\n"
+        (tmp_path / "nile.png").unlink()
 
 
 if __name__ == "__main__":
