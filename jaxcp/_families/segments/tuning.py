@@ -1,4 +1,7 @@
-"""Every tuned constant of `segment`. The calibration page halves and doubles each."""
+"""The tuned constants of `segment`'s decisions. The calibration page halves and doubles each.
+
+The fit of seasons and the spike filter keep their own, in `_seasons` and `_noise/outliers.py`.
+"""
 
 from typing import NamedTuple
 
@@ -33,7 +36,7 @@ class Tuning(NamedTuple):
     visible_share: float = 0.03
     # A jump of this many residual standard deviations need not.
     visible_jump: float = 3.0
-    # ScoreNoise is near a unit root if its effective sample size is below this,
+    # Noise is near a unit root if its effective sample size is below this,
     least_effective_size: float = 20.0
     # and its lag-one correlation is above this, since any short series has a small effective size.
     least_correlation: float = 0.6
