@@ -40,11 +40,16 @@ def cosine_transform(rows: Array, length: Array) -> Array:
     chirp = _chirp(size, length)
     waves = jnp.stack([jnp.cos(chirp), jnp.sin(chirp)])
     even = jnp.concatenate([waves, jnp.zeros((2, 1)), waves[:, :0:-1]], axis=1)
-    (c, s), (u, v) = _hartley(even, 2 * size), _hartley(waves[:, None] * rows, 2 * size)
+    # One call serves the chirp and the rows, since a short transform costs less than its start.
+    chirped = jnp.pad(waves[:, None] * rows, ((0, 0), (0, 0), (0, size)))
+    both = _hartley(jnp.concatenate([even[:, None], chirped], axis=1), 2 * size)
+    (c, s), (u, v) = both[:, 0], both[:, 1:]
     real, imaginary = _hartley(jnp.stack([c * u + s * v, c * v - s * u]), 2 * size)[..., :size]
     angles = chirp + np.pi / 2 * k / length
-    norms = jnp.where(k < length, jnp.sqrt((1 + (k > 0)) / length), 0) / (2 * size)
-    return norms * (jnp.cos(angles) * real - jnp.sin(angles) * imaginary)
+    norms = jnp.where(k < length, 2 * size * jnp.sqrt(length / (1 + (k > 0))), jnp.inf)
+    # XLA stores a quotient, where it would compute a cosine again for each row.
+    cos, sin = jnp.stack([jnp.cos(angles), jnp.sin(angles)]) / norms
+    return cos * real - sin * imaginary
 
 
 def roughness(k: Array, length: Array) -> Array:
