@@ -41,3 +41,12 @@ class Sample(NamedTuple):
             return values
         first, counts = self.seasons.below, self.seasons.through - self.seasons.below
         return values - take(scattered(values, first), first) / counts
+
+    def block_sums(self, centred: Array, length: Array | int) -> Array:
+        """The sum of the circular block that starts at each time, along the first axis.
+
+        Running sums of centred values keep their digits, and end at zero, so they can wrap.
+        """
+        totals = jnp.pad(jnp.cumsum(centred, axis=0), [(1, 0)] + [(0, 0)] * (centred.ndim - 1))
+        ends, n = self.time + length, self.length
+        return take(totals, jnp.where(ends < n, ends, ends - n)) - totals[:-1]

@@ -14,7 +14,7 @@ from scipy import special
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks
-from jaxcp._base.series import Series, is_constant, rounding_error, standardise, take
+from jaxcp._base.series import Series, is_constant, rounding_error, standardise
 from jaxcp._base.status import flags
 from jaxcp._families.bootstrap.result import BootstrapResult
 from jaxcp._families.bootstrap.routes import Influence, Route
@@ -130,13 +130,7 @@ def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -
     scores, unit = _standardised(groups, values)
     scores, n = jnp.where(unit > 0, scores, fallback), groups.length
     noise = fit_dependence(scores, n, fitted=MEAN.degrees)
-    totals, ends = jnp.pad(jnp.cumsum(scores), (1, 0)), groups.time + block
-    sums = (
-        jnp.where(
-            groups.observed, take(totals, jnp.where(ends < n, ends, ends - n)) - totals[:-1], 0
-        )
-        / n
-    )
+    sums = jnp.where(groups.observed, groups.block_sums(scores, block), 0) / n
     # Seasonal means take this share of the residuals' variance, beyond what one mean does.
     left = (n - groups.season_count) / (n - 1)
     # The weights of a mean have a third of the squared jumps of a step's.

@@ -221,10 +221,7 @@ class Means(Quick):
             return super().draws(samples, scheme, numbers)
         terms, means, combine = self._parts(sample)
         length, size = scheme._length(n), len(terms)
-        # Running sums of centred terms keep their digits, and end at zero, so they can wrap.
-        totals = jnp.pad(jnp.cumsum(terms - means, axis=0), ((1, 0), (0, 0)))
-        ends = (sample.time + each for each in (length, n % length))
-        full, last = (take(totals, jnp.where(t < n, t, t - n)) - totals[:-1] for t in ends)
+        full, last = (sample.block_sums(terms - means, each) for each in (length, n % length))
         starts = scheme._starts(n, numbers[0].T)
         block = jnp.arange(len(starts))[:, None]
         rows = jnp.where(block > n // length, 0, 1 + starts + size * (block == n // length))
