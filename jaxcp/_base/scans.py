@@ -1,9 +1,10 @@
 """Running sums and recurrences: a step at a time on a CPU, and in parallel elsewhere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
@@ -36,6 +37,28 @@ def running_sum(values: Array) -> Array:
 
 def running_count(holds: Array) -> Array:
     return running_sum(holds.astype(jnp.int32))
+
+
+def stored(*rows: Array) -> tuple[Array, ...]:
+    """The rows, computed once. A CPU would compute a part's line anew for each value in it."""
+    # JAX 0.10 keeps to the barrier only for a stack.
+    return by_platform(
+        cpu=lambda: tuple(lax.optimization_barrier(jnp.stack(rows))), accelerator=lambda: rows
+    )
+
+
+def as_columns(columns: Sequence[Array]) -> Array:
+    """`jnp.stack(columns, axis=1)` in one pass, which stores no column on its own."""
+    place, table = np.arange(len(columns)), columns[0][:, None]
+    for j, column in enumerate(columns[1:], 1):
+        table = jnp.where(place == j, column[:, None], table)
+    return table
+
+
+def joint_sums(*terms: Array) -> tuple[Array, ...]:
+    """The sum of each of some short vectors, from one kernel that stores none of their terms."""
+    zeros = tuple(np.zeros((), each.dtype) for each in terms)
+    return lax.reduce(terms, zeros, lambda a, b: tuple(map(lax.add, a, b)), [0])
 
 
 def window_means(values: Array, starts: Array, stops: Array) -> Array:
@@ -78,6 +101,21 @@ def recurrence(factors: Array, terms: Array) -> Array:
 def select(condition: Array, chosen: PyTree, otherwise: PyTree) -> PyTree:
     """`jnp.where` over two pytrees, such as a loop's new and old states."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+@jax.custom_batching.custom_vmap
+def in_any_lane(holds: Array) -> Array:
+    """The condition, or under `vmap` whether it holds for any row.
+
+    A branch on it can be skipped, and a loop on it needs no copy of its state for the rows that
+    have ended. What it guards must leave such rows as they are.
+    """
+    return holds
+
+
+@in_any_lane.def_vmap
+def _over_lanes(size: int, is_mapped: list[bool], holds: Array) -> tuple[Array, bool]:
+    return in_any_lane(holds.any()), False
 
 
 def fused_scan(

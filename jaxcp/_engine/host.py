@@ -14,6 +14,7 @@ import numpy as np
 
 from jaxcp._base.checks import check_result_size
 from jaxcp._base.platforms import only_forms_of
+from jaxcp._base.types import Device, PyTree, Values
 from jaxcp._engine.chunks import collect, fill, float64_device
 from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
 from jaxcp._engine.padding import padded_length, small_length
@@ -84,26 +85,45 @@ def _plan(
     return _Plan(task, shapes, arguments, capacity - capacity % lanes, lanes, joined)
 
 
-def _lower(plan: _Plan, shared: tuple[Any, ...], device: Any) -> tuple[jax.stages.Lowered, Any]:
-    """The program for a chunk, and the structure, shapes and types of one row's output.
+class _Layout(NamedTuple):
+    """How one row's output is packed into a vector, which is quicker to compile and fetch."""
 
-    The program packs each row's output into one vector, which is quicker to compile and fetch.
-    """
+    structure: jax.tree_util.PyTreeDef
+    fields: tuple[tuple[tuple[int, ...], np.dtype], ...]  # The shape and type of each.
+
+    @property
+    def ends(self) -> list[int]:
+        return [0, *itertools.accumulate(math.prod(shape) for shape, _ in self.fields)]
+
+    def split(self, packed: Values) -> list[Values]:
+        return [packed[..., start:stop] for start, stop in itertools.pairwise(self.ends)]
+
+    def unpack(self, packed: Values) -> PyTree:
+        parts = zip(self.split(packed), self.fields, strict=True)
+        return self.structure.unflatten(x.reshape(shape).astype(kind) for x, (shape, kind) in parts)
+
+
+def _lower(
+    plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device
+) -> tuple[jax.stages.Lowered, _Layout]:
+    """The program for a chunk. A later stage takes the packed states too."""
     layouts = []
-    leaves, structure = jax.tree.flatten((plan.empty_chunk(), np.int64(0), *shared))
+    packed = [jax.ShapeDtypeStruct((plan.capacity, each.ends[-1]), float) for each in states]
+    leaves, structure = jax.tree.flatten((plan.empty_chunk(), packed, np.int64(0), shared))
 
-    def evaluate(row: Row, *shared: Any) -> jax.Array:
-        fields, output_structure = jax.tree.flatten(plan.task.evaluate(row, *shared))
-        layouts.append((output_structure, [(x.shape, x.dtype) for x in fields]))
+    def evaluate(row: Row, packed: list[jax.Array], shared: PyTree) -> jax.Array:
+        output = plan.task.evaluate_step(row, *shared, *map(_Layout.unpack, states, packed))
+        fields, output_structure = jax.tree.flatten(output)
+        layouts.append(_Layout(output_structure, tuple((x.shape, x.dtype) for x in fields)))
         return jnp.concatenate([x.astype(float).ravel() for x in fields])
 
     each_row = functools.partial(in_one_kernel, evaluate) if plan.joined else evaluate
 
     def run_chunk(*leaves: jax.Array) -> jax.Array:
-        rows, count, *shared = jax.tree.unflatten(structure, leaves)
+        *rows, count, shared = jax.tree.unflatten(structure, leaves)
 
         def run_row(index: jax.Array) -> jax.Array:
-            return each_row(jax.tree.map(lambda values: values[index], rows), *shared)
+            return each_row(*jax.tree.map(lambda values: values[index], rows), shared)
 
         return map_leading(run_row, plan.capacity, count, plan.lanes)
 
@@ -111,46 +131,81 @@ def _lower(plan: _Plan, shared: tuple[Any, ...], device: Any) -> tuple[jax.stage
         return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
 
 
-def _program(plan: _Plan, shared: tuple[Any, ...], device: Any, quick: bool) -> Program:
+def _program(
+    plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device, quick: bool
+) -> Program:
     try:
-        lower = functools.partial(_lower, plan, shared, device)
-        return program_for((plan, signature(shared)), lower, device, quick=quick)
+        lower = functools.partial(_lower, plan, shared, states, device)
+        return program_for((plan, signature(shared), states), lower, device, quick=quick)
     except jax.errors.JaxRuntimeError as error:
         if not plan.joined:
             raise
         note_refusal(error)
-    return _program(plan._replace(joined=False), shared, device, quick)
+    return _program(plan._replace(joined=False), shared, states, device, quick)
 
 
-def _run_chunks(
-    plan: _Plan, program: Program, source: Row, shared: tuple[Any, ...], workers: int
-) -> list[np.ndarray]:
+class _Job:
+    """A program for each step of a task. Those between the first and the last wait for a need."""
+
+    def __init__(self, plan: _Plan, shared: PyTree, device: Device, quick: bool) -> None:
+        self.plan, self.device, self.quick = plan, device, quick
+        self.steps = _steps(plan, *shared)
+        self.programs = {0: _program(*self.steps[0], (), device, quick)}
+        self.layout: _Layout = self.program(len(self.steps) - 1).layout
+        self.seconds = 0.0  # Of computing, without any compiling.
+
+    def program(self, step: int) -> Program:
+        if step not in self.programs:
+            states = (self.programs[0].layout,)
+            self.programs[step] = _program(*self.steps[step], states, self.device, self.quick)
+        return self.programs[step]
+
+    def __call__(self, source: Row, rows: np.ndarray) -> np.ndarray:
+        """The packed outputs for these rows of the source."""
+        index = np.unravel_index(rows, source.lengths[0].shape)
+        packed: list[jax.Array] = []
+        for step, (plan, shared) in enumerate(self.steps):
+            if 0 < step < len(self.steps) - 1 and not self.is_pending(packed[0], len(rows)):
+                continue
+            program, began = self.program(step), time.perf_counter()
+            chunk = jax.tree.leaves(plan.empty_chunk())
+            given = jax.tree.leaves(source.with_only(dict(plan.arguments)))
+            for target, values in zip(chunk, given, strict=True):
+                fill(target, values[index])
+            packed = [program(*chunk, *packed, np.int64(len(rows)), *jax.tree.leaves(shared))]
+            self.seconds += time.perf_counter() - began
+        return np.asarray(packed[0])
+
+    def is_pending(self, states: jax.Array, count: int) -> bool:
+        layout = self.programs[0].layout
+        return layout.structure.unflatten(layout.split(np.asarray(states)[:count])).is_pending.any()
+
+
+def _steps(plan: _Plan, epsilon: np.float64, settings: Settings) -> list[tuple[_Plan, PyTree]]:
+    sizes = dict(plan.arguments)
+    return [
+        (plan._replace(task=task, arguments=tuple((a, sizes[a]) for a in names)), (epsilon, own))
+        for task, own, names in plan.task.steps(settings, list(sizes))
+    ]
+
+
+def _run_chunks(job: _Job, source: Row, workers: int) -> list[np.ndarray]:
     """Each field of the output, with a row for each series."""
-    grid, fields = source.lengths[0].shape, program.layout[1]
-    total, shared_leaves = math.prod(grid), jax.tree.leaves(shared)
-    ends = [0, *itertools.accumulate(math.prod(shape) for shape, _ in fields)]
-    check_result_size(8 * total * ends[-1], "split the batch, or ask for less")
+    plan, layout = job.plan, job.layout
+    total, width = source.lengths[0].size, layout.ends[-1]
+    check_result_size(8 * total * width, "split the batch, or ask for less")
 
     # The work is handed out in whole blocks of lanes.
     lanes = plan.lanes if total >= plan.lanes and plan.task.lanes > 1 else 1
 
     def compute(start: int, stop: int) -> list[np.ndarray]:
-        chunk, start, stop = (
-            jax.tree.leaves(plan.empty_chunk()),
-            start * lanes,
-            min(stop * lanes, total),
-        )
-        index = np.unravel_index(np.arange(start, stop), grid)
-        for target, values in zip(chunk, jax.tree.leaves(source), strict=True):
-            fill(target, values[index])
-        output = np.asarray(program(*chunk, np.int64(stop - start), *shared_leaves))
-        output = output.reshape(-1, lanes, ends[-1])
-        return [output[..., first:end] for first, end in itertools.pairwise(ends)]
+        rows = np.arange(start * lanes, min(stop * lanes, total))
+        return layout.split(job(source, rows).reshape(-1, lanes, width))
 
     unit = "blocks of draws" if "block" in source.arguments else "series"
     unit = unit if lanes == 1 else f"sets of {lanes} {unit}"
     schedule = {"workers": workers, "unit": unit, "adaptive": plan.lanes == lanes}
-    blocks = [((lanes, *shape), dtype) for shape, dtype in fields]
+    blocks = [((lanes, *shape), dtype) for shape, dtype in layout.fields]
     found = collect(compute, blocks, -(-total // lanes), plan.capacity // lanes, **schedule)
     return [each.reshape(len(each) * lanes, *each.shape[2:])[:total] for each in found]
 
@@ -193,17 +248,16 @@ def run_on_host(
 
     with jax.enable_x64(True), outside_mesh():
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))
-        description = plan, signature(shared)
-        job, quick = (description, *lengths), False
-        if small and not is_kept(description, device) and _seconds_spent[job] < _REPEATED_SECONDS:
+        first, own = _steps(plan, *shared)[0]
+        description = first, signature(own), ()
+        name, quick = (description, *lengths), False
+        if small and not is_kept(description, device) and _seconds_spent[name] < _REPEATED_SECONDS:
             plan, quick = _plan(task, source, [small] * len(inputs), device, total, True), True
-        program = _program(plan, shared, device, quick)
-        began = time.perf_counter()
-        outputs = _run_chunks(plan, program, source, shared, workers)
+        job = _Job(plan, shared, device, quick)
+        outputs = _run_chunks(job, source, workers)
     if quick:
         if len(_seconds_spent) > _MOST_JOBS_TIMED:
             _seconds_spent.clear()
-        _seconds_spent[job] += time.perf_counter() - began  # type: ignore[assignment]
-    structure, fields = program.layout
-    shaped = (x.reshape(batch_shape + f[0])[()] for x, f in zip(outputs, fields, strict=True))
-    return jax.tree.unflatten(structure, shaped)
+        _seconds_spent[name] += job.seconds  # type: ignore[assignment]
+    fields = zip(outputs, job.layout.fields, strict=True)
+    return job.layout.structure.unflatten(x.reshape(batch_shape + f[0])[()] for x, f in fields)

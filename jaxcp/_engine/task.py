@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 import jax
@@ -28,6 +29,9 @@ class Row(NamedTuple):
     arguments: dict[str, Values]
     baseline: Values = None  # What was subtracted from the first input.
 
+    def with_only(self, arguments: Iterable[str]) -> "Row":
+        return self._replace(arguments={name: self.arguments[name] for name in arguments})
+
 
 class Settings(Option):
     """A task's keyword arguments."""
@@ -43,6 +47,14 @@ class Settings(Option):
             if hasattr(value, "stage"):
                 settings[name] = value.stage(counts)
         return Settings(**settings)
+
+
+class Step(NamedTuple):
+    """One of a task's stages, or its function, with what that takes."""
+
+    task: "Task"
+    settings: Settings
+    arguments: list[str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +73,9 @@ class Task:
     counts: rows run in groups that have equally many values, and settings are staged for those
         counts. "exact" groups all rows; "shared" only those that fill the lanes.
     lanes: a CPU takes this many short rows at once, so that they share work that needs no data.
+    stages: functions that run before `function`. Each takes the settings that it names, and hands
+        a state to the next, after the series. Any but the first acts only if it `is_pending`.
+        On the host each has a program of its own, which is compiled once a series needs it.
     """
 
     function: Callable[..., PyTree]
@@ -74,12 +89,32 @@ class Task:
     joinable: bool = False
     counts: Literal["exact", "shared"] | None = None
     lanes: int = 1
+    stages: tuple[Callable[..., PyTree], ...] = ()
 
     def __getstate__(self) -> dict[str, object]:
         """What a stored program depends on."""
         return vars(self) | {"width": 1}
 
+    def steps(self, settings: Settings, arguments: list[str]) -> list[Step]:
+        def step(function: Callable[..., PyTree]) -> Step:
+            named = inspect.getfullargspec(function)
+            own = {name: v for name, v in vars(settings).items() if name in named.kwonlyargs}
+            taken = [a for a in arguments if named.varkw or a in ("times", *named.kwonlyargs)]
+            along_time = tuple(name for name in self.along_time if name in taken)
+            task = dataclasses.replace(self, function=function, stages=(), along_time=along_time)
+            return Step(task, Settings(**own), taken)
+
+        if not self.stages:
+            return [Step(self, settings, arguments)]
+        return [step(each) for each in (*self.stages, self.function)]
+
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> PyTree:
+        state: tuple[PyTree, ...] = ()
+        for task, own, names in self.steps(settings, list(row.arguments)):
+            state = (task.evaluate_step(row.with_only(names), epsilon, own, *state),)
+        return state[0]
+
+    def evaluate_step(self, row: Row, epsilon: Array, settings: Settings, *state: PyTree) -> PyTree:
         with plain_settings():
             epsilon = jnp.maximum(epsilon, precision().eps)
             series, missing = self._prepare(row, epsilon)
@@ -88,12 +123,12 @@ class Task:
             arguments, is_timely = dict(row.arguments), jnp.array(True)
             if (times := arguments.pop("times", None)) is not None:
                 series[0], is_timely = _on_clock(series[0], times, row.lengths[0])
-            output = self.function(*series, **arguments, **vars(settings))
+            output = self.function(*series, *state, **arguments, **vars(settings))
             if isinstance(output, Result):
                 status = output.status | flags(bad_variance=~is_timely)
                 output = dataclasses.replace(output, status=status)
                 return output._settle(missing, series[0].kept)
-            if self.nan_policy != "propagate":
+            if self.nan_policy != "propagate" or hasattr(output, "is_pending"):
                 return output
             return jax.tree.map(lambda values: jnp.where(missing, jnp.nan, values), output)
 
