@@ -52,7 +52,7 @@ class Series(NamedTuple):
         return self._replace(values=values, length=stop - start, kept=kept)
 
 
-def take(values: Array, index: ArrayLike) -> Array:
+def take(values: Array, index: ArrayLike | tuple[ArrayLike | slice, ...]) -> Array:
     """`values[index]`, with an index beyond either end clipped to it."""
     return values.at[index].get(mode="clip", wrap_negative_indices=False)
 

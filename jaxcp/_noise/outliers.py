@@ -16,7 +16,7 @@ _WINDOW = 9
 
 
 class Cleaned(NamedTuple):
-    series: Series  # Without spikes, less `offset` and over `unit`, as are `limit` and `drift`.
+    values: Array  # Without spikes, less `offset` and over `unit`, as are `limit` and `drift`.
     calmness: Array  # The calm noise over that around each value: 1 outside loud stretches.
     limit: Array  # How far calm values may lie from their running median.
     drift: Array  # The usual rise from one row to the next.
@@ -30,26 +30,33 @@ def _median_of_three(a: Array, b: Array, c: Array) -> Array:
 
 def running_median(series: Series, min_size: Array) -> Array:
     """The running median of 9, 5 or 1 values: the widest that keeps a part of `min_size`."""
+    size = len(series.values)
 
     def window(width: int) -> list[Array]:
-        first = jnp.clip(jnp.arange(len(series.values)) - width // 2, 0, series.length - width)
-        return [take(series.values, first + offset) for offset in range(width)]
+        padded = jnp.pad(series.values, (0, width))
+        return [padded[offset : offset + size] for offset in range(width)]
+
+    def centred(medians: Array, width: int) -> Array:
+        """From the median of the window that starts at each value."""
+        return take(medians, jnp.clip(jnp.arange(size) - width // 2, 0, series.length - width))
 
     def of_five() -> Array:
         a, b, c, d, e = window(5)
         low = jnp.maximum(jnp.minimum(a, b), jnp.minimum(c, d))
-        return _median_of_three(low, jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d)), e)
+        high = jnp.minimum(jnp.maximum(a, b), jnp.maximum(c, d))
+        return centred(_median_of_three(low, high, e), 5)
 
     def of_nine() -> Array:
         values = window(9)
         threes = [values[i : i + 3] for i in (0, 3, 6)]
         lows = [jnp.minimum(jnp.minimum(a, b), c) for a, b, c in threes]
         highs = [jnp.maximum(jnp.maximum(a, b), c) for a, b, c in threes]
-        return _median_of_three(
+        medians = _median_of_three(
             jnp.maximum(jnp.maximum(lows[0], lows[1]), lows[2]),
             jnp.minimum(jnp.minimum(highs[0], highs[1]), highs[2]),
             _median_of_three(*(_median_of_three(*three) for three in threes)),
         )
+        return centred(medians, 9)
 
     branch = (min_size >= 3).astype(int) + (min_size >= 5)
     return lax.switch(branch, [lambda: series.values, of_five, of_nine])
@@ -58,6 +65,10 @@ def running_median(series: Series, min_size: Array) -> Array:
 def _moving_sum(values: Array, width: int) -> Array:
     padded = jnp.pad(values, width // 2)
     return sum((padded[j : j + len(values)] for j in range(1, width)), padded[: len(values)])
+
+
+def _moving_count(holds: Array, width: int) -> Array:
+    return _moving_sum(holds.astype(jnp.int8), width)
 
 
 def _quantile(sizes: Array, among: Array, level: float, series: Series) -> Array:
@@ -80,9 +91,9 @@ def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
     calm = _quantile(local, series.observed & (time >= 2 * lag), 0.25, series)
     # A steep line is not loud. A bend is about two steps, and whole numbers must not tie.
     steps = jnp.minimum(jnp.abs(rises), bends)
-    is_loud = _moving_sum(1 * (steps > 0.499 * loud_noise * calm), _WINDOW) > _WINDOW // 2
+    is_loud = _moving_count(steps > 0.499 * loud_noise * calm, _WINDOW) > _WINDOW // 2
     # A loud value that is taken for calm does far more harm than the reverse.
-    return (_moving_sum(1 * is_loud, _WINDOW // 2 + 1) > 0) * _moving_sum(steps, _WINDOW) / _WINDOW
+    return (_moving_count(is_loud, _WINDOW // 2 + 1) > 0) * _moving_sum(steps, _WINDOW) / _WINDOW
 
 
 def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: float) -> Cleaned:
@@ -91,17 +102,13 @@ def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: flo
     loudness = _loudness(rises, series, loud_noise)
     is_calm = series.observed & (loudness == 0) & (jnp.arange(len(x)) > 0)
     typical = _quantile(jnp.abs(rises), is_calm, 0.5, series)
-    drift = jnp.where(is_calm, jnp.clip(rises, -typical, typical), 0).sum() / jnp.maximum(
-        is_calm.sum(), 1
-    )
+    drift = jnp.clip(rises, -typical, typical).sum(where=is_calm) / jnp.maximum(is_calm.sum(), 1)
     # Weights set in gradually, since in skewed noise a mildly loud spell is also a high one.
     ratios = loudness / typical
     ratios = jnp.maximum(jnp.minimum(ratios, (ratios / loud_noise) ** 2), 1)
     # At either end of a line, the median lags by half its window.
-    band, median = (
-        spike_limit * typical * ratios + 4 * jnp.abs(drift),
-        running_median(series, min_size),
-    )
+    band = spike_limit * typical * ratios + 4 * jnp.abs(drift)
+    median = running_median(series, min_size)
     clipped = jnp.where(series.observed, jnp.clip(x, median - band, median + band), 0)
 
     values, unit = standardise(series._replace(values=clipped))
@@ -109,11 +116,4 @@ def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: flo
     calmness = series.observed * jnp.maximum(1 / ratios, precision().eps ** 0.3)
     values -= series.observed * (calmness**2 @ values) / jnp.maximum(calmness @ calmness, 1)
     limit = jnp.minimum(spike_limit * typical / unit, 2)
-    return Cleaned(
-        series._replace(values=values),
-        calmness,
-        limit,
-        drift / unit,
-        clipped[0] - unit * values[0],
-        unit,
-    )
+    return Cleaned(values, calmness, limit, drift / unit, clipped[0] - unit * values[0], unit)

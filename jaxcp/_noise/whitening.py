@@ -3,7 +3,7 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.series import Series, precision
 
@@ -14,7 +14,9 @@ _MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
 def with_lags(values: Array) -> list[Array]:
     """x_t, x_{t-1} and x_{t-2}, with zeros before the start."""
-    return [values, *(jnp.pad(values[:-lag], (lag, 0)) for lag in LAGS)]
+    # Without the barrier, XLA would compute the values anew for each lag.
+    padded = lax.optimization_barrier(jnp.pad(values, (LAGS[-1], 0)))
+    return [padded[LAGS[-1] - lag : len(padded) - lag] for lag in (0, *LAGS)]
 
 
 def usable_lags(parts: Array) -> Array:

@@ -13,7 +13,13 @@ from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.candidates import peaks
 from jaxcp._partition.confirmation import evidence, sup_wald_log_sf
 from jaxcp._partition.linear import LinearCost, linear_cost, residuals
-from jaxcp._partition.locations import Profile, intervals, neighbourhoods, relocated
+from jaxcp._partition.locations import (
+    Profile,
+    intervals,
+    neighbourhoods,
+    relocated,
+    sandwich_ratios,
+)
 from jaxcp._partition.partitions import Partition
 from jaxcp._partition.search import Stage, first_stage, next_stage, savings_between
 from jaxcp._partition.selection import weakest
@@ -192,15 +198,17 @@ def find_breaks(
         moved = relocated(last.profile._replace(change=nearest, gains=gains), partition)
         partition = select(is_exact & (n <= EXACT_UP_TO), partition, moved)
         found = evidence(cost, partition, nearest, min_size, options.is_dependent)
-        scores = (found.effects * found.errors / variance) ** 2
-        profile = Profile(nearest, gains, scores, found.effects**2 / variance)
+        scores, information = found.effects * found.errors / variance, found.effects**2 / variance
+        profile = Profile(
+            nearest, gains, sandwich_ratios(scores, information, nearest, capacity + 2)
+        )
         # A false change could lie anywhere, so each stretch has its share of alpha.
         level = options.alpha * (partition.following - partition.previous) / n
         fails = partition.is_change & (found.log_pvalues > jnp.log(level)) & (options.n_changes < 0)
         kept = partition.keeping(~weakest(fails, -found.log_pvalues))
         return _Round(kept, found.log_pvalues, profile, found.inflation, fails.any())
 
-    blank = Profile(jnp.zeros(size, jnp.int32), *jnp.zeros((3, size)))
+    blank = Profile(jnp.zeros(size, jnp.int32), jnp.zeros(size), jnp.zeros(capacity + 2))
     start = _Round(chosen, jnp.zeros(capacity + 2), blank, jnp.ones(()), jnp.array(True))
     last = lax.while_loop(lambda last: last.goes_on, prune, start)
     lows, highs = intervals(last.profile, last.partition, last.inflation, min_size)

@@ -1,6 +1,7 @@
 """The few positions at which the search may place a change."""
 
-import jax
+import functools
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -25,52 +26,64 @@ def candidates(
     """
     size = totals.shape[-1] - 1
     position, slack = jnp.arange(size, dtype=jnp.int32), rounding_error(jnp.abs(totals).max())
-    # The widest lies within a stretch, so that a change does not lead in the next stretch too.
-    widths = jnp.array([min_size, *(w for w in _WIDTHS if w * most <= 2 * size)])[:, None]
-    fits = (position >= widths) & (position <= n - widths)
-    fits &= (widths == min_size) | (widths * most <= 2 * n)
+    calm = jnp.ones_like(totals[:, 1:]) if calmness is None else calmness
 
-    def of_row(row: Array, calm: Array) -> Array:
-        contrasts = take(row, position + widths) - 2 * row[:-1] + take(row, position - widths)
+    def contrasts(width: Array) -> Array:
+        fits = (position >= width) & (position <= n - width)
+        later, earlier = (take(totals, (slice(None), position + d)) for d in (width, -width))
+        raw = later - 2 * totals[:, :-1] + earlier
 
         def centred(among: Array) -> Array:
-            count = jnp.maximum(among.sum(axis=1, keepdims=True), 1)
-            return contrasts - (among * contrasts).sum(axis=1, keepdims=True) / count
+            count = jnp.maximum(among.sum(axis=1, keepdims=True, dtype=float), 1)
+            return raw - (among * raw).sum(axis=1, keepdims=True) / count
 
         # Uncentred, a drop within a steep rise would be the least. Huge jumps are left out.
         among = fits & (calm == 1)
         rough = among * jnp.abs(centred(among))
         is_usual = among & (rough <= 3 * rough.sum(axis=1, keepdims=True) / n + slack)
-        return fits * calm * centred(is_usual) / jnp.sqrt(widths)
+        return fits * calm * centred(is_usual) / jnp.sqrt(width.astype(float))
 
-    each = jax.vmap(of_row)(totals, jnp.ones_like(totals[:, 1:]) if calmness is None else calmness)
-    wide = each[:, 1:]
-    both = jnp.stack([wide.max(axis=(0, 1)), -wide.min(axis=(0, 1))]) if wide.size else None
-    return peaks(jnp.abs(each[:, 0]).max(axis=0), slack, n, min_size, most, both)
+    def widen(highest: list[Array], width: Array) -> tuple[list[Array], None]:
+        # The widest lies within a stretch, so that a change does not lead in the next stretch too.
+        found = contrasts(width) * (width * most <= 2 * n)
+        return list(map(jnp.maximum, highest, (found.max(axis=0), -found.min(axis=0)))), None
+
+    widths, wide = [width for width in _WIDTHS if width * most <= 2 * size], []
+    if widths:
+        wide = lax.scan(widen, [jnp.full(size, -jnp.inf, float)] * 2, jnp.array(widths))[0]
+    return peaks(
+        jnp.abs(contrasts(jnp.asarray(min_size))).max(axis=0), slack, n, min_size, most, *wide
+    )
 
 
 def peaks(
-    contrasts: Array, slack: Array, n: Array, min_size: Array, most: int, wide: Array | None = None
+    contrasts: Array, slack: Array, n: Array, min_size: Array, most: int, *wide: Array
 ) -> Array:
     """The candidates for a contrast at each position, whose rounding error is `slack`.
 
     Half are the best of equal stretches, so that a slow change has one nearby. Half are the best of
-    the rest, among which each row of `wide` has its best in each stretch.
+    the rest, among which each of the `wide` has its best in each stretch.
     """
     size, wanted = len(contrasts), jnp.clip(-(-n // _SPACING), _FEWEST, most)
     position = jnp.arange(size, dtype=jnp.int32)
     is_allowed = (position >= min_size) & (position <= n - min_size)
-    rows = contrasts[None] if wide is None else jnp.vstack([contrasts, wide])
-    # Only local maxima count, or the shoulder of a large jump would hide a small one.
-    is_peak = rows + slack >= jnp.maximum(jnp.roll(rows, 1, 1), jnp.roll(rows, -1, 1))
-    heights = is_peak * is_allowed * jnp.maximum(rows - slack, 0)
-    grades = jnp.round(_GRADES * jnp.sqrt(jnp.sqrt(heights / (heights.max() + slack))))
-    grades = jnp.where(is_allowed, grades, -1)
 
+    def height(row: Array) -> Array:
+        # Only local maxima count, or the shoulder of a large jump would hide a small one.
+        neighbours = jnp.maximum(take(row, position - 1), take(row, position + 1))
+        return (is_allowed & (row + slack >= neighbours)) * jnp.maximum(row - slack, 0)
+
+    heights = [height(row) for row in (contrasts, *wide)]
+    top = functools.reduce(jnp.maximum, heights).max() + slack
+    grades = [
+        jnp.where(is_allowed, jnp.round(_GRADES * jnp.sqrt(jnp.sqrt(each / top))), -1)
+        for each in heights
+    ]
     capacity = min(size, max(_FEWEST, min(-(-size // _SPACING), most)))
     stretch = lax.div(position, -(-n // (wanted // 2)).astype(jnp.int32))
-    bests = jax.vmap(lambda row: first_maxima(row, stretch, capacity))(grades)
-    priority = grades[0].at[bests].max(jax.vmap(take)(grades, bests), mode="drop")
+    bests, priority = [first_maxima(row, stretch, capacity) for row in grades], grades[0]
+    for row, places in zip(grades[1:], bests[1:], strict=True):
+        priority = priority.at[places].max(take(row, places), mode="drop")
     priority = jnp.where(is_allowed, priority.at[bests[0]].add(2 * _GRADES, mode="drop"), -1)
     best, found = lax.top_k(priority.astype(jnp.float32), capacity)
     found = jnp.where((best >= 0) & (jnp.arange(capacity) < wanted), found, n)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcp._base.scans import running_sum
+from jaxcp._base.scans import as_columns, running_sum
 from jaxcp._base.series import take
 from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.partitions import Partition, count_started
@@ -22,8 +22,14 @@ class Profile(NamedTuple):
 
     change: Array  # The index of that change.
     gains: Array  # Twice the log likelihood, up to a constant; -inf where the change may not go.
-    squared_scores: Array
-    information: Array  # The expectation of `squared_scores`, if the noise's model holds.
+    sandwich: Array  # For each change, from `sandwich_ratios`.
+
+
+def sandwich_ratios(scores: Array, information: Array, change: Array, count: int) -> Array:
+    """For each change, its squared scores over what they would be if the noise's model held."""
+    both = as_columns([scores**2, information])
+    sums = jax.ops.segment_sum(both, change, count, indices_are_sorted=True)
+    return sums[:, 0] / (sums[:, 1] + noise_floor())
 
 
 def neighbourhoods(partition: Partition, size: int, min_size: Array) -> tuple[Array, Array]:
@@ -70,16 +76,13 @@ def intervals(
     def largest(values: Array) -> Array:
         return jax.ops.segment_max(values, profile.change, count, indices_are_sorted=True)
 
-    both = jnp.stack([profile.squared_scores, profile.information], axis=1)
-    sums = jax.ops.segment_sum(both, profile.change, count, indices_are_sorted=True)
-    scale = inflation * sums[:, 0] / (sums[:, 1] + noise_floor())
-    slack = _DEVIANCE_95 * take(scale, profile.change)
+    slack = _DEVIANCE_95 * take(inflation * profile.sandwich, profile.change)
     if persistence is not None:
         distances = jnp.abs(position - take(partition.bounds, profile.change))
         slack *= jnp.minimum(take(persistence, profile.change), jnp.maximum(distances, 1))
     is_accepted = profile.gains >= take(largest(profile.gains), profile.change) - slack
     is_allowed = profile.gains > -jnp.inf
-    chosen = jnp.stack([is_accepted, is_accepted, is_allowed, is_allowed], axis=1)
+    chosen = as_columns([is_accepted, is_accepted, is_allowed, is_allowed])
     signed = position[:, None] * jnp.array([-1, 1, -1, 1], jnp.int32)
     low, high, first, last = jnp.abs(largest(jnp.where(chosen, signed, -len(position)))).T
     # An interval that reaches the end of its neighbourhood may go on as far as the next change.

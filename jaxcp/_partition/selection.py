@@ -64,11 +64,11 @@ def strongest(
     partition: Partition, log_pvalues: Array, is_eligible: Array, most: Array, capacity: int
 ) -> Report:
     """The `most` eligible changes with the smallest p-values."""
-    index = jnp.arange(len(is_eligible))
-    logs = jnp.where(partition.is_change & is_eligible, log_pvalues, jnp.inf)
-    is_stronger = (logs < logs[:, None]) | ((logs == logs[:, None]) & (index < index[:, None]))
-    reported = partition.keeping(is_eligible & (is_stronger.sum(axis=1) < most))
-    return Report(reported, (partition.bounds < reported.bounds[:, None]).sum(axis=1), capacity)
+    index, is_eligible = jnp.arange(len(is_eligible)), partition.is_change & is_eligible
+    order = jnp.argsort(jnp.where(is_eligible, log_pvalues, jnp.inf))
+    kept = is_eligible & jnp.zeros_like(is_eligible).at[order].set(index < most)
+    sources = Partition(index.astype(jnp.int32)).keeping(kept)
+    return Report(Partition(take(partition.bounds, sources.bounds)), sources.bounds, capacity)
 
 
 def as_normal(values: Array, degrees: Array | float) -> Array:

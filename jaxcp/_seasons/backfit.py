@@ -1,5 +1,6 @@
 """One cycle's seasons, fitted in turn with a level that may drift and jump."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum, window_means
+from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, take
 from jaxcp._noise.outliers import Cleaned
 from jaxcp._noise.whitening import differences, noise_floor
@@ -33,22 +34,33 @@ class SeasonalFit(NamedTuple):
     shape: Array  # The season at the mean level.
     scaling: Array  # The season is shape · (1 + scaling · level).
     weights: Array  # Of the harmonics.
-    times: Array  # In cycles of the first harmonic.
+    pace: Array  # The first harmonic's frequency, over that of the cycle that was given.
     is_table: Array
 
 
 def moving_mean(values: Array, width: Array, series: Series) -> Array:
     """Over a window that is centred, or moved inwards at the ends."""
-    width = jnp.clip(width, 1, series.length)
-    starts = jnp.clip(jnp.arange(len(values)) - width // 2, 0, series.length - width)
-    return series.observed * window_means(values, starts, starts + width)
+    width = jnp.clip(width, 1, jnp.maximum(series.length, 1))
+    size, half, n = len(values), width // 2, series.length
+    totals, starts = jnp.pad(running_sum(values), (1, 0)), jnp.arange(size) - half
+    padded = jnp.pad(totals, size)
+    low, high = (lax.dynamic_slice(padded, [size + by], [size]) for by in (-half, width - half))
+    first, before_last, last = take(totals, jnp.stack([width, n - width, n]))
+    sums = jnp.where(
+        starts < 0, first, jnp.where(starts > n - width, last - before_last, high - low)
+    )
+    return series.observed * sums / width
 
 
-def of_other_cycles(values: Array, seasons: Array, series: Series) -> Array:
+def of_other_cycles(seasons: Array, series: Series) -> Callable[[Array], Array]:
     """The leave-one-out mean of each value's season, so that noise cannot pass for a season."""
-    both = jnp.stack([values, jnp.ones_like(values)], axis=1) * series.observed[:, None]
-    sums, counts = (take(jax.ops.segment_sum(both, seasons, len(values)), seasons) - both).T
-    return series.observed * sums / jnp.maximum(counts, 1)
+
+    def others(values: Array) -> Array:
+        values *= series.observed
+        return take(jax.ops.segment_sum(values, seasons, len(values)), seasons) - values
+
+    shares = series.observed / jnp.maximum(others(jnp.ones(len(seasons))), 1)
+    return lambda values: shares * others(values)
 
 
 def waves_at(times: Array, series: Series) -> Array:
@@ -69,20 +81,20 @@ def waves_at(times: Array, series: Series) -> Array:
 
 
 def _harmonics(
-    values: Array, fit: SeasonalFit, is_free: Array, series: Series
+    values: Array, fit: SeasonalFit, times: Array, is_free: Array, series: Series
 ) -> tuple[Array, Array, Array]:
     """A Gauss-Newton step for the weights and, if it `is_free`, for the frequency.
 
     Over a few cycles the columns are nearly orthogonal, so a line search replaces their inverse.
     """
-    waves, (cosines, sines) = waves_at(fit.times, series), fit.weights.reshape(2, -1)
+    waves, (cosines, sines) = waves_at(times, series), fit.weights.reshape(2, -1)
     rates = 2 * np.pi * np.tile(np.arange(1, HARMONICS + 1), 2) * jnp.append(sines, -cosines)
-    columns = jnp.vstack([waves, is_free * fit.times * (rates @ waves)])
+    columns = jnp.vstack([waves, is_free * times * (rates @ waves)])
     rest = values - fit.weights @ waves
     step = jax.vmap(coefficient, (None, 0))(rest, columns)
     size = coefficient(rest, direction := step @ columns)
     smooth = values - rest + size * direction
-    return smooth, fit.weights + size * step[:-1], fit.times * (1 + size * step[-1])
+    return smooth, fit.weights + size * step[:-1], fit.pace * (1 + size * step[-1])
 
 
 def _scaled(shape: Array, scaling: Array, y: Array) -> Array:
@@ -91,51 +103,58 @@ def _scaled(shape: Array, scaling: Array, y: Array) -> Array:
 
 
 def _local_slope(y: Array, x: Array, ridge: Array | float, width: Array, series: Series) -> Array:
-    products, squares = jax.vmap(lambda each: moving_mean(each, width, series))(
-        jnp.stack([x * y, x**2])
-    )
+    products, squares = moving_mean(x * y, width, series), moving_mean(x**2, width, series)
     return products / (squares + ridge + noise_floor())
 
 
-def without_jumps(rest: Array, season: Array, data: Cleaned) -> Array:
+def calm_steps(values: Array, data: Cleaned, series: Series) -> Array:
+    return differences(values - data.drift * series.rows, series) * data.calmness
+
+
+def without_jumps(rest: Array, season: Array, data: Cleaned, series: Series) -> Array:
     """The steps of what the seasons leave, in units of the calm noise.
 
     They are zero at a jump, unless the seasons jump there too.
     """
-    series = data.series
-    steps = differences(jnp.stack([rest - data.drift * series.rows, season]), series)
-    rises = steps[0] * data.calmness
+    rises = calm_steps(rest, data, series)
     sizes = jnp.abs(rises)
     local = _STANDS_OUT * moving_mean(sizes, jnp.array(_STANDS_OUT**2 + 1), series)
     is_jump = sizes > jnp.maximum(2 * data.limit, local)
-    return jnp.where(is_jump & (jnp.abs(steps[1]) < data.limit), 0, rises)
+    return jnp.where(is_jump & (jnp.abs(differences(season, series)) < data.limit), 0, rises)
 
 
-def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Array) -> SeasonalFit:
+def clipped_steps(data: Cleaned, series: Series) -> Array:
+    return jnp.clip(calm_steps(data.values, data, series), -2 * data.limit, 2 * data.limit)
+
+
+def backfit(
+    data: Cleaned, series: Series, cycle: Cycle, width: Array, is_free: Array
+) -> SeasonalFit:
     """A table of means or a few harmonics, whichever predicts better, around a moving level.
 
-    `steps` are the values' own, with jumps clipped, and `width` is the values in a cycle.
+    `width` is the number of values in a cycle, whose times are counted from the middle.
     """
-    series, y, n = data.series, data.series.values, data.series.length
-    middle = (cycle.times[0] + take(cycle.times, n - 1)) / 2
+    y, n, steps = data.values, series.length, clipped_steps(data, series)
+    of_others = of_other_cycles(cycle.seasons, series)
     log_n, cycles = jnp.log(n.astype(float)), n / width
 
     def improve(index: Array, fit: SeasonalFit) -> SeasonalFit:
-        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.shape, data))
-        rest = remove_line(centre(running_sum(rises), series.observed), series)
-        smooth = jax.vmap(lambda each: moving_mean(each, width, series))
-        level, moving = smooth(jnp.stack([y - fit.season, rest]))
-        level, rest = centre(level, series.observed), rest - moving
+        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.shape, data, series))
+        rest = remove_line(series.observed * running_sum(rises), series)
+        level = centre(moving_mean(y - fit.season, width, series), series.observed)
+        rest -= moving_mean(rest, width, series)
         fit = fit._replace(deviations=fit.season + rest)
 
         target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)
-        table = of_other_cycles(target, cycle.seasons, series)
-        wave, weights, times = _harmonics(target, fit, is_free, series)
+        table = of_others(target)
+        wave, weights, pace = _harmonics(target, fit, fit.pace * cycle.times, is_free, series)
         # A period that was found may hold a slower cycle by chance, which steps hardly show.
         # Leaving one out charges the table for its parameters, and Akaike's penalty the harmonics.
-        errors = target - jnp.stack([table, wave])
-        errors = (jnp.where(is_free, differences(errors, series), errors) ** 2).sum(axis=1)
-        is_table = errors[0] < errors[1] * (1 + 4 * HARMONICS / n)
+        of_table, of_wave = (
+            (jnp.where(is_free, differences(errors, series), errors) ** 2).sum()
+            for errors in (target - table, target - wave)
+        )
+        is_table = of_table < of_wave * (1 + 4 * HARMONICS / n)
         shape = jnp.where(is_table, table, wave)
 
         # The amplitude follows the level if that explains it, with a value for each cycle.
@@ -148,14 +167,11 @@ def backfit(data: Cleaned, steps: Array, cycle: Cycle, width: Array, is_free: Ar
         scales &= jnp.abs(slope * level).max() > _LEAST_SHARE
         mean = jnp.where(scales, mean, 1)
         shape, scaling, weights = mean * shape, scales * slope / mean, mean * weights
-        return SeasonalFit(
-            _scaled(shape, scaling, y), fit.deviations, shape, scaling, weights, times, is_table
-        )
+        season = _scaled(shape, scaling, y)
+        return SeasonalFit(season, fit.deviations, shape, scaling, weights, pace, is_table)
 
     zeros, weights = jnp.zeros_like(y), jnp.zeros(2 * HARMONICS)
-    start = SeasonalFit(
-        zeros, zeros, zeros, zeros[0], weights, cycle.times - middle, jnp.array(False)
-    )
+    start = SeasonalFit(zeros, zeros, zeros, zeros[0], weights, zeros[0] + 1, jnp.array(False))
     return lax.fori_loop(0, _ROUNDS, improve, start)
 
 

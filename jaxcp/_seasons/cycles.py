@@ -18,6 +18,7 @@ from jaxcp._seasons.backfit import (
     Cycle,
     SeasonalFit,
     backfit,
+    clipped_steps,
     of_other_cycles,
     with_drift,
 )
@@ -32,17 +33,23 @@ _NEIGHBOURS = 8
 
 
 class Season(NamedTuple):
-    values: Array
+    values: Array  # In the unit of the data.
     times: Array  # In cycles.
     period: Array  # In rows, or NaN if there is no season.
 
 
-def likely_cycle(steps: Array, series: Series) -> tuple[Array, Array]:
-    """A whole period for a table, or 0 if there is no sign of one, and a frequency for harmonics.
+class Likely(NamedTuple):
+    period: Array  # A whole one for a table, or 0 if there is no sign of a cycle.
+    frequency: Array  # For harmonics.
+
+
+def likely_cycle(data: Cleaned, series: Series, earlier: Array) -> Likely:
+    """The clearest cycle, unless it belongs to one of the `earlier` periods.
 
     The steps' autocorrelation peaks at the period of a sharp season, and their periodogram at the
     frequency of a smooth one. Steps keep their rows, since seasons go on through gaps.
     """
+    steps = clipped_steps(data, series)
     size, n = len(steps), take(series.rows, series.length - 1) + 1
     if series.kept is not None:
         steps = jnp.zeros(size).at[series.kept].add(steps)
@@ -71,82 +78,82 @@ def likely_cycle(steps: Array, series: Series) -> tuple[Array, Array]:
     # The largest of n exponentials is about log n times their mean, or 1.8 log n geometric means.
     is_line = is_allowed.any() & (take(heights, top) > jnp.log(3 * log_n))
     period = jnp.where(is_sharp, sharpest, is_line * jnp.round(1 / frequency).astype(int))
-    return period, jnp.where(is_line, frequency, 1 / jnp.maximum(period, 1))
+    frequency = jnp.where(is_line, frequency, 1 / jnp.maximum(period, 1))
+    # A line beside a harmonic of an earlier period is only that cycle's slow change of shape.
+    distances = jnp.abs(frequency - jnp.arange(1, HARMONICS + 1)[:, None] / earlier)
+    return Likely(period * ~(series.length * distances < 1.5).any(), frequency)
 
 
 def _largest_step(values: Array, seasons: Array, series: Series) -> Array:
     """Its square, without the noise: from products of the same step in different cycles."""
     steps = centre(differences(values, series), series.observed)
-    return of_other_cycles(steps * of_other_cycles(steps, seasons, series), seasons, series).max()
+    of_others = of_other_cycles(seasons, series)
+    return of_others(steps * of_others(steps)).max()
 
 
-def _steps_fit_better(fit: SeasonalFit, series: Series, penalty: float) -> Array:
+def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series, penalty: float) -> Array:
     """Whether a step beats the season and a line in half the stretches from peak to trough."""
     y, size = series.values, len(series.values)
-    phases = 2 * fit.times - jnp.arctan2(fit.weights[HARMONICS], fit.weights[0]) / jnp.pi
+    phases = 2 * times - jnp.arctan2(fit.weights[HARMONICS], fit.weights[0]) / jnp.pi
     halves = (jnp.floor(phases) - jnp.floor(phases[0])).astype(int)
     halves, rest = jnp.where(series.observed, halves, size), y - fit.season
-    terms = jnp.stack([jnp.ones(size), y, rest, y**2, rest**2], axis=1)
-    sums = jax.ops.segment_sum(terms, halves, size, indices_are_sorted=True)
-    counts = jnp.maximum(sums[:, 0], 1)
-    means = sums[:, 1:3] / counts[:, None]
-    total, left = (sums[:, 3:] - means * sums[:, 1:3]).T
-    k = jnp.arange(1, size + 1) - take(running_sum(sums[:, 0]) - sums[:, 0], halves)
-    m, bridge = take(counts, halves), running_sum(y - take(means[:, 0], halves))
-    gains = jax.ops.segment_max(bridge**2 * m / jnp.maximum(k * (m - k), 1), halves, size)
-    # A line takes up a slower cycle, which a step would follow.
-    left -= (
-        jax.ops.segment_sum((k - (m + 1) / 2) * rest, halves, size) ** 2
-        * 12
-        / jnp.maximum(counts**3 - counts, 1)
+
+    def total(values: Array) -> Array:
+        return jax.ops.segment_sum(values, halves, size, indices_are_sorted=True)
+
+    sizes = total(jnp.ones(size))
+    counts, k = (
+        jnp.maximum(sizes, 1),
+        jnp.arange(1, size + 1) - take(running_sum(sizes) - sizes, halves),
     )
-    is_better = (counts > penalty) & (total - gains < left * (1 - penalty / counts))
+    m, centred = take(counts, halves), y - take(total(y) / counts, halves)
+    gains = running_sum(centred) ** 2 * m / jnp.maximum(k * (m - k), 1)
+    # A line takes up a slower cycle, which a step would follow.
+    line = total((k - (m + 1) / 2) * rest) ** 2 * 12 / jnp.maximum(counts**3 - counts, 1)
+    explained = (total(rest) ** 2 / counts + line) * (1 - penalty / counts)
+    excess = total(centred**2 - rest**2 * (1 - penalty / m)) + explained
+    is_better = (counts > penalty) & (jax.ops.segment_max(gains, halves, size) > excess)
     # In a sawtooth only every other stretch has a jump.
     return is_better.sum() >= 0.4 * (counts > 1).sum()
 
 
-def next_season(
+def fit_season(
     data: Cleaned,
+    series: Series,
     named: Cycle,
+    likely: Likely,
     seeks: Array,
-    earlier: Array,
     abrupt_cycle: float,
     step_penalty: float,
 ) -> Season:
-    """The seasons of the named cycle or else of the likeliest.
+    """The seasons of the named cycle or else of the likely one.
 
     If it `seeks` them, they must lower an autoregression's deviance by 2 log n, beyond Akaike's
-    penalty. The values must be of order one.
+    penalty.
     """
-    series, n, rows = data.series, data.series.length, data.series.rows
-    rises = differences(series.values - data.drift * rows, series) * data.calmness
-    steps, is_named = jnp.clip(rises, -2 * data.limit, 2 * data.limit), named.seasons[0] >= 0
-    period, frequency = likely_cycle(steps, series)
+    series, n, rows = series._replace(values=data.values), series.length, series.rows
+    is_named, (period, frequency) = named.seasons[0] >= 0, likely
     cycle = select(is_named, named, Cycle(rows % jnp.maximum(period, 1), rows * frequency))
 
     def rows_a_cycle(times: Array) -> Array:
         return (take(rows, n - 1) - rows[0]) / (take(times, n - 1) - times[0])
 
-    def fitted() -> Season:
-        length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
-        width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
-        fit = backfit(data, steps, cycle, width, ~is_named)
-        fit = fit._replace(season=with_drift(fit, width, series))
-        both = jnp.stack([fit.deviations, fit.deviations - fit.season])
-        before, after = jax.vmap(lambda each: autoregressive_deviance(each, n))(both)
-        helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
+    length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
+    width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
+    cycle = cycle._replace(times=cycle.times - (cycle.times[0] + take(cycle.times, n - 1)) / 2)
+    fit = backfit(data, series, cycle, width, ~is_named)
+    times = fit.pace * cycle.times
+    fit = fit._replace(season=with_drift(fit, width, series))
+    both = jnp.stack([fit.deviations, fit.deviations - fit.season])
+    before, after = jax.vmap(lambda each: autoregressive_deviance(each, n))(both)
+    helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
 
-        variance = (fit.season**2).sum() / n
-        slope = coefficient(series.values, centred_times(series))
-        is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
-        is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
-        is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
-        is_run |= _steps_fit_better(fit, series, step_penalty)
-        is_kept = ~seeks | (helps & (is_named | ~is_run))
-        times = jnp.where(fit.is_table & ~is_named, rows / period, fit.times)
-        return select(is_kept, Season(fit.season, times, rows_a_cycle(times)), none)
-
-    none = Season(0 * steps, 0 * steps, jnp.array(jnp.nan, float))
-    # A line beside a harmonic of an `earlier` period is only that cycle's slow change of shape.
-    is_new = ~(n * jnp.abs(frequency - jnp.arange(1, HARMONICS + 1)[:, None] / earlier) < 1.5).any()
-    return lax.cond(is_named | (seeks & (period > 0) & is_new), fitted, lambda: none)
+    variance = (fit.season**2).sum() / n
+    slope = coefficient(series.values, centred_times(series))
+    is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
+    is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
+    is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
+    is_run |= _steps_fit_better(fit, times, series, step_penalty)
+    is_kept = ~seeks | (helps & (is_named | ~is_run))
+    times = jnp.where(fit.is_table & ~is_named, rows / period, times)
+    return Season(data.unit * fit.season, times, jnp.where(is_kept, rows_a_cycle(times), jnp.nan))

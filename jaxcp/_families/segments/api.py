@@ -1,6 +1,7 @@
 """Finding several changes in one series."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -14,19 +15,15 @@ from jaxcp._base.checks import (
     check_number,
 )
 from jaxcp._base.tracing import debugging_aside, is_traced
-from jaxcp._base.types import Data, Values
+from jaxcp._base.types import Data, PyTree
 from jaxcp._base.warnings import warn
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.segments.choice import Shapes
+from jaxcp._families.segments.preparation import look_for_seasons, take_out_seasons
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
-from jaxcp._families.segments.statistic import (
-    Options,
-    find_changes,
-    find_joint_changes,
-    find_seasons,
-)
-from jaxcp._families.segments.tuning import Tuning
+from jaxcp._families.segments.statistic import find_changes, find_joint_changes, find_seasons
+from jaxcp._families.segments.tuning import Options, Tuning
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.least_shift import check_min_shift
@@ -48,23 +45,39 @@ _TUNING = Tuning()
 _LONGEST_SHARED, _CALENDAR_CYCLES = 2**14, 3
 
 
-def _arguments(
-    series: Input, period: Literal["auto"] | Period | None, times: dict[str, Values], shares: bool
-) -> dict[str, Values]:
-    """Each value's time, and its season and time in each cycle that the calendar or `period` names.
-
-    If the call `shares` its program, those that it lacks are filled in.
-    """
+def _run_without_seasons(
+    function: Callable[..., PyTree],
+    series: Input,
+    period: Literal["auto"] | Period | None,
+    times: Data | None,
+    nan_policy: str,
+    **settings: object,
+) -> PyTree:
+    """`function`, after the stages that take out the named cycles and any that are found."""
+    dated, arguments = timed(series, times)
     if period == "auto":
         cycles = calendar_cycles(series, FEWEST_CYCLES)
     else:
         cycles = [] if period is None else [placed_series(series, check_period(period))]
-    if shares:
+    settings |= {"is_named": np.array(bool(cycles)), "seeks_seasons": np.array(period == "auto")}
+    least_length = np.asarray(series.each_length)[..., None] * (nan_policy == "propagate")
+    if series.length <= _LONGEST_SHARED and not is_traced(series.stored):
         absent = dict.fromkeys(("seasons", "cycles"), np.full(series.length, -1))
         cycles += [absent] * (_CALENDAR_CYCLES - len(cycles))
-        times = times or {"times": np.arange(series.length, dtype=float)}
+        arguments = arguments or {"times": np.arange(series.length, dtype=float)}
+        nan_policy = "omit" if nan_policy == "propagate" else nan_policy
     names = ("seasons", "cycles")
-    return times | {f"{name}_{j}": each[name] for j, each in enumerate(cycles) for name in names}
+    calendar = {f"{name}_{j}": each[name] for j, each in enumerate(cycles) for name in names}
+    stages = look_for_seasons, take_out_seasons
+    task = Task(
+        function,
+        nan_policy,
+        width=2,
+        along_time=tuple(calendar),
+        differentiable=False,
+        stages=stages,
+    )
+    return run(task, [dated], arguments | calendar | {"least_length": least_length}, **settings)
 
 
 def _settings(
@@ -196,21 +209,12 @@ def segment(
         )
     max_changes = max(check_integer("max_changes", max_changes, 1, _MOST_CHANGES), count)
     settings = _settings(alpha, min_size, max_changes, variance, count)
-    series = read("x", x, axis)
-    shares = series.length <= _LONGEST_SHARED and not is_traced(series.stored)
-    dated, elapsed = timed(series, times)
-    arguments, policy = _arguments(series, period, elapsed, shares), check_nan_policy(nan_policy)
-    least_length = np.asarray(series.each_length)[..., None] * (policy == "propagate")
-    found = run(
-        Task(
-            find_changes,
-            "omit" if shares and policy == "propagate" else policy,
-            width=2,
-            along_time=tuple(name for name in arguments if name != "times"),
-            differentiable=False,
-        ),
-        [dated],
-        arguments | {"least_length": least_length},
+    found = _run_without_seasons(
+        find_changes,
+        read("x", x, axis),
+        period,
+        times,
+        check_nan_policy(nan_policy),
         **settings,
         kind=kind,
         shapes=Shapes(
@@ -219,7 +223,6 @@ def segment(
         ),
         min_shift=np.array(least),
         is_relative=np.array(is_relative and least > 0),
-        seeks_seasons=np.array(period == "auto"),
         most_breaks=min(max_changes, _MOST_BREAKS) * (kind == "season"),
     )
     if (
@@ -233,14 +236,8 @@ def segment(
 
 def removed_seasons(series: Input, period: Literal["auto"] | Period | None) -> np.ndarray:
     """The seasons that `segment` takes out of one series, with its gaps omitted."""
-    arguments, options = (
-        _arguments(series, period, {}, False),
-        _settings(0.05, "auto", 1, "auto")["options"],
-    )
-    task = Task(find_seasons, "omit", along_time=tuple(arguments), differentiable=False)
-    seasons = run(
-        task, [series], arguments, options=options, seeks_seasons=np.array(period == "auto")
-    )
+    options = _settings(0.05, "auto", 1, "auto")["options"]
+    seasons = _run_without_seasons(find_seasons, series, period, None, "omit", options=options)
     return np.ravel(seasons)[: series.length]
 
 

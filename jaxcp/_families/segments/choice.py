@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.scans import select
+from jaxcp._base.scans import in_any_lane
 from jaxcp._base.series import take
 from jaxcp._base.types import Values
-from jaxcp._families.segments.columns import PooledCost, by_column, pooled
+from jaxcp._families.segments.columns import by_column, pooled, pooled_savings
 from jaxcp._families.segments.likelihood import (
     Likelihood,
     likelihood,
@@ -18,9 +19,9 @@ from jaxcp._families.segments.likelihood import (
 )
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.whitening import differences, noise_floor, robust_variance
-from jaxcp._partition.lines import LineCost
+from jaxcp._partition.lines import LineCost, as_edge
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.search import Stage, first_stage, next_stage, savings_between
+from jaxcp._partition.search import Stage, first_stage, long_enough, next_stage
 from jaxcp._partition.selection import location_penalty
 
 # The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
@@ -41,18 +42,25 @@ class Model(NamedTuple):
     noise: Likelihood  # Of each column's residuals.
 
 
-class BestModels(NamedTuple):
-    null: Model  # Without a change.
-    single: Model  # With one.
-    changed: Model  # The least penalised deviance with one change or more.
-    descriptive: Model  # The least penalised share of unexplained variance.
+# A search keeps four models: the null one, the best with one change, the least penalised deviance
+# with one or more, and the least penalised share of unexplained variance.
+_NULL, _SINGLE, _CHANGED, _DESCRIPTIVE = range(4)
 
 
 class _Search(NamedTuple):
     stage: Stage
-    best: BestModels
+    best: Model  # Those four, along a first axis.
     null_deviances: Array
     goes_on: Array
+
+
+class _Candidates(NamedTuple):
+    """What all three searches share."""
+
+    positions: Array
+    tables: Array  # Each column's, of the edges there.
+    rows: Array  # The same with a row for each edge, which one gather fetches whole.
+    walk_deviances: Array  # About that of a random walk with all its jumps fitted.
 
 
 def with_model(costs: LineCost, lines: Array | bool, rho: Array | float) -> LineCost:
@@ -61,73 +69,70 @@ def with_model(costs: LineCost, lines: Array | bool, rho: Array | float) -> Line
     return costs._replace(lines=jnp.broadcast_to(lines, shape), rho=jnp.broadcast_to(rho, shape))
 
 
-def best_models(
-    costs: LineCost, positions: Array, most: int, rules: Rules, is_wanted: Array
-) -> BestModels:
+def _best_models(
+    costs: LineCost, candidates: _Candidates, most: int, rules: Rules, is_wanted: Array
+) -> Model:
     """The best partitions under one cost. Changes are added until neither criterion can fall."""
     n, tuning, lines, columns = rules.length, rules.tuning, costs.lines[0], len(costs.lines)
+    positions, tables, rows, walk_deviances = candidates
     savings = lax.cond(
-        is_wanted,
-        lambda: savings_between(PooledCost(costs), positions, rules.min_size),
+        in_any_lane(is_wanted),
+        lambda: long_enough(pooled_savings(costs, tables), positions, rules.min_size),
         lambda: jnp.zeros((len(positions),) * 2),
     )
-    total_variances = costs.sums[:, -1, 2] / n + noise_floor()
+    total_variances = costs.total_squares / n + noise_floor()
     varies = total_variances > 2 * noise_floor()
-    # About the deviance of a random walk with all its jumps fitted.
-    steps = by_column(
-        lambda cost: differences(cost.series.values, cost.series) * cost.calmness, costs
-    )
-    walk_deviances = n * jnp.log(jax.vmap(robust_variance)(steps))
 
     def add_change(search: _Search) -> _Search:
-        stage, best = search.stage, search.best
-        count, partition = stage.count, stage.partition(positions)
-        fit = by_column(lambda cost: likelihood(cost, partition, rules), costs)
+        stage, best, count = search.stage, search.best, search.stage.count
+        chosen = stage.bounds[-1].astype(jnp.int32)
+
+        def of_column(cost: LineCost, own: Array) -> Likelihood:
+            edges = take(own, chosen)
+            start, stop = (as_edge(jnp.unstack(each, axis=1)) for each in (edges[:-1], edges[1:]))
+            return likelihood(cost, start, stop, count, rules)
+
+        fit = by_column(of_column, costs, rows)
         deviances = fit.deviance + parameter_penalty(lines, count, columns, rules)
         # Several columns are pooled by what each gains over its null model; they have no lines.
         null_deviances = jnp.where((count == 0) & (columns > 1), deviances, search.null_deviances)
         gain = pooled(null_deviances - deviances, costs.weight)
         criterion = location_penalty(count, n, rules.min_size) - gain
-        model = Model(criterion, partition, lines, fit)
 
         unexplained = jnp.mean(fit.variance / total_variances, where=varies)
         complexity = tuning.visible_share * (count + lines * (count + 1) / 2)
-        description = model._replace(criterion=unexplained + complexity)
-        describes_better = description.criterion < best.descriptive.criterion
+        kind = jnp.arange(4)
+        criteria = jnp.where(kind == _DESCRIPTIVE, unexplained + complexity, criterion)
         is_allowed = jnp.where(rules.n_changes < 0, count > 0, count == rules.n_changes)
-        best = BestModels(
-            select(count == 0, model, best.null),
-            select(count == 1, model, best.single),
-            select(is_allowed & (criterion < best.changed.criterion), model, best.changed),
-            select(describes_better, description, best.descriptive),
+        is_better = (criteria < best.criterion) & (is_allowed | (kind == _DESCRIPTIVE))
+        wins = search.goes_on & jnp.where(kind <= _SINGLE, count == kind, is_better)
+        model = Model(criteria, stage.partition(positions), lines, fit)
+        best = jax.tree.map(
+            lambda new, old: jnp.where(jnp.expand_dims(wins, range(1, old.ndim)), new, old),
+            model,
+            best,
         )
 
-        least = jnp.minimum(best.null.criterion, best.changed.criterion)
+        least = jnp.minimum(best.criterion[_NULL], best.criterion[_CHANGED])
         patience = 1.5 + tuning.patience * jnp.maximum(fit.rho.max(), 0)
         may_fit_better = criterion < least + patience * 2 * jnp.log(n.astype(float))
         # Many equal jumps pass for dependence until most are fitted, but the differences show them.
         may_fit_better |= criterion + (walk_deviances - fit.deviance).mean() < least
-        may_describe_better = near_unit_root(best.null.noise.rho, rules).any() & (
-            complexity + tuning.visible_share < best.descriptive.criterion
+        may_describe_better = near_unit_root(best.noise.rho[_NULL], rules).any() & (
+            complexity + tuning.visible_share < best.criterion[_DESCRIPTIVE]
         )
         stage = next_stage(stage, savings)
-        is_feasible = jnp.isfinite(stage.saving) & (stage.count < len(partition.bounds) - 1)
+        is_feasible = jnp.isfinite(stage.saving) & (stage.count < len(chosen) - 1)
         goes_on = jnp.where(
             rules.n_changes < 0, may_fit_better | may_describe_better, count < rules.n_changes
         )
-        return _Search(stage, best, null_deviances, goes_on & is_feasible)
+        return _Search(stage, best, null_deviances, search.goes_on & goes_on & is_feasible)
 
     stage = first_stage(savings, most)
-    none = Model(
-        jnp.array(jnp.inf), stage.partition(positions), lines, Likelihood(*jnp.zeros((4, columns)))
-    )
-    start = _Search(stage, BestModels(none, none, none, none), jnp.zeros(columns), is_wanted)
-    return lax.while_loop(lambda search: search.goes_on, add_change, start).best
-
-
-def _least(models: Model) -> Model:
-    index = jnp.argmin(models.criterion)
-    return jax.tree.map(lambda each: each[index], models)
+    none = Model(jnp.inf, stage.partition(positions), lines, Likelihood(*jnp.zeros((4, columns))))
+    best = jax.tree.map(lambda each: jnp.broadcast_to(each, (4, *jnp.shape(each))), none)
+    start = _Search(stage, best, jnp.zeros(columns), is_wanted)
+    return lax.while_loop(lambda search: in_any_lane(search.goes_on), add_change, start).best
 
 
 def _calm_evidence(costs: LineCost, levels: Model, rules: Rules) -> Array:
@@ -135,32 +140,35 @@ def _calm_evidence(costs: LineCost, levels: Model, rules: Rules) -> Array:
 
     Where rare events begin, a line misses the calm part by far more than the noise there.
     """
-    cost, parts = (
-        jax.tree.map(lambda each: each[0], with_model(costs, False, 0.0)),
-        levels.partition,
-    )
-    whole = cost._replace(lines=True).fit(
-        cost.edges(parts.bounds[0]), cost.edges(parts.bounds[-1])
-    )[0]
-    y, ty, yy, w, t, tt, *_ = (take(cost.sums, parts.following) - take(cost.sums, parts.bounds)).T
+    cost = jax.tree.map(lambda each: each[0], with_model(costs, False, 0.0))
+    # The model has one change.
+    rows, sizes = cost.edges_at(levels.partition.bounds[:3]), levels.partition.sizes[:2]
+    start, stop, first, last = (as_edge([row[j] for row in rows]) for j in np.s_[:2, 1:, :1, 2:])
+    whole = cost._replace(lines=True).fit(first, last)[0]
+    y, ty, yy, w, t, tt, *_ = map(jnp.subtract, stop.sums, start.sums)
     a, b = whole.at(0), whole.slope
-    own = cost.squares(parts.bounds, parts.following)
+    own = cost.squares(start, stop)
     excess = yy - 2 * (a * y + b * ty) + a * a * w + 2 * a * b * t + b * b * tt - own
     variance, rho = levels.noise.variance[0] + noise_floor(), jnp.maximum(levels.noise.rho[0], 0)
     # A part's variance is shrunk towards the whole's, or a few equal values would be certain.
-    local = (own + rules.tuning.local_half_width * variance) / (
-        parts.sizes + rules.tuning.local_half_width
-    )
+    prior = rules.tuning.local_half_width
+    local = (own + prior * variance) / (sizes + prior)
     gain = excess @ (1 / local - 1 / variance) * (1 - rho) / (1 + rho)
     return jnp.clip(gain, 0, 2 * jnp.log(rules.length))
 
 
 class Choice(NamedTuple):
-    null: Model
-    simplest: Model  # The null model, or one step in level if that beats it.
-    selected: Model  # By penalised likelihood. It may be the null model.
-    descriptive: Model
+    """Some models along a first axis, and the indices of those that matter."""
+
+    models: Model
+    null: Array
+    simplest: Array  # The null model, or one step in level if that beats it.
+    selected: Array  # By penalised likelihood. It may be the null model.
+    descriptive: Array
     is_persistent: Array  # Whether each column is near a unit root under the null model.
+
+    def model(self, index: Array | int) -> Model:
+        return jax.tree.map(lambda each: take(each, index), self.models)
 
 
 def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: Shapes) -> Choice:
@@ -169,24 +177,31 @@ def choose(costs: LineCost, positions: Array, most: int, rules: Rules, shapes: S
     Two are by ordinary least squares, for levels and for lines. Near a unit root those follow the
     noise and miss the jumps, so the third takes such noise for a random walk.
     """
+    steps = by_column(
+        lambda cost: differences(cost.series.values, cost.series) * cost.calmness, costs
+    )
+    tables = by_column(lambda cost: jnp.stack(cost.edges_at(positions)), costs)
+    walk_deviances = rules.length * jnp.log(jax.vmap(robust_variance)(steps))
+    shared = _Candidates(positions, tables, tables.mT, walk_deviances)
 
-    def search(is_persistent: Array, setting: tuple[Array, ...]) -> tuple[Array, BestModels]:
+    def search(is_persistent: Array, setting: tuple[Array, ...]) -> tuple[Array, Model]:
         lines, is_walk, is_wanted = setting
         is_wanted &= ~is_walk | is_persistent.any()
         rho = (is_walk & is_persistent).astype(float)
-        best = best_models(with_model(costs, lines, rho), positions, most, rules, is_wanted)
-        return jnp.where(is_wanted, near_unit_root(best.null.noise.rho, rules), is_persistent), best
+        best = _best_models(with_model(costs, lines, rho), shared, most, rules, is_wanted)
+        is_near = near_unit_root(best.noise.rho[_NULL], rules)
+        return jnp.where(is_wanted, is_near, is_persistent), best
 
     lines, is_walk = jnp.array([False, True, shapes.lines]), jnp.array([False, False, True])
     settings = lines, is_walk, jnp.array([shapes.levels, shapes.lines, True])
     is_persistent, found = lax.scan(search, jnp.zeros(len(costs.times), bool), settings)
-    null, _, changed, descriptive = map(_least, found)
-    step, margin = (
-        jax.tree.map(lambda each: each[0], found.single),
-        2 * jnp.log(_USUAL_ALPHA / rules.alpha),
-    )
-    step = step._replace(criterion=step.criterion - null.lines * _calm_evidence(costs, step, rules))
-    simplest = select(step.criterion + margin < null.criterion, step, null)
-    is_changed = changed.criterion < jnp.minimum(null.criterion - margin, step.criterion)
-    selected = select(is_changed | (rules.n_changes >= 0), changed, simplest)
-    return Choice(null, simplest, selected, descriptive, is_persistent)
+    null, _, changed, descriptive = 4 * found.criterion.argmin(axis=0) + jnp.arange(4)
+    of_null, _, of_changed, _ = found.criterion.min(axis=0)
+    models = jax.tree.map(lambda each: each.reshape(-1, *each.shape[2:]), found)
+    step = jax.tree.map(lambda each: each[_SINGLE], models)
+    of_step = step.criterion - take(models.lines, null) * _calm_evidence(costs, step, rules)
+    margin = 2 * jnp.log(_USUAL_ALPHA / rules.alpha)
+    simplest = jnp.where(of_step + margin < of_null, _SINGLE, null)
+    is_changed = of_changed < jnp.minimum(of_null - margin, of_step)
+    selected = jnp.where(is_changed | (rules.n_changes >= 0), changed, simplest)
+    return Choice(models, null, simplest, selected, descriptive, is_persistent)

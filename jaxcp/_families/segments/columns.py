@@ -1,7 +1,7 @@
 """Scores with several columns. Each column has its own noise, and all share one partition."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.types import PyTree
-from jaxcp._partition.lines import Edge, LineCost
+from jaxcp._partition.lines import LineCost, as_edge
 
 T = TypeVar("T")
 
@@ -48,20 +48,17 @@ def pooled(gains: Array, weights: Array) -> Array:
     return jnp.tensordot(weights, jnp.maximum(gains - universal_threshold(len(gains)), 0), 1)
 
 
-class PooledCost(NamedTuple):
-    columns: LineCost
+def pooled_savings(costs: LineCost, tables: Array) -> Array:
+    """Those of the stretches between all pairs of edges, from each column's table of them."""
 
-    def saving(self, start: Array, stop: Array) -> Array:
-        """For a column of starts and a row of stops: a row at a time, to bound the memory."""
-        costs = self.columns
+    def from_edges(starts: Array) -> Array:
+        def of_column(cost: LineCost, start: Array, stop: Array) -> Array:
+            edges = as_edge(list(start[..., None])), as_edge(list(stop))
+            return cost.fit(*edges)[1] / cost.noise_variance
 
-        def of_column(cost: LineCost, start: Array, stops: Edge) -> Array:
-            return cost.fit(cost.edges(start), stops)[1] / cost.noise_variance
+        return pooled(jax.vmap(of_column)(costs, starts, tables), costs.weight)
 
-        if len(costs.times) == 1:
-            return by_column(lambda cost: of_column(cost, start, cost.edges(stop)), costs)[0]
-        stops, each = (
-            jax.vmap(lambda cost: cost.edges(stop[0]))(costs),
-            jax.vmap(of_column, (0, None, 0)),
-        )
-        return for_each(lambda row: pooled(each(costs, row, stops), costs.weight), start)
+    # With several columns, a start at a time bounds the memory.
+    return (
+        from_edges(tables) if len(tables) == 1 else for_each(from_edges, tables.transpose(2, 0, 1))
+    )

@@ -5,12 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcp._base.scans import stored
 from jaxcp._base.series import take
 from jaxcp._families.segments.fit import Changes
 from jaxcp._families.segments.preparation import Prepared
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.whitening import noise_floor
-from jaxcp._partition.lines import LineCost
+from jaxcp._partition.lines import LineCost, Parts
 from jaxcp._partition.locations import intervals
 from jaxcp._partition.partitions import Partition
 
@@ -20,24 +21,22 @@ _LARGEST_RESIDUAL = 8
 _CLEAR_BEND = 3
 
 
-def levels_at(data: Prepared, cost: LineCost, partition: Partition, positions: Array) -> Array:
-    """Each part's least-squares level or line, at one position for each."""
-    fitted = cost._replace(rho=0.0).lines_of(partition).at(take(cost.times, positions))
-    return data.adjusted.baseline + (data.clean.offset + data.clean.unit * fitted)
+def levels_at(data: Prepared, cost: LineCost, parts: Parts, *times: Array) -> Array:
+    """Each part's least-squares level or line, at its start or at these times."""
+    fitted = cost.ordinary.lines_of(parts).at(jnp.stack(times) if times else parts.start.t_after)
+    return cost.series.baseline + (data.clean.offset + data.clean.unit * fitted)
 
 
-def percent_bases(data: Prepared, cost: LineCost, partition: Partition) -> Array:
+def percent_bases(data: Prepared, cost: LineCost, parts: Parts) -> Array:
     """The size of the level before each change: NaN if it is zero, or if levels differ in sign."""
-    starts, stops = partition.bounds, partition.following
-    levels = levels_at(data, cost, partition, jnp.stack([starts, stops - 1, stops]))
-    ends, rounding = (
-        jnp.where(starts < stops, levels[:2], 0),
-        data.clean.unit * jnp.sqrt(noise_floor()),
-    )
-    before, has_one_sign = (
+    start, stop = parts.start, parts.stop
+    levels = levels_at(data, cost, parts, start.t_after, stop.t_before, stop.t_after)
+    ends, before = (
+        jnp.where(start.position < stop.position, levels[:2], 0),
         jnp.abs(jnp.roll(levels[2], 1)),
-        (ends.min() > -rounding) | (ends.max() < rounding),
     )
+    rounding = data.clean.unit * jnp.sqrt(noise_floor())
+    has_one_sign = (ends.min() > -rounding) | (ends.max() < rounding)
     return jnp.where(has_one_sign & (before > rounding), before, jnp.nan)
 
 
@@ -50,25 +49,24 @@ def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
     )
 
 
-def jump_errors(
-    cost: LineCost, partition: Partition, rho: Array, kappa: Array
-) -> tuple[Array, Array]:
+def jump_errors(cost: LineCost, parts: Parts, rho: Array, kappa: Array) -> Array:
     """The variances of each jump and of each change in slope, with the dates taken as known.
 
     A part of m values has a level with variance σ² / m, and a slope with 12 σ² / m³, where σ² is
     its own long-run variance. A line's end has four times the variance of its middle.
     """
-    m, bounds = partition.sizes.astype(float), (partition.bounds, partition.following)
-    weights = jnp.diff(take(cost.sums[:, 3], jnp.stack(bounds)), axis=0)[0] + noise_floor()
+    start, stop, m = parts.start, parts.stop, parts.sizes
+    weights = stop.sums[3] - start.sums[3] + noise_floor()
     inflation = jnp.minimum((1 + rho) / (1 - rho) * (1 + kappa) / (1 - kappa), m)
-    levels = cost.squares(*bounds) / jnp.maximum(m - 1 - cost.lines, 1) * inflation / weights
+    levels = cost.squares(start, stop) / jnp.maximum(m - 1 - cost.lines, 1) * inflation / weights
     ends, slopes = levels * (1 + 3 * cost.lines), 12 * levels / m**2
-    return ends + jnp.roll(ends, 1), slopes + jnp.roll(slopes, 1)
+    both = jnp.stack(stored(ends, slopes))
+    return both + jnp.roll(both, 1, axis=1)
 
 
-def bends(cost: LineCost, partition: Partition, variances: Array) -> Array:
+def bends(cost: LineCost, parts: Parts, variances: Array) -> Array:
     """Whether the slope differs across each change."""
-    slopes = cost.lines_of(partition).slope
+    slopes = cost.lines_of(parts).slope
     return (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
 
 

@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.scans import window_means
+from jaxcp._base.scans import as_columns, stored, window_means
 from jaxcp._base.series import centre
 from jaxcp._families.segments.likelihood import Likelihood, parameter_count
 from jaxcp._families.segments.tuning import Rules
 from jaxcp._laws import kolmogorov
 from jaxcp._noise.dependence import fit_dependence
 from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
-from jaxcp._partition.lines import LineCost
+from jaxcp._partition.lines import Line, LineCost, Parts
 from jaxcp._partition.partitions import Partition
 from jaxcp._partition.selection import as_normal
 
@@ -33,20 +33,26 @@ class ScoreNoise(NamedTuple):
 
 
 def noise_of(
-    cost: LineCost, unclipped: Array, fit: Likelihood, partition: Partition, rules: Rules
+    cost: LineCost,
+    parts: Parts,
+    unclipped: Array,
+    fit: Likelihood,
+    index: Array,
+    changes: Array,
+    rules: Rules,
 ) -> ScoreNoise:
+    """`index` is that of each value's part."""
     n, observed = rules.length, cost.series.observed
     _, residual_variance, rho, kappa = fit
     rho, kappa = rho * rules.is_dependent, kappa * rules.is_dependent
     unit = jnp.sqrt(residual_variance * (1 - rho**2) * (1 - kappa**2) + noise_floor())
-    parts = partition.parts(len(observed))
-    residuals = unclipped - cost._replace(rho=rho).fitted(partition, parts)
-    errors = innovations(with_lags(residuals * cost.calmness), usable_lags(parts), rho, kappa)
+    residuals = unclipped - cost._replace(rho=rho).fitted(parts, index)
+    errors = innovations(with_lags(residuals * cost.calmness), usable_lags(index), rho, kappa)
     scores = as_normal(errors / unit, rules.tuning.tail_degrees)
     centred = centre(scores, observed)
 
-    parameters = parameter_count(cost.lines, partition.count)
-    dependence = fit_dependence(centred, n, fitted=parameters - partition.count)
+    parameters = parameter_count(cost.lines, changes)
+    dependence = fit_dependence(centred, n, fitted=parameters - changes)
     free_share = jnp.maximum(n - parameters, 1) / n
     variance = dependence.variance + noise_floor()
     degrees = free_share * jnp.where(rules.is_dependent, dependence.degrees, n)
@@ -76,39 +82,37 @@ class _Sides(NamedTuple):
 
 
 def _sides(
-    cost: LineCost, unclipped: Array, noise: ScoreNoise, partition: Partition, rules: Rules
+    cost: LineCost, parts: Parts, unclipped: Array, noise: ScoreNoise, index: Array, rules: Rules
 ) -> _Sides:
-    parts = partition.parts(len(unclipped))
-    fitted, order = cost.fitted(partition, parts), usable_lags(parts)
-    merged = cost.fit(cost.edges(partition.previous), cost.edges(partition.following))[0]
+    merged = Line(*stored(*cost.fit(parts.previous, parts.stop)[0]))
+    weights, times, order = with_lags(cost.calmness), with_lags(cost.times), usable_lags(index)
 
     def whiten(values: list[Array], lags: Array | int) -> Array:
-        weighted = [v * w for v, w in zip(values, with_lags(cost.calmness), strict=True)]
+        weighted = list(map(jnp.multiply, values, weights))
         return innovations(weighted, lags, noise.rho, noise.kappa) / noise.unit
 
-    errors, moves = [whiten(with_lags(unclipped - fitted), order)], list[Array]()
+    given, fitted = with_lags(unclipped), with_lags(cost.fitted(parts, index))
+    errors, moves = [whiten(list(map(jnp.subtract, given, fitted)), order)], list[Array]()
     # Each value lies after one change and before the next. Without the first, it has both lags.
-    for change, lags in ((parts, 2), (parts + 1, order)):
-        line = [merged.of(change).at(t) for t in with_lags(cost.times)]
-        for found, values in ((errors, unclipped), (moves, fitted)):
-            found.append(
-                whiten([v - at for v, at in zip(with_lags(values), line, strict=True)], lags)
-            )
-    psi = as_normal(jnp.stack(errors), rules.tuning.tail_degrees) - noise.mean
-    d = jnp.stack(moves)
-    terms = (
-        jnp.vstack([psi[0] ** 2, noise.local_variance, d * psi[1:], d**2]) * cost.series.observed
+    for change, lags in ((index, 2), (index + 1, order)):
+        line = list(map(merged.of(change).at, times))
+        for found, values in ((errors, given), (moves, fitted)):
+            found.append(whiten(list(map(jnp.subtract, values, line)), lags))
+    rows = stored(*errors, *moves)
+    psi, *shifted = (as_normal(each, rules.tuning.tail_degrees) - noise.mean for each in rows[:3])
+    products = [*map(jnp.multiply, rows[3:], shifted), *map(jnp.square, rows[3:])]
+    terms = as_columns([*stored(psi**2, *products[:2]), noise.local_variance, *products[2:]])
+    count, sizes = len(parts.sizes), parts.sizes
+    index = jnp.where(cost.series.observed, index, count)
+    squares, score_after, score_before, local, information_after, information_before = (
+        jax.ops.segment_sum(terms, index, count, indices_are_sorted=True).T
     )
-    squares, local, score_after, score_before, information_after, information_before = jax.vmap(
-        lambda row: jax.ops.segment_sum(row, parts, len(partition.bounds), indices_are_sorted=True)
-    )(terms)
 
     def both(after: Array, before: Array) -> Array:
         return jnp.stack([after, jnp.roll(before, 1)])
 
     # `local` is from before any change was dropped. False changes may have hidden half of it, but
     # what a dropped true change adds to `squares` beyond that is no noise.
-    sizes = partition.sizes.astype(float)
     variances = jnp.clip(squares, local, 2 * local) / sizes + noise_floor()
     return _Sides(
         both(score_after, score_before),
@@ -119,7 +123,7 @@ def _sides(
 
 
 def z_scores(
-    cost: LineCost, unclipped: Array, noise: ScoreNoise, partition: Partition, rules: Rules
+    cost: LineCost, parts: Parts, unclipped: Array, noise: ScoreNoise, index: Array, rules: Rules
 ) -> Array:
     """For each change, z = Σ d ψ(e) / sd over its two parts, as a normal deviate.
 
@@ -127,7 +131,7 @@ def z_scores(
     decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
     """
     cost, half_width = cost._replace(rho=noise.rho), rules.tuning.local_half_width
-    sides = _sides(cost, unclipped, noise, partition, rules)
+    sides = _sides(cost, parts, unclipped, noise, index, rules)
     sizes, shorter = sides.size, sides.size.min(axis=0)
 
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
@@ -140,7 +144,7 @@ def z_scores(
 
     # Bernstein's correction: the mean of a short part is skewed as the noise is.
     skewness = (sizes[1] - sizes[0]) / jnp.sqrt(sizes.prod(axis=0) * sizes.sum(axis=0))
-    skewness *= noise.skewness * jnp.sign(cost.jumps(partition))
+    skewness *= noise.skewness * jnp.sign(cost.jumps(parts))
     # Satterthwaite's degrees of freedom: the local excess of variance rests on few values.
     excess = jnp.maximum(1 - noise.variance / local, 0) * rules.is_dependent
     degrees = 1 / (1 / noise.degrees + excess**2 / (shorter + half_width))
@@ -157,22 +161,16 @@ def log_pvalues(z: Array, partition: Partition, lines: Array, rules: Rules) -> A
 
 
 def is_visible(
-    cost: LineCost, variance: Array, is_persistent: Array, partition: Partition, rules: Rules
+    cost: LineCost, parts: Parts, variance: Array, is_persistent: Array, rules: Rules
 ) -> Array:
     """Whether each change is a jump, a corner or a main turn: enough lines follow any curve."""
-    share, plain = rules.tuning.visible_share, cost._replace(rho=0.0)
-    (starts, stops), middles = (
-        (partition.bounds, partition.following),
-        (partition.bounds + partition.following) // 2,
-    )
-    own, merged, *halves = plain.saving(
-        jnp.stack([starts, partition.previous, starts, middles]),
-        jnp.stack([stops, stops, middles, stops]),
-    )
+    share, (previous, starts, middles, stops) = rules.tuning.visible_share, parts
+    stretches = (starts, stops), (previous, stops), (starts, middles), (middles, stops)
+    own, merged, *halves = stored(*(cost.ordinary.fit(*each)[1] for each in stretches))
     gain = jnp.roll(own, 1) + own - merged
     # On a parabola, halving both parts gains 1/16 as much again. On a corner it gains nothing.
     further = jnp.where(is_persistent, cost.squares(starts, stops), sum(halves) - own)
     is_corner = further + jnp.roll(further, 1) < share * gain
-    is_jump = cost.jumps(partition) ** 2 > rules.tuning.visible_jump**2 * variance
-    is_turn = (gain > share * cost.sums[-1, 2]) | ~cost.lines
+    is_jump = cost.jumps(parts) ** 2 > rules.tuning.visible_jump**2 * variance
+    is_turn = (gain > share * cost.total_squares) | ~cost.lines
     return is_jump | is_corner | (is_turn & (~is_persistent | rules.is_conservative))

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import select
-from jaxcp._families.segments.choice import Choice, Model, Shapes, choose, with_model
+from jaxcp._base.scans import in_any_lane, select
+from jaxcp._families.segments.choice import Choice, Shapes, choose, with_model
 from jaxcp._families.segments.columns import by_column
 from jaxcp._families.segments.evidence import (
     ScoreNoise,
@@ -49,7 +49,8 @@ class Changes(NamedTuple):
 class _Step(NamedTuple):
     """What to examine next."""
 
-    model: Model
+    model: Array  # Its index in the `Choice`.
+    partition: Partition  # What is left of its changes.
     is_new: Array  # Whether no change has been dropped from the model yet.
     is_description: Array
     is_wanted: Array
@@ -59,26 +60,34 @@ def _examine(
     step: _Step, noise: ScoreNoise, costs: LineCost, unclipped: Array, choice: Choice, rules: Rules
 ) -> Changes:
     """Move each change to its likeliest place, and test it there."""
-    model = step.model
+    model = choice.model(step.model)
     costs = with_model(
         costs, model.lines, model.noise.rho * (rules.is_dependent & ~step.is_description)
     )
-    profile = profile_of(costs, unclipped, model.noise, model.partition, rules)
-    partition = relocated(profile, model.partition)
+    profile = profile_of(costs, unclipped, model.noise, step.partition, rules)
+    partition = relocated(profile, step.partition)
 
-    def each(function: Callable[..., T], *columns: object) -> T:
-        return by_column(partial(function, partition=partition, rules=rules), costs, *columns)
+    parts = by_column(lambda cost: cost.parts_of(partition, halves=True), costs)
+    index, changes = partition.parts(unclipped.shape[-1]), partition.count
 
-    fit = each(likelihood)
+    def each(function: Callable[..., T], *columns: object, **shared: object) -> T:
+        return by_column(partial(function, rules=rules, **shared), costs, *columns)
+
+    fit = each(likelihood, parts.start, parts.stop, changes=changes)
     # The noise is estimated once. Otherwise a weak change that is dropped would pass for
     # dependence, and take the next weakest with it.
-    noise = lax.cond(step.is_new, lambda: each(noise_of, unclipped, fit), lambda: noise)
-    z, rho = each(z_scores, unclipped, noise), unbiased_rho(fit.rho, model.lines, partition, rules)
-    is_persistent = choice.is_persistent & near_unit_root(rho, rules) | step.is_description
-    logs, visible = (
-        log_pvalues(z, partition, model.lines, rules),
-        each(is_visible, fit.variance, is_persistent),
+    noise = lax.cond(
+        in_any_lane(step.is_new & step.is_wanted),
+        lambda: select(
+            step.is_new, each(noise_of, parts, unclipped, fit, index=index, changes=changes), noise
+        ),
+        lambda: noise,
     )
+    z = each(z_scores, parts, unclipped, noise, index=index)
+    rho = unbiased_rho(fit.rho, model.lines, partition, rules)
+    is_persistent = choice.is_persistent & near_unit_root(rho, rules) | step.is_description
+    logs = log_pvalues(z, partition, model.lines, rules)
+    visible = each(is_visible, parts, fit.variance, is_persistent)
     return Changes(
         partition,
         model.lines,
@@ -106,22 +115,18 @@ def _next_step(step: _Step, found: Changes, choice: Choice, rules: Rules) -> _St
     kept = partition.keeping(~weakest(fails, found.z.max(axis=0)))
     # Lines that only followed the noise may have outbid a true step.
     is_outbid = is_tested & found.lines & (partition.count > 0) & (kept.count == 0)
-    pruned = select(
-        kept.count > 0,
-        step.model._replace(partition=kept),
-        select(is_outbid, choice.simplest, choice.null),
+    model = jnp.where(
+        kept.count > 0, step.model, jnp.where(is_outbid, choice.simplest, choice.null)
     )
 
     wanders = (2 * found.is_persistent.sum() > len(found.z)) & ~rules.is_conservative
-    turns = (
-        is_tested & ~fails.any() & wanders & (choice.descriptive.partition.count >= partition.count)
-    )
-    return _Step(
-        select(turns, choice.descriptive, pruned),
-        turns | is_outbid,
-        turns | step.is_description,
-        turns | fails.any(),
-    )
+    has_turns = choice.model(choice.descriptive).partition.count >= partition.count
+    turns = is_tested & ~fails.any() & wanders & has_turns
+    model = jnp.where(turns, choice.descriptive, model)
+    kept = select(turns | (kept.count == 0), choice.model(model).partition, kept)
+    following = _Step(model, kept, turns | is_outbid, turns | step.is_description, jnp.array(True))
+    # Under `vmap` a series that has ended repeats its last step, while others go on.
+    return select(turns | fails.any(), following, step._replace(is_wanted=jnp.array(False)))
 
 
 def fit_changes(
@@ -139,8 +144,8 @@ def fit_changes(
         found = examine(state[0], state[1].noise)
         return _next_step(state[0], found, choice, rules), found
 
-    first = _Step(choice.selected, *jnp.array([True, False, True]))
+    selected = choice.model(choice.selected).partition
+    first = _Step(choice.selected, selected, *jnp.array([True, False, True]))
     no_noise = ScoreNoise._make([*jnp.zeros((8, len(unclipped))), 0 * unclipped])
     blank = jax.tree.map(jnp.zeros_like, examine.eval_shape(first, no_noise))
-    _, found = lax.while_loop(lambda state: state[0].is_wanted, advance, (first, blank))
-    return found
+    return lax.while_loop(lambda state: in_any_lane(state[0].is_wanted), advance, (first, blank))[1]

@@ -32,15 +32,14 @@ class Scores(NamedTuple):
 
 
 def of_level(data: Prepared) -> Scores:
-    return Scores(data.clean.series.values[None], data.unclipped[None], data.clean.calmness[None])
+    return Scores(data.clean.values[None], data.unclipped[None], data.clean.calmness[None])
 
 
-def of_distribution(data: Prepared) -> Scores:
+def of_distribution(series: Series) -> Scores:
     """The ranks, and polynomials of higher degree in the ranks of their AR(1) innovations.
 
     One shock holds dependent values in a tail for a while, which would pass for a change of shape.
     """
-    series = data.adjusted
     ranks = rank(series)
     z, time = ranks.normal_scores, jnp.arange(len(series.values))
     # An AR(1) variogram has γ(2) / γ(1) = 1 + ρ, and changes hardly raise either.
@@ -64,10 +63,8 @@ def of_spread(errors: Array, given: Series, unit: Array) -> Scores:
     second = jnp.abs(x - 2 * jnp.roll(x, 1) + jnp.roll(x, 2))
     is_real = given.observed & (time >= 2) & (second > 16 * given.epsilon * jnp.abs(x).max())
     spacing = jnp.min(second / unit, where=is_real, initial=1) + jnp.sqrt(noise_floor())
-    ordered, ends = (
-        sort(jnp.abs(errors), given.observed),
-        jnp.abs(errors) + jnp.array([[-0.5], [0.5]]) * spacing,
-    )
+    ordered = sort(jnp.abs(errors), given.observed)
+    ends = jnp.abs(errors) + jnp.array([[-0.5], [0.5]]) * spacing
     counts, totals = count_below(ordered, ends), jnp.pad(running_sum(ordered), (1, 0))
     # The integral of the rank is Σ max(end - size, 0).
     ranks = jnp.diff(counts * ends - take(totals, counts), axis=0)[0] / spacing
@@ -83,13 +80,13 @@ def clipped_differences(columns: Array, series: Series) -> tuple[Array, Array]:
     return jnp.clip(steps / units, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE), units
 
 
-def without_drift(data: Prepared, rules: Rules) -> Scores:
+def without_drift(data: Prepared, series: Series, rules: Rules) -> Scores:
     """A coordinate's scores. If it is on the move most of the time, only its jumps are kept.
 
     Levels would follow a sensor that warms up or wanders with ever more changes.
     """
-    series, n = data.clean.series, rules.length
-    y, time, width = series.values, jnp.arange(len(series.values)), n // _DRIFT_WINDOWS
+    y, n = data.clean.values, rules.length
+    time, width = jnp.arange(len(y)), n // _DRIFT_WINDOWS
 
     def contrast(values: Array, width: Array) -> Array:
         before, after = window_means(

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._families.segments.tuning import Rules
-from jaxcp._noise.whitening import noise_floor
-from jaxcp._partition.lines import LineCost
+from jaxcp._noise.whitening import LAGS, noise_floor
+from jaxcp._partition.lines import Edge, LineCost
 from jaxcp._partition.partitions import Partition
 from jaxcp._partition.selection import small_sample_penalty
 
@@ -19,23 +19,24 @@ class Likelihood(NamedTuple):
     kappa: Array  # Their partial autocorrelation at lag two.
 
 
-def likelihood(cost: LineCost, partition: Partition, rules: Rules) -> Likelihood:
+def likelihood(cost: LineCost, start: Edge, stop: Edge, changes: Array, rules: Rules) -> Likelihood:
     """n log s² + (n - k - 1) log(1 - ρ²) + (n - 2k - 2) log(1 - κ²), for k changes.
 
     The noise is normal, and restarts in each part: a part's first value has no lags to be predicted
     from, and its second has one. ρ and κ come from the variogram, which running sums give.
     """
-    n = rules.length
-    variance = cost.squares(partition.bounds, partition.following).sum() / n + noise_floor()
+    n, (squares, *variogram) = rules.length, cost.variation(start, stop)
+    variance = squares / n + noise_floor()
     # 1 less the autocorrelation at each lag. These keep their digits near a unit root.
-    lag_one, lag_two = (cost.variogram(partition) + 2 * noise_floor()) / (2 * variance)
+    lag_one, lag_two = ((each + 2 * noise_floor()) / (2 * variance) for each in variogram)
     # Short parts can give a variogram of no stationary process, which must not pass for a fit.
-    margin = jnp.minimum(parameter_count(cost.lines, partition.count) / n, 1)
+    margin = jnp.minimum(parameter_count(cost.lines, changes) / n, 1)
     below_rho = jnp.clip(lag_one, noise_floor(), 2 - margin)
     below_kappa = jnp.clip(lag_two / (below_rho * (2 - below_rho)), margin, 2 - margin)
-    unexplained = jnp.stack([below_rho * (2 - below_rho), below_kappa * (2 - below_kappa)])
-    predicted = jnp.maximum(n - (partition.count + 1) * jnp.arange(1, 3), 0)
-    deviance = n * jnp.log(variance) + predicted @ (jnp.log(unexplained) * rules.is_dependent)
+    deviance = n * jnp.log(variance)
+    for lag, below in zip(LAGS, (below_rho, below_kappa), strict=True):
+        predicted = jnp.maximum(n - (changes + 1) * lag, 0) * rules.is_dependent
+        deviance += predicted * jnp.log(below * (2 - below))
     return Likelihood(deviance, variance, 1 - below_rho, 1 - below_kappa)
 
 

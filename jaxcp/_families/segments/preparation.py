@@ -1,17 +1,20 @@
-"""From a series to its scores: without spikes or seasons, and of order one."""
+"""The stages before the search, which take out spikes and seasons.
+
+Most series show no cycle, so only `take_out_seasons` fits one, and it is compiled only for a need.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import select
+from jaxcp._base.scans import in_any_lane, select
 from jaxcp._base.series import Series, centre, take
-from jaxcp._families.segments.tuning import Rules
+from jaxcp._families.segments.tuning import Options, Rules
 from jaxcp._noise.outliers import Cleaned, cleaned
 from jaxcp._ranks.splits import centred_times, coefficient
 from jaxcp._seasons.backfit import Cycle
-from jaxcp._seasons.cycles import Season, next_season
+from jaxcp._seasons.cycles import Likely, Season, fit_season, likely_cycle
 
 # A day, a week, a year, and one that no calendar names.
 MOST_CYCLES = 4
@@ -22,47 +25,59 @@ _LONGEST_HOLD = 5
 
 
 class Prepared(NamedTuple):
-    adjusted: Series  # Without seasons, in the data's unit.
+    adjusted: Array  # Without seasons, in the data's unit.
     clean: Cleaned  # Without spikes too.
-    periods: Array  # Of the seasons, in rows, and then NaN.
-    main: Season  # The strongest of them, in the data's unit.
 
     @property
     def unclipped(self) -> Array:
-        return (self.adjusted.values - self.clean.offset) / self.clean.unit
+        return (self.adjusted - self.clean.offset) / self.clean.unit
 
 
-def _without_seasons(series: Series, clean: Cleaned) -> Prepared:
-    periods, zeros = jnp.full(MOST_CYCLES, jnp.nan, float), jnp.zeros_like(series.values)
-    return Prepared(series, clean, periods, Season(zeros, zeros, periods[0]))
+class Cycles(NamedTuple):
+    """What each stage hands to the next."""
+
+    data: Prepared
+    periods: Array  # Of the seasons that are out, in rows, and then NaN.
+    main: Season  # The strongest of them.
+    likely: Likely  # In what is left.
+    is_pending: Array  # Whether a cycle has yet to be fitted.
 
 
 def prepare(series: Series, rules: Rules) -> Prepared:
     clean = cleaned(series, rules.min_size, rules.tuning.spike_limit, rules.tuning.loud_noise)
-    return _without_seasons(series, clean)
+    return Prepared(series.values, clean)
+
+
+def settled(series: Series, least_length: Array) -> Series:
+    """Constant if it differs only by rounding, or if gaps void it: that costs little."""
+    x, slack = series.values, 2 * series.epsilon * jnp.abs(series.values + series.baseline)
+    is_flat = jnp.all(jnp.abs(x - x[0]) <= slack, where=series.observed)
+    is_flat |= series.length < least_length[0]
+    return series._replace(values=jnp.where(series.observed & is_flat, x[0], x))
 
 
 def hold_of(series: Series) -> Array:
     """How much rarer it is for neighbours to differ than for values some way apart."""
-    x, time = series.values, jnp.arange(len(series.values))
+    x = jnp.pad(series.values, (0, max(_LONGEST_HOLD - len(series.values), 0)))
+    is_compared = series.observed[_LONGEST_HOLD:]
     near, far = (
-        ((x != jnp.roll(x, lag)) & series.observed & (time >= _LONGEST_HOLD)).sum()
+        ((x[_LONGEST_HOLD:] != x[_LONGEST_HOLD - lag : -lag]) & is_compared).sum(dtype=float)
         for lag in (1, _LONGEST_HOLD)
     )
     return jnp.maximum(far / jnp.maximum(near, 1), 1)
 
 
-def _less_seasons(series: Series, seasons: Array) -> Series:
+def _less_seasons(series: Series, seasons: Array) -> Array:
     """Where only the seasons' own error is left around a level or a line, that level or line."""
     values, tolerance = series.values - seasons, _SEASONAL_ERROR * jnp.abs(seasons).max()
     times, centred = centred_times(series), centre(values, series.observed)
     line = coefficient(centred, times) * times
     is_exact = jnp.abs(centred - line).max() < tolerance
     exact = jnp.mean(values, where=series.observed) + line * (jnp.abs(line).max() > tolerance)
-    return series._replace(values=jnp.where(is_exact & series.observed, exact, values))
+    return jnp.where(is_exact & series.observed, exact, values)
 
 
-def named_cycles(series: Series, calendar: dict[str, Array]) -> Cycle:
+def _named_cycles(series: Series, calendar: dict[str, Array]) -> Cycle:
     """Along a first axis, from arrays `seasons_j` and `cycles_j` over the rows of the input."""
     count, absent = len(calendar) // 2, jnp.full(len(series.values), -1.0)
     seasons, times = (
@@ -72,47 +87,64 @@ def named_cycles(series: Series, calendar: dict[str, Array]) -> Cycle:
     return Cycle(seasons.astype(int), times)
 
 
-def prepare_seasonal(series: Series, named: Cycle, seeks: Array, rules: Rules) -> Prepared:
-    """Take out one cycle after another: the named ones, and then those that the rest shows.
+def _looked_at(series: Series, periods: Array, main: Season, seeks: Array, rules: Rules) -> Cycles:
+    data = prepare(series, rules)
+    likely = likely_cycle(data.clean, series, periods)
+    return Cycles(data, periods, main, likely, seeks & (likely.period > 0))
+
+
+def look_for_seasons(
+    series: Series, *, options: Options, seeks_seasons: Array, is_named: Array, least_length: Array
+) -> Cycles:
+    series, periods = settled(series, least_length), jnp.full(MOST_CYCLES, jnp.nan, float)
+    none = Season(*jnp.zeros((2, len(series.values))), periods[0])
+    found = _looked_at(series, periods, none, seeks_seasons, options.rules(series.length))
+    return found._replace(is_pending=found.is_pending | is_named)
+
+
+def take_out_seasons(
+    series: Series,
+    first: Cycles,
+    *,
+    options: Options,
+    seeks_seasons: Array,
+    least_length: Array,
+    **calendar: Array,
+) -> Cycles:
+    """One cycle after another: the named ones, and then those that the rest shows.
 
     Seasons are estimated without the spikes, which show better once the seasons are out.
     """
-    tuning, places = rules.tuning, jnp.arange(len(named.seasons))
+    rules, named = options.rules(series.length), _named_cycles(series, calendar)
+    places, given = jnp.arange(len(named.seasons)), settled(series, least_length).values
+    limits = rules.tuning.abrupt_cycle, rules.tuning.step_penalty
 
-    def take_out_next(state: tuple[Prepared, Array, Array]) -> tuple[Prepared, Array, Array]:
-        (adjusted, _, periods, main), first, _ = state
-        place = jnp.min(
-            places, where=(places >= first) & (named.seasons[:, 0] >= 0), initial=len(places) - 1
-        )
-        cycle, clean = Cycle(*(take(each, place) for each in named)), prepare(adjusted, rules).clean
-        is_again = jnp.isfinite(periods[0]) & (adjusted.values == series.values).all()
-        season = next_season(
-            clean, cycle, seeks & ~is_again, periods, tuning.abrupt_cycle, tuning.step_penalty
-        )
-        season = season._replace(values=clean.unit * season.values)
-        count = jnp.isfinite(periods).sum()
-        is_found = jnp.isfinite(season.period) & (count < MOST_CYCLES)
+    def named_from(place: Array | int) -> Array:
+        is_left = (places >= place) & (named.seasons[:, 0] >= 0)
+        return jnp.min(places, where=is_left, initial=len(places) - 1)
+
+    def take_out_next(last: Cycles, place: Array, is_again: Array) -> tuple[Cycles, Array, Array]:
+        (adjusted, clean), periods, main, likely, is_pending = last
+        cycle, is_named = Cycle(*(take(each, place) for each in named)), place < len(places) - 1
+        season = fit_season(clean, series, cycle, likely, seeks_seasons & ~is_again, *limits)
         # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
-        is_week = (cycle.seasons[0] >= 0) & (jnp.abs(season.period / periods[0] - 7) < 1)
-        again = is_week & ~is_again
-        is_found &= ~again
-        rest = select(again, series, adjusted)
-        adjusted = select(is_found, _less_seasons(adjusted, season.values), rest)
-        periods = jnp.where(is_found & (jnp.arange(MOST_CYCLES) == count), season.period, periods)
-        main = select(
-            is_found & (jnp.abs(season.values).sum() > jnp.abs(main.values).sum()), season, main
-        )
-        return (
-            Prepared(adjusted, clean, periods, main),
-            place + ~again,
-            is_found | (cycle.seasons[0] >= 0),
-        )
+        again = is_named & (jnp.abs(season.period / periods[0] - 7) < 1) & ~is_again
+        is_found = is_pending & jnp.isfinite(season.period) & ~again
+        rest = _less_seasons(series._replace(values=adjusted), season.values)
+        rest = jnp.where(is_found, rest, jnp.where(again, given, adjusted))
+        is_next = jnp.arange(MOST_CYCLES) == jnp.isfinite(periods).sum()
+        periods = jnp.where(is_found & is_next, season.period, periods)
+        is_main = is_found & (jnp.abs(season.values).sum() > jnp.abs(main.values).sum())
+        seeks = seeks_seasons & (is_found | is_named) & jnp.isnan(periods[-1])
+        main, place = select(is_main, season, main), named_from(place + ~again)
+        found = _looked_at(series._replace(values=rest), periods, main, seeks, rules)
+        return found._replace(is_pending=found.is_pending | (place < len(places) - 1)), place, again
 
-    zero = series.values[0]
-    blank = Cleaned(series, series.values, zero, zero, zero, zero)
-    start = (
-        _without_seasons(series, blank),
-        places[0],
-        jnp.array(True),
-    )
-    return lax.while_loop(lambda state: state[2], take_out_next, start)[0]
+    def turn(_: Array, state: tuple[Cycles, Array, Array]) -> tuple[Cycles, Array, Array]:
+        return lax.cond(in_any_lane(state[0].is_pending), take_out_next, lambda *s: s, *state)
+
+    # A turn for each named cycle, one more for a week, and one for each cycle that is found.
+    turns = len(places) - 1 + (len(places) > 2) + MOST_CYCLES
+    is_pending = (seeks_seasons & (first.likely.period > 0)) | (named_from(0) < len(places) - 1)
+    first = first._replace(is_pending=is_pending)
+    return lax.fori_loop(0, turns, turn, (first, named_from(0), jnp.array(False)))[0]

@@ -5,7 +5,10 @@ The fit of seasons and the spike filter keep their own, in `_seasons` and `_nois
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
+
+from jaxcp._base.types import Values
 
 
 class Tuning(NamedTuple):
@@ -53,3 +56,18 @@ class Rules(NamedTuple):
     n_changes: Array  # Negative unless just so many are asked for.
     tuning: Tuning
     hold: Array | float = 1.0  # For how many rows a reading is repeated.
+
+
+class Options(NamedTuple):
+    alpha: Values
+    min_sizes: Values  # `min_size` is an eighth of the length, clipped to these limits.
+    is_dependent: Values
+    is_conservative: Values
+    max_changes: Values
+    n_changes: Values
+    tuning: Tuning
+
+    def rules(self, length: Array) -> Rules:
+        min_size = jnp.clip(length // 8, *self.min_sizes).astype(jnp.int32)
+        assumptions = self.is_dependent, self.is_conservative
+        return Rules(length, self.alpha, min_size, *assumptions, self.n_changes, self.tuning)

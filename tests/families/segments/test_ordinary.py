@@ -86,7 +86,7 @@ def test_fitted_and_corrected_series_keep_their_container():
 
 def test_calendars_gaps_and_times_share_a_program(rng):
     x = rng.normal(size=600)
-    jaxcp.segment(x)
+    jaxcp.segment(x), jaxcp.segment(x + 3 * wave(7))
     before, dated = set(programs._kept), pd.Series(x, pd.date_range("2020", periods=600, freq="h"))
     jaxcp.segment(dated), jaxcp.segment(x, period=12), jaxcp.segment(x, times=T**1.1)
     assert jaxcp.segment(dated.mask(x > 2), nan_policy="omit").valid

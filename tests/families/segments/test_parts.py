@@ -8,15 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcp._base.series import Series
-from jaxcp._families.segments.choice import Shapes, choose
-from jaxcp._families.segments.columns import by_column
+from jaxcp._families.segments.choice import Shapes, choose, with_model
+from jaxcp._families.segments.columns import by_column, pooled_savings
 from jaxcp._families.segments.tuning import Rules, Tuning
 from jaxcp._noise.outliers import running_median
-from jaxcp._partition import search
 from jaxcp._partition.candidates import candidates
-from jaxcp._partition.lines import cost_of
+from jaxcp._partition.lines import as_edge, cost_of
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.search import first_stage, next_stage, savings_between
+from jaxcp._partition.search import first_stage, long_enough, next_stage
 from tests.families.segments import oracles
 
 SIZE = 32
@@ -43,11 +42,14 @@ def costs_of(series):
     )
 
 
+def totals_of(costs):
+    return by_column(lambda cost: cost.totals, costs)
+
+
 @jax.jit
 def gains(series, bounds, lines, rho):
-    return search.gains(
-        cost_of(series, 1.0 * series.observed)._replace(lines=lines, rho=rho), Partition(bounds)
-    )
+    cost = cost_of(series, 1.0 * series.observed)._replace(lines=lines, rho=rho)
+    return cost.gains(cost.parts_of(Partition(bounds)))
 
 
 @given(seeds, st.booleans(), st.sampled_from([-0.5, 0.0, 0.3, 0.99]), st.booleans())
@@ -65,10 +67,10 @@ def test_a_cut_gains_what_least_squares_says(seed, lines, rho, is_even):
 @jax.jit
 def stages(series, min_size, lines):
     costs = costs_of(series)
-    places = candidates(costs.sums[..., 0], series.length, min_size, 256)
-    savings = savings_between(
-        cost_of(series, 1.0 * series.observed)._replace(lines=lines), places, min_size
-    )
+    places = candidates(totals_of(costs), series.length, min_size, 256)
+    tables = by_column(lambda cost: jnp.stack(cost.edges_at(places)), costs)
+    savings = pooled_savings(with_model(costs, lines, 0.0), tables)
+    savings = long_enough(savings, places, min_size)
 
     def step(stage, _):
         later = next_stage(stage, savings)
@@ -87,9 +89,9 @@ def test_the_search_finds_the_best_of_all_partitions(seed, count, min_size, line
 @jax.jit
 def winner(series):
     costs, rules = costs_of(series), rules_of(series, 5)
-    return choose(
-        costs, candidates(costs.sums[..., 0], series.length, 5, 256), 9, rules, Shapes(True, True)
-    ).selected
+    places = candidates(totals_of(costs), series.length, 5, 256)
+    choice = choose(costs, places, 9, rules, Shapes(True, True))
+    return choice.model(choice.selected)
 
 
 def test_the_choice_has_the_least_criterion(rng):
@@ -120,7 +122,8 @@ def test_the_running_median(seed, sizes):
 
 @jax.jit
 def weighted_squares(series, calmness, lines):
-    return cost_of(series, calmness)._replace(lines=lines).squares(jnp.array(3), jnp.array(25))
+    cost = cost_of(series, calmness)._replace(lines=lines)
+    return cost.squares(*(as_edge(cost.edges_at(jnp.array([edge]))) for edge in (3, 25)))[0]
 
 
 @given(seeds, st.booleans())
