@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, signal, stats
 
 from jaxcp._base.platforms import by_platform, only_forms_of
-from jaxcp._base.scans import for_each, fused_scan, recurrence, running_sum, scattered
+from jaxcp._base.scans import for_each, fused_scan, recurrence, running_sum, running_sums, scattered
 from jaxcp._base.series import Series
 from jaxcp._noise.dependence import _partial_autocorrelations, autocovariances
 from jaxcp._ranks import median_loops
@@ -145,3 +145,11 @@ def test_sums_and_recurrences(rng):
     filtered = signal.lfilter([1], [1, -0.7], x)
     literal = x.cumsum(axis=1), [np.bincount(places[0], x[0], 19)], filtered, filtered, x**2
     np.testing.assert_allclose(in_both_forms(sums, x, places, tolerance=1e-5), literal, atol=1e-5)
+
+
+def test_running_sums_of_a_table_and_their_gradient():
+    tables = np.random.default_rng(0).normal(size=(2, 50, 3)).astype(np.float32)
+    sums = in_both_forms(running_sums, tables, tolerance=1e-5)
+    np.testing.assert_allclose(sums, tables.cumsum(axis=1), atol=1e-5)
+    slopes = in_both_forms(jax.grad(lambda table: running_sums(table).sum()), tables)
+    np.testing.assert_array_equal(slopes[0, :, 0], np.arange(50, 0, -1))

@@ -7,7 +7,7 @@ import ruptures
 
 import jaxcp
 from benchmarks.report import Report
-from benchmarks.speed.timing import duration, in_turns
+from benchmarks.speed.timing import clock, duration, in_turns
 
 # ruptures is timed on so many series, and its time is scaled to the batch.
 _PEERS_SERIES = 10
@@ -24,17 +24,16 @@ def study(report: Report) -> None:
     for count, n, d in report.some(shapes):
         x, few = rng.normal(size=(count, n, d)), min(count, _PEERS_SERIES)
         y = (1 + np.arange(n) * 3 // n % 2) * x[..., 0] + rng.normal(size=(count, n))
-        works = [functools.partial(jaxcp.segment_regression, y, x)]
-        works += [functools.partial(_ruptures, y[:few], x[:few])] * (n <= 10_000)
-        ours, *peers = in_turns(*works)
-        theirs = [each.best * count / few for each in peers]
-        beside = [duration(theirs[0]), f"**{theirs[0] / ours.best:.2g}×**"] if peers else ["", ""]
+        (ours,) = in_turns(functools.partial(jaxcp.segment_regression, y, x))
+        peers = [functools.partial(_ruptures, y[:few], x[:few])] * (n <= 10_000)
+        theirs = [clock(each)[1] * count / few for each in peers]
+        beside = [duration(theirs[0]), f"**{theirs[0] / ours.best:.3g}×**"] if peers else ["", ""]
         times = map(duration, (ours.best, max(ours.first - ours.best, 0)))
         rows.append([f"{count} × {n:,}", d, *times, *beside])
     report.say(
         "## Several changes in a regression\n\n`segment_regression` beside a loop over ruptures' "
         "binary segmentation with its linear cost, which runs on one core and tries every fifth "
-        f"position. Its time for a batch is scaled from {_PEERS_SERIES} series, and it was not run "
-        "on the longest."
+        f"position. It is timed once, on at most {_PEERS_SERIES} series of a batch, and not on "
+        "the longest."
     )
     report.table(["Series", "Covariates", "jaxcp", "Compiling", "ruptures", "Speed-up"], rows)

@@ -35,8 +35,32 @@ def running_sum(values: Array) -> Array:
     return by_platform(cpu=stepwise, accelerator=lambda: jnp.cumsum(values, axis=0))
 
 
+@jax.custom_jvp
+def running_sums(table: Array) -> Array:
+    """That of each column, written over the table: fresh memory costs more than the additions."""
+
+    def add(row: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = state[0] + lax.dynamic_index_in_dim(state[1], row, allow_negative_indices=False)
+        return total, lax.dynamic_update_slice_in_dim(
+            state[1], total, row, 0, allow_negative_indices=False
+        )
+
+    return by_platform(
+        cpu=lambda: lax.fori_loop(0, len(table), add, (jnp.zeros_like(table[:1]), table))[1],
+        accelerator=lambda: running_sum(table),
+    )
+
+
+running_sums.defjvps(lambda tangent, *_: running_sum(tangent))
+
+
 def running_count(holds: Array) -> Array:
     return running_sum(holds.astype(jnp.int32))
+
+
+def kept_on_cpu(values: Array) -> Array:
+    """The values, computed once. A CPU would compute them anew for each use, at a greater cost."""
+    return by_platform(cpu=lambda: lax.optimization_barrier(values), accelerator=lambda: values)
 
 
 def stored(*rows: Array) -> tuple[Array, ...]:

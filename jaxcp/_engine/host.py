@@ -78,8 +78,8 @@ def _plan(
         wanted = 16 ** math.ceil(math.log(max(total, 1), 16))
         lanes = min(accelerator_lanes(row_size * task.width), wanted)
         return _Plan(task, shapes, arguments, lanes, lanes, False)
-    # A chunk is cleared and fetched whole, which a small job would notice.
-    capacity = max(1, _CHUNK_VALUES // row_size // (16 if quick else 1))
+    # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
+    capacity = max(1, _CHUNK_VALUES // row_size // (16 if quick else 8 if task.stages else 1))
     joined = task.joinable and not quick and can_join(max(sizes))
     lanes = task.lanes if min(total, capacity) >= task.lanes and not quick else 1
     return _Plan(task, shapes, arguments, capacity - capacity % lanes, lanes, joined)
@@ -123,7 +123,8 @@ def _lower(
         *rows, count, shared = jax.tree.unflatten(structure, leaves)
 
         def run_row(index: jax.Array) -> jax.Array:
-            return each_row(*jax.tree.map(lambda values: values[index], rows), shared)
+            row, states = jax.tree.map(lambda values: values[index], rows)
+            return each_row(row, states, shared)
 
         return map_leading(run_row, plan.capacity, count, plan.lanes)
 

@@ -3,8 +3,9 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxcp._base.scans import kept_on_cpu
 from jaxcp._base.series import Series, precision
 
 LAGS = (1, 2)
@@ -14,8 +15,7 @@ _MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
 def with_lags(values: Array) -> list[Array]:
     """x_t, x_{t-1} and x_{t-2}, with zeros before the start."""
-    # Without the barrier, XLA would compute the values anew for each lag.
-    padded = lax.optimization_barrier(jnp.pad(values, (LAGS[-1], 0)))
+    padded = kept_on_cpu(jnp.pad(values, (LAGS[-1], 0)))
     return [padded[LAGS[-1] - lag : len(padded) - lag] for lag in (0, *LAGS)]
 
 

@@ -129,10 +129,10 @@ def _choose(
     critical = jnp.interp(-jnp.log(options.alpha), -logs, grid)
 
     def add_change(stage: Stage, _: None) -> tuple[Stage, tuple[Array, Array]]:
-        bounds = take(stage.partition(positions).bounds, jnp.arange(capacity + 2))
+        bounds = take(positions, take(stage.chosen(capacity), jnp.arange(capacity + 2)))
         return next_stage(stage, savings), (bounds, jnp.isfinite(stage.saving))
 
-    bounds, exist = lax.scan(add_change, first_stage(savings, capacity), length=capacity + 1)[1]
+    bounds, exist = lax.scan(add_change, first_stage(savings), length=capacity + 1)[1]
     fit, counts = cost.fit(cost.grams(bounds[:, :-1].T, bounds[:, 1:].T)), jnp.arange(capacity + 1)
     # With the unbiased variance, coefficients that fit mere noise gain nothing on average.
     penalties = counts * (critical - rank) - n * jnp.log(jnp.maximum(n - fit.rank, 1))

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import as_columns, joint_sums, running_sum, stored
+from jaxcp._base.scans import as_columns, joint_sums, running_sum, running_sums, stored
 from jaxcp._base.series import Series, precision, take
 from jaxcp._base.types import Values
 from jaxcp._noise.whitening import LAGS, noise_floor, with_lags
@@ -166,7 +166,7 @@ class LineCost(NamedTuple):
         """The residual sum of squares of ordinary least squares."""
         return jnp.maximum(stop.sums[2] - start.sums[2] - self.ordinary.fit(start, stop)[1], 0)
 
-    def variation(self, start: Edge, stop: Edge) -> tuple[Array, Array, Array]:
+    def variation(self, start: Edge, stop: Edge) -> tuple[Array, ...]:
         """Over all parts: the residuals' `squares`, and their variogram at each of the `LAGS`."""
         sums = list(map(jnp.subtract, stop.lagged, start.lagged_across))
         slope, terms = self.fit(start, stop)[0].slope, []
@@ -190,7 +190,7 @@ def cost_of(scores: Series, calmness: Array) -> LineCost:
         dy, dt, both = y - y_then, t - t_then, jnp.minimum(w, w_then)
         terms += [both * dy, both * dt] * (lag == 1)
         lagged += [both * dy * dy, both * dy * dt, both * dt * dt]
-    sums, lagged_sums = (running_sum(as_columns(each)) for each in (terms, lagged))
+    sums, lagged_sums = (running_sums(as_columns(each)) for each in (terms, lagged))
     is_even = given[1] - given[1][0] == jnp.arange(len(times))
     is_plain = jnp.all((calmness == 1) & is_even, where=scores.observed)
     noise = lagged_sums[-1, 0] / jnp.maximum(scores.length - 1, 1) / 2 + noise_floor()

@@ -8,7 +8,6 @@ from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.series import rounding_error, take
-from jaxcp._partition.partitions import Partition
 
 
 class Cost(Protocol):
@@ -32,22 +31,27 @@ class Stage(NamedTuple):
 
     count: Array  # type: ignore[assignment]
     savings: Array
-    bounds: Array  # Indices among the candidates, in few bits, since each stage copies them all.
+    members: Array  # Its bounds, as a bit for each candidate, since each stage copies them all.
 
     @property
     def saving(self) -> Array:
         """That of the whole series."""
         return self.savings[-1]
 
-    def partition(self, positions: Array) -> Partition:
-        return Partition(take(positions, self.bounds[-1].astype(jnp.int32)))
+    def chosen(self, most: int) -> Array:
+        """The whole series' bounds as indices among the candidates, with room for `most` changes."""
+        index = np.arange(len(self.savings), dtype=np.int32)
+        is_bound = (jnp.unpackbits(self.members[-1], count=len(index)) == 1) | (index == 0)
+        return lax.sort(jnp.where(is_bound, index, index[-1]), is_stable=False)[: most + 2]
 
 
-def first_stage(savings: Array, most: int) -> Stage:
-    """The partitions without a change, in arrays that can hold `most` changes."""
-    last = len(savings) - 1
-    bounds = jnp.full((last + 1, min(last + 1, most + 2)), last, np.min_scalar_type(last))
-    return Stage(jnp.array(0), savings[0], bounds.at[:, 0].set(0))
+def first_stage(savings: Array) -> Stage:
+    """The partitions without a change."""
+    return Stage(jnp.array(0), savings[0], jnp.asarray(_own_bits(len(savings))))
+
+
+def _own_bits(size: int) -> np.ndarray:
+    return np.packbits(np.eye(size, dtype=bool), axis=1)
 
 
 def _best_rows(totals: Array) -> tuple[Array, Array]:
@@ -73,7 +77,5 @@ def _best_rows(totals: Array) -> tuple[Array, Array]:
 def next_stage(stage: Stage, savings: Array) -> Stage:
     """Bellman's recursion, S_k(j) = max_i S_{k-1}(i) + saving(i, j). Ties take the first i."""
     best, last = _best_rows(stage.savings[:, None] + savings)
-    last = last.astype(jnp.int32)
-    is_new = jnp.arange(stage.bounds.shape[1]) == stage.count + 1
-    bounds = jnp.where(is_new, last.astype(stage.bounds.dtype)[:, None], take(stage.bounds, last))
-    return Stage(stage.count + 1, best, bounds)
+    members = take(stage.members, last.astype(jnp.int32)) | _own_bits(len(savings))
+    return Stage(stage.count + 1, best, members)

@@ -111,20 +111,16 @@ def calm_steps(values: Array, data: Cleaned, series: Series) -> Array:
     return differences(values - data.drift * series.rows, series) * data.calmness
 
 
-def without_jumps(rest: Array, season: Array, data: Cleaned, series: Series) -> Array:
-    """The steps of what the seasons leave, in units of the calm noise.
-
-    They are zero at a jump, unless the seasons jump there too.
-    """
-    rises = calm_steps(rest, data, series)
+def without_jumps(rises: Array, season: Array, data: Cleaned, series: Series) -> Array:
+    """The `calm_steps` of what the seasons leave, with zero at a jump that they do not share."""
     sizes = jnp.abs(rises)
     local = _STANDS_OUT * moving_mean(sizes, jnp.array(_STANDS_OUT**2 + 1), series)
     is_jump = sizes > jnp.maximum(2 * data.limit, local)
     return jnp.where(is_jump & (jnp.abs(differences(season, series)) < data.limit), 0, rises)
 
 
-def clipped_steps(data: Cleaned, series: Series) -> Array:
-    return jnp.clip(calm_steps(data.values, data, series), -2 * data.limit, 2 * data.limit)
+def clipped(rises: Array, data: Cleaned) -> Array:
+    return jnp.clip(rises, -2 * data.limit, 2 * data.limit)
 
 
 def backfit(
@@ -134,12 +130,14 @@ def backfit(
 
     `width` is the number of values in a cycle, whose times are counted from the middle.
     """
-    y, n, steps = data.values, series.length, clipped_steps(data, series)
+    y, n = data.values, series.length
     of_others = of_other_cycles(cycle.seasons, series)
     log_n, cycles = jnp.log(n.astype(float)), n / width
 
     def improve(index: Array, fit: SeasonalFit) -> SeasonalFit:
-        rises = jnp.where(index == 0, steps, without_jumps(y - fit.season, fit.shape, data, series))
+        rises = calm_steps(y - fit.season, data, series)
+        smooth = without_jumps(rises, fit.shape, data, series)
+        rises = jnp.where(index == 0, clipped(rises, data), smooth)
         rest = remove_line(series.observed * running_sum(rises), series)
         level = centre(moving_mean(y - fit.season, width, series), series.observed)
         rest -= moving_mean(rest, width, series)

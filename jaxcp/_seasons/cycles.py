@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum, select, window_means
+from jaxcp._base.scans import as_columns, running_sum, select, window_means
 from jaxcp._base.series import Series, centre, precision, take
 from jaxcp._noise.dependence import autoregressive_deviance
 from jaxcp._noise.outliers import Cleaned
@@ -18,7 +18,8 @@ from jaxcp._seasons.backfit import (
     Cycle,
     SeasonalFit,
     backfit,
-    clipped_steps,
+    calm_steps,
+    clipped,
     of_other_cycles,
     with_drift,
 )
@@ -49,7 +50,7 @@ def likely_cycle(data: Cleaned, series: Series, earlier: Array) -> Likely:
     The steps' autocorrelation peaks at the period of a sharp season, and their periodogram at the
     frequency of a smooth one. Steps keep their rows, since seasons go on through gaps.
     """
-    steps = clipped_steps(data, series)
+    steps = clipped(calm_steps(data.values, data, series), data)
     size, n = len(steps), take(series.rows, series.length - 1) + 1
     if series.kept is not None:
         steps = jnp.zeros(size).at[series.kept].add(steps)
@@ -101,17 +102,16 @@ def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series, penalty: f
     def total(values: Array) -> Array:
         return jax.ops.segment_sum(values, halves, size, indices_are_sorted=True)
 
-    sizes = total(jnp.ones(size))
-    counts, k = (
-        jnp.maximum(sizes, 1),
-        jnp.arange(1, size + 1) - take(running_sum(sizes) - sizes, halves),
-    )
-    m, centred = take(counts, halves), y - take(total(y) / counts, halves)
+    sizes, sums = total(as_columns([jnp.ones(size), y])).T
+    counts, starts = jnp.maximum(sizes, 1), running_sum(sizes) - sizes
+    k, m = jnp.arange(1, size + 1) - take(starts, halves), take(counts, halves)
+    centred = y - take(sums / counts, halves)
     gains = running_sum(centred) ** 2 * m / jnp.maximum(k * (m - k), 1)
+    terms = [rest, (k - (m + 1) / 2) * rest, centred**2 - rest**2 * (1 - penalty / m)]
+    level, line, excess = total(as_columns(terms)).T
     # A line takes up a slower cycle, which a step would follow.
-    line = total((k - (m + 1) / 2) * rest) ** 2 * 12 / jnp.maximum(counts**3 - counts, 1)
-    explained = (total(rest) ** 2 / counts + line) * (1 - penalty / counts)
-    excess = total(centred**2 - rest**2 * (1 - penalty / m)) + explained
+    explained = level**2 / counts + line**2 * 12 / jnp.maximum(counts**3 - counts, 1)
+    excess += explained * (1 - penalty / counts)
     is_better = (counts > penalty) & (jax.ops.segment_max(gains, halves, size) > excess)
     # In a sawtooth only every other stretch has a jump.
     return is_better.sum() >= 0.4 * (counts > 1).sum()

@@ -28,9 +28,9 @@ def best_bounds(table, min_size):
 
     def step(stage, _):
         later = next_stage(stage, savings)
-        return later, later.partition(positions).bounds
+        return later, later.chosen(3)
 
-    return jax.lax.scan(step, first_stage(savings, 3), length=3)[1]
+    return jax.lax.scan(step, first_stage(savings), length=3)[1]
 
 
 @given(st.integers(0, 2**32), st.integers(1, 3), st.integers(1, 3))

@@ -85,7 +85,7 @@ def _best_models(
 
     def add_change(search: _Search) -> _Search:
         stage, best, count = search.stage, search.best, search.stage.count
-        chosen = stage.bounds[-1].astype(jnp.int32)
+        chosen = stage.chosen(most)
 
         def of_column(cost: LineCost, own: Array) -> Likelihood:
             edges = take(own, chosen)
@@ -106,7 +106,7 @@ def _best_models(
         is_allowed = jnp.where(rules.n_changes < 0, count > 0, count == rules.n_changes)
         is_better = (criteria < best.criterion) & (is_allowed | (kind == _DESCRIPTIVE))
         wins = search.goes_on & jnp.where(kind <= _SINGLE, count == kind, is_better)
-        model = Model(criteria, stage.partition(positions), lines, fit)
+        model = Model(criteria, Partition(take(positions, chosen)), lines, fit)
         best = jax.tree.map(
             lambda new, old: jnp.where(jnp.expand_dims(wins, range(1, old.ndim)), new, old),
             model,
@@ -128,10 +128,10 @@ def _best_models(
         )
         return _Search(stage, best, null_deviances, search.goes_on & goes_on & is_feasible)
 
-    stage = first_stage(savings, most)
-    none = Model(jnp.inf, stage.partition(positions), lines, Likelihood(*jnp.zeros((4, columns))))
+    whole = Partition(jnp.full_like(positions[: most + 2], n).at[0].set(0))
+    none = Model(jnp.array(jnp.inf), whole, lines, Likelihood(*jnp.zeros((4, columns))))
     best = jax.tree.map(lambda each: jnp.broadcast_to(each, (4, *jnp.shape(each))), none)
-    start = _Search(stage, best, jnp.zeros(columns), is_wanted)
+    start = _Search(first_stage(savings), best, jnp.zeros(columns), is_wanted)
     return lax.while_loop(lambda search: in_any_lane(search.goes_on), add_change, start).best
 
 

@@ -97,7 +97,7 @@ def look_for_seasons(
     series: Series, *, options: Options, seeks_seasons: Array, is_named: Array, least_length: Array
 ) -> Cycles:
     series, periods = settled(series, least_length), jnp.full(MOST_CYCLES, jnp.nan, float)
-    none = Season(*jnp.zeros((2, len(series.values))), periods[0])
+    none = Season(jnp.zeros_like(series.values), jnp.zeros_like(series.values), periods[0])
     found = _looked_at(series, periods, none, seeks_seasons, options.rules(series.length))
     return found._replace(is_pending=found.is_pending | is_named)
 

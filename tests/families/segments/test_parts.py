@@ -74,9 +74,9 @@ def stages(series, min_size, lines):
 
     def step(stage, _):
         later = next_stage(stage, savings)
-        return later, later.partition(places).bounds
+        return later, places[later.chosen(9)]
 
-    return jax.lax.scan(step, first_stage(savings, 9), length=3)[1]
+    return jax.lax.scan(step, first_stage(savings), length=3)[1]
 
 
 @given(seeds, st.integers(1, 3), st.integers(3, 4), st.booleans())
