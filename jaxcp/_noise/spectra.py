@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxcp._base.platforms import by_platform
+from jaxcp._base.scans import stored
 from jaxcp._base.series import precision
 from jaxcp._noise.cosines import Bands, band_products, cosine_transform, cosines_at, roughness
 from jaxcp._noise.dependence import Dependence
@@ -152,7 +153,9 @@ def fit_spectra(
         filters = jnp.insert(filters, count, filters[0] * (1 - slow) * (bands.middles > 0), axis=0)
         is_unused = jnp.insert(is_unused, count, True)
     terms = jnp.vstack([np.arange(size) == 0, cosine_transform(jnp.stack(rows[1:]), length)])
-    others = [terms, terms * roughness(jnp.arange(size), n), cosines_at(jnp.stack(places), size, n)]
+    cosines = cosines_at(jnp.stack(places), size, n)
+    lambdas, *waves = stored(roughness(jnp.arange(size), n), *cosines)
+    others = [terms, terms * lambdas, *waves]
     products = jnp.split(band_products(terms, jnp.vstack(others)), [len(rows), 2 * len(rows)], 2)
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
     if gap is None:

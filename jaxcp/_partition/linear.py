@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import in_blocks, running_sum
+from jaxcp._base.scans import in_blocks, running_sums
 from jaxcp._base.series import precision, take
 from jaxcp._partition.partitions import Partition
 
@@ -133,5 +133,5 @@ def _quasi_differences(rows: Array, length: Array, rho: Array) -> Array:
 
 def linear_cost(rows: Array, length: Array, rho: Array, changing: int) -> LinearCost:
     whitened = jnp.pad(_quasi_differences(rows, length, rho), ((1, 0), (0, 0)))
-    sums = running_sum(whitened[..., None] * whitened[:, None])
+    sums = running_sums(whitened[..., None] * whitened[:, None])
     return LinearCost(rows, length, rho, sums, changing)

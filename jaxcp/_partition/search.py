@@ -39,7 +39,7 @@ class Stage(NamedTuple):
         return self.savings[-1]
 
     def chosen(self, most: int) -> Array:
-        """The whole series' bounds as indices among the candidates, with room for `most` changes."""
+        """The whole series' bounds, as indices of candidates, with room for `most` changes."""
         index = np.arange(len(self.savings), dtype=np.int32)
         is_bound = (jnp.unpackbits(self.members[-1], count=len(index)) == 1) | (index == 0)
         return lax.sort(jnp.where(is_bound, index, index[-1]), is_stable=False)[: most + 2]
