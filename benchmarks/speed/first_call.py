@@ -13,6 +13,7 @@ CALLS = {
     ),
     "`monitor` and an update": "import jaxcp; jaxcp.monitor(x[:400]).update(x[400:])",
     "`segment`": "import jaxcp; jaxcp.segment(x)",
+    "`multivariate_segment`, 200 × 3": "import jaxcp; jaxcp.multivariate_segment(x.reshape(-1, 3))",
     "`hodges_lehmann_test`, 40 lengths from 15 to 600": (
         "import jaxcp\nfor n in range(15, 601, 15): jaxcp.hodges_lehmann_test(x[:n])"
     ),

@@ -1,7 +1,9 @@
 """Time and peak memory at a usual size and at ten times it, in a process for each row."""
 
+import functools
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 import jax
@@ -39,6 +41,23 @@ def _on_a_grid(x, y, draws):
     import xarray
 
     return jaxcp.apply_along(jaxcp.cusum_test, xarray.DataArray(x), dim="dim_1").pvalue.values
+
+
+def _study(draws, path=None):
+    grid = {"phi": [0.0, 0.2, 0.4, 0.6]}
+    return jaxcp.study(_wilcoxon_replicate, KEY, draws // 4, grid=grid, path=path)
+
+
+@functools.cache
+def _saved(save, size):
+    """A path that `save(size, path)` has filled, and the folder that lasts as long as it."""
+    folder = tempfile.TemporaryDirectory()
+    save(size, path := Path(folder.name) / "saved")
+    return path, folder
+
+
+def _save_monitor(shape, path):
+    jaxcp.monitor(np.random.default_rng(0).normal(size=shape)).save(path)
 
 
 _ONE = "hodges_lehmann_test wilcoxon_test cusum_test trend_test scale_change_test "
@@ -89,9 +108,9 @@ WORK = {
     "multivariate_segment": lambda x, y, draws: jaxcp.multivariate_segment(x.T),
     "apply_along": _on_a_grid,
     "simulate": lambda x, y, draws: jaxcp.simulate(_wilcoxon_replicate, KEY, draws),
-    "study": lambda x, y, draws: jaxcp.study(
-        _wilcoxon_replicate, KEY, draws // 4, grid={"phi": [0.0, 0.2, 0.4, 0.6]}
-    ).rejections(),
+    "study": lambda x, y, draws: _study(draws).rejections(),
+    "load_study": lambda x, y, draws: jaxcp.load_study(_saved(_study, draws)[0]).rejections(),
+    "load_monitor": lambda x, y, draws: jaxcp.load_monitor(_saved(_save_monitor, x.shape)[0]),
 }
 # The work, what grows, and its usual batch, length and draws.
 CASES = [
@@ -102,10 +121,11 @@ CASES = [
     ("hodges_lehmann_test", "length", 1, 100_000, 0),
     ("hodges_lehmann_test", "batch", 4000, 200, 0),
     ("apply_along", "batch", 4000, 200, 0),
+    ("load_monitor", "batch", 4000, 200, 0),
     ("segment", "batch", 100, 600, 0),
     ("multivariate_segment", "batch", 100, 600, 0),
     *((name, "draws", 1, 500, 999) for name in list(RESAMPLING)[:3]),
-    *((name, "draws", 1, 1, 20_000) for name in ("simulate", "study")),
+    *((name, "draws", 1, 1, 20_000) for name in ("simulate", "study", "load_study")),
 ]
 
 

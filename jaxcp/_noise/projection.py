@@ -3,9 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import fused_scan
 from jaxcp._base.series import precision
+
+# So many pivots are swept in one turn of the loop. More would be slow to compile.
+_UNROLLED_PIVOTS = 4
 
 
 def orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
@@ -28,27 +29,19 @@ def orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
     return lax.scan(add, empty, jnp.arange(len(columns)))[0]
 
 
-def sweep(grams: Array) -> tuple[Array, Array]:
-    """Goodnight's sweep of all columns but the last, and the log determinant of those.
+def sweep(grams: Array, floors: Array) -> tuple[Array, Array]:
+    """Goodnight's sweep of a leading column for each floor, and the pivots.
 
-    From [X y]' [X y] it makes [[-(X'X)⁻¹, β], [β', RSS]]. Further axes hold more such matrices.
+    It makes [[-A⁻¹, A⁻¹B], [·, C - B'A⁻¹B]], and further axes hold more such matrices. A column
+    that the earlier ones explain to within its floor is dropped, and becomes zero.
     """
 
-    def by_writing(gram: Array, j: Array) -> tuple[Array, Array]:
-        pivot = gram[j, j]
-        row = lax.dynamic_update_index_in_dim(gram[j], -jnp.ones_like(pivot), j, 0)
-        scaled = row / pivot
-        gram = lax.dynamic_update_index_in_dim(gram - row * scaled[:, None], scaled, j, 0)
-        return lax.dynamic_update_index_in_dim(gram, scaled, j, 1), pivot
+    def step(matrix: Array, j: Array) -> tuple[Array, Array]:
+        is_own = (jnp.arange(len(grams)) == j).reshape(-1, *[1] * (grams.ndim - 2))
+        row, pivot = jnp.where(is_own, -1, matrix[j]), matrix[j, j]
+        others, inverse = ~is_own & ~is_own[:, None], jnp.where(pivot > floors[j], 1 / pivot, 0)
+        return jnp.where(others, matrix, 0) - inverse * row * row[:, None], pivot
 
-    def by_masking(gram: Array, j: Array) -> tuple[Array, Array]:
-        is_pivot = jnp.arange(len(gram))[:, None] == j
-        row, pivot = jnp.where(is_pivot, -1, gram[j]), gram[j, j]
-        return jnp.where(is_pivot | is_pivot[:, None], 0, gram) - row * row[:, None] / pivot, pivot
-
-    flat, order = grams.reshape(len(grams), len(grams), -1), jnp.arange(len(grams) - 1)
-    swept, pivots = by_platform(
-        cpu=lambda: lax.scan(by_writing, flat, order),
-        accelerator=lambda: fused_scan(by_masking, flat, order),
-    )
-    return swept.reshape(grams.shape), jnp.log(pivots).sum(axis=0).reshape(grams.shape[2:])
+    if not len(floors):
+        return grams, floors
+    return lax.scan(step, grams, jnp.arange(len(floors)), unroll=_UNROLLED_PIVOTS)

@@ -190,9 +190,9 @@ def fit_spectra(
         deviance -= lost[0] * jnp.tensordot(shares / shares.sum(), jnp.log(shapes), 1)
         degrees -= lost[0]
 
-    swept, log_determinant = sweep(grams + jnp.diag(is_unused)[..., None, None])
+    swept, pivots = sweep(grams + jnp.diag(is_unused)[..., None, None], jnp.zeros(len(grams) - 1))
     variance = swept[-1, -1] / degrees
-    deviance += log_determinant + degrees * jnp.log(variance)
+    deviance += jnp.log(pivots).sum(axis=0) + degrees * jnp.log(variance)
     # Rounding can spoil a spectrum that is far from the truth.
     is_sound = jnp.isfinite(deviance)
     log_weights = jnp.where(is_sound, jnp.log(gains.chances * widths) - deviance / 2, -jnp.inf)

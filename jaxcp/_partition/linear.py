@@ -16,28 +16,11 @@ from jax import Array, lax
 
 from jaxcp._base.scans import in_blocks, running_sums
 from jaxcp._base.series import precision, take
+from jaxcp._noise.projection import sweep
 from jaxcp._partition.partitions import Partition
 
 # Savings are computed from so many matrix entries at a time, which bounds the memory.
 _MOST_ENTRIES = 2**22
-# So many pivots are swept in one turn of the loop. More would be slow to compile.
-_UNROLLED_PIVOTS = 4
-
-
-def sweep(gram: Array, floors: Array) -> Array:
-    """Goodnight's sweep of one leading pivot for each floor: [[-A⁻¹, A⁻¹B], [·, C - B'A⁻¹B]].
-
-    A column that the earlier ones explain to within its floor is dropped, and becomes zero.
-    """
-
-    def pivot(j: Array, matrix: Array) -> Array:
-        is_own = (jnp.arange(len(gram)) == j).reshape(-1, *[1] * (gram.ndim - 2))
-        inverse = jnp.where(matrix[j, j] > floors[j], 1 / matrix[j, j], 0)
-        row = jnp.where(is_own, -1, matrix[j])
-        return jnp.where(is_own | is_own[:, None], 0, matrix) - inverse * row * row[:, None]
-
-    count = len(floors)
-    return lax.fori_loop(0, count, pivot, gram, unroll=_UNROLLED_PIVOTS) if count else gram
 
 
 def diagonal(matrices: Array) -> Array:
@@ -107,8 +90,8 @@ class LinearCost:
     def fit(self, grams: Array) -> LinearFit:
         """The parts lie along the first axis after the matrices' own."""
         p = self.changing
-        own = sweep(grams, self.floors(grams)[:p])
-        shared = sweep(own[p:, p:].sum(axis=2), self.floors(grams.sum(axis=2))[p:-1])
+        own = sweep(grams, self.floors(grams)[:p])[0]
+        shared = sweep(own[p:, p:].sum(axis=2), self.floors(grams.sum(axis=2))[p:-1])[0]
         rest = (-shared[:, -1]).at[-1].set(1)[:, None] * jnp.ones_like(grams[0, 0])
         contrasts = jnp.concatenate([-(own[:p, p:] * rest).sum(axis=1), rest])
         return LinearFit(contrasts, own, shared)

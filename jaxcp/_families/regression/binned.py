@@ -16,6 +16,7 @@ from jax import Array, lax
 from jaxcp._base.series import Series, precision, take
 from jaxcp._families.regression.marked import Rows, time_blocks
 from jaxcp._families.regression.smoothing import covariate_spread
+from jaxcp._noise.projection import sweep
 from jaxcp._ranks.ordering import count_below, sort
 
 # Cells, and marks, along each axis for one and two covariates: about 500 in all. With more
@@ -40,13 +41,8 @@ def grid_marks(x: Series, in_support: Array) -> tuple[Series, Array]:
 
 
 def _inverse(covariance: Array) -> Array:
-    """By the sweep operator, without the directions in which the neighbours do not vary."""
-    swept = covariance
-    for j, axis in enumerate(np.eye(len(covariance))):
-        varies = swept[j, j] > 100 * precision().eps * (covariance[j, j] + 1)
-        column, others = swept[j] * (1 - axis) - axis, np.outer(1 - axis, 1 - axis)
-        swept = swept * others - jnp.outer(column, column) / jnp.where(varies, swept[j, j], jnp.inf)
-    return -swept
+    """Without the directions in which the neighbours do not vary."""
+    return -sweep(covariance, 100 * precision().eps * (jnp.diagonal(covariance) + 1))[0]
 
 
 class Cells(NamedTuple):
