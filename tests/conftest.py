@@ -44,8 +44,15 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The slow suites over the whole package go first, so that no worker ends alone."""
+    places = collections.Counter()
+    for item in items:
+        if but := item.get_closest_marker("exhaustive_but"):
+            if places[item.function] not in but.args:
+                item.add_marker("exhaustive")
+            places[item.function] += 1
+    # The slow suites over the whole package go first, so that no worker ends alone.
     items.sort(key=lambda item: item.path.parent.name != "tests")
 
 

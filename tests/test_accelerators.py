@@ -58,6 +58,7 @@ def test_a_step_for_each_observation_is_noticed():
 
 @pytest.mark.usefixtures("cpu_forms")
 @pytest.mark.parametrize(("n", "attempts"), [(40_000, [False]), (100_000, [False, True])])
+@pytest.mark.exhaustive_but(0)
 def test_a_device_takes_64_bits_only_where_counts_would_overflow(monkeypatch, n, attempts):
     precisions, run_on_device = [], run.run_on_device
 
@@ -161,6 +162,7 @@ def test_either_kind_of_mesh_stays_sharded(kind, wrap):
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 @pytest.mark.parametrize("depth", [1, 2])
 @pytest.mark.usefixtures("cpu_forms")
+@pytest.mark.exhaustive_but(0)
 def test_a_mapped_axis_stays_sharded(kind, depth):
     x, test = data((4, 2))[0], jaxcp.wilcoxon_test
     for _ in range(depth):

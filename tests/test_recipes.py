@@ -52,6 +52,7 @@ def assert_pinned(result, *pinned):
 
 
 @pytest.mark.parametrize(("name", "variance", "statistic", "pvalue"), SHIFTS, ids=str)
+@pytest.mark.exhaustive_but(1, 6, 11, 14, 19, 21, 23)
 def test_long_run_variances(name, variance, statistic, pvalue):
     result = getattr(jaxcp, f"{name}_test")(FLOW, variance=variance, min_size=1)
     assert_pinned(result, statistic, pvalue)

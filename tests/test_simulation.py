@@ -61,6 +61,7 @@ def test_an_experiment_may_hold_a_bootstrap_in_64_bits():
     assert 0.4 < np.mean(np.asarray(pvalues)) < 0.65
 
 
+@pytest.mark.exhaustive
 def test_the_docs_study_gives_the_same_numbers_in_two_processes():
     page = (ROOT / "docs" / "simulation.md").read_text("utf-8")
     script = page.split('```python title="study.py"')[1].split("```")[0]

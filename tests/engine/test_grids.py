@@ -117,6 +117,7 @@ def test_wrong_calls():
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_on_a_cluster_memory_follows_the_chunk():
     def peak_bytes():
         return tracemalloc.get_traced_memory()[1]

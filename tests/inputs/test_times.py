@@ -71,6 +71,7 @@ def test_labels_give_the_times(x, years):
 
 
 @every_fit
+@pytest.mark.exhaustive_but(0, 4)
 def test_whole_times_are_the_same_as_gaps(fit):
     gappy = np.full((3, 70), np.nan)
     gappy[:, MONTHS] = X

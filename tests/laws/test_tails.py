@@ -42,6 +42,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.exhaustive_but(0, 4, 9)
 def test_the_tail_holds_on_short_records(rng, name):
     x, y = np.concatenate([ar1(rng, (2, 2000, N), phi) for phi in (-0.3, 0, 0.4)], axis=1)
     pvalues = CHANGES[name][0](x, y).pvalue
@@ -51,6 +52,7 @@ def test_the_tail_holds_on_short_records(rng, name):
 
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "wilcoxon", "cusum", "on_a_line", "trend"])
+@pytest.mark.exhaustive_but(0, 4)
 def test_the_level_holds_in_noise_that_alternates(rng, name):
     assert rate(CHANGES[name][0](*ar1(rng, (2, 2000, N), -0.95))) < 0.075
 
@@ -58,6 +60,7 @@ def test_the_level_holds_in_noise_that_alternates(rng, name):
 @pytest.mark.parametrize("name", CHANGES)
 @settings(max_examples=3)
 @given(seed=st.integers(0, 2**32), phi=st.floats(-0.3, 0.5), df=st.sampled_from([None, 3]))
+@pytest.mark.exhaustive_but(0, 4, 9)
 def test_a_larger_change_is_never_rejected_less(name, seed, phi, df):
     (test, change), (x, y) = CHANGES[name], ar1(np.random.default_rng(seed), (2, 150, N), phi, df)
     rates = [rate(test(*change(x, y, size))) for size in (0.5, 1.5, 5, 30, 1e4)]
@@ -66,6 +69,7 @@ def test_a_larger_change_is_never_rejected_less(name, seed, phi, df):
 
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "wilcoxon", "scale"])
+@pytest.mark.exhaustive_but(1)
 def test_assuming_independence_holds_on_white_noise_and_gains_power(rng, name):
     (test, change), (x, y) = CHANGES[name], rng.normal(size=(2, 4000, N))
     assert 0.03 < rate(test(x, y, variance="independent")) < 0.065

@@ -18,6 +18,7 @@ def distribution(x, y, change, **options):
 
 
 @pytest.mark.parametrize("test", [correlation, distribution])
+@pytest.mark.exhaustive
 def test_level_and_power(rng, test):
     x, y = ar1(rng, (2, 300, 96), 0.5)
     method = jaxcp.DependentBootstrap(99)

@@ -73,6 +73,7 @@ def test_more_coordinates_than_rows_and_repeats(rng):
     assert np.mean(multivariate_shift_test(x).coordinate_pvalues.argmin(axis=1) == 5) > 0.95
 
 
+@pytest.mark.exhaustive
 def test_the_bootstrap_holds_its_level(rng):
     x = ar1(rng, (200, 3, 60), 0.3).mT
     assert 0.01 < rate(multivariate_shift_test(x, method=jaxcp.DependentBootstrap(99))) < 0.1

@@ -31,6 +31,7 @@ def central(x):
 
 @pytest.mark.parametrize(("statistic", "marked"), STATISTICS)
 @pytest.mark.parametrize(("d", "order", "support", "centered"), VARIANTS)
+@pytest.mark.exhaustive_but(1, 6, 10, 15)
 def test_statistics_and_draws_are_literal(rng, statistic, marked, d, order, support, centered):
     (y, x), key, bandwidth = sample(rng, d), jax.random.key(5), np.array([1.27, 0.93])[:d]
     result = jaxcp.regression_change_test(
@@ -88,6 +89,7 @@ def test_the_bandwidth_minimises_the_central_leave_one_out_error(rng):
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_level_and_power():
     def rate(change, **options):
         keys = jax.random.split(jax.random.key(3), 300)

@@ -15,6 +15,7 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("statistic", ["cvm_covariate", "cvm"])
+@pytest.mark.exhaustive_but(0)
 def test_the_weighted_statistics_are_a_double_sum(statistic):
     def run(y, x, weights):
         return jaxcp.regression_change_test(

@@ -48,6 +48,7 @@ def test_equal_distances_from_the_median_are_no_change():
     assert not result.status.any()
 
 
+@pytest.mark.exhaustive
 def test_one_side_with_the_bootstrap():
     growth, method = jaxcp.datasets.us_gdp_growth(), jaxcp.DependentBootstrap(99)
     assert jaxcp.scale_change_test(growth, alternative="less", method=method).pvalue == 0.01

@@ -48,6 +48,7 @@ def test_the_trend_stays(rng, taken, slope):
     assert np.nanmax(abs((x - anomalies)[:, 12:] - (x - anomalies)[:, :-12])) < 1e-8
 
 
+@pytest.mark.exhaustive
 def test_thin_seasons_borrow_and_leave_the_noise(rng):
     days = pd.date_range("2000", periods=3000)
     noise = np.where(rng.random((3000, 1)) < 0.05, rng.normal(size=(3000, 200)), np.nan)

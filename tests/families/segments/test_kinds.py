@@ -30,6 +30,7 @@ def test_a_change_of_level_is_none_of_spread_on_a_lattice_either(rng):
     assert not jaxcp.segment(np.stack([TIME / 3, 5.0 * MIDDLE]), kind="spread").count.any()
 
 
+@pytest.mark.exhaustive
 def test_a_change_of_shape_alone_is_found(rng):
     e, other = rng.normal(size=(2, 100, 300))
     found = jaxcp.segment(np.where(MIDDLE, np.sign(e) + other / 9, e), kind="distribution")

@@ -35,6 +35,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.exhaustive_but(1, 2, 3, 4, 5, 6, 7, 8, 9)
 def test_shapes(rng, name):
     shape, places, within = SHAPES[name]
     assert share_right(jaxcp.segment(shape(rng.normal(size=(60, 600)))), places, within) >= 0.8

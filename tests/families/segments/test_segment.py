@@ -116,6 +116,7 @@ def test_a_walk_is_described_unless_wandering_is_noise(rng):
     assert np.nanmedian(jumping.shifts[:, 0]) == pytest.approx(25, abs=1)
 
 
+@pytest.mark.exhaustive
 def test_independent_noise_shows_smaller_changes(rng):
     x, places = rng.normal(size=(100, 600)) + 1.8 * (TIME // 15 % 2), range(15, 600, 15)
     told, default = (

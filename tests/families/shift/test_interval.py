@@ -10,6 +10,7 @@ from tests.oracles import ar1
 
 @pytest.mark.parametrize(("k", "width"), [(200, 60), (300, 100)])
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_the_interval_covers(rng, k, width):
     x = ar1(rng, (400, 400), 0.4, 3) + 1.5 * (np.arange(400) >= k)
     found, narrow = jaxcp.location_interval(x), jaxcp.location_interval(x[:50], level=0.5)

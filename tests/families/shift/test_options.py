@@ -30,6 +30,7 @@ def test_the_automatic_test_is_its_formula(rng, variance):
 
 
 @pytest.mark.parametrize("spread", [1 + 7 * after(165), 9 - 8 * after(25), np.linspace(1, 7, 200)])
+@pytest.mark.exhaustive
 def test_a_change_of_spread_is_no_shift(rng, spread):
     for test in ROBUST:
         assert rate(test(rng.normal(size=(1000, 200)) * spread)) < 0.12
@@ -46,6 +47,7 @@ def test_advice(rng):
     assert "trend=True" in str(test(x[0] + LINE))
 
 
+@pytest.mark.exhaustive
 def test_slow_noise_under_fast(rng):
     x = 0.08 * ar1(rng, (400, 3000), 0.98) + rng.normal(size=(400, 3000))
     assert rate(jaxcp.wilcoxon_test(x)) < 0.11
@@ -56,6 +58,7 @@ def test_slow_noise_under_fast(rng):
 
 
 @pytest.mark.parametrize("name", oracles.CONTRASTS)
+@pytest.mark.exhaustive_but(0)
 def test_one_side_takes_the_peak_of_its_own_sign(rng, name):
     x = rng.normal(size=(8, 60)) + np.repeat([0, -4, -2], 20)
     test = getattr(jaxcp, f"{name}_test")
@@ -83,6 +86,7 @@ def test_the_effect_counts_ties_as_half(rng):
 
 
 @pytest.mark.parametrize("test", ALL)
+@pytest.mark.exhaustive_but(0)
 def test_a_step_on_a_line(rng, test):
     x = ar1(rng, (500, 200), 0.4, 3) + LINE
     assert rate(test(x, trend=True)) < 0.08

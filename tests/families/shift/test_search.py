@@ -46,6 +46,7 @@ def test_reversing_time_mirrors_the_process(x):
 
 @pytest.mark.parametrize("n", [1024, 1025])  # Beyond 1024, late passes use a window.
 @pytest.mark.usefixtures("cpu_forms")
+@pytest.mark.exhaustive_but(1)
 def test_the_peak_of_long_hard_series(rng, n):
     t, e = np.linspace(0, 1, n + 2)[1:-1], rng.normal(size=n)
     x = [
@@ -81,6 +82,7 @@ def test_counts_in_a_window_are_literal(x, threshold, start):
         assert count == (x[k:, None] - x[:k] <= threshold).sum()
 
 
+@pytest.mark.exhaustive
 def test_pair_counts_past_32_bits_stay_exact(rng):
     x = rng.integers(0, 2, 200_000) + (np.arange(200_000) >= 120_000)
     result = jaxcp.hodges_lehmann_test(x)

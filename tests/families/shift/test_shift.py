@@ -70,6 +70,7 @@ def test_robcp_is_matched(series):
 
 @all_three
 @pytest.mark.parametrize("k", [150, 180])
+@pytest.mark.exhaustive
 def test_the_location_does_not_drift(rng, test, k):
     for height in (3, 5, -10, 100):
         result = test(rng.normal(size=(300, 200)) + height * (k <= TIME))

@@ -26,6 +26,7 @@ def local_cluster():
     return distributed.Client(n_workers=2, threads_per_worker=1, processes=True, **options)
 
 
+@pytest.mark.exhaustive
 def test_a_cluster_compiles_once_and_survives_a_lost_worker(tmp_path, monkeypatch):
     def closure(key, n, height):
         return experiment(key, n, height)
