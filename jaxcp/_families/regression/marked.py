@@ -84,7 +84,12 @@ def _fold(
 
     def add(sums: Array, times: Array) -> tuple[Array, None]:
         _, points, residuals = read(times)
-        return sums + residuals.T @ _below(points.T[..., None], marks).astype(dtype), None
+        is_below = _below(points.T[..., None], marks).astype(dtype)
+        # Under `vmap`, XLA's CUDA compiler finds no tiling for this as a product of matrices.
+        return sums + by_platform(
+            cpu=lambda: residuals.T @ is_below,
+            accelerator=lambda: (residuals[..., None] * is_below[:, None]).sum(axis=0),
+        ), None
 
     blocks = time_blocks(size)
     zeros = jnp.zeros((jax.eval_shape(read, blocks[0])[2].shape[1], marks.shape[1]), dtype)
