@@ -190,7 +190,7 @@ def fit_spectra(
         deviance -= lost[0] * jnp.tensordot(shares / shares.sum(), jnp.log(shapes), 1)
         degrees -= lost[0]
 
-    swept, pivots = sweep(grams + jnp.diag(is_unused)[..., None, None], jnp.zeros(len(grams) - 1))
+    swept, pivots = sweep(grams + jnp.diag(is_unused)[..., None, None], jnp.zeros(len(rows) - 1))
     variance = swept[-1, -1] / degrees
     deviance += jnp.log(pivots).sum(axis=0) + degrees * jnp.log(variance)
     # Rounding can spoil a spectrum that is far from the truth.
