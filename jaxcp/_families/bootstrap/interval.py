@@ -7,9 +7,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy  # It loads `special` on first use, which spares every import a tenth of a second.
 from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
-from scipy import special
 
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
@@ -60,7 +60,7 @@ class Plan(Option):
 
 def student_table(level: float) -> np.ndarray:
     """The log of Student's quantile for 1 / ν from 0 to 1, in which it is nearly linear."""
-    return np.log(-special.stdtrit(1 / np.linspace(1e-12, 1, 65), (1 - level) / 2))
+    return np.log(-scipy.special.stdtrit(1 / np.linspace(1e-12, 1, 65), (1 - level) / 2))
 
 
 class _Draws(NamedTuple):
@@ -209,7 +209,7 @@ def interval(
     if isinstance(plan.scheme, DefaultBlocks):
         parts, scores = zip(*map(_linear_parts, samples, statistic.influence(samples)), strict=True)
         attained = statistic.attained(samples, list(scores)).T
-        z = jnp.minimum(z, -special.ndtri(min(_TAIL_DRAWS / plan.draws, 0.25)).item())
+        z = jnp.minimum(z, -scipy.special.ndtri(min(_TAIL_DRAWS / plan.draws, 0.25)).item())
         correct = partial(
             _corrected, student=student, z=z, stretched=partial(statistic.stretched, samples)
         )

@@ -1,7 +1,7 @@
 """Pointing out a weekly pattern that a daily period would leave in the noise."""
 
 import numpy as np
-from scipy import special
+import scipy  # It loads `special` on first use, which spares every import a tenth of a second.
 
 from jaxcp._base.warnings import warn
 from jaxcp._time.calendars import DAY, Calendar
@@ -35,7 +35,7 @@ def weekly_pvalues(values: np.ndarray, calendar: Calendar, seasons: np.ndarray) 
         means /= np.abs(means).max(axis=1, keepdims=True)
         between = (means @ is_off) ** 2 / (off * (1 - off / count))
         within = np.maximum((means**2).sum(axis=1, keepdims=True) - between, 0)
-        pvalues = 2 * special.stdtr(count - 2, -np.sqrt(between / within * (count - 2)))
+        pvalues = 2 * scipy.special.stdtr(count - 2, -np.sqrt(between / within * (count - 2)))
     # One odd day is an incident, and no pattern.
     is_tested = (np.minimum(off, count - off) >= 2) & ~np.isnan(pvalues)
     return len(_DAYS_OFF) * np.where(is_tested, pvalues, 1).min(axis=1)
