@@ -7,7 +7,7 @@ from scipy import signal
 
 import jaxcp
 from benchmarks.report import Report
-from benchmarks.speed.timing import duration, in_turns
+from benchmarks.speed.timing import duration, in_turns, three_digits
 from jaxcp import statistics
 
 LENGTH, BLOCK, DRAWS, ENDS = 200, 6, 999, [0.025, 0.975]
@@ -85,7 +85,8 @@ def study(report: Report) -> None:
             same = textbook[:, : other.result.shape[1]]
             gap = np.median(abs(other.result - same) / (same[1] - same[0]))
             cells.append(
-                f"**{other.best * len(x) / same.shape[1] / default.best:.3g}×** ({gap:.0%})"
+                f"**{three_digits(other.best * len(x) / same.shape[1] / default.best)}×** "
+                f"({gap:.0%})"
             )
         times = map(duration, (default.best, max(default.first - default.best, 0)))
         rows.append([name, f"{len(x):,}", *times, *cells, *["cannot"] * (not reducer)])

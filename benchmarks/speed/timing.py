@@ -43,6 +43,10 @@ def in_new_process(module: str, *arguments: object, **environment: str) -> Any:
     return json.loads(subprocess.check_output(command, env=os.environ | environment))
 
 
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def duration(seconds: float) -> str:
     unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{float(f'{seconds * factor:.3g}'):g} {unit}"
+    return f"{three_digits(seconds * factor)} {unit}"
