@@ -3,6 +3,7 @@
 Most series show no cycle, so only `take_out_seasons` fits one, and it is compiled only for a need.
 """
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -50,7 +51,9 @@ def prepare(series: Series, rules: Rules) -> Prepared:
 
 def settled(series: Series, least_length: Array) -> Series:
     """Constant if it differs only by rounding, or if gaps void it: that costs little."""
-    x, slack = series.values, 2 * series.epsilon * jnp.abs(series.values + series.baseline)
+    # A baseline was subtracted before the values were narrowed, so it cost them few digits.
+    x, of_baseline = series.values, math.ulp(1.0) * jnp.abs(series.baseline)
+    slack = 2 * (series.epsilon * jnp.abs(x) + of_baseline)
     is_flat = jnp.all(jnp.abs(x - x[0]) <= slack, where=series.observed)
     is_flat |= series.length < least_length[0]
     return series._replace(values=jnp.where(series.observed & is_flat, x[0], x))
