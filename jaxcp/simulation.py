@@ -14,14 +14,12 @@ from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._base.types import PyTree
 from jaxcp._engine.chunks import collect
-from jaxcp._engine.replicates import Replicates, replicate
+from jaxcp._engine.replicates import Replicates, automatic_lanes, replicate
 from jaxcp._engine.schedule import detached, map_rows, outside_mesh
 from jaxcp._resampling.bootstrap import warn_of_shared_draws
 
 __all__ = ["simulate"]
 
-# Replicates that are vectorised together under the user's own `jit`.
-_TRACED_LANES = 256
 _LARGEST_BATCH = 2**24
 
 
@@ -101,5 +99,5 @@ def simulate(
                 return _stacked(run, replicates, None if progress == "auto" else progress)
         if mesh is not None:
             raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")
-        lanes = _TRACED_LANES if batch_size == "auto" else batch_size
+        lanes = automatic_lanes(staged, replicates) if batch_size == "auto" else batch_size
         return map_rows(lambda i: replicate(staged, key, i, args), np.arange(replicates), lanes)

@@ -9,7 +9,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import jaxcp
 from jaxcp._base.jaxprs import equations
 from jaxcp._base.platforms import only_forms_of
-from jaxcp._engine import run, schedule
+from jaxcp._engine import placement, run, schedule
 from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, sweep
 
 EVERYTHING = ON_ARRAYS | FUNCTIONS
@@ -121,7 +121,7 @@ def test_the_accelerators_schedule_for_host_data_and_simulations(monkeypatch):
 
     x, key = data((21,))[0], jax.random.key(0)
     expected = jaxcp.cusum_test(x), jaxcp.simulate(experiment, key, 37)
-    monkeypatch.setattr(schedule, "_SEQUENTIAL_PLATFORMS", ())
+    monkeypatch.setattr(placement, "_SEQUENTIAL_PLATFORMS", ())
     assert_same(jaxcp.cusum_test(x), expected[0])
     np.testing.assert_allclose(jaxcp.simulate(experiment, key, 37), expected[1], rtol=1e-6)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from jax.core import ShapedArray
 from jax.extend import core
 
 
@@ -15,3 +16,9 @@ def equations(jaxpr: core.Jaxpr, platform: str) -> Iterator[core.JaxprEqn]:
             inner = [next(branch for branch, own in branches if not own or platform in own)]
         for each in inner:
             yield from equations(each, platform)
+
+
+def largest_array(jaxpr: core.Jaxpr, platform: str) -> int:
+    """The bytes of the largest array that it computes, even if the compiler never stores that."""
+    arrays = (each.aval for step in equations(jaxpr, platform) for each in step.outvars)
+    return max((a.size * a.dtype.itemsize for a in arrays if isinstance(a, ShapedArray)), default=0)

@@ -3,22 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
-from jaxcp._base.types import Device
-from jaxcp._engine.schedule import default_device
 from jaxcp._engine.threads import drive
-
-_PLATFORMS_WITH_FLOAT64 = ("cpu", "gpu", "cuda", "rocm")
-
-
-def float64_device() -> Device:
-    """Where host data are computed: on the default device, or on the CPU if that lacks float64."""
-    if (device := default_device()).platform in _PLATFORMS_WITH_FLOAT64:
-        return device
-    return jax.local_devices(backend="cpu")[0]
 
 
 def padded(rows: np.ndarray, *shape: int) -> np.ndarray:

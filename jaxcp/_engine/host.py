@@ -15,19 +15,18 @@ import numpy as np
 from jaxcp._base.checks import check_result_size
 from jaxcp._base.platforms import only_forms_of
 from jaxcp._base.types import Device, PyTree, Values
-from jaxcp._engine.chunks import collect, fill, float64_device
+from jaxcp._engine.chunks import collect, fill
 from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
 from jaxcp._engine.padding import padded_length, small_length
+from jaxcp._engine.placement import device_for, feeders, is_sequential
 from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
 from jaxcp._engine.schedule import (
     accelerator_lanes,
     detached,
-    is_sequential,
     map_leading,
     outside_mesh,
 )
 from jaxcp._engine.task import Row, Settings, Task
-from jaxcp._engine.threads import cpu_count
 from jaxcp._inputs.input import Input
 
 # One call on a CPU carries at most this many values, and all threads together this many.
@@ -163,7 +162,9 @@ class _Job:
 
     def __call__(self, source: Row, rows: np.ndarray) -> np.ndarray:
         """The packed outputs for these rows of the source."""
-        index = np.unravel_index(rows, source.lengths[0].shape)
+        shape = source.lengths[0].shape
+        # A slice spares a copy, which would keep an accelerator waiting.
+        index = slice(rows[0], rows[-1] + 1) if len(shape) == 1 else np.unravel_index(rows, shape)
         packed: list[jax.Array] = []
         for step, (plan, shared) in enumerate(self.steps):
             if 0 < step < len(self.steps) - 1 and not self.is_pending(packed[0], len(rows)):
@@ -196,19 +197,12 @@ def _run_chunks(job: _Job, source: Row, workers: int) -> list[np.ndarray]:
     total, width = source.lengths[0].size, layout.ends[-1]
     check_result_size(8 * total * width, "split the batch, or ask for less")
 
-    # The work is handed out in whole blocks of lanes.
-    lanes = plan.lanes if total >= plan.lanes and plan.task.lanes > 1 else 1
-
     def compute(start: int, stop: int) -> list[np.ndarray]:
-        rows = np.arange(start * lanes, min(stop * lanes, total))
-        return layout.split(job(source, rows).reshape(-1, lanes, width))
+        return layout.split(job(source, np.arange(start, stop)))
 
     unit = "blocks of draws" if "block" in source.arguments else "series"
-    unit = unit if lanes == 1 else f"sets of {lanes} {unit}"
-    schedule = {"workers": workers, "unit": unit, "adaptive": plan.lanes == lanes}
-    blocks = [((lanes, *shape), dtype) for shape, dtype in layout.fields]
-    found = collect(compute, blocks, -(-total // lanes), plan.capacity // lanes, **schedule)
-    return [each.reshape(len(each) * lanes, *each.shape[2:])[:total] for each in found]
+    schedule = {"workers": workers, "unit": unit, "lanes": plan.lanes}
+    return collect(compute, layout.fields, total, plan.capacity, **schedule)
 
 
 def _as_setting(leaf: Any) -> Any:
@@ -225,7 +219,7 @@ def run_on_host(
     device: Any = None,
 ) -> Any:
     """The task's output as NumPy arrays of the batch's shape."""
-    device, total = device or float64_device(), math.prod(batch_shape)
+    total = math.prod(batch_shape)
 
     def spread(values: Any, trailing: int) -> np.ndarray:
         values = np.asarray(values)
@@ -239,13 +233,12 @@ def run_on_host(
         {name: spread(values, 1) for name, values in arguments.items()},
     )
     lengths = [i.length for i in inputs]
+    device = device or device_for(sum(values.size for values in source.values) * task.width)
     plan = _plan(task, source, list(map(padded_length, lengths)), device, total)
     columns = max(math.prod(shape[1:]) for shape in plan.shapes)
     small = small_length(task, max(lengths), total * columns) if is_sequential(device) else None
     row_size = sum(map(math.prod, plan.shapes)) * task.width
-    workers = (
-        min(cpu_count(), max(2, _VALUES_IN_FLIGHT // row_size)) if is_sequential(device) else 1
-    )
+    workers = min(feeders(device), max(2, _VALUES_IN_FLIGHT // row_size))
 
     with jax.enable_x64(True), outside_mesh():
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))

@@ -10,17 +10,18 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxcp._base.checks import check_result_size
+from jaxcp._base.jaxprs import largest_array
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import is_key
 from jaxcp._base.types import PyTree
+from jaxcp._engine.placement import default_device, feeders, is_sequential
 from jaxcp._engine.programs import program_for
-from jaxcp._engine.schedule import default_device, detached, is_sequential, map_leading
-from jaxcp._engine.threads import cpu_count
+from jaxcp._engine.schedule import detached, map_leading
 
 # One call on a CPU runs at most this many replicates, whose outputs fit in this many bytes.
 _CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
-# The working memory of one call on an accelerator, and of one replicate if XLA does not report it.
-_ACCELERATOR_BYTES, _GUESSED_BYTES = 2**30, 2**22
+# No array of a block on an accelerator is larger than this.
+_ACCELERATOR_BYTES = 2**30
 
 
 @jax.jit
@@ -35,15 +36,10 @@ def _output_bytes(one: jax.stages.Traced) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
 
 
-def _automatic_capacity(one: jax.stages.Traced, on_cpu: bool, rows: int) -> int:
-    """Rows in one call on one device: all are live at once, except on a CPU."""
-    output = 1 + _output_bytes(one)
-    if on_cpu:
-        return max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // output))
-    # Some backends do not say what a program needs.
-    analysis = one.lower().compile().memory_analysis()
-    working = output + (_GUESSED_BYTES if analysis is None else analysis.temp_size_in_bytes)
-    return max(1, min(_ACCELERATOR_BYTES // working, 1 << rows.bit_length()))
+def automatic_lanes(experiment: Staged, rows: int) -> int:
+    """The replicates that an accelerator takes at once: a power of two, so few programs serve."""
+    most = _ACCELERATOR_BYTES // (1 + largest_array(experiment.program.jaxpr, "cuda"))
+    return 1 << min(max(most.bit_length() - 1, 0), (rows - 1).bit_length())
 
 
 def _agree(size: int) -> int:
@@ -73,7 +69,12 @@ class Replicates:
         experiment, key, args = shared = jax.tree.map(detached, (experiment, key, args))
         one = replicate.trace(experiment, key, 0, (*args, *[0.0] * factors))
         check_result_size(rows * _output_bytes(one), "lower replicates, or return less from each")
-        size = _automatic_capacity(one, on_cpu, rows) if batch_size == "auto" else batch_size
+        if batch_size != "auto":
+            size = batch_size
+        elif on_cpu:
+            size = max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // (1 + _output_bytes(one))))
+        else:
+            size = automatic_lanes(experiment, -(-rows // len(devices)))
         check_result_size(size * _output_bytes(one), "lower batch_size")
         lanes = 1 if on_cpu else size
         self._shared, structure = jax.tree.flatten(shared)
@@ -96,12 +97,13 @@ class Replicates:
         self.outputs, self.capacity = one.out_info, size * len(devices)
         self._shape, self._dtypes = (len(devices), size), [np.dtype("i4"), *[real] * factors]
         self._many_hosts = len({device.process_index for device in devices}) > 1
-        workers, agree = (
-            cpu_count() if on_cpu and mesh is None else 1,
-            _agree if self._many_hosts else int,
-        )
+        self.lanes = lanes * len(devices)  # So many rows take as long as one.
         # What `drive` needs to know.
-        self.schedule: dict[str, Any] = {"workers": workers, "adaptive": on_cpu, "agree": agree}
+        self.schedule: dict[str, Any] = {
+            "workers": feeders(devices[0]) if mesh is None else 1,
+            "lanes": self.lanes,
+            "agree": _agree if self._many_hosts else int,
+        }
         types = tuple(str(t) + "~" * t.weak_type for t in map(jax.typeof, self._shared))
         columns = [np.zeros(self._shape, dtype) for dtype in self._dtypes]
         self._program = program_for(

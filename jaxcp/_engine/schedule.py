@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,18 +13,12 @@ from jaxcp._base.scans import in_lanes
 from jaxcp._base.tracing import is_key, is_traced
 from jaxcp._base.types import PyTree, Values
 
-_SEQUENTIAL_PLATFORMS = ("cpu",)
 # An accelerator works on this many values at once.
 _ACCELERATOR_VALUES = 2**22
 
 
 def accelerator_lanes(row_size: int) -> int:
     return max(1, _ACCELERATOR_VALUES // row_size)
-
-
-def default_device() -> Any:
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
 def outside_mesh() -> contextlib.AbstractContextManager[object]:
@@ -45,11 +38,6 @@ def detached(leaf: Values) -> Values:
         return leaf
     data = jnp.asarray(np.array(jax.random.key_data(leaf)))
     return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
-
-
-def is_sequential(device: Any) -> bool:
-    """Whether a device takes one row at a time: under `vmap` each search waits for the slowest."""
-    return device.platform in _SEQUENTIAL_PLATFORMS
 
 
 def map_leading(

@@ -91,17 +91,16 @@ def drive(
     *,
     workers: int,
     unit: str,
-    adaptive: bool = True,
+    lanes: int = 1,
     progress: bool | None = None,
     agree: Callable[[int], int] = lambda size: size,
 ) -> None:
     """Call `work(start, stop)` on chunks of at most `capacity` that cover `range(total)`.
 
-    Adaptive chunks grow until a call takes a fraction of a second. `agree` lets
-    several processes settle on one chunk size.
+    A block of `lanes` rows takes as long as one of them. So chunks are whole blocks, and grow until
+    a call takes a fraction of a second. `agree` lets several processes settle on one size.
     """
-    first_size = 1 if adaptive else capacity
-    if 0 < total <= first_size and not progress:
+    if 0 < total <= lanes and not progress:
         return work(0, total)
     x64 = jax.config.read("jax_enable_x64")
     lock, stop_now = threading.Lock(), threading.Event()
@@ -109,23 +108,22 @@ def drive(
 
     def keep_working() -> None:
         nonlocal claimed
-        size = first_size
+        blocks = 1
         # A new thread starts from the global settings, not its parent's.
         with jax.enable_x64(x64), debugging_aside():
             while not stop_now.is_set():
                 with lock:
                     start = claimed
-                    share = -(-(total - start) // (workers if adaptive else 1))
-                    claimed = stop = start + min(size, share)
+                    share = -(-(total - start) // (workers * lanes))
+                    claimed = stop = min(start + lanes * min(blocks, share), total)
                 if start == stop:
                     return
                 began = time.perf_counter()
                 work(start, stop)
-                if adaptive:
-                    fits = size * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
-                    size = agree(max(1, min(capacity, 16 * size, int(fits))))
+                fits = blocks * _SECONDS_A_CALL / max(time.perf_counter() - began, 1e-6)
+                blocks = agree(max(1, min(capacity // lanes, 16 * blocks, int(fits))))
                 with lock:
                     bar.update(stop - start)
 
     with progress_bar(total, unit, progress) as bar:
-        _together(keep_working, min(workers, -(-total // first_size)), stop_now)
+        _together(keep_working, min(workers, -(-total // lanes)), stop_now)

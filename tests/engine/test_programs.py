@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import chunks, host, notice, programs, store
+from jaxcp._engine import host, notice, placement, programs, store
 from tests.cases import data
 
 X, Y = data(())
@@ -296,7 +296,8 @@ def test_a_folder_that_others_may_write_is_ignored_with_one_warning(
     assert store.entry_for("a", DEVICE).parent == folder / "own"
 
 
-def test_host_data_are_computed_on_the_cpu_if_the_default_device_lacks_float64(monkeypatch):
-    expected = jaxcp.cusum_process(X)
-    monkeypatch.setattr(chunks, "default_device", lambda: types.SimpleNamespace(platform="tpu"))
-    np.testing.assert_array_equal(jaxcp.cusum_process(X), expected)
+def test_a_stored_simulation_compiles_nothing_for_an_accelerator(folder, compilations, monkeypatch):
+    monkeypatch.setattr(placement, "_SEQUENTIAL_PLATFORMS", ())
+    for _ in range(2):
+        as_a_new_process(lambda: jaxcp.simulate(jax.random.normal, jax.random.key(0), 300))
+        assert len(compilations) == 1

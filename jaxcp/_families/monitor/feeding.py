@@ -11,12 +11,13 @@ import numpy as np
 
 from jaxcp._base.checks import sign_of
 from jaxcp._base.tracing import debugging_aside, is_traced, plain_settings
-from jaxcp._engine.chunks import collect, float64_device, padded
+from jaxcp._base.types import Device
+from jaxcp._engine.chunks import collect, padded
 from jaxcp._engine.meshes import batch_sharding, on_each_shard
 from jaxcp._engine.padding import padded_length
+from jaxcp._engine.placement import device_for, feeders, is_sequential
 from jaxcp._engine.programs import abstract, program_for, signature
 from jaxcp._engine.schedule import outside_mesh
-from jaxcp._engine.threads import cpu_count
 from jaxcp._families.monitor.detector import advance
 from jaxcp._families.monitor.state import Rules, State
 from jaxcp._inputs.numbers import rounding_of
@@ -27,14 +28,24 @@ _LANES, _STEPS = (16, 128, 1024), 128
 _MOST_PADDING = 4
 # Its seasons are copied at every call, so it holds no more of them than stay in cache.
 _MOST_SEASONS = 2**18
+# On an accelerator each step is a round trip, whatever the width, so a tile is far wider.
+_ACCELERATOR_LANES, _ACCELERATOR_SEASONS = (1024, 2**14, 2**17), 2**24
+
+
+def _lanes(device: Device, total: int, seasons: int) -> int:
+    if is_sequential(device):
+        most = min(_MOST_PADDING * total, _MOST_SEASONS // seasons)
+        return max((size for size in _LANES if size <= most), default=_LANES[0])
+    sizes = [size for size in _ACCELERATOR_LANES if size * seasons <= _ACCELERATOR_SEASONS]
+    return next((size for size in sizes if size >= total), max(sizes, default=_LANES[1]))
 
 
 def _on_host(
     options: tuple[Any, ...], state: State, values: Any, lengths: Any, seasons: Any
 ) -> State:
     total, length = values.shape
-    most = min(_MOST_PADDING * total, _MOST_SEASONS // state.calibration.seasons.shape[-1])
-    lanes = max((size for size in _LANES if size <= most), default=_LANES[0])
+    device = device_for(values.size)
+    lanes = _lanes(device, total, state.calibration.seasons.shape[-1])
     steps = _STEPS if length > 1 else 1
     leaves, structure = jax.tree.flatten(state[1:])
 
@@ -54,14 +65,14 @@ def _on_host(
         return jax.tree.leaves(part[1:])
 
     with jax.enable_x64(True), outside_mesh():
-        example, device = (state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)), float64_device()
+        example = state_of(slice(lanes)), *arrivals_of(slice(lanes), 0)
         program = program_for(
             ("advance", signature(example)),
             lambda: (advance.lower(*abstract(example, device)), None),
             device,
         )
         fields = [(leaf.shape[1:], leaf.dtype) for leaf in leaves]
-        schedule = {"workers": cpu_count(), "unit": "series", "adaptive": False}
+        schedule = {"workers": feeders(device), "unit": "series", "lanes": lanes}
         new = collect(compute, fields, total, lanes, **schedule)
     return State(state.calibration, *jax.tree.unflatten(structure, new))
 

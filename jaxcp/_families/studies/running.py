@@ -65,13 +65,15 @@ def _workers_program(form: Form, digest: str, platform: str, rows: int) -> Repli
     return Replicates(form.trace[0], form.key, rows, None, factors=len(form.cell.traced))
 
 
-def _task(x64: bool, *job: Any, columns: np.ndarray) -> tuple[list[np.ndarray], float]:
-    """The outputs, and the seconds that they took apart from compiling."""
+def _task(x64: bool, *job: Any, columns: np.ndarray) -> tuple[list[np.ndarray], int]:
+    """The outputs, and the rows for a next task: whole blocks, as a part costs as much."""
     with jax.enable_x64(x64):
         program, began = _workers_program(*job), time.perf_counter()
         calls = np.array_split(columns, -(-columns.shape[1] // program.capacity), axis=1)
         chunks = [program(*each) for each in calls]
-    return list(map(np.concatenate, zip(*chunks, strict=True))), time.perf_counter() - began
+    growth = min(16, _SECONDS_A_TASK / (time.perf_counter() - began))
+    blocks = 1 + int(growth * -(-columns.shape[1] // program.lanes))
+    return list(map(np.concatenate, zip(*chunks, strict=True))), blocks * program.lanes
 
 
 def _run_on(executor: Any, batches: list[_Batch], deliver: _Deliver) -> None:
@@ -99,8 +101,7 @@ def _run_on(executor: Any, batches: list[_Batch], deliver: _Deliver) -> None:
                 batch, rows = running.pop(future)
                 batch.error = future.exception() or batch.error
                 if future.exception() is None:
-                    outputs, seconds = future.result()
-                    batch.task_size = 1 + int(len(outputs[0]) * min(16, _SECONDS_A_TASK / seconds))
+                    outputs, batch.task_size = future.result()
                     deliver(batch, rows, outputs)
     finally:
         for future in running:

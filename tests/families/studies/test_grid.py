@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import replicates, schedule
+from jaxcp._engine import placement, replicates
 from tests.families.studies.common import GRID, KEY, assert_same, experiment, run
 
 
@@ -28,7 +28,7 @@ def test_a_mesh_and_an_accelerators_schedule_change_nothing(monkeypatch):
     grid = GRID | {"n": 3}
     found = run(41, grid=grid)
     assert_same(run(41, grid=grid, mesh=jax.make_mesh((2, 2), ("a", "b"))), found)
-    monkeypatch.setattr(schedule, "_SEQUENTIAL_PLATFORMS", ())
+    monkeypatch.setattr(placement, "_SEQUENTIAL_PLATFORMS", ())
     assert_same(run(41, grid=grid), found)
 
 
