@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.division import quotient
 from jaxcp._base.series import Series, precision, standardise, take
 from jaxcp._noise.whitening import differences
 from jaxcp._ranks.ordering import sort
@@ -74,7 +75,7 @@ def _moving_count(holds: Array, width: int) -> Array:
 def _quantile(sizes: Array, among: Array, level: float, series: Series) -> Array:
     """Where most values are equal, the others set the scale. If all are, it is infinite."""
     sampled, n = jnp.arange(min(len(sizes), _SAMPLED)), series.length
-    sampled = jnp.where(n > _SAMPLED, (sampled * (n / _SAMPLED)).astype(int), sampled)
+    sampled = jnp.where(n > _SAMPLED, (sampled * quotient(n, _SAMPLED)).astype(int), sampled)
     sizes, x = take(sizes, sampled), take(series.values, sampled)
     moves = take(among, sampled) & (sizes > 8 * series.epsilon * jnp.abs(x))
     return take(sort(sizes, moves), (level * moves.sum()).astype(int))

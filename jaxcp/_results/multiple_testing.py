@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_choice, check_number
+from jaxcp._base.division import quotient
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import PyTree, Values
@@ -77,7 +78,7 @@ def rejection_rate(pvalues: PyTree, alpha: float = 0.05, *, axis: int | None = 0
     count = xp.where(defined > 0, defined, xp.nan)
     # A tie that was computed in float32 can lie a rounding or two above alpha.
     tied = (values.astype("f4") == values) & (values <= alpha * (1 + 2**-22))
-    rate = ((values <= alpha) | tied).sum(axis=axis) / count
+    rate = (np.divide if xp is np else quotient)(((values <= alpha) | tied).sum(axis=axis), count)
     return RejectionRate(rate, xp.sqrt(rate * (1 - rate) / count), xp.isnan(values).sum(axis=axis))
 
 

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxcp._base.checks import check_level
-from jaxcp._base.tracing import is_traced
+from jaxcp._base.division import quotient
 from jaxcp._base.types import Values
 from jaxcp._laws.limits import Law
 from jaxcp._results.result import TestResult, position, result_class, static
@@ -31,12 +31,12 @@ class ResampledResult(TestResult):
         exceeds = counts_against(draws, self.statistic[..., None])
         count = exceeds.sum(axis=-1)
         used = xp.full_like(count, total)
-        # XLA would multiply by a constant's reciprocal, and 10 / 1000 would then exceed 0.01.
-        used = jax.lax.optimization_barrier(used) if is_traced(used) else used
-        pvalue = (count + 1).astype(draws.dtype) / (used + 1).astype(draws.dtype)
+        numerator, denominator = count + 1, used + 1
         if stop_after is not None:
             used = xp.minimum((xp.cumsum(exceeds, axis=-1) < stop_after).sum(axis=-1) + 1, total)
-            pvalue = xp.where(count >= stop_after, stop_after / used.astype(draws.dtype), pvalue)
+            numerator = xp.minimum(numerator, stop_after)
+            denominator = xp.where(count >= stop_after, used, denominator)
+        pvalue = (np.divide if xp is np else quotient)(numerator, denominator).astype(draws.dtype)
         pvalue, used = xp.where(self.valid, pvalue, xp.nan)[()], xp.where(self.valid, used, 0)[()]
         draws = xp.where(xp.arange(total) < used[..., None], draws, xp.nan)
         return dataclasses.replace(

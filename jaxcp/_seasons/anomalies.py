@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcp._base.division import quotient
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, precision, take
 from jaxcp._ranks.ordering import count_below, quantile, sort
@@ -44,7 +45,7 @@ class _Design(NamedTuple):
         first = self.cycles.min(where=self.present, initial=jnp.inf)
         span = jnp.maximum(self.cycles.max(where=self.present, initial=0) - first, 1)
         count = jnp.clip(self.present.sum() // _BLOCK_VALUES, 1, jnp.fmax(span // _BLOCK_CYCLES, 1))
-        return jnp.clip((self.cycles - first) / span * count, 0, count - 1).astype(int)
+        return jnp.clip(quotient(self.cycles - first, span) * count, 0, count - 1).astype(int)
 
     def totals(self, values: Array, groups: Array) -> Array:
         """For each value, the sum over its group."""
@@ -123,7 +124,7 @@ def _neighbourhoods(design: _Design) -> Array:
     n, size = design.present.sum(), len(design.seasons)
     counts = jax.ops.segment_sum(design.present.astype(float), design.seasons, size)
     middles = take(running_sum(counts) - counts / 2, design.seasons)
-    return (middles / jnp.maximum(n, 1) * jnp.maximum(n // _ENOUGH, 1)).astype(int)
+    return (quotient(middles, jnp.maximum(n, 1)) * jnp.maximum(n // _ENOUGH, 1)).astype(int)
 
 
 def _seasons(values: Array, design: _Design, bound: Array) -> tuple[Array, Array]:

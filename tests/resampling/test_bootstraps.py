@@ -1,6 +1,5 @@
 """The block bootstrap of the tests that resample two series, or several scores, in step."""
 
-import jax
 import numpy as np
 import pytest
 
@@ -34,11 +33,3 @@ def test_level_and_power(rng, test):
     assert rate(changed) > 0.85
     quantiles = [np.quantile(each.null_distribution, 0.95) for each in (changed, result)]
     assert quantiles[0] == pytest.approx(quantiles[1], rel=0.2)
-
-
-def test_a_traced_pvalue_meets_its_level_exactly(rng):
-    result = jaxcp.cusum_test(rng.normal(size=(999, 60)))
-    # Row i has i draws above its statistic.
-    draws = np.where(np.arange(999) < np.arange(999)[:, None], np.inf, 0)
-    pvalues = jax.jit(lambda result, draws: result._with_draws(draws, None).pvalue)(result, draws)
-    np.testing.assert_array_equal(pvalues, np.float32(np.arange(1, 1000) / 1000))

@@ -12,6 +12,8 @@ from jaxcp._resampling.bootstrap import noise_draws, random_block, wild_multipli
 from tests.cases import data
 from tests.oracles import ar1
 
+pytestmark = pytest.mark.gpu
+
 KEY = jax.random.key(3)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.division import quotient
 from jaxcp._base.series import Series, is_constant, standardise, unit_variance
 from jaxcp._base.status import flags
 from jaxcp._families.bootstrap.result import BootstrapTestResult, ChangeResult
@@ -41,7 +42,7 @@ def change(*series: Series, statistic: Route, search: Search, variance: str) -> 
     test = cusum_of_scores(_scores(influence, among), influence, among, variance)
     fields = conclude(test, influence, among, jnp.stack(list(map(is_constant, series))).all())
     split, count = test.location, influence.length
-    fields["location"] = split + jnp.round(split * ((n - count) / count)).astype(split.dtype)
+    fields["location"] = split + jnp.round(split * quotient(n - count, count)).astype(split.dtype)
     fields["status"] |= flags(
         too_short=n < jnp.maximum(2 * search.min_size, SHORTEST),
         bad_variance=is_constant(influence) | ~jnp.isfinite(estimate),

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.division import quotient
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, precision
 from jaxcp._families.u_processes.statistic import against_all
@@ -32,7 +33,7 @@ def roots_across(series: Series, kernel: RootKernel, level: Array) -> Array:
 
         def mean_at(t: Array) -> Array:
             rows = jax.vmap(lambda a: against_all(lambda a, b: kernel(a, b, t), a, series))(x)
-            return jnp.where(is_pair, rows, 0).sum() / (split * (n - split))
+            return quotient(jnp.where(is_pair, rows, 0).sum(), split * (n - split))
 
         def is_rising(means: Array) -> Array:
             slack = jnp.sqrt(precision().eps) * jnp.minimum(jnp.abs(means[:-1]), largest)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.division import quotient
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks, parallel_block
 from jaxcp._base.series import Series, take
@@ -65,7 +66,7 @@ def quantiles_across(series: Series, kernel: PairKernel, level: Array) -> Array:
 
     pairs = k * (series.length - k)
     wanted = jnp.ceil(level * pairs)
-    wanted = jnp.maximum(jnp.where((wanted - 1) / pairs >= level, wanted - 1, wanted), 1)
+    wanted = jnp.maximum(jnp.where(quotient(wanted - 1, pairs) >= level, wanted - 1, wanted), 1)
     holder = (counts < wanted).sum(axis=0)
     before = jnp.where(counts < wanted, counts, 0).max(axis=0)
     crosses = take(is_pair, holder) & (take(first, holder) < k[:, None])
