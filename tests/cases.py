@@ -14,6 +14,7 @@ from tests.oracles import ar1
 ROOT = Path(__file__).parents[1]
 POTSDAM = ROOT.parent / "shared" / "data" / "potsdam_tmin_monthly.csv"
 needs_potsdam = pytest.mark.skipif(not POTSDAM.exists(), reason="the Potsdam file is absent")
+needs_devices = pytest.mark.skipif(jax.device_count() < 4, reason="it needs four devices")
 
 
 def logistic(t):

@@ -1,6 +1,7 @@
 import collections
 import gc
 import os
+import re
 import shutil
 import tempfile
 
@@ -13,16 +14,14 @@ from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import host, programs
 
 os.environ["MPLBACKEND"] = "Agg"
-# The suite is mostly tracing and compiling. These settings make that three times as quick.
 UNOPTIMISED = "jax_disable_most_optimizations"
-os.environ[UNOPTIMISED.upper()] = "1"
-jax.config.update(UNOPTIMISED, True)
 XLA_FLAGS = [
     "--xla_cpu_parallel_codegen_split_count=1",
     "--xla_disable_hlo_passes=simplify-while-loops,while-loop-invariant-code-motion",
     *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
 ]
-os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
+# A test that imports one of these skips where it is missing.
+MISSING_PACKAGE = re.compile("No module named '(cftime|dask|distributed|netCDF4|polars|pyarrow)'")
 # Which program answers must not depend on the clock.
 host._REPEATED_SECONDS = float("inf")
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
@@ -37,11 +36,48 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--gpu", action="store_true", help="run the tests that suit a card, on it")
+
+
 def pytest_configure(config):
-    """The workers and their subprocesses share a store of their own, which starts empty."""
+    if config.option.gpu:
+        config.option.markexpr = "gpu and not exhaustive"
+        if config.option.dist != "no":
+            config.option.dist = "worksteal"
+        # Each worker would claim three quarters of the card.
+        os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+        # Or these small jobs would be left to the CPU.
+        jax.config.update("jax_default_device", jax.default_backend())
+    else:
+        # The suite is mostly tracing and compiling. These settings make that three times as quick.
+        os.environ[UNOPTIMISED.upper()] = "1"
+        jax.config.update(UNOPTIMISED, True)
+        os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
+    # The workers and their subprocesses share a store of their own, which starts empty.
     if not hasattr(config, "workerinput"):
         os.environ["JAXCP_CACHE_DIR"] = folder = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def pytest_report_header(config):
+    return [f"JAX device: {jax.devices()[0].device_kind}"] if config.option.gpu else []
+
+
+def skipped_without_a_package(report):
+    if report.failed and (missing := MISSING_PACKAGE.search(report.longreprtext)):
+        report.outcome, report.longrepr = "skipped", (report.fspath, 0, missing[0])
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return skipped_without_a_package((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return skipped_without_a_package((yield))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -76,12 +112,13 @@ def room_for_programs():
 @pytest.fixture
 def optimised(monkeypatch):
     """For tests that compute more than they compile. Subprocesses get a user's settings."""
-    monkeypatch.delenv(UNOPTIMISED.upper())
-    monkeypatch.delenv("XLA_FLAGS")
+    monkeypatch.delenv(UNOPTIMISED.upper(), raising=False)
+    monkeypatch.delenv("XLA_FLAGS", raising=False)
     monkeypatch.setattr(programs, "_kept", optimised_programs)
+    before = jax.config.values[UNOPTIMISED]
     jax.config.update(UNOPTIMISED, False)
     yield
-    jax.config.update(UNOPTIMISED, True)
+    jax.config.update(UNOPTIMISED, before)
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import jaxcp
 from jaxcp._base.jaxprs import equations
 from jaxcp._base.platforms import only_forms_of
 from jaxcp._engine import placement, run, schedule
-from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, sweep
+from tests.cases import FUNCTIONS, ON_ARRAYS, TESTS, assert_same, data, needs_devices, sweep
 
 EVERYTHING = ON_ARRAYS | FUNCTIONS
 
@@ -59,6 +59,7 @@ def test_a_step_for_each_observation_is_noticed():
 @pytest.mark.usefixtures("cpu_forms")
 @pytest.mark.parametrize(("n", "attempts"), [(40_000, [False]), (100_000, [False, True])])
 @pytest.mark.exhaustive_but(0)
+@needs_devices
 def test_a_device_takes_64_bits_only_where_counts_would_overflow(monkeypatch, n, attempts):
     precisions, run_on_device = [], run.run_on_device
 
@@ -142,6 +143,7 @@ def shard(array, kind, spec):
 
 @sweep(["hodges_lehmann", "mann_whitney", "dominance", "regression"], always=["mann_whitney"])
 @pytest.mark.usefixtures("cpu_forms")
+@needs_devices
 def test_a_sharded_batch_stays_sharded(name):
     x, y = data((2, 4))
     result = TESTS[name](shard(x, AxisType.Explicit, (None, "cells")), y.astype(np.float32))
@@ -152,6 +154,7 @@ def test_a_sharded_batch_stays_sharded(name):
 
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
+@needs_devices
 def test_either_kind_of_mesh_stays_sharded(kind, wrap):
     x = data((8,))[0]
     result = wrap(jaxcp.cusum_test)(shard(x, kind, ("cells",)))
@@ -163,6 +166,7 @@ def test_either_kind_of_mesh_stays_sharded(kind, wrap):
 @pytest.mark.parametrize("depth", [1, 2])
 @pytest.mark.usefixtures("cpu_forms")
 @pytest.mark.exhaustive_but(0)
+@needs_devices
 def test_a_mapped_axis_stays_sharded(kind, depth):
     x, test = data((4, 2))[0], jaxcp.wilcoxon_test
     for _ in range(depth):
@@ -173,12 +177,14 @@ def test_a_mapped_axis_stays_sharded(kind, depth):
 
 
 @pytest.mark.usefixtures("cpu_forms")
+@needs_devices
 def test_a_call_inside_the_users_shard_map():
     x, cells = shard(data((8,))[0], AxisType.Explicit, ("cells",)), PartitionSpec("cells")
     mapped = jax.shard_map(jaxcp.cusum_test, mesh=x.sharding.mesh, out_specs=cells, check_vma=False)
     assert_same(jax.device_get(jax.jit(mapped)(x)), jaxcp.cusum_test(np.asarray(x)), 2e-3)
 
 
+@needs_devices
 def test_calls_inside_a_mesh_context():
     x, mesh = data((8,))[0], jax.make_mesh((4,), ("cells",))
 

@@ -57,8 +57,7 @@ def inexactly(request):
 
 
 def test_a_ratio_of_counts_is_the_nearest_float(inexactly, rng):
-    a, b = np.float32(rng.integers(0, 10 ** rng.integers(1, 7, (2, 100_000)))) + [[0], [1]]
-    a, b = a.astype("f4"), b.astype("f4")
+    a, b = np.float32(rng.integers(1, 10 ** rng.integers(1, 7, (2, 100_000))))
     assert np.mean(inexactly(jnp.divide, a, b) != a / b) > 0.5
     np.testing.assert_array_equal(inexactly(quotient, a, b), a / b)
 

@@ -36,7 +36,7 @@ WRONG = {
     "call it outside jit": traced(jaxcp.false_discovery_control),
     "mesh cannot be used under jit": traced(
         lambda mean: jaxcp.simulate(
-            lambda key: mean, jax.random.key(0), 4, mesh=jax.make_mesh((4,), ("a",))
+            lambda key: mean, jax.random.key(0), 4, mesh=jax.make_mesh((1,), ("a",))
         )
     ),
     "must be a function": lambda: jaxcp.dominance_test(X, "norm"),

@@ -17,6 +17,8 @@ from jaxcp._ranks.pair_counts import counts_at_most, window_counts_at_most
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.slopes import theil_sen
 
+pytestmark = pytest.mark.gpu
+
 short_and_long = pytest.mark.parametrize("size", [40, ALL_PAIRS_UP_TO + 1])
 
 

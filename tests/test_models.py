@@ -5,6 +5,8 @@ from scipy import stats
 
 from jaxcp import models
 
+pytestmark = pytest.mark.gpu
+
 KEY = jax.random.key(4)
 
 

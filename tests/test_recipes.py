@@ -9,6 +9,8 @@ from scipy import stats
 import jaxcp
 from jaxcp import Kernel, LocalLinear, NadarayaWatson, Subsampling
 
+pytestmark = pytest.mark.gpu
+
 FLOW = jaxcp.datasets.nile().values
 SHIFTS = [
     ("hodges_lehmann", Subsampling("fixed"), 1.62964407, 0.009869238989),

@@ -78,13 +78,14 @@ def test_precision_follows_the_input(test):
     for leaf in jax.tree.leaves(test(x.astype(np.float32).tolist(), y)):
         assert isinstance(leaf, np.ndarray)
         assert leaf.dtype.kind in "ib" or leaf.dtype == np.float64
-    device = jax.devices()[2]
+    device = jax.devices()[-1]
     for leaf in jax.tree.leaves(test(*jax.device_put((jnp.asarray(x, jnp.float16), y), device))):
         assert leaf.devices() == {device}
         assert leaf.dtype in (jnp.int32, jnp.float32, bool)
 
 
 @every_test_of_arrays
+@pytest.mark.gpu
 def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     x, y = data()
     alone = test(x[1], y[1])

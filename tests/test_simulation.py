@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import jaxcp
-from tests.cases import ROOT
+from tests.cases import ROOT, needs_devices
+
+pytestmark = pytest.mark.gpu
 
 KEY = jax.random.key(11)
 
@@ -28,14 +30,19 @@ def test_a_replicate_depends_on_the_key_and_its_index_alone():
         full["ends"][77], jaxcp.models.ar1(jax.random.fold_in(KEY, 77), 30, 0.4)[::29], rtol=1e-5
     )
     assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), batch_size=7), full)
+    for count in (1, 13):
+        first = jax.tree.map(lambda leaf, count=count: leaf[:count], full)
+        assert_equal(jaxcp.simulate(experiment, KEY, count, args=(0.4,)), first)
+
+
+@needs_devices
+def test_a_mesh_changes_no_replicate():
+    full = jaxcp.simulate(experiment, KEY, 101, args=(0.4,))
     mesh = jax.make_mesh((2, 2), ("a", "b"))
     sharded = jaxcp.simulate(experiment, KEY, 101, args=(0.4,), mesh=mesh)
     assert_equal(sharded["ends"], full["ends"])
     # A sharded program is compiled apart, and may round its last digit differently.
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-5), sharded, full)
-    for count in (1, 13):
-        first = jax.tree.map(lambda leaf, count=count: leaf[:count], full)
-        assert_equal(jaxcp.simulate(experiment, KEY, count, args=(0.4,)), first)
 
 
 def test_new_arguments_keys_and_counts_do_not_compile(caplog):

@@ -112,9 +112,8 @@ def _candidates(cost: LinearCost, min_size: Array, is_exact: bool) -> Array:
     n, position = cost.length, jnp.arange(len(cost.rows))
     if is_exact:
         index = jnp.arange(min(len(position), EXACT_UP_TO) + 1)
-        return jnp.minimum(jnp.round(index * jnp.maximum(quotient(n, EXACT_UP_TO), 1)), n).astype(
-            jnp.int32
-        )
+        spacing = jnp.maximum(quotient(n, EXACT_UP_TO), 1)
+        return jnp.minimum(jnp.round(index * spacing), n).astype(jnp.int32)
     start, stop = jnp.maximum(position - min_size, 0), jnp.minimum(position + min_size, n)
     gains = jnp.maximum(_split_savings(cost, start, stop) - cost.saving(start, stop), 0)
     return peaks(jnp.sqrt(gains), jnp.sqrt(noise_floor()), n, min_size, _CANDIDATES)

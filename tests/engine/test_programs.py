@@ -141,7 +141,7 @@ def test_the_key_holds_whatever_could_change_the_program(folder, monkeypatch):
     def key(device=DEVICE):
         return store.entry_for("a program", device)
 
-    keys = [key(), key(jax.devices()[1])]
+    keys = [key(), key(jax.devices("cpu")[1])]
     with jax.default_matmul_precision("bfloat16"):
         keys.append(key())
     for place, name in ((store, "_SOURCE"), (store.jaxlib, "__version__")):

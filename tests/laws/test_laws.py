@@ -9,6 +9,8 @@ from jaxcp._laws import kolmogorov
 from jaxcp._laws.limits import Law
 from jaxcp._resampling.bootstrap import wild_multipliers
 
+pytestmark = pytest.mark.gpu
+
 
 @pytest.fixture(autouse=True)
 def x64():

@@ -7,6 +7,8 @@ import jaxcp
 from jaxcp._noise import cosines, spectra
 from tests.cases import rate
 
+pytestmark = pytest.mark.gpu
+
 
 def fractional(rng, rows, n, hurst):
     lags = abs(np.subtract.outer(np.arange(n), np.arange(n)))

@@ -9,6 +9,8 @@ import jaxcp
 from jaxcp._resampling.schemes import DefaultBlocks, _yule_walker
 from tests.families.bootstrap.test_intervals import ar
 
+pytestmark = pytest.mark.gpu
+
 TIME = np.arange(60.0)
 
 

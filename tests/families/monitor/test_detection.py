@@ -13,6 +13,8 @@ from tests.cases import after
 from tests.families.monitor.fleet import assert_alike, delay, watched
 from tests.oracles import ar1
 
+pytestmark = pytest.mark.gpu
+
 
 def unit_ar1(rng, n, phi, rows=200):
     return np.sqrt(1 - phi**2) * ar1(rng, (rows, n), phi)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import jaxcp
 from jaxcp import Status
 from jaxcp._families.monitor import feeding
-from tests.cases import after
+from tests.cases import after, needs_devices
 from tests.families.monitor.fleet import DATES, assert_alike, fleet, long, stamped, watched
 
 ZONES = ["UTC", "Europe/Paris", "Asia/Kolkata", "America/Los_Angeles"]
@@ -267,6 +267,7 @@ def test_32_bits_outlast_their_counts(rng):
     assert (jax.device_put(aged(2**31 - 9)).update(new).status == Status.BAD_VARIANCE).all()
 
 
+@needs_devices
 def test_a_mesh_keeps_its_series(rng):
     x = (rng.normal(size=(4, 230)) + 50 * after(210, 230) * np.eye(4)[1][:, None]).astype("f4")
     mesh = jax.make_mesh((4,), ("hosts",), axis_types=(jax.sharding.AxisType.Explicit,))

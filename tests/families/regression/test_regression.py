@@ -7,6 +7,8 @@ from jaxcp import LocalLinear, NadarayaWatson, WildBootstrap
 from jaxcp._resampling.bootstrap import wild_multipliers
 from tests import oracles
 
+pytestmark = pytest.mark.gpu
+
 STATISTICS = [
     ("sup", True),
     ("cvm_time", True),

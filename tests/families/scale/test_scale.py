@@ -7,6 +7,8 @@ from tests import oracles
 from tests.cases import after, assert_is_cusum, rate
 from tests.oracles import ar1
 
+pytestmark = pytest.mark.gpu
+
 
 def test_the_statistic_is_its_formula(rng):
     x = np.exp(rng.normal(size=61) * (0.4 + 0.4 * after(30, 61)))

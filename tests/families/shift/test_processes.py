@@ -4,6 +4,8 @@ import pytest
 import jaxcp
 from tests import oracles
 
+pytestmark = pytest.mark.gpu
+
 
 def kinds(rng, n):
     t = np.arange(n)

@@ -10,6 +10,8 @@ from jaxcp import DependentBootstrap, Kernel, Status, Subsampling
 from tests import oracles
 from tests.cases import POTSDAM, needs_potsdam
 
+pytestmark = pytest.mark.gpu
+
 TESTS = {name: getattr(jaxcp, f"{name}_test") for name in oracles.CONTRASTS}
 all_three = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
 TIME = np.arange(200)

@@ -12,6 +12,8 @@ from tests import oracles
 from tests.cases import data, flagged, rate
 from tests.oracles import ar1
 
+pytestmark = pytest.mark.gpu
+
 
 @pytest.mark.filterwarnings("ignore:x holds")
 @given(

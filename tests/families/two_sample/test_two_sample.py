@@ -7,6 +7,8 @@ import jaxcp
 from jaxcp import Status
 from tests import oracles
 
+pytestmark = pytest.mark.gpu
+
 
 @pytest.mark.parametrize("lags", [(0, 0), (12, 13)])
 @pytest.mark.parametrize("decimals", [0, 9])

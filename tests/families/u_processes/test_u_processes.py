@@ -9,6 +9,8 @@ from scipy import optimize, special
 import jaxcp
 from tests.cases import is_at_most
 
+pytestmark = pytest.mark.gpu
+
 
 def skewed(a, b):
     return b**2 - a
