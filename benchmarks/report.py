@@ -63,7 +63,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def _replace_output(page: Path, name: str, blocks: list[str]) -> None:
+def replace_output(page: Path, name: str, blocks: list[str]) -> None:
     start, end = f"<!-- output of {name} -->", f"<!-- end of {name} -->"
     before, found, rest = page.read_text(encoding="utf-8").partition(start)
     after = rest.partition(end)[2] if found else "\n"
@@ -82,7 +82,7 @@ def run_studies(
     for name in arguments.only:
         studies[name](report := Report(arguments))
         if report.blocks and arguments.page:
-            _replace_output(arguments.page, name, report.blocks)
+            replace_output(arguments.page, name, report.blocks)
     print(where := f"Measured on {machine(*packages)}.")
     if arguments.page and packages:
-        _replace_output(arguments.page, "machine", [where])
+        replace_output(arguments.page, "machine", [where])

@@ -69,7 +69,7 @@ def _difference(a: jax.Array, b: jax.Array) -> jax.Array:
     return b - a
 
 
-def _sharpe(x: jax.Array) -> jax.Array:
+def sharpe(x: jax.Array) -> jax.Array:
     return x.mean() / x.std()
 
 
@@ -87,14 +87,14 @@ MAIN_USES = {
     "segment_regression": Case(lambda x, y: jaxcp.segment_regression(x, y[..., None]), (1000, 600)),
     "intervention_effect": Case(_of_one(jaxcp.intervention_effect, 150, trend=True)),
     "bootstrap, of means": Case(lambda x, y: jaxcp.bootstrap(jaxcp.statistics.std, x)),
-    "bootstrap, a plain function": Case(lambda x, y: jaxcp.bootstrap(_sharpe, x), (400, 200)),
+    "bootstrap, a plain function": Case(lambda x, y: jaxcp.bootstrap(sharpe, x), (400, 200)),
 }
 
 CASES = MAIN_USES | {
     "bootstrap, a median": Case(
         lambda x, y: jaxcp.bootstrap(jaxcp.statistics.median, x), (400, 200)
     ),
-    "change_test": Case(lambda x, y: jaxcp.change_test(_sharpe, x), (400, 200)),
+    "change_test": Case(lambda x, y: jaxcp.change_test(sharpe, x), (400, 200)),
     "bootstrap_test": Case(lambda x, y: jaxcp.bootstrap_test(jnp.max, x), (40, 200)),
     "resample": Case(
         lambda x, y: jaxcp.resample(jax.random.key(0), x, draws=99, scheme=jaxcp.Blocks(6)),

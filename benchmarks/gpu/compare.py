@@ -1,117 +1,126 @@
-"""Check every function's answers on JAX's default device against the CPU's, and time both.
+"""Time the library on JAX's default device and on the CPU's cores, and compare their answers.
 
-Without an accelerator, the CPU stands in for one, and runs the accelerator's forms.
+Rows compile side by side, each in its own process. While one is timed, the others are paused.
+Without an accelerator, the CPU stands in for one, on smaller jobs.
 """
 
 import argparse
+import contextlib
+import json
+import multiprocessing
+import os
+import signal
 import sys
-import warnings
-from collections.abc import Callable
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
+from benchmarks.gpu.jobs import JOBS
+from benchmarks.gpu.measure import measure
+from benchmarks.gpu.table import STOOD_IN, cells, read_rows
+from jaxcp._engine.threads import cpu_count
 
-import jaxcp
-from benchmarks.gpu.cases import CASES, Case
-from benchmarks.report import Report, machine
-from benchmarks.speed.timing import Timing, clock, duration, in_turns
-from jaxcp._base.platforms import only_forms_of
-
-# The relative tolerance, and the share of numbers that may exceed it. The CPU computes in float64
-# whatever it is given, so in float32 rounding now and then decides between two splits otherwise.
-_AGREEMENT = {"float64": (1e-6, 0.0), "float32": (1e-2, 0.01)}
-_QUICK_SERIES = 6
+# Each process holds a context and its own arrays on the card.
+_MOST_PROCESSES = 16
 
 
-def hard_batches(shape: tuple[int, int]) -> np.ndarray:
-    """Two batches of heavy-tailed series with a shift. Some have ties, a huge offset or a gap."""
-    batches = np.random.default_rng(0).standard_t(3, (2, *shape))
-    batches[0, :, 2 * shape[1] // 3 :] += 1
-    batches[:, 1::4] = np.round(batches[:, 1::4])
-    batches[:, 2::4] += 1000
-    batches[:, 3::4, shape[1] // 5] = np.nan
-    return batches
+class _Worker:
+    def __init__(self, name: str, target: Callable[[str, Connection], None], store: Path) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.name, (self.pipe, theirs) = name, context.Pipe()
+        self.process = context.Process(target=target, args=(name, theirs))
+        os.environ["JAXCP_CACHE_DIR"] = tempfile.mkdtemp(dir=store)
+        self.process.start()
+        theirs.close()
+
+    def signal(self, number: int) -> None:
+        # It has no group of its own until it has started up.
+        for send in (os.killpg, os.kill):
+            with contextlib.suppress(ProcessLookupError):
+                send(self.process.pid, number)
+
+    def receive(self) -> dict[str, Any] | None:
+        try:
+            return self.pipe.recv()
+        except EOFError:
+            self.process.join()
+            return {"error": f"The process died, with exit code {self.process.exitcode}."}
+
+    def end(self) -> None:
+        self.signal(signal.SIGKILL)
+        self.process.join()
+        self.pipe.close()
 
 
-def share_that_differs(found: Any, expected: Any, tolerance: float) -> float:
-    """Of all the numbers in a result. One near zero is judged by the usual size of its field."""
-    differs = []
-    for ours, theirs in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
-        if np.asarray(theirs).dtype.kind != "f":
-            differs.append(np.ravel(ours != theirs))
-            continue
-        sizes = np.abs(theirs[np.isfinite(theirs)])
-        usual = np.median(sizes) if sizes.size else 0.0
-        differs.append(~np.isclose(ours, theirs, tolerance, tolerance * usual, True).ravel())
-    return float(np.concatenate(differs).mean())
+def _seconds_awake(span: tuple[float, float], pauses: list[tuple[float, float]]) -> float:
+    overlaps = (min(span[1], end) - max(span[0], start) for start, end in pauses)
+    return span[1] - span[0] - sum(max(each, 0) for each in overlaps)
 
 
-def _sides(case: Case, batches: np.ndarray) -> tuple[Callable[[], Any], Callable[[], Any]]:
-    """A plain call, which uses all the CPU's cores, and one under `jit` on the accelerator."""
-    cpu, compiled = jax.devices("cpu")[0], jax.jit(case.call)
-    with jax.default_device(cpu):
-        arguments = case.prepare(*jax.device_put(list(batches), cpu))
-    moved = jax.device_put(arguments, jax.devices()[-1])
+def rows(
+    names: list[str],
+    deadline: float,
+    processes: int,
+    target: Callable[[str, Connection], None] = measure,
+) -> Iterator[dict[str, Any]]:
+    """Each row as it ends. Those under way at the deadline are dropped, for a later run."""
+    waiting, workers, pauses = names[::-1], {}, []
 
-    def on_cpu() -> Any:
-        with jax.default_device(cpu):
-            return case.call(*arguments)
+    def signal_all(number: int, but: _Worker) -> None:
+        for other in workers.values():
+            if other is not but:
+                other.signal(number)
 
-    def on_accelerator() -> Any:
-        with only_forms_of("accelerator"):
-            return compiled(*moved)
-
-    return on_cpu, on_accelerator
-
-
-def _compare(name: str, case: Case, dtype: str, quick: bool) -> list[str]:
-    shape = (min(case.shape[0], _QUICK_SERIES) if quick else case.shape[0], case.shape[1])
-    start = [name, "{:,} × {:,}".format(*shape), dtype]
-    try:
-        with jax.enable_x64(dtype == "float64"):
-            sides = _sides(case, hard_batches(shape).astype(dtype))
-            cpu, device = (
-                [Timing(*clock(side), clock(side)[1]) for side in sides]
-                if quick
-                else in_turns(*sides, seconds=0.5)
-            )
-    except jax.errors.JaxRuntimeError as error:
-        # One failure, such as a full memory, must not cost the rest of the table.
-        return [*start, "", "", "", "", f"FAILS: {str(error).splitlines()[0][:80]}"]
-    tolerance, allowed = _AGREEMENT[dtype]
-    share = share_that_differs(device.result, cpu.result, tolerance)
-    times = map(duration, (cpu.best, device.best, device.first))
-    return [*start, *times, f"{share:.2%}", "ok" if share <= allowed else "DIFFERS"]
+    with tempfile.TemporaryDirectory() as store, contextlib.ExitStack() as cleanup:
+        cleanup.callback(lambda: [worker.end() for worker in workers.values()])
+        while (waiting or workers) and time.monotonic() < deadline:
+            while waiting and len(workers) < processes:
+                worker = _Worker(waiting.pop(), target, Path(store))
+                workers[worker.pipe] = worker
+            if not (ready := wait(workers, deadline - time.monotonic())):
+                return
+            worker = workers[ready[0]]
+            if (row := worker.receive()) is None:
+                signal_all(signal.SIGSTOP, but=worker)
+                began = time.monotonic()
+                worker.pipe.send(None)
+                if not wait([worker.pipe], deadline - began):
+                    return
+                row = worker.receive()
+                signal_all(signal.SIGCONT, but=worker)
+                pauses.append((began, time.monotonic()))
+            workers.pop(worker.pipe).end()
+            if "first_call" in row:
+                row["first_call"] = _seconds_awake(row["first_call"], pauses)
+            yield {"name": worker.name} | row
 
 
 def main() -> None:
-    command = argparse.ArgumentParser(description=__doc__)
-    command.add_argument("--quick", action="store_true", help="a few series, and one warm call")
-    command.add_argument(
-        "--calls", nargs="+", default=[""], help="only names that begin with these"
-    )
-    command.add_argument("--precisions", nargs="+", choices=_AGREEMENT, default=list(_AGREEMENT))
+    began, command = time.monotonic(), argparse.ArgumentParser(description=__doc__)
+    command.add_argument("--seconds", type=float, default=540, help="when to stop")
+    command.add_argument("--out", type=Path, required=True, help="the rows, as lines of JSON")
+    command.add_argument("--calls", nargs="+", default=[""], help="only names that hold these")
     arguments = command.parse_args()
-    names = [name for name in CASES if name.startswith(tuple(arguments.calls))]
+    names = [name for name in JOBS if any(part in name for part in arguments.calls)]
     if not names:
-        command.error(f"no name begins with {arguments.calls}; choose from {list(CASES)}")
-    warnings.simplefilter("ignore", jaxcp.UntestedWarning)
-
-    rows = []
-    for name in names:
-        for dtype in arguments.precisions:
-            rows.append(_compare(name, CASES[name], dtype, arguments.quick))
-            print(f"{name} in {dtype}: {rows[-1][-1]}", file=sys.stderr, flush=True)
-    report = Report(arguments)
-    report.say(f"jaxcp {jaxcp.__version__} on {machine('jaxlib')}.")
-    if jax.default_backend() == "cpu":
-        report.say(
-            "JAX found no accelerator. The CPU ran its forms, so the times say nothing of one."
-        )
-    times = ["CPU", "Device", "Device's first call"]
-    report.table(["Call", "Series × length", "Type", *times, "Numbers that differ", "Check"], rows)
-    sys.exit(any(row[-1] != "ok" for row in rows))
+        command.error(f"no name holds {arguments.calls}; choose from {list(JOBS)}")
+    # Each process would claim three quarters of the card, and a cache would hide its first call.
+    os.environ |= {"XLA_PYTHON_CLIENT_PREALLOCATE": "false", "JAX_ENABLE_COMPILATION_CACHE": "0"}
+    found = read_rows(arguments.out) if arguments.out.exists() else {}
+    missing, processes = [n for n in names if n not in found], min(cpu_count(), _MOST_PROCESSES)
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    with arguments.out.open("a", encoding="utf-8") as file:
+        for row in rows(missing, began + arguments.seconds, processes):
+            found[row["name"]] = row
+            print(json.dumps(row), file=file, flush=True)
+            print(*cells(row), sep=" | ", flush=True)
+    print(f"{arguments.out} has {len(found.keys() & names)} of {len(names)} rows.")
+    if any(row.get("stood_in") for row in found.values()):
+        print(STOOD_IN)
+    sys.exit(not all(found[name].get("agrees") for name in found.keys() & names))
 
 
 if __name__ == "__main__":

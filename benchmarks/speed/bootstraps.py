@@ -7,6 +7,7 @@ from scipy import signal
 
 import jaxcp
 from benchmarks.report import Report
+from benchmarks.speed import rivals
 from benchmarks.speed.timing import duration, in_turns, three_digits
 from jaxcp import statistics
 
@@ -17,28 +18,6 @@ ARCH_SERIES = 10
 
 def sharpe(x):
     return x.mean() / x.std()
-
-
-def _numba(statistic):
-    """Circular blocks on all cores, with the indices drawn once."""
-    import numba
-
-    time, compiled = np.arange(LENGTH), numba.njit(statistic, fastmath=True)
-    starts = np.random.default_rng(0).integers(LENGTH, size=(DRAWS, LENGTH))
-    indices = ((starts[:, time // BLOCK] + time % BLOCK) % LENGTH).astype(np.int32)
-
-    @numba.njit(parallel=True, fastmath=True)
-    def draws(x):
-        found = np.empty((len(x), DRAWS))
-        for row in numba.prange(len(x)):
-            resample = np.empty(LENGTH)
-            for draw in range(DRAWS):
-                for i in range(LENGTH):
-                    resample[i] = x[row, indices[draw, i]]
-                found[row, draw] = compiled(resample)
-        return found
-
-    return lambda x: np.sort(draws(x))[:, [24, 974]].T
 
 
 def _tsbootstrap(reducer, x):
@@ -75,7 +54,8 @@ def study(report: Report) -> None:
     for name, ours, plain, reducer, count in report.some(cases):
         shocks = np.random.default_rng(0).normal(size=(report.count(count, 2), LENGTH))
         x = signal.lfilter([1], [1, -0.5], shocks)
-        peers = {"Numba": _numba(plain), "arch": functools.partial(_arch, plain)}
+        compiled = rivals.compiled_bootstrap(plain, LENGTH, BLOCK, DRAWS)
+        peers = {"Numba": compiled, "arch": functools.partial(_arch, plain)}
         if reducer:
             peers["tsbootstrap"] = functools.partial(_tsbootstrap, reducer)
         works = [functools.partial(f, x) for f in (functools.partial(_ours, ours), *peers.values())]

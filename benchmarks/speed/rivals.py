@@ -1,5 +1,7 @@
 """What users would otherwise write: NumPy loops, and plain Numba on all cores."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numba
 import numpy as np
 
@@ -7,6 +9,67 @@ import numpy as np
 def median_process(x: np.ndarray) -> np.ndarray:
     n = len(x)
     return np.array([k * (n - k) / n**1.5 * np.median(x[k:, None] - x[:k]) for k in range(1, n)])
+
+
+@numba.njit(nogil=True, fastmath=True)
+def _wilcoxon_statistics(rng, count, n, phi, block):
+    x, ranks, found = np.empty(n, np.float32), np.empty(n, np.int32), np.empty(count)
+    for replicate in range(count):
+        x[0] = rng.standard_normal() / np.sqrt(1 - phi * phi)
+        for t in range(1, n):
+            x[t] = phi * x[t - 1] + rng.standard_normal()
+        # Comparing all pairs is vectorised, and at this length beats a sort.
+        ranks[:] = 0
+        for value in x:
+            for t in range(n):
+                ranks[t] += np.int32(value < x[t])
+        cusum = peak = at_last_block = spread = 0.0
+        for t in range(n):
+            cusum += ranks[t] - (n - 1) / 2
+            peak = max(peak, abs(cusum))
+            if (t + 1) % block == 0:
+                spread, at_last_block = spread + abs(cusum - at_last_block), cusum
+        found[replicate] = peak * (n // block) / spread / np.sqrt(np.pi / 2 * n / block)
+    return found
+
+
+def simulated_wilcoxon(count: int, n: int = 200, phi: float = 0.4, block: int = 9) -> np.ndarray:
+    """The Wilcoxon statistic with subsampled blocks, for AR(1) series that it draws itself."""
+    threads = numba.get_num_threads()
+    generators = np.random.default_rng(0).spawn(threads)
+    with ThreadPoolExecutor(threads) as pool:
+        parts = pool.map(
+            lambda rng: _wilcoxon_statistics(rng, -(-count // threads), n, phi, block), generators
+        )
+    return np.concatenate(list(parts))[:count]
+
+
+def compiled_bootstrap(statistic, length: int, block: int, draws: int = 999):
+    """A function that gives a batch's 95% intervals from circular blocks, which are drawn once."""
+    time, compiled = np.arange(length), numba.njit(statistic, fastmath=True)
+    starts = np.random.default_rng(0).integers(length, size=(draws, length))
+    indices = ((starts[:, time // block] + time % block) % length).astype(np.int32)
+    tail = (draws + 1) // 40
+
+    @numba.njit(parallel=True, fastmath=True)
+    def resampled(x):
+        found = np.empty((len(x), draws))
+        for row in numba.prange(len(x)):
+            resample = np.empty(length)
+            for draw in range(draws):
+                for i in range(length):
+                    resample[i] = x[row, indices[draw, i]]
+                found[row, draw] = compiled(resample)
+        return found
+
+    def ends(found):
+        return np.sort(found)[:, [tail - 1, draws - tail]]
+
+    def on_all_cores(x):
+        with ThreadPoolExecutor(threads := numba.get_num_threads()) as pool:
+            return np.vstack(list(pool.map(ends, np.array_split(resampled(x), threads)))).T
+
+    return on_all_cores
 
 
 def _local_linear(x: np.ndarray, bandwidth: float) -> tuple[np.ndarray, np.ndarray]:
