@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from jaxcp._base.extras import require
-from jaxcp._base.labels import Labels, check_same
+from jaxcp._base.labels import Labels, check_same, same_labels
 from jaxcp._base.types import Index
 from jaxcp._base.warnings import warn
+from jaxcp._inputs.blocks import DatedBlock, grid_dates
 from jaxcp._inputs.containers import refuse_dataset
 from jaxcp._inputs.dimensions import time_labels
-from jaxcp._inputs.input import DatedBlock
 from jaxcp._results.result import GIVEN_DIM, Result
 from jaxcp._results.untested import quietly
 from jaxcp._time.spacing import GivenTimes, timeline_of
@@ -27,8 +27,13 @@ _UNITS = (
     | dict.fromkeys(("slope_per_year", "slope_per_year_low", "slope_per_year_high"), "{}/year")
 )
 _DATES_LOST = (
-    "The function made a new array without the grid's uneven dates, so its line is fitted against "
-    "positions; transform the DataArray before apply_along, or pass times=."
+    "The function tested a series without the grid's uneven dates, such as one of another length, "
+    "so its line is fitted against positions; transform the DataArray before apply_along, or pass "
+    "times=."
+)
+_DATES_UNCLEAR = (
+    "The function made a plain array, whose line is fitted against the dates of the first grid of "
+    "its length. Another grid's are spaced differently; if the array came from that, pass times=."
 )
 
 
@@ -43,6 +48,25 @@ def _storable_times(index: Index) -> Index:
     if index.dtype.kind in "iuf":
         return index.astype(float)
     return pandas.Index([str(time) for time in index])
+
+
+def _dates_of(result: Result, grids: list[tuple[int, Index]]) -> Index:
+    """Those that the result's slopes are measured against. Each grid has a length and dates."""
+    first, found = grids[0][1], result._labels.calendars[0]
+    if isinstance(found, GivenTimes):
+        return found
+    if not getattr(result, "_fits_line", False):
+        return first
+    if found is None:
+        if timeline_of(first).steps is None:
+            return first
+        warn(_DATES_LOST)
+        return GivenTimes(None)
+    if result._labels.time is None:
+        steps = [timeline_of(dates).steps for length, dates in grids if length == len(found)]
+        if not all(same_labels(steps[0], each) for each in steps):
+            warn(_DATES_UNCLEAR)
+    return found if any(found is dates for _, dates in grids) else first
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,17 +88,15 @@ class _BlockTest:
         ]
         count = len(dated) - len(self.keywords)
         named = dict(zip(self.keywords, dated[count:], strict=True))
-        with quietly(self.lazy):
+        grids = [
+            (block.shape[-cores], labels.calendars[0])
+            for block, (cores, labels) in zip(blocks, self.arrays, strict=True)
+        ]
+        with quietly(self.lazy), grid_dates(grids):
             result = self.test(*dated[:count], **self.options, **named)
         if not isinstance(result, Result):
             raise TypeError("apply_along needs a function that returns a result of jaxcp's.")
-        dates, found = self.arrays[0][1].calendars[0], result._labels.calendars[0]
-        is_lost = found is None and getattr(result, "_fits_line", False)
-        if isinstance(found, GivenTimes):
-            dates = found
-        elif is_lost and timeline_of(dates).steps is not None:
-            warn(_DATES_LOST)
-            dates = GivenTimes(None)
+        dates = _dates_of(result, grids)
         return dataclasses.replace(result, _labels=Labels(self.stored_times, dates=dates))
 
     def variables(self, result: Result) -> dict[str, np.ndarray]:

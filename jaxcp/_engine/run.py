@@ -14,6 +14,7 @@ from jaxcp._engine.counts import by_count
 from jaxcp._engine.device import run_on_device
 from jaxcp._engine.host import run_on_host
 from jaxcp._engine.task import Counts, Settings, Task
+from jaxcp._inputs.blocks import grid_dates
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype, rounding_of
 from jaxcp._inputs.pairing import pair
@@ -88,7 +89,8 @@ def run(
     arguments = arguments or {}
     if "times" in arguments:
         task = dataclasses.replace(task, along_time=(*task.along_time, "times"))
-    with debugging_aside():
+    # No program may depend on a grid's dates, or compile again for each grid.
+    with debugging_aside(), grid_dates():
         inputs, labels = pair(inputs, share_time=task.paired)
         if task.nan_policy == "raise":
             refuse_gaps(inputs, under_trace([each.stored for each in inputs], arguments, settings))

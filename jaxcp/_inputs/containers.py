@@ -13,11 +13,12 @@ from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Frame, Index, Values
+from jaxcp._inputs.blocks import DatedBlock, with_grid_dates
 from jaxcp._inputs.dimensions import has_dimensions, index_of, time_dimension, time_labels
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
-from jaxcp._inputs.input import Axis, DatedBlock, EmptyError, Input, Ragged, TimedSeries
+from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged, TimedSeries
 from jaxcp._inputs.numbers import Parser, real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
@@ -234,4 +235,4 @@ def read(name: str, data: object, axis: int | None, parse: Parser = None) -> Inp
     """The one way in for an argument that holds series."""
     with debugging_aside():
         given = read_container(name, data, axis, parse)
-    return warn_of_fill_values(given, declared_fill_values(data))
+    return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -136,29 +136,3 @@ class TimedSeries:
 
     values: np.ndarray
     times: np.ndarray
-
-
-class DatedBlock(np.ndarray):
-    """A block of a grid: an array whose dates stay with it through NumPy's functions."""
-
-    labels: Labels
-
-    @classmethod
-    def of(cls, values: Values, labels: Labels) -> Self:
-        block = np.asarray(values).view(cls)
-        block.labels = labels
-        return block
-
-    def like(self, values: Values, start: int) -> Self:
-        time, dates = (x if x is None else x[start:] for x in (self.labels.time, self.labels.dates))
-        return self.of(values, Labels(time, dates=dates))
-
-    def has_length(self, length: int) -> bool:
-        return self.labels.time is not None and len(self.labels.time) == length
-
-    def __array_finalize__(self, source: object) -> None:
-        self.labels = source.labels if isinstance(source, DatedBlock) else Labels()
-
-    def __array_function__(self, *call: Any) -> object:
-        found = super().__array_function__(*call)
-        return self.of(found, self.labels) if type(found) is np.ndarray else found

@@ -6,6 +6,7 @@ from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Data
+from jaxcp._inputs.blocks import with_grid_dates
 from jaxcp._inputs.containers import declared_fill_values, dimensions, read_container, stack_unequal
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
@@ -41,7 +42,7 @@ def _read(name: str, data: Any, axis: int | None) -> Input:
             f"pass {name}[:, None]."
         )
     *batch_axes, coordinates = columns.batch_axes or (Axis(),)
-    labels = Labels(columns.labels.time, coordinates=coordinates.index)
+    labels = Labels(columns.labels.time, coordinates=coordinates.index, dates=columns.labels.dates)
     return Input(name, columns.values.mT, labels, features=1, batch_axes=tuple(batch_axes))
 
 
@@ -49,4 +50,4 @@ def read_multivariate(name: str, data: Data, axis: int | None) -> Input:
     """`data` with shape (..., n, d)."""
     with debugging_aside():
         given = _read(name, data, axis)
-    return warn_of_fill_values(given, declared_fill_values(data))
+    return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))

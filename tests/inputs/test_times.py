@@ -1,6 +1,8 @@
 """Whatever fits a line fits it against time."""
 
 import functools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, stats
 
 import jaxcp
+from jaxcp._families.intervention.dates import positions
+from jaxcp._inputs.blocks import grid_dates
+from jaxcp._inputs.containers import read
+from jaxcp._inputs.times import timed
 from tests.cases import assert_same, data, row
 
 RNG = np.random.default_rng(3)
@@ -116,8 +122,58 @@ def test_a_blocks_dates_outlast_numpy_and_their_loss_is_pointed_out():
     found = jaxcp.apply_along(prepared, grid, dim="time")
     np.testing.assert_allclose(found.slope_per_year, jaxcp.trend_test(grid).slope_per_year)
     with pytest.warns(UserWarning, match="uneven dates"):
-        found = jaxcp.apply_along(lambda x: jaxcp.trend_test(np.array(x)), grid, dim="time")
+        found = jaxcp.apply_along(lambda x: jaxcp.trend_test(np.diff(x)), grid, dim="time")
     assert "slope_per_year" not in found
+
+
+@pytest.mark.parametrize(
+    "plain", [np.asarray, np.ma.masked_invalid, jnp.asarray, lambda x: ndimage.minimum_filter(x, 1)]
+)
+def test_a_plain_array_has_its_grids_dates(plain):
+    grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES})
+    found = jaxcp.apply_along(lambda x: jaxcp.trend_test(plain(x)), grid.chunk(cell=2), dim="time")
+    expected = jaxcp.trend_test(grid).slope_per_year
+    np.testing.assert_allclose(found.slope_per_year, expected, rtol=1e-4)
+    with pytest.raises(ValueError, match="skips times"):
+        jaxcp.apply_along(lambda x: jaxcp.deseasonalize(plain(x), 6), grid, dim="time")
+    assert jaxcp.trend_test(X).slope_per_year is None
+
+
+def test_no_other_thread_or_compiled_function_gets_a_grids_dates():
+    # The spacing that a bare array is read with, when the function is traced.
+    steps = jax.jit(lambda x: timed(read("x", x, None), None)[1].get("times", np.arange(60.0)))
+    together, seen = threading.Barrier(3, timeout=60), {}
+
+    def look(power, x):
+        together.wait()
+        seen[power] = steps(X)
+        together.wait()
+        return jaxcp.trend_test(x)
+
+    def apply(power):
+        grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": YEARS**power})
+        jaxcp.apply_along(functools.partial(look, power), grid, dim="time")
+
+    with ThreadPoolExecutor(2) as pool:
+        running = pool.map(apply, (1, 2))
+        # Each grid calls its function twice: with an empty batch, and with its values.
+        look(0, X), look(0, X), list(running)
+    for power, times in enumerate((np.arange(60), YEARS, YEARS**2)):
+        np.testing.assert_allclose(seen[power], 59 * (times - times[0]) / np.ptp(times), rtol=1e-5)
+
+
+def test_two_grids_keep_their_own_dates_or_the_doubt_is_named():
+    first, second = (xr.DataArray(X[0], {"time": 2000 + years}) for years in (YEARS, YEARS**2))
+    own = jaxcp.apply_along(lambda a, b: jaxcp.trend_test(b + 0), first, second, dim="time")
+    assert own.slope_per_year == pytest.approx(jaxcp.trend_test(second).slope_per_year)
+    with pytest.warns(UserWarning, match="first grid of its length"):
+        jaxcp.apply_along(lambda a, b: jaxcp.trend_test(np.array(b)), first, second, dim="time")
+
+
+def test_an_event_in_a_plain_array_is_a_position_or_a_date():
+    with grid_dates([(60, DATES)]):
+        series = read("y", X, None)
+    assert positions(series, 30, 5) == positions(series, DATES[30], 5) == 30
 
 
 def test_a_grid_has_the_ends_of_the_interval():

@@ -1,5 +1,6 @@
 """From the time of an event to its position in each series."""
 
+import numbers
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -84,10 +85,15 @@ def positions(series: Input, at: Values, fewest: int) -> Values:
     """Of the first value at or after `at`, with at least `fewest` before it."""
     indexes = series.labels.calendars
     if is_traced(at):
-        if indexes[0] is not None:
+        if series.labels.time is not None:
             raise TypeError("A traced at is a position; pass y without its labels.")
         return at
     each = _for_each(series, at)
+    if series.labels.time is None and all(
+        isinstance(t, numbers.Real) and t < series.length for t in each.flat
+    ):
+        # A bare array counts positions, though it may have a grid's dates too.
+        indexes = (None,)
     if np.ndim(each) > len(series.batch_shape) or any(
         size not in (1, wanted)
         for size, wanted in zip(each.shape[::-1], series.batch_shape[::-1], strict=False)
