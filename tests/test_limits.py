@@ -30,6 +30,20 @@ def test_a_limit_is_named(message):
         PAST_A_LIMIT[message]()
 
 
+def test_resamples_that_cannot_be_held_are_refused_before_any_work(monkeypatch):
+    def no_memory(shape, dtype, empty=np.empty):
+        if np.prod(shape) > 2**30:
+            raise MemoryError
+        return empty(shape, dtype)
+
+    monkeypatch.delattr("jaxcp._families.bootstrap.api.run")
+    with pytest.raises(ValueError, match="89 GiB, and the limit"):
+        jaxcp.resample(KEY, np.tile(X, (100, 1)), X, draws=10**6)
+    monkeypatch.setattr(np, "empty", no_memory)
+    with pytest.raises(ValueError, match="more than there is memory"):
+        jaxcp.resample(KEY, np.tile(X, (100, 1)), draws=10**6)
+
+
 def test_the_start_method_stays_free_and_stderr_may_be_absent():
     code = """if True:
         import multiprocessing, sys, jax, jaxcp

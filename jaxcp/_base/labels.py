@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxcp._base.types import Index, Values
 
+_SAME_NAMES = "select them in one order, and rename those that belong together"
+
 
 def same_labels(first: Index, second: Index) -> bool:
     if not (hasattr(first, "__len__") and hasattr(second, "__len__")) or isinstance(first, str):
@@ -75,14 +77,11 @@ class Labels:
         return np.where(positions >= 0, found, blank)[()]
 
 
-def check_same(what: str, names: list[str], indexes: list[Index]) -> None:
+def check_same(what: str, names: list[str], indexes: list[Index], fix: str = _SAME_NAMES) -> None:
     """Refuse to pair up by position what the user has labelled differently."""
     given = [index for index in indexes if index is not None]
     if not all(same_labels(given[0], index) for index in given[1:]):
-        raise ValueError(
-            f"{' and '.join(names)} do not share their {what}; align them first, for example "
-            'with .align(other) and nan_policy="omit", or pass .to_numpy() to pair by position.'
-        )
+        raise ValueError(f"{' and '.join(names)} do not share their {what}; {fix}.")
 
 
 def as_text(label: object) -> str:

@@ -198,7 +198,8 @@ def apply_along(
         for dim, size in zip(dims, template[name].shape[1:], strict=True)
     }
     if {"location", "locations"} & set(template):
-        check_same(f"{dim} coordinate", names, [each.time for each in labels])
+        fix = f"select the same times, or pair by position: .drop_vars({dim!r}) on all but one"
+        check_same(f"{dim} coordinate", names, [each.time for each in labels], fix)
 
     excluded = {each for core in cores for each in core}
     if clashes := {*template, *sizes} & {c for a in data for c in (*a.coords, *a.dims)} - excluded:

@@ -81,16 +81,15 @@ def _from_pandas(
 
 
 def _from_dimensions(name: str, data: Any, axis: int | None, parse: Parser) -> Input:
-    """An xarray DataArray or a netCDF variable."""
-    is_file = is_instance(data, "netCDF4", "Variable")
-    dims = data.dimensions if is_file else data.dims
+    """An xarray DataArray, or a variable of xarray or netCDF, which comes back as a bare array."""
+    dims = data.dimensions if is_instance(data, "netCDF4", "Variable") else data.dims
     axis = time_dimension(name, data, dims) if axis is None else axis
     series = _from_array(name, real_array(name, data, parse), axis)
     dim = dims[series.axis]
     labels = dataclasses.replace(time_labels(name, data, dim), name=_name_of(data))
     axes = tuple(Axis(other, index_of(data, other)) for other in dims if other != dim)
     series = dataclasses.replace(series, labels=labels, batch_axes=axes)
-    if is_file:
+    if not is_instance(data, "xarray", "DataArray"):
         # Its user never sees the numbers that stand for the dates.
         return dataclasses.replace(series, labels=Labels(labels.calendars[0], name=labels.name))
     return dataclasses.replace(
@@ -216,6 +215,8 @@ def read_container(name: str, data: Any, axis: int | None, parse: Parser = None)
         raise TypeError(
             f"{name} is a {type(data).__name__}, which jaxcp cannot read; convert it to pandas."
         )
+    if axis is None and is_instance(data, "xarray", "Variable"):
+        axis = time_dimension(name, data, data.dims)
     series = _from_array(name, real_array(name, data, parse), axis)
     if not (isinstance(data, DatedBlock) and data.has_length(series.length)):
         return series
@@ -226,7 +227,7 @@ def declared_fill_values(data: Any) -> tuple[float, ...]:
     if is_instance(data, "netCDF4", "Variable"):
         attributes = vars(data)
     else:
-        attributes = data.attrs if is_instance(data, "xarray", "DataArray") else {}
+        attributes = data.attrs if is_instance(data, "xarray", "DataArray", "Variable") else {}
     declared = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value"))
     return tuple(float(v) for values in declared if values.dtype.kind in "iuf" for v in values)
 

@@ -1,10 +1,11 @@
 """Reading covariates, whose axes can be told apart only with the response's help."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
-from jaxcp._base.extras import is_table
+from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Data
@@ -24,7 +25,7 @@ def _as_one(x: Input) -> Input:
     return dataclasses.replace(x.with_stored(x.stored[..., None]), features=1)
 
 
-def _read(name: str, data: Data, y: Input) -> Input:
+def _read(name: str, data: Any, y: Input) -> Input:
     if is_groupby(data):
         return from_groupby(name, data, None, features=1)
     if is_table(data):
@@ -40,6 +41,9 @@ def _read(name: str, data: Data, y: Input) -> Input:
         ]
         return stack_unequal(name, parts)
 
+    if is_instance(data, "xarray", "Variable") and not y.batch_axes:
+        # Beside a response without named dimensions, it is laid out as any array.
+        data = data.data
     labelled = has_dimensions(data)
     x = read_container(name, data, None if labelled else -1)
     known = {axis.name for axis in y.batch_axes}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxcp._base.extras import is_instance, require
 from jaxcp._base.labels import Labels
 from jaxcp._base.types import Index
+from jaxcp._base.warnings import warn
 from jaxcp._time.conventions import decoded_times
 from jaxcp._time.order import check_time_order
 from jaxcp._time.spellings import is_date
@@ -31,6 +32,8 @@ def _coordinates(data: Any, dim: Hashable) -> dict[Hashable, Coordinate]:
         along = {n: each for n, each in data.coords.items() if each.dims == (dim,)}
         names = [dim] if dim in along else along
         return {n: Coordinate(along[n].to_index(), along[n].attrs) for n in names}
+    if is_instance(data, "xarray", "Variable"):
+        return {}
     found: dict[Hashable, Coordinate] = {}
     # A group sees the variables of those above it.
     group = data.group() if find_spec("pandas") else None
@@ -44,7 +47,14 @@ def _coordinates(data: Any, dim: Hashable) -> dict[Hashable, Coordinate]:
     return found
 
 
-def has_dimensions(data: object) -> bool:
+def _is_named_time(dim: Hashable) -> bool:
+    return str(dim).lower() == "time"
+
+
+def has_dimensions(data: Any) -> bool:
+    """An xarray Variable has only names, so it is a bare array unless one of them is time."""
+    if is_instance(data, "xarray", "Variable"):
+        return any(map(_is_named_time, data.dims))
     return is_instance(data, "xarray", "DataArray") or is_instance(data, "netCDF4", "Variable")
 
 
@@ -53,15 +63,23 @@ def index_of(data: object, dim: Hashable) -> Index:
     return None if own is None else own.labels
 
 
-def time_dimension(name: str, data: object, dims: tuple[Hashable, ...]) -> int:
-    own = [_coordinates(data, dim).get(dim) for dim in dims] if len(dims) > 1 else []
-    dated = [i for i, c in enumerate(own) if str(dims[i]).lower() == "time" or (c and c.is_time)]
-    if len(dims) > 1 and len(dated) != 1:
-        raise ValueError(
-            f"It is not clear which of {name}'s dimensions {dims} is time; pass axis, or "
-            "use jaxcp.apply_along with dim."
-        )
-    return dated[0] if dated else -1
+def time_dimension(name: str, data: Any, dims: tuple[Hashable, ...]) -> int:
+    if len(dims) < 2:
+        return -1
+    along = [_coordinates(data, dim) for dim in dims]
+    dated = [i for i, dim in enumerate(dims) if dim in along[i] and along[i][dim].is_time]
+    if len(found := [i for i, dim in enumerate(dims) if _is_named_time(dim)] or dated) == 1:
+        return found[0]
+    unclear = f"It is not clear which of {name}'s dimensions {dims} is time"
+    if is_instance(data, "xarray", "DataArray"):
+        raise ValueError(f"{unclear}; pass axis, or use jaxcp.apply_along with dim.")
+    # A variable is an array, whose time is last unless something speaks against that.
+    shows_time = [any(each.is_time for each in coordinates.values()) for coordinates in along]
+    if data.shape[-1] == 1 or (any(shows_time) and not shows_time[-1]):
+        raise ValueError(f"{unclear}; pass axis.")
+    if shows_time != [False] * (len(dims) - 1) + [True]:
+        warn(f"{unclear}, so the last is taken; pass axis.")
+    return -1
 
 
 def time_labels(name: str, data: object, dim: Hashable) -> Labels:

@@ -14,6 +14,8 @@ from jaxcp._base.extras import is_instance, require
 from jaxcp._base.types import Frame, Index
 from jaxcp._inputs.numbers import Parser
 from jaxcp._inputs.tables import column_values
+from jaxcp._time.spellings import as_times
+from jaxcp._time.wrapped import is_wrapped, unwrapped, with_known_types
 
 _POLARS_GROUPS, _ARROW_GROUPS = (
     ("polars.dataframe.group_by", "GroupBy"),
@@ -41,12 +43,16 @@ def _names(table: Any) -> list[str]:
 
 
 def _is_dated(column: Any) -> bool:
+    if is_wrapped(column):
+        return as_times("the table", unwrapped(column[:1])) is not None
     kind = str(column.dtype if hasattr(column, "dtype") else column.type).lower()
     return kind.startswith(("date", "timestamp"))
 
 
 def _as_pandas(column: Any) -> Index:
     """A key or a date of each row."""
+    if is_wrapped(column):
+        return unwrapped(column)
     pandas = require("pandas", "labelled")
     is_polars = is_instance(column, "polars", "Series")
     if not _is_dated(column):
@@ -140,8 +146,10 @@ def as_pandas(name: str, data: Any, parse: Parser = None) -> Converted | None:
             table, keys = (each[kept[""].sort()] for each in (table, keys))
         return _converted(name, table, parse, keys.to_dict(), sort=not data.maintain_order)
     if is_instance(data, *_ARROW_GROUPS):
-        return _converted(name, data._table, parse, {key: data._table[key] for key in data.keys})
-    has_dates = _is_polars(data) and any(map(_is_dated, data.get_columns()))
-    if has_dates or is_instance(data, "pyarrow", "Table", "RecordBatch"):
+        table = with_known_types(data._table)
+        return _converted(name, table, parse, {key: table[key] for key in data.keys})
+    if is_instance(data, "pyarrow", "Table", "RecordBatch"):
+        return _converted(name, with_known_types(data), parse)
+    if _is_polars(data) and any(map(_is_dated, data.get_columns())):
         return _converted(name, data, parse)
     return None

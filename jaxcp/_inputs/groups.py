@@ -13,6 +13,7 @@ from jaxcp._inputs.frames import as_pandas, is_foreign_groupby
 from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged
 from jaxcp._inputs.numbers import Parser
 from jaxcp._inputs.tables import column_values, table_values
+from jaxcp._time.lookalikes import warn_if_like_times
 from jaxcp._time.order import check_time_order, faults
 from jaxcp._time.spellings import as_times, is_date
 
@@ -85,8 +86,12 @@ def from_groupby(
     index = table.index
     levels = [n for n in index.names if n in key_names and is_key(index.get_level_values(n))]
     index = pandas.Index(rows) if len(levels) == index.nlevels else index.droplevel(levels)[rows]
-    if (times := as_times(name, index)) is None:
+    if (times := as_times(name, index)) is None and index.dtype.kind == "f":
+        # They may be in order within each group.
+        times = index
+    if times is None:
         _refuse_dates_in_a_column(name, groups, is_key)
+        warn_if_like_times(f"The index of {name}", index)
     else:
         missing, wrong = faults(index, times)
         for first in group[missing | (wrong & continues)][:1]:

@@ -14,6 +14,8 @@ from jaxcp._base.extras import is_instance
 from jaxcp._base.types import Values
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*,\d+\s*")
+_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
+_OTHER_MINUS = re.compile(r"\s*[−–—‐‑][\d.]")
 _CENSORED = re.compile(r"\s*[<≤>≥]")
 EXACT_INTEGERS = 2**53
 # Turns text into a number, given the name of what holds it. Without one, text is an error.
@@ -24,23 +26,55 @@ class NotNumbersError(TypeError):
     example: object
 
 
+def _is_numeral(item: Any) -> bool:
+    """Whether this is text that reads as a number."""
+    if not isinstance(item, str | bytes):
+        return False
+    try:
+        float(item)
+    except ValueError:
+        return False
+    return True
+
+
+def _at_fault(items: list[object]) -> object:
+    """One bad cell makes text of a whole column. Of the bad ones, some show the cure."""
+    bad = [item for item in items if not _is_numeral(item)] or items
+    texts = [item for item in bad if isinstance(item, str)]
+    telling = (
+        text
+        for text in texts
+        if _CENSORED.match(text)
+        or (_DECIMAL_COMMA.fullmatch(text) and not _THOUSANDS.fullmatch(text))
+    )
+    return next(telling, bad[0])
+
+
 def not_numbers(name: str, example: object, *, indexed: bool = True) -> NotNumbersError:
     example = example.item() if isinstance(example, np.str_ | np.bytes_) else example
+    is_dated = hasattr(example, "isoformat") or is_instance(example, "pandas", "Period")
     if isinstance(example, complex | np.complexfloating):
         kind, fix = "complex numbers", "pass the real part or the modulus"
     elif isinstance(example, str) and _CENSORED.match(example):
         kind, fix = "values beyond a detection limit", "read them with jaxcp.recensor"
+    elif isinstance(example, str) and _OTHER_MINUS.match(example):
+        kind, fix = "text with a typeset minus", f'replace {example.strip()[0]!r} by "-"'
+    elif isinstance(example, str) and _THOUSANDS.fullmatch(example):
+        kind = "text with commas"
+        fix = 'read the file with thousands="," if they mark thousands, or else with decimal=","'
     elif isinstance(example, str) and _DECIMAL_COMMA.fullmatch(example):
         kind, fix = "text with decimal commas", 'read the file with decimal=","'
     elif isinstance(example, str | bytes):
         dates = "make it the index" if indexed else "parse it as dates"
         names = ".groupby()" if indexed else ".group_by()"
+        cells = "correct such cells, with NaN for a gap and '<limit' for a non-detect"
+        cells = "" if _is_numeral(example) else f"{cells}, and "
         kind = "text"
         fix = (
-            f"{dates} if it holds dates, use {names} if it names series, or read its numbers with "
-            "jaxcp.recensor, which allows for detection limits"
+            f"{dates} if it holds dates, use {names} if it names series, or {cells}read its "
+            "numbers with jaxcp.recensor, which allows for detection limits"
         )
-    elif isinstance(example, np.datetime64 | np.timedelta64) or hasattr(example, "isoformat"):
+    elif isinstance(example, np.datetime64 | np.timedelta64) or is_dated:
         kind = "dates or durations"
         fix = "make it the index, or convert it to numbers" if indexed else "convert it to numbers"
     else:
@@ -61,9 +95,7 @@ def _from_objects(name: str, objects: np.ndarray, parse: Parser) -> np.ndarray:
     real = numbers.Real | decimal.Decimal | np.bool_
     others = [x for x in items if not isinstance(x, real) or isinstance(x, np.timedelta64)]
     if others:
-        texts = (x for x in others if isinstance(x, str))
-        telling = (x for x in texts if _CENSORED.match(x) or _DECIMAL_COMMA.fullmatch(x))
-        raise not_numbers(name, next(telling, others[0]))
+        raise not_numbers(name, _at_fault(others))
     if any(isinstance(x, numbers.Integral) and int(float(x)) != x for x in items):
         raise _too_large(name)
     return np.array(items, float).reshape(objects.shape)
@@ -99,7 +131,7 @@ def real_array(name: str, data: Any, parse: Parser = None) -> Values:
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.nan, real_array(name, data.filled(0), parse))
     array = np.asarray(data)
-    if array.dtype.kind in "OUT":
+    if array.dtype.kind in "OUTS":
         return _from_objects(name, array.astype(object), parse)
     if array.size and array.dtype.kind not in "biuf" and array.dtype != jnp.bfloat16:
         raise not_numbers(name, array.flat[0])

@@ -48,6 +48,16 @@ def _check_lengths(inputs: list[Input]) -> None:
         raise ValueError(f"The lengths differ: {listed} time points; pass the same ones in each.")
 
 
+def check_same_times(inputs: list[Input], or_else: str = "") -> None:
+    # Aligning comes last: it undoes a lag, and pairs each value with itself.
+    fix = (
+        f"{or_else}to pair by position, as a series with its own lag, pass .to_numpy(), where a "
+        "table's time is axis 0; to pair different series at equal times, use .align(other) and "
+        'nan_policy="omit"'
+    )
+    check_same("index", [each.name for each in inputs], [each.labels.time for each in inputs], fix)
+
+
 def _batch_shape(inputs: list[Input]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*(each.batch_shape for each in inputs))
@@ -67,7 +77,7 @@ def pair(inputs: list[Input], *, share_time: bool) -> tuple[list[Input], Labels]
     time = None
     if share_time:
         _check_lengths(inputs)
-        check_same("index", [each.name for each in inputs], [each.time for each in labels])
+        check_same_times(inputs)
         time = next((each.time for each in labels if each.time is not None), None)
     named = (each.series for each in labels if each.series is not None)
     series = next((each for each in named if batch_shape == (len(each),)), None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxcp._base.types import Frame
 from jaxcp._inputs.numbers import EXACT_INTEGERS, NotNumbersError, Parser, not_numbers, real_array
+from jaxcp._time.wrapped import is_wrapped, unwrapped
 
 
 def column_values(name: str, column: Any, parse: Parser, *, indexed: bool = True) -> np.ndarray:
@@ -20,6 +21,8 @@ def column_values(name: str, column: Any, parse: Parser, *, indexed: bool = True
 
 
 def _as_array(column: Any) -> np.ndarray:
+    if is_wrapped(column):
+        return np.asarray(unwrapped(column), object)
     if not hasattr(column, "dtype"):
         is_plain = str(column.type) in ("double", "float") or not column.null_count
         return np.asarray(column) if is_plain else object_array(column.to_pylist())

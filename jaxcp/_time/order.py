@@ -4,6 +4,7 @@ import numpy as np
 
 from jaxcp._base.labels import as_text
 from jaxcp._base.types import Index
+from jaxcp._time.lookalikes import warn_if_like_times
 from jaxcp._time.spellings import as_times
 
 
@@ -16,12 +17,27 @@ def faults(index: Index, times: Index) -> tuple[np.ndarray, np.ndarray]:
     return codes < 0, np.append(False, (steps < 0) | ((steps == 0) & is_other))
 
 
+def _texts(index: Index, row: np.intp) -> str:
+    """What is written in a row's label, if all of it is there."""
+    parts = index[row] if index.nlevels > 1 else [index[row]]
+    is_whole = not index[[row]].to_frame().isna().any(axis=None)
+    return ", ".join(p for p in parts if isinstance(p, str)).strip() if is_whole else ""
+
+
 def check_time_order(name: str, index: Index, *, is_column: bool = False) -> None:
     times = as_times(name, index)
-    if times is None or (times.is_monotonic_increasing and index.nlevels == 1):
+    subject = f"Column {index.name!r} of {name}" if is_column else f"The index of {name}"
+    if times is None:
+        return warn_if_like_times(subject, index)
+    if times.is_monotonic_increasing and index.nlevels == 1:
         return
     missing, wrong = faults(index, times)
-    subject = f"Column {index.name!r} of {name}" if is_column else f"The index of {name}"
+    if missing.any() and (texts := _texts(index, missing.argmax())):
+        raise ValueError(
+            f"{subject} holds {texts!r} in row {missing.argmax()}, which cannot be read as a "
+            "time; drop that row if it is a total or a note, or else correct it, or parse the "
+            "labels with pd.to_datetime and its format argument."
+        )
     if missing.any():
         raise ValueError(
             f"{subject} has missing times, first in row {missing.argmax()}; fill them in, for "

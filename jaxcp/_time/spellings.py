@@ -8,16 +8,16 @@ import numpy as np
 
 from jaxcp._base.extras import require
 from jaxcp._base.types import Index, Values
+from jaxcp._time.wrapped import is_wrapped, unwrapped
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 # The year comes first, or the month has its name and the year all its digits.
 _CLEAR_DATE = re.compile(
     rf"(?i)\d{{4}}([-/]\d|\.\d\d?\.\d|\d{{4}}[T ]\d)|(?=.*\d{{4}}).*(?<![a-z]){_MONTH}"
 )
-_UNCLEAR_DATE = re.compile(
-    rf"(?i)\d\d?[-/.]\d\d?[-/.]\d\d|(\d\d?[- ]?)?{_MONTH}[- ]?\d\d\b(?!.*\d{{4}})"
-)
+_UNCLEAR_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
 _SPLIT_YEAR = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
+_YEAR_DOT_MONTH = re.compile(r"\d{4}\.(0[1-9]|1[0-2])")
 _PART_OF_YEAR = re.compile(r"(\d{4})[-/ ]?([QMW])(\d\d?)")
 _PARTS = ("year", "quarter", "month", "day", "hour", "minute", "second")
 _FIRST_YEAR, _LAST_YEAR = 1000, 2500
@@ -88,8 +88,8 @@ def _of_numbers(index: Index) -> Index:
         index = index.astype(float if index.hasnans else index.dtype.numpy_dtype)
     if (dates := _of_digits(index)) is not None:
         return dates
-    # Sorting or joining tables shuffles row numbers, which are whole, unnamed and start low.
-    is_time = index.name is not None or index.dtype.kind == "f"
+    # Sorting or joining tables shuffles row numbers, which are unnamed and start low.
+    is_time = index.name is not None or (index.dtype.kind == "f" and index.is_monotonic_increasing)
     return index if is_time or index.min() >= max(len(index), _FIRST_YEAR) else None
 
 
@@ -125,13 +125,21 @@ def _of_text(name: str, index: Index, first: str) -> Index:
         )
     if years := _split_years(index):
         return pandas.Index(years, name="year")
+    if len(index) > 1 and all(_YEAR_DOT_MONTH.fullmatch(str(label)) for label in index):
+        # As decimal years, months would crowd into the start of each year.
+        return None
     if re.fullmatch(r"\d+(\.\d+)?", first):
         values = pandas.to_numeric(index.astype(object), errors="coerce")
         return values if holds_years(values) else _of_digits(values)
     if not is_date(first):
         return None
     dates = instants(index if _as_iso(first) == first else [_as_iso(str(each)) for each in index])
-    return None if dates.isna().all() else dates
+    unread = index[dates.isna()].dropna()
+    # Some months have their English names in other languages too, and the rest are no mistakes.
+    is_foreign = not re.match(r"\d{4}[-/]\d", first) and any(
+        re.search(r"\d{4}", str(label)) for label in unread
+    )
+    return None if is_foreign or dates.isna().all() else dates
 
 
 def _of_levels(name: str, index: Index) -> Index:
@@ -163,6 +171,10 @@ def as_times(name: str, index: Index) -> Index:
         return _of_levels(name, index)
     if isinstance(index, pandas.CategoricalIndex):
         return as_times(name, pandas.Index(np.asarray(index), name=index.name))
+    if is_wrapped(index):
+        return as_times(name, unwrapped(index))
+    if isinstance(index, pandas.IntervalIndex):
+        return index.left if index.left.dtype.kind in "mM" else None
     if isinstance(index, pandas.PeriodIndex):
         try:
             return index.to_timestamp()

@@ -169,6 +169,28 @@ def test_labelled_arguments_must_agree():
         jaxcp.mann_whitney_test(table, table[["b", "a"]])
 
 
+def test_advice_on_unequal_labels_does_no_harm():
+    x = pd.Series(X, DATES)
+    with pytest.raises(ValueError, match=r"own lag, pass \.to_numpy.*different series.*\.align"):
+        jaxcp.regression_change_test(x[1:], x[:-1])
+    with pytest.raises(ValueError, match="independent samples, pass paired=False"):
+        jaxcp.bootstrap(lambda a, b: a.std() / b.std(), x[:30], x[30:])
+    # The array of a table has its time on the other axis.
+    with pytest.raises(ValueError, match=r"^(?!.*to_numpy).*one order"):
+        jaxcp.mann_whitney_test(x.to_frame("a"), x.to_frame("b"))
+
+
+@pytest.mark.parametrize(
+    ("cell", "advice"),
+    [("n.d.", "correct such"), ("–3.1", "typeset minus"), ("1,204", "thousands="), (b"?", "text")],
+)
+def test_an_error_quotes_the_bad_cell(cell, advice):
+    cells = np.array([*X.astype(type(cell)), cell])
+    with pytest.raises(TypeError, match=advice) as error:
+        jaxcp.cusum_test(cells)
+    assert repr(cell) in str(error.value)
+
+
 def test_large_offsets_survive_a_32_bit_trace():
     expected, large = jaxcp.cusum_test(X), X + 1.7e9
     assert_same(jax.jit(jaxcp.cusum_test)(large.astype(np.int32)), expected, 1e-4)

@@ -120,3 +120,18 @@ def test_an_arrow_table_keeps_the_index_that_pandas_gave_it():
         found, expected = (jaxcp.cusum_test(each).to_frame() for each in (pa.table(table), table))
         pd.testing.assert_frame_equal(found, expected)
         pd.testing.assert_frame_equal(jaxcp.recensor(pa.table(table)).to_pandas(), table)
+
+
+def test_a_column_of_periods_or_intervals_is_time():
+    months, expected = DATES.tz_localize(None).to_period("M"), jaxcp.trend_test(X).slope_per_year
+    for spans in (pd.IntervalIndex.from_arrays(months.start_time, months.end_time), months):
+        table = pa.table(X.reset_index(drop=True).assign(span=spans))
+        backed = table.to_pandas(types_mapper=pd.ArrowDtype).set_index("span")
+        for each in (table, pl.from_arrow(table), backed):
+            np.testing.assert_allclose(jaxcp.trend_test(each).slope_per_year, expected)
+        with pytest.raises(TypeError, match="not real numbers"):
+            jaxcp.trend_test(table["span"])
+    # As a file is read before pandas has told Arrow of its types.
+    marks = {"ARROW:extension:name": "pandas.period", "ARROW:extension:metadata": '{"freq": "M"}'}
+    plain = table.set_column(3, pa.field("span", pa.int64(), metadata=marks), [months.asi8])
+    np.testing.assert_allclose(jaxcp.trend_test(plain).slope_per_year, expected)

@@ -1,5 +1,7 @@
 """One series, in every container and spelling of time, gives one answer or a named refusal."""
 
+import hashlib
+
 import dask.dataframe
 import netCDF4
 import numpy as np
@@ -13,6 +15,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcp
+from jaxcp._families.intervention.dates import positions
+from jaxcp._families.monitor.dates import dates_of
+from jaxcp._families.monitor.label_codes import decode, encode
+from jaxcp._inputs.containers import read
 from jaxcp._time.spacing import timeline_of
 from jaxcp._time.spellings import as_times
 from tests.cases import data
@@ -40,6 +46,7 @@ OF_DAYS = {
     "Arrow's": lambda dates: pd.Index(dates.date, dtype="date32[pyarrow]"),
     "Arrow's stamps": lambda dates: pd.Index(dates, dtype="timestamp[ms][pyarrow]"),
     "periods": lambda dates: dates.to_period("D"),
+    "intervals": lambda dates: pd.IntervalIndex.from_arrays(dates, dates + pd.Timedelta(1, "D")),
     "durations": lambda dates: dates - pd.Timestamp("1999"),
     "categories": pd.CategoricalIndex,
     "levels": levels("year", "month", "day"),
@@ -136,10 +143,80 @@ def test_one_answer_or_a_named_refusal(seed, start, replicates):
                 jaxcp.trend_test(hold(series.iloc[order]))
 
 
-@pytest.mark.parametrize("label", ["01/02/2020", "1.2.20", "01-Feb-20", "Feb-20"])
+@pytest.mark.parametrize("label", ["01/02/2020", "1.2.20"])
 def test_text_that_could_be_read_in_two_ways_is_refused(label):
     with pytest.raises(ValueError, match="format argument"):
         as_times("x", pd.Index([label]))
+
+
+MONTHS = pd.date_range("2001", periods=60, freq="MS")
+LIKE_TIMES = {
+    **{
+        form: MONTHS.strftime(form)
+        for form in ("%m-%Y", "%m%Y", "%y%m%d", "%b-%y", "%d-%b-%y", "%Y.%m", "%Y年%m月", "%d.%m.")
+    },
+    "German": MONTHS.strftime("%b %Y").str.replace("May", "Mai"),
+    "quarters": MONTHS.to_period("Q").strftime("%qQ%y"),
+    "clock": pd.date_range("2001", periods=60, freq="min").time,
+    "levels": pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.strftime("%b")]),
+    "floats out of order": np.arange(60.0) * 7 % 60,
+}
+
+
+@pytest.mark.parametrize("labels", LIKE_TIMES.values(), ids=LIKE_TIMES)
+def test_labels_that_only_look_like_times_are_named_and_their_rows_kept(labels):
+    for container in ("series", "table", "list", "groups"):
+        with pytest.warns(UserWarning, match="pd.to_datetime") as caught:
+            found = jaxcp.trend_test(WITH_ANY_INDEX[container](pd.Series(X, labels)))
+        assert (len(caught), found.slope) == (1, jaxcp.trend_test(X).slope)
+
+
+def test_other_names_get_no_warning():
+    hashes = [hashlib.sha256(bytes(i)).hexdigest() for i in range(60)]
+    forms = ("3.{}", "1.2.{}", "build-40{:02}", "marker {}", "chr1:{}", "10.0.0.{}")
+    for labels in (hashes, *([form.format(i) for i in range(60)] for form in forms)):
+        assert jaxcp.trend_test(pd.Series(X, labels)).valid
+
+
+def test_a_stray_label_is_quoted():
+    for dates in (MONTHS, MONTHS.strftime("%b %Y"), (1950 + np.arange(60)).astype(str)):
+        with pytest.raises(ValueError, match="'Sum' in row 59"):
+            jaxcp.trend_test(pd.Series(X, [*dates[:-1], "Sum"]))
+    with pytest.warns(UserWarning, match="beside 'Sum'"):
+        jaxcp.trend_test(pd.Series(X, ["Sum", *MONTHS[1:].astype(str)]))
+
+
+def test_floats_are_times_within_each_group():
+    times = np.arange(60.0) ** 1.1
+    panel = pd.Series(np.tile(X, 2), np.tile(times, 2)).groupby(np.repeat([1, 2], 60))
+    assert jaxcp.trend_test(panel).slope == pytest.approx(
+        jaxcp.trend_test(pd.Series(X, times)).slope
+    )
+
+
+def test_intervals_serve_an_event_and_a_saved_monitor():
+    series = pd.Series(X, pd.interval_range(MONTHS[0], periods=60, freq="MS"))
+    for at in ("2003-01", series.index[24], 24):
+        assert positions(read("y", series, None), at, 5) == 24
+    assert decode(encode(dates_of("history", series.index)[-1])) == MONTHS[-1]
+
+
+def test_a_variable_is_read_along_its_time_or_else_as_an_array():
+    values, expected = np.stack([X, -X, 2 * X]), jaxcp.trend_test(X).slope * np.array([1, -1, 2])
+    assert jaxcp.trend_test(xr.Variable(("time", "site"), values.T)).slope == pytest.approx(
+        expected
+    )
+    with netCDF4.Dataset("unclear", "w", diskless=True) as file:
+        for name, size in zip(("site", "sample"), values.shape, strict=True):
+            file.createDimension(name, size)
+        file.createVariable("v", "f8", ("site", "sample"))[:] = values
+        for variable in (file["v"], xr.Variable(("site", "sample"), values)):
+            with pytest.warns(UserWarning, match="the last is taken"):
+                assert jaxcp.trend_test(variable).slope == pytest.approx(expected)
+            assert jaxcp.trend_test(variable, axis=1).slope == pytest.approx(expected)
+    lead = ("lead", [0, 1, 2], {"axis": "T"})
+    forecasts = xr.DataArray(values.T, {"time": MONTHS, "lead": lead}, ("time", "lead"))
+    assert jaxcp.trend_test(forecasts).slope == pytest.approx(expected)
 
 
 def test_names_and_counters_are_no_dates():

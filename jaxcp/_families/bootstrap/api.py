@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -18,9 +19,10 @@ from jaxcp._base.checks import (
     check_key,
     check_level,
     check_nan_policy,
+    check_result_size,
     sign_of,
 )
-from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._base.types import Data, PyTree, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
@@ -32,6 +34,7 @@ from jaxcp._families.bootstrap.routes import Plain
 from jaxcp._inference.one_change import run_test
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.pairing import check_same_times, pair
 from jaxcp._inputs.seasons import Period, check_period, placed_series
 from jaxcp._noise.model import SHORTEST, Assumption, check_assumption
 from jaxcp._ranks.splits import Search
@@ -175,6 +178,8 @@ def bootstrap(
     route, name = _route(statistic, len(data), plain)
     if isinstance(route, Quick) and not paired:
         raise ValueError(f"{name} takes its inputs in step; paired=False needs a plain function.")
+    if paired and isinstance(route, Plain):
+        check_same_times(inputs, "for independent samples, pass paired=False; ")
     if isinstance(route, Means) and route.lag and is_named:
         route = plain(route)
     width = (8 if isinstance(route, Means) and period is None else 32) * -(-draws // 1000)
@@ -188,6 +193,24 @@ def bootstrap(
         }
         fields["draws"] = by_name(found.draws, found._names, -2) if keep else None
     return dataclasses.replace(found, _statistic=name, _level=level, **fields)
+
+
+def _check_room(inputs: list[Input], draws: int) -> None:
+    """Refuse resamples that cannot be held, before their program is compiled."""
+    if under_trace([each.stored for each in inputs]):
+        return
+    with debugging_aside():
+        shapes = [each.batch_shape for each in pair(inputs, share_time=True)[0]]
+    size = 8 * draws * len(inputs) * math.prod(np.broadcast_shapes(*shapes)) * inputs[0].length
+    fix = "lower draws and call again with other keys, or use bootstrap, which keeps no resamples"
+    check_result_size(size, fix)
+    try:
+        # This only asks the system for addresses, and touches no memory.
+        np.empty(size, np.uint8)
+    except MemoryError:
+        raise ValueError(
+            f"The result would take {size / 2**30:,.0f} GiB, more than there is memory for; {fix}."
+        ) from None
 
 
 def resample(
@@ -230,6 +253,7 @@ def resample(
     (999, 100)
     """
     inputs, draws = _read(data, axis), check_integer("draws", draws, 1, _MOST_DRAWS)
+    _check_room(inputs, draws)
     route = Means("", None, mean_terms)
     task = _task(resamples, route, nan_policy, draws)
     found = _run_draws(task, inputs, key, draws, scheme, period, statistic=route)

@@ -21,9 +21,8 @@ def _search(index: "Index | np.ndarray", at: Values) -> int:
     if isinstance(at, tuple) and not isinstance(index, np.ndarray):
         return index.get_slice_bound(at, "left")
     times = index if isinstance(index, np.ndarray) else as_times("y", index)
-    if times is None and index.dtype.kind == "f" and (np.diff(index) > 0).all():
-        times = index
-    if times is None:
+    has_intervals = is_instance(index[0], "pandas", "Interval")
+    if times is None or (has_intervals and (is_number or is_instance(at, "pandas", "Interval"))):
         return at if is_number else list(index).index(at)
     if times.dtype.kind in "iuf":
         return int(np.searchsorted(times, float(at)))

@@ -11,7 +11,8 @@ from jaxcp._base.extras import is_instance, require
 from jaxcp._base.labels import as_text
 from jaxcp._base.types import Index
 from jaxcp._time.calendars import utc_offset
-from jaxcp._time.order import as_times
+from jaxcp._time.spellings import as_times
+from jaxcp._time.wrapped import is_wrapped
 
 # Offsets from UTC that differ by no more than this are one zone's summer and winter.
 _SUMMER_TIME = datetime.timedelta(hours=1)
@@ -21,7 +22,10 @@ def dates_of(name: str, index: Index) -> Index:
     """A history's index, unless it only numbers or names rows."""
     if index is None or isinstance(index, np.ndarray):
         return index
-    return index if len(index) and as_times(name, index) is not None else None
+    if (times := as_times(name, index)) is None:
+        return None
+    # A file holds neither intervals nor Arrow's periods, so their starts stand for them.
+    return times if is_instance(index[0], "pandas", "Interval") or is_wrapped(index) else index
 
 
 def later_dates_of(name: str, index: Index, last: object) -> Index:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcp._base.labels import same_labels
 from jaxcp._base.types import Index, Values
+from jaxcp._base.warnings import warn
 from jaxcp._inputs.input import Axis
 
 
@@ -16,6 +17,18 @@ def names_in(data: object, known: Index = ()) -> tuple[object, ...] | None:
     names = tuple(getattr(each, "name", None) for each in data)
     are_distinct = len(set(names) - {None, ""}) == len(names) > 0
     return names if are_distinct or not set(names).isdisjoint(known) else None
+
+
+def names_among(known: Index, data: object, name: str) -> tuple[object, ...] | None:
+    """As `names_in`, but a list in which no name is known goes by position."""
+    names = names_in(data, known)
+    if names is None or not set(names).isdisjoint(known):
+        return names
+    warn(
+        f"{name} has names such as {names[0]!r}, and the monitor knows none of them, so its series "
+        "are matched by position; give them the history's names."
+    )
+    return None
 
 
 def places_among(known: Index, given: Index, name: str, *, complete: bool) -> np.ndarray:

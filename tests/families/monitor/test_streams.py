@@ -405,6 +405,9 @@ def test_a_list_of_named_series_is_matched_by_name():
         watch = jaxcp.monitor(history).restart([table[host][:240] for host in "ca"])
         assert_alike(watch.update([table[host][240:] for host in "cab"]), expected)
         assert_alike(watch.update([table[host][240:].rename("x") for host in "abc"]), expected)
+        renamed = [table[host][240:].rename(host.upper()) for host in "abc"]
+        with pytest.warns(UserWarning, match="matched by position"):
+            assert_alike(watch.update(renamed), expected)
         with pytest.raises(ValueError, match="'a' more than once"):
             watch.update([table[host][240:] for host in "aab"])
 
