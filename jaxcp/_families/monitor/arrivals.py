@@ -13,7 +13,7 @@ from jaxcp._base.extras import is_instance, is_table, require
 from jaxcp._base.types import Frame, Index, Values
 from jaxcp._families.monitor.clock import Clock
 from jaxcp._families.monitor.dates import later_dates_of, pooled
-from jaxcp._families.monitor.matching import in_order, names_among, places_among
+from jaxcp._families.monitor.matching import goes_by_position, in_order, names_in, places_among
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.groups import is_groupby
 from jaxcp._inputs.input import EmptyError, Input, TimedSeries
@@ -128,8 +128,8 @@ def read_arrivals(new: Any, clock: Clock, shape: tuple[int, ...]) -> Arrivals | 
     arrivals = _with_dates(given, clock)
     if clock.names is not None:
         is_long = is_groupby(new)
-        names = given.batch_axes[0].index if is_long else names_among(clock.names, new, "new")
-        if names is not None:
+        names = given.batch_axes[0].index if is_long else names_in(new, clock.names)
+        if names is not None and not goes_by_position(clock.names, names, "new"):
             rows = places_among(clock.names, names, "new", complete=not is_long)
             return _by_name(arrivals, rows, clock)
     values = in_order(arrivals.values, given.batch_axes, clock.axes, "new")

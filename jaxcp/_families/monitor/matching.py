@@ -4,6 +4,7 @@ import collections
 
 import numpy as np
 
+from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import same_labels
 from jaxcp._base.types import Index, Values
 from jaxcp._base.warnings import warn
@@ -19,16 +20,15 @@ def names_in(data: object, known: Index = ()) -> tuple[object, ...] | None:
     return names if are_distinct or not set(names).isdisjoint(known) else None
 
 
-def names_among(known: Index, data: object, name: str) -> tuple[object, ...] | None:
-    """As `names_in`, but a list in which no name is known goes by position."""
-    names = names_in(data, known)
-    if names is None or not set(names).isdisjoint(known):
-        return names
+def goes_by_position(known: Index, names: Index, name: str) -> bool:
+    """Whether these are a list's names and none is known. If so, a warning says it."""
+    if not (isinstance(names, tuple) and set(names).isdisjoint(known)):
+        return False
     warn(
         f"{name} has names such as {names[0]!r}, and the monitor knows none of them, so its series "
-        "are matched by position; give them the history's names."
+        "are matched by position; give them the monitor's names."
     )
-    return None
+    return True
 
 
 def places_among(known: Index, given: Index, name: str, *, complete: bool) -> np.ndarray:
@@ -67,11 +67,17 @@ def in_order(values: Values, given: tuple[Axis, ...], known: tuple[Axis, ...], n
         values = values.transpose(*order, *range(len(order), values.ndim))
         given = tuple(given[place] for place in order)
     for number, (axis, target) in enumerate(zip(given, known, strict=True)):
+        if isinstance(target.index, tuple) and _only_counts(axis.index, target.index):
+            continue
         if not (axis.index is None or target.index is None or _same(axis.index, target.index)):
             what = name if target.name is None else f"Dimension {target.name!r} of {name}"
             places = places_among(target.index, axis.index, what, complete=True)
             values = values.take(np.argsort(places), axis=number)
     return values
+
+
+def _only_counts(given: Index, known: Index) -> bool:
+    return is_instance(given, "pandas", "RangeIndex") and set(given).isdisjoint(known)
 
 
 def _same(first: object, second: object) -> bool:

@@ -16,7 +16,7 @@ from jaxcp._families.monitor.arrivals import time_axis
 from jaxcp._families.monitor.clock import Clock
 from jaxcp._families.monitor.counting import Ticks, moved_on, rows_behind
 from jaxcp._families.monitor.dates import latest
-from jaxcp._families.monitor.matching import in_order, places_among
+from jaxcp._families.monitor.matching import goes_by_position, in_order, places_among
 from jaxcp._families.monitor.starting import begin
 from jaxcp._families.monitor.state import Rules, State
 from jaxcp._inputs.input import Axis
@@ -74,13 +74,15 @@ def _mask(where: Any, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> Any:
 def _lined_up(fresh: State, clock: Clock, old: Clock, mask: Values) -> State:
     """The fresh series in the monitor's shape and order. Those outside the mask mean nothing."""
     given = np.shape(fresh.findings.status)
-    if old.names is not None and clock.names is not None:
+    is_named = old.names is not None and clock.names is not None
+    if is_named and not goes_by_position(old.names, clock.names, "history"):
         rows = np.full(mask.shape, -1)
         rows[places_among(old.names, clock.names, "history", complete=False)] = range(given[0])
         if absent := [old.names[row] for row in np.flatnonzero(mask & (rows < 0))]:
             raise ValueError(f"history lacks {absent[:5]}, which where picks.")
         return jax.tree.map(lambda each: each[rows], fresh)
-    fresh = jax.tree.map(lambda each: in_order(each, clock.axes, old.axes, "history"), fresh)
+    if not is_named:
+        fresh = jax.tree.map(lambda each: in_order(each, clock.axes, old.axes, "history"), fresh)
     if (given := np.shape(fresh.findings.status)) == mask.shape:
         return fresh
     if is_traced(mask) or len(given) > 1 or math.prod(given) != mask.sum():

@@ -408,8 +408,13 @@ def test_a_list_of_named_series_is_matched_by_name():
         renamed = [table[host][240:].rename(host.upper()) for host in "abc"]
         with pytest.warns(UserWarning, match="matched by position"):
             assert_alike(watch.update(renamed), expected)
+        with pytest.warns(UserWarning, match="matched by position"):
+            again = watch.restart([table.b[:240].rename("B")], where=np.arange(3) == 1)
+        assert_alike(again.update(table[240:]), expected)
         with pytest.raises(ValueError, match="'a' more than once"):
             watch.update([table[host][240:] for host in "aab"])
+    step = table.iloc[240]
+    assert_alike(watch.update(step.reset_index(drop=True)), watch.update(step))
 
 
 def test_a_season_that_the_history_lacks_is_missed():
