@@ -40,8 +40,8 @@ def check_time_order(name: str, index: Index, *, is_column: bool = False) -> Non
         )
     if missing.any():
         raise ValueError(
-            f"{subject} has missing times, first in row {missing.argmax()}; fill them in, for "
-            "example halfway between their neighbours."
+            f"{subject} has missing times, first in row {missing.argmax()}; drop empty rows, and "
+            "fill in the others, for example halfway between their neighbours."
         )
     if not wrong.any():
         return
