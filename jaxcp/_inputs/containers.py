@@ -13,11 +13,12 @@ from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import Labels, check_same
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Frame, Index, Values
+from jaxcp._inputs.blocks import DatedBlock, with_grid_dates
 from jaxcp._inputs.dimensions import has_dimensions, index_of, time_dimension, time_labels
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.frames import as_pandas, column_like, with_columns
 from jaxcp._inputs.groups import from_groupby, is_groupby
-from jaxcp._inputs.input import Axis, DatedBlock, EmptyError, Input, Ragged, TimedSeries
+from jaxcp._inputs.input import Axis, EmptyError, Input, Ragged, TimedSeries
 from jaxcp._inputs.numbers import Parser, real_array
 from jaxcp._inputs.pairing import pair
 from jaxcp._inputs.tables import column_values, object_array, table_values
@@ -80,16 +81,15 @@ def _from_pandas(
 
 
 def _from_dimensions(name: str, data: Any, axis: int | None, parse: Parser) -> Input:
-    """An xarray DataArray or a netCDF variable."""
-    is_file = is_instance(data, "netCDF4", "Variable")
-    dims = data.dimensions if is_file else data.dims
+    """An xarray DataArray, or a variable of xarray or netCDF, which comes back as a bare array."""
+    dims = data.dimensions if is_instance(data, "netCDF4", "Variable") else data.dims
     axis = time_dimension(name, data, dims) if axis is None else axis
     series = _from_array(name, real_array(name, data, parse), axis)
     dim = dims[series.axis]
     labels = dataclasses.replace(time_labels(name, data, dim), name=_name_of(data))
     axes = tuple(Axis(other, index_of(data, other)) for other in dims if other != dim)
     series = dataclasses.replace(series, labels=labels, batch_axes=axes)
-    if is_file:
+    if not is_instance(data, "xarray", "DataArray"):
         # Its user never sees the numbers that stand for the dates.
         return dataclasses.replace(series, labels=Labels(labels.calendars[0], name=labels.name))
     return dataclasses.replace(
@@ -215,6 +215,8 @@ def read_container(name: str, data: Any, axis: int | None, parse: Parser = None)
         raise TypeError(
             f"{name} is a {type(data).__name__}, which jaxcp cannot read; convert it to pandas."
         )
+    if axis is None and is_instance(data, "xarray", "Variable"):
+        axis = time_dimension(name, data, data.dims)
     series = _from_array(name, real_array(name, data, parse), axis)
     if not (isinstance(data, DatedBlock) and data.has_length(series.length)):
         return series
@@ -225,7 +227,7 @@ def declared_fill_values(data: Any) -> tuple[float, ...]:
     if is_instance(data, "netCDF4", "Variable"):
         attributes = vars(data)
     else:
-        attributes = data.attrs if is_instance(data, "xarray", "DataArray") else {}
+        attributes = data.attrs if is_instance(data, "xarray", "DataArray", "Variable") else {}
     declared = (np.ravel(attributes.get(key, [])) for key in ("_FillValue", "missing_value"))
     return tuple(float(v) for values in declared if values.dtype.kind in "iuf" for v in values)
 
@@ -234,4 +236,4 @@ def read(name: str, data: object, axis: int | None, parse: Parser = None) -> Inp
     """The one way in for an argument that holds series."""
     with debugging_aside():
         given = read_container(name, data, axis, parse)
-    return warn_of_fill_values(given, declared_fill_values(data))
+    return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))
