@@ -1,17 +1,19 @@
 """Rule 7: each named recipe still gives the statistic and p-value that it was released with.
 
-The numbers are those of commit 68a8ae0 on the Nile, or of f746452 for "narrow". Never remake them.
+The numbers are those of commit 68a8ae0 on the Nile, of f746452 for "narrow", and of 0c9f815 for
+the bootstraps and Bai-Perron. Never remake them.
 """
 
+import jax
 import pytest
 from scipy import stats
 
 import jaxcp
-from jaxcp import Kernel, LocalLinear, NadarayaWatson, Subsampling
+from jaxcp import Blocks, Kernel, LocalLinear, Multipliers, NadarayaWatson, Sieve, Subsampling
 
 pytestmark = pytest.mark.gpu
 
-FLOW = jaxcp.datasets.nile().values
+FLOW, KEY = jaxcp.datasets.nile().values, jax.random.key(3)
 SHIFTS = [
     ("hodges_lehmann", Subsampling("fixed"), 1.62964407, 0.009869238989),
     ("hodges_lehmann", Subsampling("adaptive"), 1.785828687, 0.003395782631),
@@ -79,3 +81,62 @@ def test_explicit_lags():
 def test_mann_kendall():
     """These numbers are those of SciPy's asymptotic `kendalltau`."""
     assert_pinned(jaxcp.trend_test(FLOW, variance="independent"), -4.131044926, 3.611179919e-05)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "pinned"),
+    [
+        (Blocks(8), (866.509, 975.009, 29.59346253)),
+        (Blocks(8, "moving"), (870.0885, 969.271, 27.59071683)),
+        (Blocks(8, "stationary"), (852.564, 984.1075, 35.84292036)),
+        (Sieve(), (851.1243727, 993.7804779, 35.5945765)),
+        (Multipliers("rademacher", 5), (865.0811221, 966.8147019, 26.0083976)),
+    ],
+    ids=str,
+)
+def test_named_schemes(scheme, pinned):
+    found = jaxcp.bootstrap(jaxcp.statistics.mean, FLOW, scheme=scheme, key=KEY, draws=199)
+    assert (found.low, found.high, found.standard_error) == pytest.approx(pinned, rel=1e-8)
+
+
+def assert_draws_pinned(result, pinned):
+    draws = result.null_distribution
+    assert (result.pvalue, draws.mean(), draws[-1]) == pytest.approx(pinned, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "variance", "block", "pinned"),
+    [
+        ("cusum", Subsampling(9), "auto", (0.035, 0.8669522219, 0.6459279952)),
+        ("wilcoxon", Subsampling("adaptive"), "auto", (0.005, 0.8101784692, 0.7649258098)),
+        ("hodges_lehmann", Kernel("bartlett"), 5, (0.005, 0.834884951, 0.7758680221)),
+    ],
+    ids=str,
+)
+@pytest.mark.exhaustive_but(1)
+def test_the_bootstrap_of_a_recipe(name, variance, block, pinned):
+    options = {"variance": variance, "method": jaxcp.DependentBootstrap(199, KEY, block)}
+    assert_draws_pinned(getattr(jaxcp, f"{name}_test")(FLOW, min_size=1, **options), pinned)
+
+
+@pytest.mark.parametrize(
+    ("multipliers", "pinned"),
+    [
+        ("normal", (0.03, 1.048970394, 0.8862395147)),
+        ("rademacher", (0.03, 1.061659369, 0.790984391)),
+        ("mammen", (0.035, 1.086673661, 0.7371519625)),
+    ],
+)
+@pytest.mark.exhaustive_but(2)
+def test_the_wild_bootstrap(multipliers, pinned):
+    papers = {"smoother": NadarayaWatson(250.0), "support": None, "centered": False}
+    method = jaxcp.WildBootstrap(199, KEY, multipliers)
+    found = jaxcp.regression_change_test(FLOW[1:], FLOW[:-1], method=method, **papers)
+    assert_draws_pinned(found, pinned)
+
+
+def test_bai_and_perron():
+    found = jaxcp.segment_regression(FLOW[1:], FLOW[:-1], n_changes=2, variance="independent")
+    assert found.locations[:2].tolist() == [27, 37]
+    assert found.coefficients[:3, 1] == pytest.approx([0.1198339437, -0.5637363857, 0.2585842855])
+    assert found.standard_errors[:3, 1] == pytest.approx([0.1792077305, 0.3231237723, 0.1257898314])
