@@ -19,6 +19,7 @@ from jaxcp._families.monitor.api import load_monitor, monitor
 from jaxcp._families.monitor.result import Monitor
 from jaxcp._families.multivariate.api import multivariate_shift_test
 from jaxcp._families.multivariate.result import MultivariateResult
+from jaxcp._families.noise.api import fit_noise
 from jaxcp._families.regression.api import regression_change_test, regression_process
 from jaxcp._families.regression.lags import lagged
 from jaxcp._families.regression.result import RegressionResult
@@ -49,6 +50,7 @@ from jaxcp._families.two_sample.api import (
 from jaxcp._families.two_sample.result import MannWhitneyResult
 from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_root_process
 from jaxcp._families.variance.api import LongRunVariance, long_run_variance
+from jaxcp._noise.learned import Noise
 from jaxcp._noise.recipes import Kernel, Subsampling
 from jaxcp._resampling.bootstrap import DependentBootstrap, WildBootstrap
 from jaxcp._resampling.schemes import Blocks, Multipliers, Sieve
@@ -77,6 +79,7 @@ __all__ = [
     "MultivariateResult",
     "MultivariateSegmentation",
     "NadarayaWatson",
+    "Noise",
     "RegressionResult",
     "RegressionSegmentation",
     "RejectionRate",
@@ -103,6 +106,7 @@ __all__ = [
     "distribution_change_test",
     "dominance_test",
     "false_discovery_control",
+    "fit_noise",
     "hodges_lehmann_process",
     "hodges_lehmann_shift",
     "hodges_lehmann_test",

@@ -13,8 +13,9 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inference.draws import resample
 from jaxcp._inputs.input import Input
-from jaxcp._noise.model import check_assumption
+from jaxcp._noise.options import check_assumption
 from jaxcp._noise.recipes import check_block_fits
+from jaxcp._noise.spectra import Learned
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import DependentBootstrap, Method
 
@@ -38,6 +39,8 @@ def run_test(
         raise ValueError(
             'Resampled blocks lose long memory; use method="asymptotic" with "long-memory".'
         )
+    if isinstance(variance, Learned):
+        raise ValueError('Resampled blocks ignore a Noise; use method="asymptotic" with it.')
     check_block_fits(method.block, inputs[0].length, "auto")
     result = run(test, inputs, arguments, **settings)
     task = dataclasses.replace(test, function=draws)

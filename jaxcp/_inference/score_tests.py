@@ -13,7 +13,7 @@ from jaxcp._base.status import flags
 from jaxcp._base.types import Values
 from jaxcp._laws import kolmogorov
 from jaxcp._laws.cusum import ScoreTest, cusum_of_each
-from jaxcp._noise.model import SHORTEST, fit_noise
+from jaxcp._noise.model import SHORTEST, noise_around_step
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
@@ -39,7 +39,7 @@ def without_level_shift(series: Series, min_size: Array) -> Ranks:
 
     # Unlike the CUSUM's own maximum, this sees a shift near an end as well as one in the middle.
     height = jnp.abs(take(standardised_bridge(scores, series), split - 1))
-    height /= jnp.sqrt(fit_noise(scores, series, split).dependence.long_run_variance)
+    height /= jnp.sqrt(noise_around_step(scores, series, split).dependence.long_run_variance)
     log_pvalue = kolmogorov.standardised_log_sf(height, series.length, min_size)
     return lax.cond(log_pvalue < math.log(_EVIDENT_SHIFT), align, lambda: ranks)
 
@@ -50,6 +50,7 @@ def conclude(test: ScoreTest, series: Series, search: Search, constant: Array) -
         "statistic": test.statistic,
         "pvalue": jnp.exp(test.log_pvalue),
         "log_pvalue": test.log_pvalue,
+        "long_memory_pvalue": jnp.exp(test.long_memory_log_pvalue),
         "degrees_of_freedom": test.degrees,
         "location": test.location,
         "status": flags(

@@ -16,7 +16,7 @@ from jaxcp._seasons.anomalies import anomalies
 
 @dataclasses.dataclass(frozen=True)
 class OfAnomalies:
-    """The function of a series less its seasons. It is told the `share` of degrees that is left."""
+    """The function of a series less its seasons. It is told how many `seasons` were fitted."""
 
     function: Callable[..., PyTree]
 
@@ -31,7 +31,7 @@ class OfAnomalies:
         length = jnp.where((seasons[0] >= 0) & (count < series.length), series.length, 0)
         series = series._replace(length=length, baseline=0.0)
         series = series._replace(values=jnp.where(series.observed, values, 0))
-        return self.function(series, share=1 - (count - 1) / length, **settings)
+        return self.function(series, seasons=count, **settings)
 
 
 def with_seasons(

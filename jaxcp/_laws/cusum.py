@@ -15,8 +15,9 @@ from jaxcp._noise.model import (
     STEP_IN_PRODUCTS,
     Fitted,
     NoiseModel,
-    fit_noise,
+    noise_around_step,
 )
+from jaxcp._noise.options import Assumed
 from jaxcp._ranks.location import least_squares_split
 from jaxcp._ranks.splits import Search, bridge, highest, remove_line, splits, step_norms
 
@@ -28,9 +29,16 @@ def cusum_law(search: Search) -> Law:
     return Law("line_bridge" if search.trend else "bridge", search.sign != 0)
 
 
-def continuity_correction(series: Series, variance: str) -> Array:
+def continuity_correction(series: Series, variance: Assumed) -> Array:
     """What the maximum loses by having n splits, and not a continuum (Siegmund 1985)."""
     return (variance != "conservative") * _SIEGMUND / jnp.sqrt(series.length.astype(float))
+
+
+def long_memory_log_pvalue(
+    statistic: Array, noise: NoiseModel, series: Series, search: Search
+) -> Array:
+    continuity = continuity_correction(series, "long-memory")
+    return cusum_law(search).log_sf(*noise.under_long_memory(statistic), continuity)
 
 
 def cusum_process_of(scores: Array, series: Series, trend: bool) -> Array:
@@ -57,6 +65,7 @@ def variance_at(peak: Array, noise: NoiseModel, series: Series, search: Search) 
 class ScoreTest(NamedTuple):
     statistic: Array
     log_pvalue: Array
+    long_memory_log_pvalue: Array
     degrees: Array
     location: Array
     noise: NoiseModel
@@ -64,14 +73,14 @@ class ScoreTest(NamedTuple):
 
 
 def cusum_of_scores(
-    scores: Array, series: Series, search: Search, variance: str, fitted: Fitted = STEP
+    scores: Array, series: Series, search: Search, variance: Assumed, fitted: Fitted = STEP
 ) -> ScoreTest:
     """The test for one shift in centred scores.
 
     The variance of squares and products changes only if their mean does, so theirs is pooled.
     """
     location = least_squares_split(scores, series, search)
-    noise = fit_noise(scores, series, location, search.trend, variance, fitted)
+    noise = noise_around_step(scores, series, location, search.trend, variance, fitted)
     process = cusum_process_of(scores, series, search.trend)
     peak, height = highest(process, series, search)
     is_pooled = fitted is STEP_IN_PRODUCTS
@@ -80,7 +89,9 @@ def cusum_of_scores(
     deviation = jnp.sqrt(jnp.where(squared > 0, squared, 1))
     statistic, continuity = height / deviation, continuity_correction(series, variance)
     log_pvalue = cusum_law(search).log_sf(statistic, noise.degrees, continuity)
-    return ScoreTest(statistic, log_pvalue, noise.degrees, location, noise, process / deviation)
+    lasting = long_memory_log_pvalue(statistic, noise, series, search)
+    process /= deviation
+    return ScoreTest(statistic, log_pvalue, lasting, noise.degrees, location, noise, process)
 
 
 cusum_of_products = partial(cusum_of_scores, fitted=STEP_IN_PRODUCTS)

@@ -2,12 +2,19 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcp._base.scans import stored
+
 # Bands an octave. The lowest frequencies, twice as many, each have a band to themselves.
 _BANDS = 4
+# Up to this size, series of one length are transformed sooner by a matrix than one by one.
+_MATRIX_UP_TO = 768
+# The matrix is built from the sines and cosines of every 16th place, and of the 16 between.
+_STRIDE = 16
 
 
 def _chirp(size: int, length: Array) -> Array:
@@ -31,11 +38,18 @@ def cosines_at(places: Array, size: int, length: Array) -> Array:
     return norms * jnp.cos(np.pi * k * (places[:, None] + 0.5) / length)
 
 
-def cosine_transform(rows: Array, length: Array) -> Array:
-    """The orthonormal DCT-II of the first `length` values of each row, which are followed by zeros.
+def _basis(size: int, length: Array) -> Array:
+    """`cosines_at` every place, by cos(a + b) = cos a cos b - sin a sin b: shape (size, size)."""
+    k, twice = jnp.arange(size), np.r_[0 : 2 * size : 2 * _STRIDE, 1 : 2 * _STRIDE : 2]
+    angles = np.pi / 2 * (twice[:, None] * k % (4 * length)) / length
+    cos, sin = stored(jnp.cos(angles), jnp.sin(angles))
+    a, b = np.s_[:-_STRIDE, None], np.s_[-_STRIDE:]
+    norms = jnp.where(k < length, jnp.sqrt((1 + (k > 0)) / length), 0)
+    return (norms * (cos[a] * cos[b] - sin[a] * sin[b])).reshape(-1, size)[:size]
 
-    The length is traced, so this is Bluestein's convolution, from 2jk = j² + k² - (k - j)².
-    """
+
+def _by_convolution(rows: Array, length: Array) -> Array:
+    """The length is traced, so this is Bluestein's form, from 2jk = j² + k² - (k - j)²."""
     size, k = rows.shape[-1], jnp.arange(rows.shape[-1])
     chirp = _chirp(size, length)
     waves = jnp.stack([jnp.cos(chirp), jnp.sin(chirp)])
@@ -50,6 +64,30 @@ def cosine_transform(rows: Array, length: Array) -> Array:
     # XLA stores a quotient, where it would compute a cosine again for each row.
     cos, sin = jnp.stack([jnp.cos(angles), jnp.sin(angles)]) / norms
     return cos * real - sin * imaginary
+
+
+_transform = jax.custom_batching.custom_vmap(_by_convolution)
+
+
+@_transform.def_vmap
+def _of_block(_: int, is_mapped: list[bool], rows: Array, length: Array) -> tuple[Array, bool]:
+    if is_mapped[1] or rows.shape[-1] > _MATRIX_UP_TO:
+        axes = [0 if each else None for each in is_mapped]
+        return jax.vmap(_by_convolution, axes)(rows, length), True
+    return jnp.matmul(rows, _basis(rows.shape[-1], length), precision="highest"), True
+
+
+@jax.custom_jvp
+def cosine_transform(rows: Array, length: Array) -> Array:
+    """The orthonormal DCT-II of the first `length` values of each row, which are followed by zeros.
+
+    Under `vmap`, a block of short series with one length shares one product of matrices.
+    """
+    return _transform(rows, length)
+
+
+# A batching rule has no transpose, so derivatives go round it.
+cosine_transform.defjvps(lambda tangent, _, rows, length: _by_convolution(tangent, length), None)
 
 
 def roughness(k: Array, length: Array) -> Array:
@@ -86,3 +124,18 @@ def band_products(first: Array, second: Array) -> Array:
         a, b = (rows[:, start : start + count * width].reshape(-1, count, width) for rows in both)
         products.append(jnp.einsum("ibk,jbk->bij", a, b))
     return jnp.concatenate(products)
+
+
+def band_sums(values: Array) -> Array:
+    """From (..., size) to (..., bands)."""
+    size, octaves = values.shape[-1], _octaves(values.shape[-1])
+    widths = np.concatenate([np.full(count, width) for _, count, width in octaves])
+    if size <= _MATRIX_UP_TO:
+        band = np.repeat(np.arange(len(widths)), widths)[:size]
+        return values @ (band[:, None] == np.arange(len(widths))).astype(values.dtype)
+    values = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, widths.sum() - size)])
+    parts = (
+        values[..., start : start + count * width].reshape(*values.shape[:-1], count, width)
+        for start, count, width in octaves
+    )
+    return jnp.concatenate([each.sum(axis=-1) for each in parts], axis=-1)

@@ -180,6 +180,5 @@ def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float
     return long_run * finite_sample_factor((1 + phi) / (1 - phi), length)
 
 
-def lag_one_correlation(scores: Array, length: Array) -> Array:
-    gamma = autocovariances(scores, length, 1)
-    return gamma[1] / gamma[0]
+def lag_one_correlation(scores: Array) -> Array:
+    return (scores[1:] * scores[:-1]).sum() / (scores**2).sum()

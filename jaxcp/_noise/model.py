@@ -1,57 +1,28 @@
 """The residuals of scores around their step or line, and their long-run variance."""
 
-from typing import Literal, NamedTuple, cast, get_args
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.checks import check_choice, check_number
 from jaxcp._base.scans import recurrence
-from jaxcp._base.series import Series, rounding_error
-from jaxcp._noise.dependence import (
-    COSINES,
-    Dependence,
-    cosine_variance,
-    finite_sample_factor,
-    fit_dependence,
-    lag_one_correlation,
+from jaxcp._base.series import Series, centre, rounding_error
+from jaxcp._noise.dependence import COSINES, Dependence, cosine_variance, lag_one_correlation
+from jaxcp._noise.mixture import (
+    ScaledChiSquare,
+    likelihoods,
+    power_of,
+    power_of_mean,
+    power_of_step,
 )
-from jaxcp._noise.projection import orthonormal
-from jaxcp._noise.recipes import Kernel, Subsampling, check_block_fits
-from jaxcp._noise.spectra import variance_of_sum
-from jaxcp._ranks.splits import centred_times, remove_shift, splits
+from jaxcp._noise.options import Assumed
+from jaxcp._noise.spectra import LONG_MEMORY, SHORT_MEMORY, Learned, Prior, spectra_for
+from jaxcp._ranks.splits import centred_times, remove_line, remove_shift, splits
 
-AutomaticVariance = Literal["auto", "conservative", "independent"]
-Assumption = Literal[AutomaticVariance, "long-memory"]
-Variance = Assumption | Subsampling | Kernel | float
 SHORTEST = 10
 # Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
 # draws of named recipes depend on it, so it cannot change.
 _FILTER_BIAS = 6.5
-
-
-def check_variance(variance: object) -> str:
-    check_choice("variance", variance, get_args(AutomaticVariance))
-    return cast(str, variance)
-
-
-def check_assumption(variance: object, name: str = "variance", or_else: str = "") -> str:
-    """For one change or a line, the noise may also have long memory."""
-    check_choice(name, variance, get_args(Assumption), or_else=or_else)
-    return cast(str, variance)
-
-
-def check_estimator(variance: Variance, length: int) -> Variance:
-    """An automatic estimate, a named recipe, or a known long-run variance."""
-    if isinstance(variance, Subsampling):
-        check_block_fits(variance.block, length, "adaptive")
-        return variance._with_traced("block")
-    if isinstance(variance, str | type | None):
-        others = "Subsampling(...), Kernel(...), a known long-run variance"
-        check_assumption(variance, or_else=others)
-    elif not isinstance(variance, Kernel):
-        return check_number("variance", variance)
-    return variance
 
 
 class Fitted(NamedTuple):
@@ -59,13 +30,19 @@ class Fitted(NamedTuple):
 
     degrees: int  # One for each level and slope, and two for choosing the best split.
     cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
+    chosen: int = 0  # What choosing the split costs a restricted likelihood.
 
 
-MEAN, STEP, LINE, STEP_ON_LINE = Fitted(1, 0.0), Fitted(4, 1.6), Fitted(2, 1.2), Fitted(5, 3.0)
+MEAN, STEP, LINE, STEP_ON_LINE = (
+    Fitted(1, 0.0),
+    Fitted(4, 1.6, 1),
+    Fitted(2, 1.2),
+    Fitted(5, 3.0, 1),
+)
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
 STEP_IN_PRODUCTS = Fitted(3, 1.6)
 # The best of several kinds of scores is a further search.
-STEP_AMONG_SEVERAL = Fitted(5, 1.6)
+STEP_AMONG_SEVERAL = Fitted(5, 1.6, 2)
 
 
 class NoiseModel(NamedTuple):
@@ -73,51 +50,28 @@ class NoiseModel(NamedTuple):
 
     residuals: Array
     length: Array
-    dependence: Dependence  # The autoregressive estimate, whatever `variance` is.
+    dependence: Dependence  # From the table of spectra, whatever `variance` is.
     is_absent: Array  # The fit is exact.
     is_white: Array  # The fit is exact, or independence is assumed.
     long_run_variance: Array  # The estimate that `variance` asks for.
     degrees: Array  # Its degrees of freedom.
+    long_memory: ScaledChiSquare  # The same if the noise may have long memory, unless it is known.
 
     @property
     def is_separated(self) -> Array:
         """The fit is exact, and there was something to fit."""
         return self.is_absent & (self.dependence.variance > 0)
 
-    def variance_of(self, weights: Array) -> Array:
-        """The variance of Σ w x, for weights that are zero in the padding.
-
-        `long_run_variance` suits the weights of a line or a step. Others are compared with those
-        under the AR(1) noise that has the same inflation I, whose φ is (I - 1) / (I + 1).
-        """
-        inflation = jnp.where(self.is_white, 1, self.dependence.inflation)
-        filtered = recurrence(jnp.full_like(weights, (inflation - 1) / (inflation + 1)), weights)
-        limit = self.long_run_variance / finite_sample_factor(inflation, self.length)
-        return limit / inflation * (weights * (2 * filtered - weights)).sum()
-
-    def after_seasons(self, share: Array | None) -> "NoiseModel":
-        """Fitted seasons leave this share of the noise's variance, but all of a line's."""
-        if share is None:
-            return self
-        return self._replace(
-            long_run_variance=self.long_run_variance / share, degrees=self.degrees * share
-        )
-
-    def with_long_memory(self, *directions: Array) -> "NoiseModel":
-        """These were fitted, and the last is tested: under long memory each has its variance."""
-        observed = (jnp.arange(len(self.residuals)) < self.length).astype(float)
-        design = orthonormal(observed * jnp.stack([observed, *directions]), observed)[0]
-        long_run, degrees = variance_of_sum(design[-1], design, self.residuals, self.length)
-        return self._replace(
-            long_run_variance=jnp.where(self.is_absent, self.long_run_variance, long_run),
-            degrees=jnp.where(self.is_absent, self.degrees, degrees),
-        )
+    def under_long_memory(self, statistic: Array) -> tuple[Array, Array]:
+        """A studentised statistic with that variance in place of its own, and its degrees."""
+        own, (value, degrees) = self.long_run_variance, self.long_memory
+        return statistic * jnp.sqrt(jnp.where(own > 0, own / value, 1)), degrees
 
     @property
     def filter_coefficient(self) -> Array:
         """The ρ of `whiten`, corrected for the bias from fitting a step."""
         n = jnp.maximum(self.length, 1)
-        rho = lag_one_correlation(self.residuals, n)
+        rho = lag_one_correlation(self.residuals)
         return jnp.where(
             self.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97)
         )
@@ -136,50 +90,92 @@ class NoiseModel(NamedTuple):
         return recurrence(jnp.full((len(innovations), 1), rho), innovations)
 
 
-def noise_left(
-    scores: Array, residuals: Array, length: Array, fitted: Fitted, variance: str = "auto"
+def prior_of(variance: Assumed) -> Prior | Learned:
+    if isinstance(variance, Learned):
+        return variance
+    return LONG_MEMORY if variance == "long-memory" else SHORT_MEMORY
+
+
+def _noise_left(
+    scores: Array,
+    residuals: Array,
+    length: Array,
+    columns: list[Array],
+    power: Array,
+    fitted: Fitted,
+    variance: Assumed,
+    seasons: Array | int,
 ) -> NoiseModel:
-    """An exact fit has no residuals, and gets the permutation variance of the scores."""
+    """The variance of a sum with this `power`, from what the mean and the `columns` have left.
+
+    An exact fit has no residuals, and gets the permutation variance of the scores.
+    """
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
-    residuals = jnp.where(is_absent, scores, residuals)
-    found = fit_dependence(residuals, length, fitted=fitted.degrees)
-    found = found._replace(inflation=jnp.where(is_absent, 1, found.inflation))
-    if variance == "independent":
-        degrees = length.astype(float) - fitted.degrees
-        long_run = found.variance * length / degrees
-    elif variance == "conservative":
-        # n / 3 is what an AR(1) fit to white noise has, and no estimate with a fitted ρ has more.
-        degrees = jnp.minimum(COSINES - fitted.cosines, length / 3)
-        long_run = cosine_variance(residuals, length, found.lag_one, lost=fitted.cosines)
-        # A periodic series has no power at these frequencies.
-        long_run = jnp.maximum(long_run, found.variance / length)
-    else:
-        degrees = found.degrees
-        long_run = found.long_run_variance * finite_sample_factor(found.inflation, length)
-    return NoiseModel(
-        residuals,
-        length,
-        found,
-        is_absent,
-        is_white=is_absent | (variance == "independent"),
-        long_run_variance=jnp.where(is_absent, found.variance, long_run),
-        # A permutation variance is known exactly.
-        degrees=jnp.where(is_absent, jnp.inf, degrees),
+    residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
+    mean_square, prior = (residuals**2).sum() / n, prior_of(variance)
+    # Scores that are all zero get any noise, so that the arithmetic stays finite.
+    some = jnp.where(mean_square > 0, residuals, jnp.arange(len(scores)) == 0)
+    found = likelihoods(
+        spectra_for(prior, len(scores), length, seasons), some, columns, fitted.chosen
     )
 
+    def unless_absent(value: Array, degrees: Array) -> ScaledChiSquare:
+        # A permutation variance is known exactly.
+        return ScaledChiSquare(
+            jnp.where(is_absent, mean_square, value), jnp.where(is_absent, jnp.inf, degrees)
+        )
 
-def fit_noise(
+    by_table, lag_one = found.variance(prior, power), lag_one_correlation(residuals)
+    inflation = jnp.where(is_absent, 1, by_table.value / mean_square)
+    dependence = Dependence(mean_square, inflation, lag_one * (1 + 2 / n), by_table.degrees)
+    # Fitted seasons leave this share of the noise's variance, but all of a line's.
+    left = 1 - (seasons - 1) / n
+    if variance == "independent":
+        degrees = left * (n - fitted.degrees)
+        asked = unless_absent(mean_square * n / degrees, degrees)
+    elif variance == "conservative":
+        value = cosine_variance(residuals, length, dependence.lag_one, lost=fitted.cosines)
+        # A periodic series has no power at these frequencies.
+        value = jnp.maximum(value, mean_square / n)
+        # n / 3 is what an AR(1) fit to white noise has, and no estimate with a fitted ρ has more.
+        asked = unless_absent(value / left, left * jnp.minimum(COSINES - fitted.cosines, n / 3))
+    else:
+        asked = unless_absent(*by_table)
+    may_last = variance in ("auto", "conservative")
+    long_memory = unless_absent(*found.variance(LONG_MEMORY, power)) if may_last else asked
+    is_white = is_absent | (variance == "independent")
+    return NoiseModel(residuals, length, dependence, is_absent, is_white, *asked, long_memory)
+
+
+def noise_around_mean(scores: Array, series: Series, variance: Assumed = "auto") -> NoiseModel:
+    power = power_of_mean(len(scores), series.length)
+    return _noise_left(scores, scores, series.length, [], power, MEAN, variance, 1)
+
+
+def noise_around_line(
+    scores: Array, series: Series, variance: Assumed = "auto", seasons: Array | int = 1
+) -> NoiseModel:
+    n, line = series.length, centred_times(series) / series.length
+    residuals, power = remove_line(scores, series), power_of(line, n)
+    return _noise_left(scores, residuals, n, [line], power, LINE, variance, seasons)
+
+
+def noise_around_step(
     scores: Array,
     series: Series,
     split: Array,
     trend: bool = False,
-    variance: str = "auto",
+    variance: Assumed = "auto",
     fitted: Fitted = STEP,
+    seasons: Array | int = 1,
 ) -> NoiseModel:
-    """The noise of the scores without their shift, which would inflate the variance."""
-    residuals = remove_shift(scores, series, split, trend)
-    fitted = STEP_ON_LINE if trend else fitted
-    noise = noise_left(scores, residuals, series.length, fitted, variance)
-    if variance != "long-memory":
-        return noise
-    return noise.with_long_memory(*[centred_times(series)] * trend, splits(series) > split)
+    """Its long-run variance is that of a step where the CUSUM varies most, wherever `split` is."""
+    n, residuals = series.length, remove_shift(scores, series, split, trend)
+    columns = [centre(1.0 * (splits(series) > split), series.observed)]
+    power = power_of_step(len(scores), n)
+    if trend:
+        columns, fitted = [*columns, centred_times(series) / n], STEP_ON_LINE
+        # On a line, that is a fifth of the way along.
+        step = centre(1.0 * (splits(series) > n // 5), series.observed)
+        power = power_of(remove_line(step, series.in_order), n)
+    return _noise_left(scores, residuals, n, columns, power, fitted, variance, seasons)

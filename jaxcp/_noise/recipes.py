@@ -93,7 +93,7 @@ def _block_length(recipe: Subsampling, scores: Array, length: Array) -> Array:
     if not isinstance(recipe.block, str):
         return jnp.asarray(recipe.block, int)
     if recipe.block == "adaptive":
-        return carlstein_block(lag_one_correlation(scores, length), length)
+        return carlstein_block(lag_one_correlation(scores), length)
     # A float's cube root of a perfect cube can fall just short.
     root = jnp.round(jnp.cbrt(3.0 * length)).astype(int)
     return root - (root**3 > 3 * length) + 1

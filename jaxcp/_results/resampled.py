@@ -43,6 +43,7 @@ class ResampledResult(TestResult):
             self,
             pvalue=pvalue,
             log_pvalue=xp.log(pvalue),
+            long_memory_pvalue=None if self.long_memory_pvalue is None else pvalue,
             degrees_of_freedom=self.degrees_of_freedom + np.inf,
             null_distribution=draws,
             draws_used=used,

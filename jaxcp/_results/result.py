@@ -158,11 +158,13 @@ class TestResult(Result):
     pvalue: Values
     log_pvalue: Values
     degrees_of_freedom: Values
+    long_memory_pvalue: Values | None = None
 
     _columns: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "log_pvalue")
+    _takes_noise: ClassVar[bool] = False
 
     def _table(self, *more: str) -> dict[str, np.ndarray]:
-        return super()._table(*more, "degrees_of_freedom")
+        return super()._table(*more, "degrees_of_freedom", "long_memory_pvalue")
 
     def _estimate_is_zero(self) -> Values:
         return False
@@ -179,6 +181,10 @@ class TestResult(Result):
 
     def _details(self) -> list[tuple[str, str]]:
         pvalue = f"{self.pvalue:.3g}" if self.pvalue > 0 else f"exp({self.log_pvalue:.4g})"
+        lasting = self.long_memory_pvalue
+        if lasting is not None and self.pvalue <= USUAL_LEVEL < lasting:
+            pvalue += f", or {lasting:.2g} if the noise may have long memory"
+            pvalue += "; `fit_noise` can settle that from similar series" * self._takes_noise
         return [("p-value", pvalue), ("statistic", f"{self.statistic:.4g}")]
 
     def _summary(self) -> list[tuple[str, str]]:

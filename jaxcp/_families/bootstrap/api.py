@@ -36,7 +36,8 @@ from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.pairing import check_same_times, pair
 from jaxcp._inputs.seasons import Period, check_period, placed_series
-from jaxcp._noise.model import SHORTEST, Assumption, check_assumption
+from jaxcp._noise.model import SHORTEST
+from jaxcp._noise.options import Assumption, check_assumption
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import DependentBootstrap, Method, key_or_default
 from jaxcp._resampling.schemes import GROUPS, Blocks, DefaultBlocks, Scheme

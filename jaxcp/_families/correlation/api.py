@@ -6,7 +6,7 @@ from jaxcp._families.correlation.result import CorrelationResult
 from jaxcp._families.correlation.statistic import correlation_draws, correlation_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
-from jaxcp._noise.model import Assumption
+from jaxcp._noise.options import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 

@@ -6,7 +6,7 @@ from jaxcp._families.distribution.result import DistributionResult
 from jaxcp._families.distribution.statistic import distribution_draws, distribution_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.containers import read
-from jaxcp._noise.model import Assumption
+from jaxcp._noise.options import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 

@@ -27,6 +27,8 @@ from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Ragged
 from jaxcp._inputs.seasons import Period, check_period, placed_series
 from jaxcp._inputs.times import timed
+from jaxcp._noise.learned import Noise
+from jaxcp._noise.options import check_assumed
 
 # Time grows as the cube of their number.
 _MOST_CONTROLS = 50
@@ -41,6 +43,7 @@ def intervention_effect(
     period: Period | None = None,
     log: bool = False,
     skip: int = 0,
+    variance: Literal["auto", "long-memory"] | Noise = "auto",
     alternative: Alternative = "two-sided",
     times: Data | None = None,
     axis: int | None = None,
@@ -70,6 +73,8 @@ def intervention_effect(
         Model log y, for an effect and seasons that are shares of the level. Controls stay as given.
     skip : int
         Leave out this many values from `at` on, as during a rollout. They keep their places.
+    variance : "auto", "long-memory" or Noise
+        What the noise may be. A `Noise` from `fit_noise` knows it from similar series.
     alternative : "two-sided", "greater" or "less"
         "greater" tests for a positive mean effect alone, and "less" for a negative one.
     times : array_like, optional
@@ -127,6 +132,7 @@ def intervention_effect(
         trend=trend,
         log=log,
         sign=sign_of(alternative),
+        variance=check_assumed(variance, given, choices=("auto", "long-memory")),
         has_gaps=omits or skip > 0 or "times" in arguments,
     )
     with debugging_aside():

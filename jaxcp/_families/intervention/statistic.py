@@ -10,8 +10,10 @@ from jaxcp._base.series import Series, centre, precision, take
 from jaxcp._base.status import flags
 from jaxcp._families.intervention.result import InterventionResult
 from jaxcp._laws.limits import Law
+from jaxcp._noise.model import prior_of
+from jaxcp._noise.options import Assumed
 from jaxcp._noise.projection import orthonormal
-from jaxcp._noise.spectra import SHORT_MEMORY, Gap, fit_spectra
+from jaxcp._noise.regression import Gap, fit_regression
 
 FEWEST_BEFORE = 5
 _FEWEST_DEGREES = 4
@@ -63,6 +65,7 @@ def find_effect(
     log: bool,
     sign: int,
     has_gaps: bool,
+    variance: Assumed,
 ) -> InterventionResult:
     rows, start = jnp.arange(len(y.values)), at[0].astype(int)
     given = jnp.vstack([jnp.log(y.values) if log else y.values, *(x.values.T for x in controls)])
@@ -75,7 +78,7 @@ def find_effect(
     # The response comes first, and the event last.
     event = [1.0 * (rows >= start)] + [jnp.maximum(elapsed, 0) / n] * (trend == "changing")
     whole = jnp.vstack([given, *[elapsed / n] * bool(trend), *event])
-    base, lost = jnp.ones((1, len(rows))), None
+    base, season_count = jnp.ones((1, len(rows))), jnp.ones((), int)
     if seasons is None:
         means = jnp.where(used, whole, 0).sum(axis=1, keepdims=True) / n
     else:
@@ -94,9 +97,6 @@ def find_effect(
     )
     # An exact fit gets any noise, so that the arithmetic stays finite.
     residuals = jnp.where(is_exact, used * jnp.cos(rows**2.0), residuals)
-    if seasons is not None and waves == MOST_WAVES:
-        further = season_count - basis[: len(base)].any(axis=1).sum()
-        lost = jnp.maximum(further, 0), (MOST_WAVES + 1) * n / season_count
 
     gap = None
     if has_gaps:
@@ -104,15 +104,16 @@ def find_effect(
         kept = jnp.zeros_like(rows).at[places].set(rows, mode="drop")
         basis, residuals = (jnp.where(rows < n, x[..., kept], 0) for x in (basis, residuals))
         gap = _widest_gap(elapsed[kept], n, n - after.sum())
-    mixture = fit_spectra(basis, residuals, n, SHORT_MEMORY, gap, lost)
-    mixture = mixture._replace(
-        coefficients=mixture.coefficients * ~is_exact + projections[:, None, None]
-    )
+    # Without gaps the length is the same for a whole block, which then shares its table.
+    length, prior = n if has_gaps else y.length, prior_of(variance)
+    mixture = fit_regression(basis, residuals, length, prior, gap, len(base) - 1, season_count)
+    left = n - season_count - basis[len(base) :].any(axis=1).sum()
+    mixture = mixture._replace(coefficients=mixture.coefficients * ~is_exact + projections[:, None])
 
     def mean_after(values: Array) -> Array:
         return jnp.where(after, values, 0).sum(axis=-1) / after.sum()
 
-    coefficients = (mixture.weights * mixture.coefficients).sum((1, 2)) @ mixes
+    coefficients = mixture.coefficients @ mixture.weights @ mixes
     without_event = columns.at[-len(event) :].add(-jnp.stack(event))
     fitted = origins[0] + units[0] * (means[0] + coefficients @ without_event)
     level = y.baseline + mean_after(fitted)
@@ -151,7 +152,7 @@ def find_effect(
         _mean_time=mean_after(elapsed) * y.step,
         _log=log,
         status=flags(
-            too_short=~is_negative & (is_short | (mixture.degrees < _FEWEST_DEGREES)),
+            too_short=~is_negative & (is_short | (left < _FEWEST_DEGREES)),
             constant=~is_negative & ~jnp.where(used, given[0], 0).any(),
             confounded=~is_negative & ~basis[-len(event) :].any(axis=1).all(),
             not_positive=is_negative,

@@ -6,7 +6,7 @@ from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.multivariate.statistic import multivariate_draws, multivariate_test
 from jaxcp._inference.one_change import run_score_test
 from jaxcp._inputs.multivariate import read_multivariate
-from jaxcp._noise.model import Assumption
+from jaxcp._noise.options import Assumption
 from jaxcp._resampling.bootstrap import Method
 
 

@@ -30,7 +30,7 @@ from jaxcp._inputs.least_shift import check_min_shift
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import AutomaticVariance, check_variance
+from jaxcp._noise.options import AutomaticVariance, check_variance
 from jaxcp._seasons.backfit import FEWEST_CYCLES
 
 # With min_size="auto", a part has an eighth of the series, within these limits.

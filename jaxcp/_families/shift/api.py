@@ -1,7 +1,6 @@
 """Tests for one shift in the level of a dependent series."""
 
 import dataclasses
-from typing import get_args
 
 from jaxcp._base.checks import (
     Alternative,
@@ -21,8 +20,7 @@ from jaxcp._inference.seasonal import OfAnomalies, with_seasons
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import AutomaticVariance, Variance, check_assumption, check_estimator
-from jaxcp._noise.recipes import Kernel
+from jaxcp._noise.options import Variance, check_assumed, check_estimator
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import Method
 
@@ -44,12 +42,9 @@ def _test(
     nan_policy = check_nan_policy(nan_policy)
     series, arguments = timed(read("x", x, axis), times, fits_line=trend)
     if trend:
-        check_assumption(variance, "variance with trend=True")
-    variance = check_estimator(variance, series.length)
-    # XLA cannot fuse a slope's sort, the closing of gaps or a Fourier transform into one kernel.
-    transforms = isinstance(variance, Kernel | str) and variance not in get_args(AutomaticVariance)
-    task = Task(shift_test, nan_policy, joinable=not (trend or nan_policy == "omit" or transforms))
-    task, seasons = with_seasons(task, series, period)
+        check_assumed(variance, series, "variance with trend=True")
+    estimator = check_estimator(variance, series)
+    task, seasons = with_seasons(Task(shift_test, nan_policy), series, period)
     result = run_test(
         task,
         OfAnomalies(shift_draws) if seasons else shift_draws,
@@ -57,7 +52,7 @@ def _test(
         method,
         arguments | seasons,
         contrast=contrast,
-        variance=variance,
+        variance=estimator,
         search=Search(min_size, sign_of(alternative), trend),
     )
     return result if period is None else dataclasses.replace(result, _period=period)

@@ -10,7 +10,7 @@ from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
 from jaxcp._laws.cusum import cusum_process_of
-from jaxcp._noise.model import Variance
+from jaxcp._noise.options import Assumed, Estimator
 from jaxcp._ranks.density import gaussian_density, smoothing_loss, triangular_density
 from jaxcp._ranks.ranks import Ranks, wilcoxon_process
 from jaxcp._ranks.selection import median_across
@@ -50,7 +50,7 @@ class Wilcoxon:
         return median_across(ranks, split)
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Estimator) -> Maximum:
         ranks, series = data.ranks, data.ranks.series
         process = (
             cusum_process_of(ranks.scores, series, True)
@@ -65,9 +65,9 @@ class HodgesLehmann(Wilcoxon):
     title = "Hodges-Lehmann"
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Estimator) -> Maximum:
         series, n = data.ranks.series, data.ranks.series.length
-        automatic = isinstance(variance, str)
+        automatic = isinstance(variance, Assumed)
         density = (triangular_density if automatic else gaussian_density)(data.ranks)
         if automatic and variance == "independent":
             # Under dependence, the closeness of neighbours offsets the kernel's bias.
@@ -104,7 +104,7 @@ class Cusum:
         return jnp.diff(part_means(scores, ranks.series, split))[0] * unit
 
     @staticmethod
-    def maximum(data: Levelled, search: Search, variance: Variance) -> Maximum:
+    def maximum(data: Levelled, search: Search, variance: Estimator) -> Maximum:
         series = data.ranks.series
         scores, unit = standardise(series)
         process = cusum_process_of(scores, series, search.trend)

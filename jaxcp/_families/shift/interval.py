@@ -21,7 +21,7 @@ from jaxcp._engine.task import Task
 from jaxcp._families.shift.lines import levelled
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import SHORTEST, fit_noise
+from jaxcp._noise.model import SHORTEST, noise_around_step
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.slopes import theil_sen
 from jaxcp._ranks.splits import Search, allowed_splits, splits, standardised_bridge
@@ -90,7 +90,7 @@ class LocationInterval(Result):
 def _interval(series: Series, *, level: Array, key: Array, search: Search) -> LocationInterval:
     n, allowed = series.length, allowed_splits(series, search.min_size)
     location, scores = locate(levelled(series, theil_sen, search).ranks, search)
-    noise = fit_noise(scores, series, location, search.trend)
+    noise = noise_around_step(scores, series, location, search.trend)
 
     def deviance(scores: Array) -> Array:
         """Each split's residual sum of squares, less that of the best split."""

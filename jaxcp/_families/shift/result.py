@@ -68,6 +68,7 @@ class ShiftResult(LocatedResult, SlopeInTime):
     _name: str = static("")
     _sign: int = static(0)
 
+    _takes_noise: ClassVar[bool] = True
     _columns: ClassVar[tuple[str, ...]] = (
         *LocatedResult._columns,
         *("shift", "peak", "long_run_variance", "scale"),

@@ -12,8 +12,15 @@ from jaxcp._families.shift.contrasts import Contrast
 from jaxcp._families.shift.lines import Levelled, levelled
 from jaxcp._families.shift.precision import huber_influence, shift_error
 from jaxcp._families.shift.result import ShiftResult
-from jaxcp._laws.cusum import continuity_correction, cusum_law, cusum_of_scores, variance_at
-from jaxcp._noise.model import SHORTEST, NoiseModel, Variance, fit_noise
+from jaxcp._laws.cusum import (
+    continuity_correction,
+    cusum_law,
+    cusum_of_scores,
+    long_memory_log_pvalue,
+    variance_at,
+)
+from jaxcp._noise.model import SHORTEST, NoiseModel, noise_around_step
+from jaxcp._noise.options import Assumed, Estimator
 from jaxcp._noise.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import sign_sums
@@ -36,24 +43,23 @@ def _fit(
     series: Series,
     contrast: Contrast,
     search: Search,
-    variance: Variance,
-    share: Array | None = None,
+    variance: Estimator,
+    seasons: Array | int = 1,
 ) -> _Fit:
     data = levelled(series, contrast.slope, search)
     location = locate(data.ranks, search).split
     scores, unit = contrast.scores(data.ranks)
-    noise = fit_noise(
-        scores, series, location, search.trend, variance if isinstance(variance, str) else "auto"
-    )
-    return _Fit(data, location, scores, unit, noise.after_seasons(share))
+    assumed = variance if isinstance(variance, Assumed) else "auto"
+    noise = noise_around_step(scores, series, location, search.trend, assumed, seasons=seasons)
+    return _Fit(data, location, scores, unit, noise)
 
 
 def _estimate(
-    variance: Variance, fit: _Fit, contrast: Contrast, search: Search, peak: Array
+    variance: Estimator, fit: _Fit, contrast: Contrast, search: Search, peak: Array
 ) -> Estimate:
     """The long-run variance of the scores."""
     series = fit.data.ranks.series
-    if isinstance(variance, str):
+    if isinstance(variance, Assumed):
         return Estimate(variance_at(peak, fit.noise, series, search))
     if isinstance(variance, Subsampling | Kernel):
         return named_variance(variance, fit.scores, series.length, of_ranks=contrast.of_ranks)
@@ -64,12 +70,12 @@ def shift_test(
     series: Series,
     *,
     contrast: Contrast,
-    variance: Variance,
+    variance: Estimator,
     search: Search,
-    share: Array | None = None,
+    seasons: Array | int = 1,
 ) -> ShiftResult:
-    n, automatic = series.length, isinstance(variance, str)
-    fit = _fit(series, contrast, search, variance, share)
+    n, automatic = series.length, isinstance(variance, Assumed)
+    fit = _fit(series, contrast, search, variance, seasons)
     ranks, location = fit.data.ranks, fit.location
     top = contrast.maximum(fit.data, search, variance)
     estimate = _estimate(variance, fit, contrast, search, top.peak)
@@ -81,12 +87,13 @@ def shift_test(
     correction = jnp.where(is_line, 0, (top.calibrated - top.height) / deviation)
     scale = jnp.where(is_line, 0, deviation * top.unit)
     law = cusum_law(search)
-    if isinstance(variance, str):
+    if isinstance(variance, Assumed):
         degrees, continuity = fit.noise.degrees, continuity_correction(series, variance)
         log_pvalue = law.log_sf(statistic, degrees, continuity)
+        lasting = long_memory_log_pvalue(statistic, fit.noise, series, search)
     else:
         degrees, continuity = jnp.full((), jnp.inf, float), None
-        log_pvalue = law.log_sf(statistic)
+        log_pvalue = lasting = law.log_sf(statistic)
     shortest = SHORTEST if automatic else 2
     if estimate.block_length is not None:
         shortest = 2 * estimate.block_length  # type: ignore[assignment]
@@ -100,6 +107,7 @@ def shift_test(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
+        long_memory_pvalue=jnp.exp(lasting),
         degrees_of_freedom=degrees,
         location=location,
         peak=top.peak,
@@ -135,9 +143,9 @@ def shift_draws(
     series: Series,
     *,
     contrast: Contrast,
-    variance: Variance,
+    variance: Estimator,
     search: Search,
-    share: Array | None = None,
+    seasons: Array | int = 1,
     **block: Any,
 ) -> Array:
     """One block of the statistic's draws, from resampled scores, each with its own variance."""
@@ -145,7 +153,7 @@ def shift_draws(
     fit = _fit(series, contrast, search.two_sided, variance)
 
     def statistic(scores: Array) -> Array:
-        if isinstance(variance, str):
+        if isinstance(variance, Assumed):
             return cusum_of_scores(scores, series, search, variance).statistic
         peak, height = highest(bridge(scores, series.length), series, search)
         estimate = _estimate(variance, fit._replace(scores=scores), contrast, search, peak)

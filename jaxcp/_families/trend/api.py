@@ -12,13 +12,14 @@ from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import Assumption, check_assumption
+from jaxcp._noise.learned import Noise
+from jaxcp._noise.options import Assumption, check_assumed
 
 
 def trend_test(
     x: Data,
     *,
-    variance: Assumption = "auto",
+    variance: Assumption | Noise = "auto",
     alternative: Alternative = "two-sided",
     period: Period | None = None,
     times: Data | None = None,
@@ -42,7 +43,8 @@ def trend_test(
         When the values were taken, as numbers; by default the labels say.
         Omitted values keep their places in time. Values that share a
         time count as one, their median.
-    variance : "auto", "conservative", "long-memory" or "independent"
+    variance : "auto", "conservative", "long-memory", "independent" or Noise
+        A `Noise` from `fit_noise` knows the noise from similar series, and is best.
         "conservative" also holds where slow noise hides under fast noise, for less power.
         "long-memory" holds under persistence at all time scales, for much less.
         "independent" is the classic Mann-Kendall test, as SciPy's ``kendalltau`` gives it with
@@ -63,8 +65,8 @@ def trend_test(
     >>> round(float(result.tau), 2), round(float(result.slope), 1)
     (-0.28, -2.6)
     """
-    check_assumption(variance)
     series, arguments = timed(read("x", x, axis), times)
+    assumed = check_assumed(variance, series)
     task, seasons = with_seasons(Task(find_trend, check_nan_policy(nan_policy)), series, period)
-    result = run(task, [series], arguments | seasons, variance=variance, sign=sign_of(alternative))
+    result = run(task, [series], arguments | seasons, variance=assumed, sign=sign_of(alternative))
     return result if period is None else dataclasses.replace(result, _period=period)

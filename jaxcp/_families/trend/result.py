@@ -52,6 +52,7 @@ class TrendResult(TestResult, SlopeInTime):
     _hidden_slope: Values  # A signed bound on the bias of `slope` towards zero under ties.
     _period: Period | None = static(None)
 
+    _takes_noise: ClassVar[bool] = True
     _columns: ClassVar[tuple[str, ...]] = (
         *TestResult._columns,
         *("tau", "slope", "slope_per_year", "intercept", "standard_error"),

@@ -7,21 +7,15 @@ from jaxcp._base.series import Series, is_constant, standardise, take
 from jaxcp._base.status import flags
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._laws.limits import Law
-from jaxcp._noise.model import LINE, SHORTEST, NoiseModel, noise_left
+from jaxcp._noise.model import SHORTEST, noise_around_line
+from jaxcp._noise.options import Assumed
 from jaxcp._ranks.density import triangular_density
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.replicates import merge_replicates
 from jaxcp._ranks.slopes import detrend, kendall_tau, theil_sen
-from jaxcp._ranks.splits import centred_times, coefficient, remove_line
+from jaxcp._ranks.splits import centred_times, coefficient
 
 _SHORTEST_FOR_KENDALL = 3
-
-
-def _noise(scores: Array, series: Series, variance: str, share: Array | None) -> NoiseModel:
-    noise = noise_left(scores, remove_line(scores, series), series.length, LINE, variance)
-    if variance == "long-memory":
-        noise = noise.with_long_memory(centred_times(series))
-    return noise.after_seasons(share)
 
 
 def _mann_kendall(ranks: Ranks, tau: Array) -> Array:
@@ -46,24 +40,28 @@ def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
 
 
 def find_trend(
-    series: Series, *, variance: str, sign: int, share: Array | None = None
+    series: Series, *, variance: Assumed, sign: int, seasons: Array | int = 1
 ) -> TrendResult:
     series = merge_replicates(series)
     n, ranks = series.length, rank(series)
     tau = kendall_tau(ranks)
     order = centred_times(series.in_order)
-    noise = _noise(ranks.scores, series.in_order, variance, share)
+    noise = noise_around_line(ranks.scores, series.in_order, variance, seasons)
     if variance == "independent":
         statistic, degrees = _mann_kendall(ranks, tau), jnp.full((), jnp.inf, float)
-        statistic *= 1 if share is None else jnp.sqrt(share)
+        statistic *= jnp.sqrt(1 - (seasons - 1) / n)
+        lasting = statistic, degrees
     else:
         deviation = jnp.sqrt((order**2).sum() * noise.long_run_variance)
         statistic, degrees = (ranks.scores * order).sum() / deviation, noise.degrees
-    log_pvalue = Law("normal", sign != 0).log_sf(statistic * (sign or 1), degrees)
+        lasting = noise.under_long_memory(statistic)
+    law = Law("normal", sign != 0)
+    log_pvalue = law.log_sf(statistic * (sign or 1), degrees)
 
     slope = theil_sen(ranks, None)
     rest = rank(detrend(series, slope))
-    is_line, around_line = is_constant(rest.series), _noise(rest.scores, series, variance, share)
+    is_line = is_constant(rest.series)
+    around_line = noise_around_line(rest.scores, series, variance, seasons)
     density = triangular_density(rest)
     error = jnp.sqrt(around_line.long_run_variance / (centred_times(series) ** 2).sum()) / density
     hidden = _hidden_by_ties(ranks, rest.series, density)
@@ -72,6 +70,7 @@ def find_trend(
         statistic=statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
+        long_memory_pvalue=jnp.exp(law.log_sf(lasting[0] * (sign or 1), lasting[1])),
         degrees_of_freedom=degrees,
         tau=tau,
         slope=slope / series.step,

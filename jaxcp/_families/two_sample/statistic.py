@@ -3,12 +3,10 @@
 import dataclasses
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.options import Option
-from jaxcp._base.scans import select
 from jaxcp._base.series import Series, centre, is_constant, rounding_error
 from jaxcp._base.status import flags
 from jaxcp._base.types import Values
@@ -17,9 +15,9 @@ from jaxcp._laws.limits import Law
 from jaxcp._noise.dependence import (
     Dependence,
     autocovariances,
-    fit_dependence,
     truncated_variance,
 )
+from jaxcp._noise.model import noise_around_mean
 from jaxcp._ranks.ranks import Ranks, placements, rank
 
 _SHORTEST_FOR_AUTO = 5
@@ -56,12 +54,10 @@ def _deviations(sample: _Sample) -> Array:
     return centre(offsets, sample.ranks.series.observed) / sample.total
 
 
-def _dependence(samples: list[_Sample], sizes: Array) -> list[Dependence]:
-    """Of each sample's ranks, and of its placements. A fit is many tiny steps, which they share."""
-    scores = [s.ranks.scores for s in samples] + [_deviations(s) for s in samples]
-    rows = jnp.stack([jnp.pad(row, (0, max(map(len, scores)) - len(row))) for row in scores])
-    fits = jax.vmap(lambda row, n: fit_dependence(row, n, fitted=1))(rows, jnp.tile(sizes, 2))
-    return [Dependence(*half) for half in jnp.split(jnp.stack(fits), 2, axis=1)]
+def _dependence(samples: list[_Sample]) -> Dependence:
+    """Of each sample's ranks. Its placements rise with them, so are at most about as dependent."""
+    fits = [noise_around_mean(s.ranks.scores, s.ranks.series).dependence for s in samples]
+    return Dependence(*map(jnp.stack, zip(*fits, strict=True)))
 
 
 class _Studentised(NamedTuple):
@@ -83,17 +79,22 @@ def _by_lags(samples: list[_Sample], sizes: Array, difference: Array, lags: Lags
     return _Studentised(difference / error, error, jnp.full((), jnp.inf, float), too_short)
 
 
-def _by_autoregressions(
-    sizes: Array, both: list[Dependence], effect: Array, null: Array, separated: Array
+def _by_spectra(
+    samples: list[_Sample],
+    sizes: Array,
+    fits: Dependence,
+    effect: Array,
+    null: Array,
+    separated: Array,
 ) -> _Studentised:
     """Welch's test, with each sample's automatic long-run variance.
 
-    Separated samples have constant placements. Their own ranks still show the dependence, and give
-    the error that two such samples from one distribution would have.
+    Separated samples have constant placements, and get the error that two such samples from one
+    distribution would have.
     """
-    of_ranks, fits = both[0], select(separated, *both)
-    null_terms = of_ranks.inflation / (12 * sizes)
-    terms = jnp.where(separated, null_terms, fits.long_run_variance / sizes)
+    variances = jnp.stack([(_deviations(s) ** 2).sum() for s in samples]) / sizes
+    null_terms = fits.inflation / (12 * sizes)
+    terms = jnp.where(separated, null_terms, variances * fits.inflation / sizes)
     error = jnp.sqrt(terms.sum())
     # Nearly separated samples are no stronger evidence than separated ones.
     null_error = jnp.sqrt(null_terms.sum()) * 2 * jnp.sqrt(null * (1 - null))
@@ -120,9 +121,9 @@ def _conclude(
     above, below = (jnp.all((first.placements == end) | ~x.observed) for end in (first.total, 0))
     separated = above | below
     effect = jnp.where(separated, above, jnp.mean(first.placements, where=x.observed) / first.total)
-    fits = _dependence(samples, sizes)
+    fits = _dependence(samples)
     statistic, error, degrees, too_short, effective_sizes = (
-        _by_autoregressions(sizes, fits, effect, null_effect, separated)
+        _by_spectra(samples, sizes, fits, effect, null_effect, separated)
         if lags is None
         else _by_lags(samples, sizes, effect - null_effect, lags)
     )
@@ -141,7 +142,7 @@ def _conclude(
             constant=is_degenerate & ~separated,
             bad_variance=~((error > 0) & jnp.isfinite(statistic)),
             separated=separated,
-            persistent=fits[0].is_persistent(sizes).any(),
+            persistent=fits.is_persistent(sizes).any(),
         ),
         _name=name,
     )

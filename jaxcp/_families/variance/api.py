@@ -12,10 +12,19 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
-from jaxcp._noise.model import LINE, MEAN, SHORTEST, STEP, Variance, check_estimator, noise_left
+from jaxcp._noise.model import (
+    LINE,
+    MEAN,
+    SHORTEST,
+    STEP,
+    noise_around_line,
+    noise_around_mean,
+    noise_around_step,
+)
+from jaxcp._noise.options import Assumed, Estimator, Variance, check_estimator
 from jaxcp._noise.recipes import Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import least_squares_split
-from jaxcp._ranks.splits import Search, centred_times, remove_line, remove_shift, splits
+from jaxcp._ranks.splits import Search
 from jaxcp._results.result import Result, result_class
 
 
@@ -54,29 +63,24 @@ class LongRunVariance(Result):
         return [(name.replace("_", " "), f"{getattr(self, name):.4g}") for name in self._columns]
 
 
-def _estimate(series: Series, *, variance: Variance, remove: str) -> LongRunVariance:
+def _estimate(series: Series, *, variance: Estimator, remove: str) -> LongRunVariance:
     n, (scores, unit) = series.length, standardise(series)
-    residuals, fitted, directions = scores, MEAN, []
-    if remove == "line":
-        residuals, fitted, directions = remove_line(scores, series), LINE, [centred_times(series)]
-    elif remove == "step":
+    assumed = variance if isinstance(variance, Assumed) else "auto"
+    if remove == "step":
         split = least_squares_split(scores, series, Search(SHORTEST // 2))
-        residuals, fitted = remove_shift(scores, series, split), STEP
-        directions = [splits(series) > split]
-    assumed = variance if isinstance(variance, str) else "auto"
-    noise = noise_left(scores, residuals, n, fitted, assumed)
-    if assumed == "long-memory":
-        noise = noise.with_long_memory(*directions)
+        noise, fitted = noise_around_step(scores, series, split, variance=assumed), STEP
+    elif remove == "line":
+        noise, fitted = noise_around_line(scores, series, assumed), LINE
+    else:
+        noise, fitted = noise_around_mean(scores, series, assumed), MEAN
     value, degrees = noise.long_run_variance, noise.degrees
     if isinstance(variance, Subsampling | Kernel):
         value = named_variance(variance, noise.residuals, n, of_ranks=False).long_run_variance
-    elif not isinstance(variance, str):
+    elif not isinstance(variance, Assumed):
         value = jnp.asarray(variance / unit / unit)
-    elif remove == "mean" and assumed != "long-memory":
-        value = noise.variance_of(series.observed.astype(float)) / n
     return LongRunVariance(
         value=value * unit * unit,
-        degrees_of_freedom=jnp.where(isinstance(variance, str), degrees, jnp.inf),
+        degrees_of_freedom=jnp.where(isinstance(variance, Assumed), degrees, jnp.inf),
         effective_size=n * (noise.residuals**2).sum() / (n - fitted.degrees) / value,
         status=flags(
             too_short=n < SHORTEST,
@@ -112,9 +116,9 @@ def long_run_variance(
         The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "propagate", "omit" or "raise"
         Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
-    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
-        The estimator, as `cusum_test` takes it. "auto" averages autoregressions. With
-        "long-memory" the value holds for this length, and for the sum that `remove` fits.
+    variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
+        The estimator, as `cusum_test` takes it. But for a recipe, the value holds for this length,
+        and for the sum that `remove` fits.
     remove : "mean", "line" or "step"
         What is fitted and taken out first, by least squares. Remove a step where the variance is
         to judge one, or the step would pass for dependence.
@@ -132,6 +136,5 @@ def long_run_variance(
     """
     check_choice("remove", remove, ("mean", "line", "step"))
     series, arguments = timed(read("x", x, axis), times, fits_line=remove == "line")
-    variance = check_estimator(variance, series.length)
     task = Task(_estimate, check_nan_policy(nan_policy))
-    return run(task, [series], arguments, variance=variance, remove=remove)
+    return run(task, [series], arguments, variance=check_estimator(variance, series), remove=remove)

@@ -1,0 +1,1 @@
+"""Learning the noise from a batch."""

@@ -1,0 +1,98 @@
+"""One series' likelihood under each spectrum, and the Student law that matches their mixture."""
+
+import itertools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcp._noise.cosines import band_sums, cosine_transform
+from jaxcp._noise.spectra import Learned, Prior, Spectra
+
+
+class ScaledChiSquare(NamedTuple):
+    """An estimate of a variance, and its degrees of freedom."""
+
+    value: Array
+    degrees: Array
+
+
+def _log_bias(degrees: Array) -> Array:
+    """log(ν / 2) - ψ(ν / 2): how far the log of a variance on ν degrees falls short."""
+    return (1 + 1 / (3 * degrees)) / degrees
+
+
+class Likelihoods(NamedTuple):
+    spectra: Spectra
+    ratios: Array  # (spectra,): each likelihood over the largest.
+    scales: Array  # (spectra,): r'Σ⁻¹r / ν, for the residuals r of each spectrum's own fit.
+    degrees: Array  # ν
+
+    @classmethod
+    def of(
+        cls, spectra: Spectra, squares: Array, information: Array | float, fitted: Array | int
+    ) -> "Likelihoods":
+        degrees = jnp.maximum(spectra.degrees - fitted, 2)
+        logs = spectra.log_likelihoods(squares, information, degrees)
+        # Rounding can spoil a spectrum that is far from the truth.
+        is_sound = jnp.isfinite(logs)
+        logs = jnp.where(is_sound, logs, -jnp.inf)
+        scales = jnp.where(is_sound, squares, 1) / degrees
+        return cls(spectra, jnp.exp(logs - logs.max()), scales, degrees)
+
+    def posterior(self, prior: Prior | Learned) -> Array:
+        weights = prior.chances(self.spectra) * self.ratios
+        return weights / weights.sum()
+
+    def student(self, weights: Array, variances: Array) -> ScaledChiSquare:
+        """The scaled χ² whose log has the mean and the variance of the mixture's.
+
+        `variances` has a last axis for the spectra. The log of each has the variance 2 / (ν - 1).
+        """
+        logs = jnp.log(variances)
+        mean = (weights * logs).sum(axis=-1)
+        spread = (weights * (logs - mean[..., None]) ** 2).sum(axis=-1)
+        degrees = 1 + 2 / (spread + 2 / (self.degrees - 1))
+        return ScaledChiSquare(
+            jnp.exp(mean + _log_bias(self.degrees) - _log_bias(degrees)), degrees
+        )
+
+    def variance(self, prior: Prior | Learned, power: Array) -> ScaledChiSquare:
+        """That of a sum whose weights have this `power` in each band."""
+        variances = self.scales * (power @ self.spectra.densities)
+        return self.student(self.posterior(prior), variances)
+
+
+def likelihoods(
+    spectra: Spectra, residuals: Array, columns: list[Array], chosen: int = 0
+) -> Likelihoods:
+    """Of what least squares leaves after the mean and a few columns, whose choice cost `chosen`."""
+    terms = [*cosine_transform(jnp.stack([*columns, residuals]), spectra.length)]
+    pairs = list(itertools.combinations_with_replacement(range(len(terms)), 2))
+    products = band_sums(jnp.stack([terms[i] * terms[j] for i, j in pairs])) @ spectra.precisions
+    grams, information = dict(zip(pairs, products, strict=True)), 1.0
+    # Gaussian elimination, for all spectra at once.
+    for k in range(len(columns)):
+        information *= grams[k, k]
+        for i, j in (pair for pair in pairs if pair[0] > k):
+            grams[i, j] -= grams[k, i] * grams[k, j] / grams[k, k]
+    return Likelihoods.of(spectra, grams[pairs[-1]], information, len(columns) + chosen)
+
+
+def power_of(weights: Array, length: Array) -> Array:
+    """The share of a centred sum's squared weights that lies in each band."""
+    power = band_sums(cosine_transform(weights[None], length)[0] ** 2)
+    return power / power.sum()
+
+
+def power_of_mean(size: int, length: Array) -> Array:
+    """As `power_of`, from Fejér's kernel: half lies at zero, and the rest at odd frequencies."""
+    k = jnp.arange(size)
+    at_odd = (length * jnp.sin(np.pi / 2 * k / length)) ** -2
+    return band_sums(jnp.where((k % 2 == 1) & (k < length), at_odd, 0.5 * (k == 0)))
+
+
+def power_of_step(size: int, length: Array) -> Array:
+    """As `power_of`, for a step at the middle, where a CUSUM varies most: all is at odd ones."""
+    return 2 * power_of_mean(size, length).at[0].set(0)
