@@ -15,7 +15,7 @@ from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._base.types import PyTree
 from jaxcp._engine.chunks import collect
 from jaxcp._engine.replicates import Replicates, automatic_lanes, replicate
-from jaxcp._engine.schedule import detached, map_rows, outside_mesh
+from jaxcp._engine.schedule import Lanes, detached, map_rows, outside_mesh
 from jaxcp._resampling.bootstrap import warn_of_shared_draws
 
 __all__ = ["simulate"]
@@ -99,5 +99,7 @@ def simulate(
                 return _stacked(run, replicates, None if progress == "auto" else progress)
         if mesh is not None:
             raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")
-        lanes = automatic_lanes(staged, replicates) if batch_size == "auto" else batch_size
+        lanes = automatic_lanes(staged, replicates)
+        if batch_size != "auto":
+            lanes = Lanes(min(lanes.cpu, batch_size), batch_size)
         return map_rows(lambda i: replicate(staged, key, i, args), np.arange(replicates), lanes)

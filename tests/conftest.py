@@ -22,8 +22,8 @@ XLA_FLAGS = [
 ]
 # A test that imports one of these skips where it is missing.
 MISSING_PACKAGE = re.compile("No module named '(cftime|dask|distributed|netCDF4|polars|pyarrow)'")
-# Which program answers must not depend on the clock.
-host._REPEATED_SECONDS = float("inf")
+# Which program answers must not depend on the tests that came before.
+host._REPEATED_VALUES = float("inf")
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000)

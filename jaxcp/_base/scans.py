@@ -162,12 +162,19 @@ def in_lanes(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: int) -> 
     would have its own, which XLA's CUDA compiler can fuse into a kernel too large to build.
     """
     count = len(jax.tree.leaves(rows)[0])
+    if lanes == 1:
+        return lax.map(function, rows)
     if count <= lanes:
         return jax.vmap(function)(rows)
     blocks = -(-count // lanes)
-    index = jnp.minimum(jnp.arange(blocks * -(-count // blocks)), count - 1).reshape(blocks, -1)
-    found = lax.map(jax.vmap(function), jax.tree.map(lambda x: jnp.asarray(x)[index], rows))
-    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:count], found)
+    size = -(-count // blocks)
+
+    def block(start: Array) -> PyTree:
+        index = jnp.minimum(start + jnp.arange(size), count - 1)
+        return jax.vmap(function)(jax.tree.map(lambda x: take(jnp.asarray(x), index), rows))
+
+    found = lax.map(block, size * jnp.arange(blocks))
+    return jax.tree.map(lambda x: x.reshape(blocks * size, *x.shape[2:])[:count], found)
 
 
 def for_each(

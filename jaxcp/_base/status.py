@@ -2,7 +2,7 @@
 
 import enum
 import operator
-from typing import SupportsIndex, cast
+from typing import NamedTuple, SupportsIndex, cast
 
 import jax.numpy as jnp
 from jax import Array
@@ -66,10 +66,27 @@ EXPLANATIONS = {
 }
 
 
-def flags(**conditions: ArrayLike) -> Array:
-    """The status with each named flag set where its condition holds."""
-    bits = (jnp.where(holds, Status[name.upper()].value, 0) for name, holds in conditions.items())
-    return sum(bits, jnp.zeros((), jnp.int32))
+class Flags(NamedTuple):
+    """A status in two halves. Where a trace uses a p-value alone, the advice is never computed."""
+
+    voiding: Array
+    advice: Array
+
+    def __or__(self, other: "Flags") -> "Flags":
+        return Flags(self.voiding | other.voiding, self.advice | other.advice)
+
+    @property
+    def bits(self) -> Array:
+        return self.voiding | self.advice
+
+
+def flags(**conditions: ArrayLike) -> Flags:
+    """Each named flag, set where its condition holds."""
+    halves = [jnp.zeros((), jnp.int32)] * 2
+    for name, holds in conditions.items():
+        bit = Status[name.upper()].value
+        halves[not bit & VOIDING] += jnp.where(holds, bit, 0)
+    return Flags(*halves)
 
 
 def first_cause(status: Array) -> Array:

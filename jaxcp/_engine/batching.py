@@ -11,7 +11,7 @@ from jax.sharding import NamedSharding
 
 from jaxcp._base.types import PyTree
 from jaxcp._engine.meshes import batch_sharding, on_each_shard
-from jaxcp._engine.schedule import map_rows
+from jaxcp._engine.schedule import Lanes, map_rows
 
 
 def batch_shape_of(arrays: Sequence[Array], ndim: int) -> tuple[int, ...]:
@@ -19,7 +19,7 @@ def batch_shape_of(arrays: Sequence[Array], ndim: int) -> tuple[int, ...]:
 
 
 def _on_one_device(
-    function: Callable[..., PyTree], ndim: int, lanes: int, *arrays: Array
+    function: Callable[..., PyTree], ndim: int, lanes: Lanes, *arrays: Array
 ) -> PyTree:
     """Arrays are broadcast by index, not in memory."""
     shape = batch_shape_of(arrays, ndim)
@@ -48,7 +48,7 @@ def over_batch(
     function: Callable[..., PyTree],
     arrays: Sequence[Array],
     ndim: int,
-    lanes: int,
+    lanes: Lanes,
     sharding: NamedSharding | None,
 ) -> PyTree:
     """The function of each row of arrays whose first `ndim` axes broadcast.

@@ -13,7 +13,7 @@ from jaxcp._base.gradients import without_gradient
 from jaxcp._base.types import PyTree, Values
 from jaxcp._engine.batching import over_batch
 from jaxcp._engine.meshes import batch_sharding
-from jaxcp._engine.schedule import accelerator_lanes
+from jaxcp._engine.schedule import Lanes
 from jaxcp._engine.task import Row, Settings, Task
 from jaxcp._inputs.baselines import less_baseline
 from jaxcp._inputs.input import Input
@@ -27,7 +27,7 @@ _evaluate = jax.jit(Task.evaluate, static_argnums=0)
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _run(
-    task: Task, ndim: int, lanes: int, sharding: NamedSharding | None, rows: Row, *shared: PyTree
+    task: Task, ndim: int, lanes: Lanes, sharding: NamedSharding | None, rows: Row, *shared: PyTree
 ) -> PyTree:
     shared = jax.tree.map(lambda leaf: jnp.asarray(leaf)[(None,) * ndim], shared)
     leaves, structure = jax.tree.flatten((rows, *shared))
@@ -75,7 +75,7 @@ def run_on_device(
         {name: argument(name) for name in arguments},
         align(lowered[0][1], 1 + inputs[0].features).astype(float),
     )
-    lanes = accelerator_lanes(sum(math.prod(v.shape[ndim:]) for v in rows.values) * task.width)
+    lanes = task.lanes_for(sum(math.prod(v.shape[ndim:]) for v in rows.values))
     sharding = batch_sharding(rows.values, batch_shape)
     program: Callable[..., PyTree] = functools.partial(_run, task, ndim, lanes, sharding)
     if not task.differentiable:

@@ -4,7 +4,6 @@ import collections
 import functools
 import itertools
 import math
-import time
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -16,12 +15,10 @@ from jaxcp._base.checks import check_result_size
 from jaxcp._base.platforms import only_forms_of
 from jaxcp._base.types import Device, PyTree, Values
 from jaxcp._engine.chunks import collect, fill
-from jaxcp._engine.joining import can_join, in_one_kernel, note_refusal
 from jaxcp._engine.padding import padded_length, small_length
 from jaxcp._engine.placement import device_for, feeders, is_sequential
 from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
 from jaxcp._engine.schedule import (
-    accelerator_lanes,
     detached,
     map_leading,
     outside_mesh,
@@ -30,13 +27,13 @@ from jaxcp._engine.task import Row, Settings, Task
 from jaxcp._inputs.input import Input
 
 # One call on a CPU carries at most this many values, and all threads together this many.
-_CHUNK_VALUES = 2**16
+_CHUNK_VALUES = 2**17
 _VALUES_IN_FLIGHT = 2**23
-# A small job that is repeated for this long is worth an optimised program after all.
-_REPEATED_SECONDS = 0.5
-_MOST_JOBS_TIMED = 4096
+# A small job whose repeats add up to this many padded values is worth an optimised program.
+_REPEATED_VALUES = 2**17
+_MOST_JOBS_COUNTED = 4096
 
-_seconds_spent: collections.Counter[Hashable] = collections.Counter()
+_values_done: collections.Counter[Hashable] = collections.Counter()
 
 
 class _Plan(NamedTuple):
@@ -47,7 +44,6 @@ class _Plan(NamedTuple):
     arguments: tuple[tuple[str, int], ...]  # The length of each.
     capacity: int
     lanes: int
-    joined: bool
 
     def empty_chunk(self) -> Row:
         return Row(
@@ -73,15 +69,15 @@ def _plan(
         for name, values in source.arguments.items()
     )
     row_size = sum(map(math.prod, shapes))
+    lanes = task.lanes_for(row_size)
     if not is_sequential(device):
-        wanted = 16 ** math.ceil(math.log(max(total, 1), 16))
-        lanes = min(accelerator_lanes(row_size * task.width), wanted)
-        return _Plan(task, shapes, arguments, lanes, lanes, False)
+        capacity = min(lanes.accelerator, 16 ** math.ceil(math.log(max(total, 1), 16)))
+        return _Plan(task, shapes, arguments, capacity, capacity)
     # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
-    capacity = max(1, _CHUNK_VALUES // row_size // (16 if quick else 8 if task.stages else 1))
-    joined = task.joinable and not quick and can_join(max(sizes))
-    lanes = task.lanes if min(total, capacity) >= task.lanes and not quick else 1
-    return _Plan(task, shapes, arguments, capacity - capacity % lanes, lanes, joined)
+    capacity = max(1, _CHUNK_VALUES // row_size // (32 if quick else 16 if task.stages else 1))
+    # A block that is mostly empty takes longer than its rows would alone.
+    block = lanes.cpu if 4 * total >= lanes.cpu and not quick else 1
+    return _Plan(task, shapes, arguments, capacity - capacity % block, block)
 
 
 class _Layout(NamedTuple):
@@ -116,14 +112,14 @@ def _lower(
         layouts.append(_Layout(output_structure, tuple((x.shape, x.dtype) for x in fields)))
         return jnp.concatenate([x.astype(float).ravel() for x in fields])
 
-    each_row = functools.partial(in_one_kernel, evaluate) if plan.joined else evaluate
-
     def run_chunk(*leaves: jax.Array) -> jax.Array:
         *rows, count, shared = jax.tree.unflatten(structure, leaves)
 
         def run_row(index: jax.Array) -> jax.Array:
             row, states = jax.tree.map(lambda values: values[index], rows)
-            return each_row(row, states, shared)
+            if plan.task.has_one_length:
+                row = row._replace(lengths=[each[0] for each in rows[0].lengths])
+            return evaluate(row, states, shared)
 
         return map_leading(run_row, plan.capacity, count, plan.lanes)
 
@@ -134,14 +130,8 @@ def _lower(
 def _program(
     plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device, quick: bool
 ) -> Program:
-    try:
-        lower = functools.partial(_lower, plan, shared, states, device)
-        return program_for((plan, signature(shared), states), lower, device, quick=quick)
-    except jax.errors.JaxRuntimeError as error:
-        if not plan.joined:
-            raise
-        note_refusal(error)
-    return _program(plan._replace(joined=False), shared, states, device, quick)
+    lower = functools.partial(_lower, plan, shared, states, device)
+    return program_for((plan, signature(shared), states), lower, device, quick=quick)
 
 
 class _Job:
@@ -152,7 +142,6 @@ class _Job:
         self.steps = _steps(plan, *shared)
         self.programs = {0: _program(*self.steps[0], (), device, quick)}
         self.layout: _Layout = self.program(len(self.steps) - 1).layout
-        self.seconds = 0.0  # Of computing, without any compiling.
 
     def program(self, step: int) -> Program:
         if step not in self.programs:
@@ -169,13 +158,12 @@ class _Job:
         for step, (plan, shared) in enumerate(self.steps):
             if 0 < step < len(self.steps) - 1 and not self.is_pending(packed[0], len(rows)):
                 continue
-            program, began = self.program(step), time.perf_counter()
+            program = self.program(step)
             chunk = jax.tree.leaves(plan.empty_chunk())
             given = jax.tree.leaves(source.with_only(dict(plan.arguments)))
             for target, values in zip(chunk, given, strict=True):
                 fill(target, values[index])
             packed = [program(*chunk, *packed, np.int64(len(rows)), *jax.tree.leaves(shared))]
-            self.seconds += time.perf_counter() - began
         return np.asarray(packed[0])
 
     def is_pending(self, states: jax.Array, count: int) -> bool:
@@ -245,13 +233,13 @@ def run_on_host(
         first, own = _steps(plan, *shared)[0]
         description = first, signature(own), ()
         name, quick = (description, *lengths), False
-        if small and not is_kept(description, device) and _seconds_spent[name] < _REPEATED_SECONDS:
+        if small and not is_kept(description, device) and _values_done[name] < _REPEATED_VALUES:
             plan, quick = _plan(task, source, [small] * len(inputs), device, total, True), True
         job = _Job(plan, shared, device, quick)
         outputs = _run_chunks(job, source, workers)
     if quick:
-        if len(_seconds_spent) > _MOST_JOBS_TIMED:
-            _seconds_spent.clear()
-        _seconds_spent[name] += job.seconds  # type: ignore[assignment]
+        if len(_values_done) > _MOST_JOBS_COUNTED:
+            _values_done.clear()
+        _values_done[name] += total * sum(map(math.prod, plan.shapes)) * task.width
     fields = zip(outputs, job.layout.fields, strict=True)
     return job.layout.structure.unflatten(x.reshape(batch_shape + f[0])[()] for x, f in fields)

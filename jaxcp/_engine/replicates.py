@@ -10,18 +10,19 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxcp._base.checks import check_result_size
-from jaxcp._base.jaxprs import largest_array
+from jaxcp._base.jaxprs import equations, largest_array
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import is_key
 from jaxcp._base.types import PyTree
 from jaxcp._engine.placement import default_device, feeders, is_sequential
 from jaxcp._engine.programs import program_for
-from jaxcp._engine.schedule import detached, map_leading
+from jaxcp._engine.schedule import Lanes, detached, map_leading
+from jaxcp._engine.task import BLOCK
 
 # One call on a CPU runs at most this many replicates, whose outputs fit in this many bytes.
 _CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
-# No array of a block on an accelerator is larger than this.
-_ACCELERATOR_BYTES = 2**30
+# No array of a block is larger than this, on a CPU and on an accelerator.
+_BLOCK_BYTES, _ACCELERATOR_BYTES = 2**23, 2**30
 
 
 @jax.jit
@@ -36,10 +37,20 @@ def _output_bytes(one: jax.stages.Traced) -> int:
     return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in leaves)
 
 
-def automatic_lanes(experiment: Staged, rows: int) -> int:
-    """The replicates that an accelerator takes at once: a power of two, so few programs serve."""
-    most = _ACCELERATOR_BYTES // (1 + largest_array(experiment.program.jaxpr, "cuda"))
-    return 1 << min(max(most.bit_length() - 1, 0), (rows - 1).bit_length())
+def automatic_lanes(experiment: Staged, rows: int) -> Lanes:
+    """The replicates to take at once. They are powers of two, so that few programs serve."""
+    jaxpr = experiment.program.jaxpr
+
+    def fitting(budget: int, platform: str, most: int) -> int:
+        count = min(budget // (1 + largest_array(jaxpr, platform)), most)
+        return 1 << max(count.bit_length() - 1, 0)
+
+    steps = {step.primitive.name for step in equations(jaxpr, "cpu")}
+    # A callback may refuse `vmap`, or would be made for the padding too.
+    if jaxpr.effects or any("callback" in name or "ffi" in name for name in steps):
+        return Lanes(1, 1)
+    on_accelerator = fitting(_ACCELERATOR_BYTES, "cuda", 2 * rows - 1)
+    return Lanes(fitting(_BLOCK_BYTES, "cpu", BLOCK), on_accelerator)
 
 
 def _agree(size: int) -> int:
@@ -69,14 +80,16 @@ class Replicates:
         experiment, key, args = shared = jax.tree.map(detached, (experiment, key, args))
         one = replicate.trace(experiment, key, 0, (*args, *[0.0] * factors))
         check_result_size(rows * _output_bytes(one), "lower replicates, or return less from each")
+        automatic = automatic_lanes(experiment, -(-rows // len(devices)))
         if batch_size != "auto":
             size = batch_size
         elif on_cpu:
             size = max(1, min(_CPU_CAPACITY, _CPU_OUTPUT_BYTES // (1 + _output_bytes(one))))
         else:
-            size = automatic_lanes(experiment, -(-rows // len(devices)))
+            size = automatic.accelerator
         check_result_size(size * _output_bytes(one), "lower batch_size")
-        lanes = 1 if on_cpu else size
+        lanes = min(size, automatic.cpu) if on_cpu else size
+        size -= size % lanes
         self._shared, structure = jax.tree.flatten(shared)
 
         def local(leaves: list[Array], count: Array, columns: list[Array]) -> list[Array]:

@@ -50,6 +50,8 @@ def _run_padded(
     arguments: dict[str, Values],
 ) -> PyTree:
     arrays, settings = [each.values for each in inputs], Settings(**options, counts=counts)
+    if task.lanes > 1 and task.nan_policy != "omit" and all(i.lengths is None for i in inputs):
+        task = dataclasses.replace(task, has_one_length=True)
     traced = under_trace(arrays, arguments) or is_traced(settings.staged())
     shapes = [each.batch_shape for each in inputs] + [v.shape[:-1] for v in arguments.values()]
     call = (task, inputs, arguments, settings, np.broadcast_shapes(*shapes), rounding_of(arrays))

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +16,17 @@ from jaxcp._base.types import PyTree, Values
 
 # An accelerator works on this many values at once.
 _ACCELERATOR_VALUES = 2**22
+# A block of this many values, and the few arrays made from it at a time, fit a core's cache.
+_BLOCK_VALUES = 2**15
 
 
 def accelerator_lanes(row_size: int) -> int:
     return max(1, _ACCELERATOR_VALUES // row_size)
+
+
+def block_lanes(row_size: int, most: int) -> int:
+    """A power of two."""
+    return min(most, 1 << max((_BLOCK_VALUES // row_size).bit_length() - 1, 0))
 
 
 def outside_mesh() -> contextlib.AbstractContextManager[object]:
@@ -68,7 +76,14 @@ def map_leading(
     )
 
 
-def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: int) -> PyTree:
+class Lanes(NamedTuple):
+    """How many rows each kind of device takes at once."""
+
+    cpu: int
+    accelerator: int
+
+
+def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: Lanes) -> PyTree:
     """The function of each row, in the schedule of the platform that it is lowered for."""
     function, count = jax.jit(function), len(jax.tree.leaves(rows)[0])
     if count == 0:
@@ -80,6 +95,8 @@ def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: int) -> 
 
     # Under `vmap`, tracing a CPU's forms only to drop them would take longer than a second trace.
     return by_platform(
-        cpu=only_forms_of("cpu")(lambda: lax.map(function, rows)),
-        accelerator=only_forms_of("accelerator")(lambda: in_lanes(function, rows, lanes)),
+        cpu=only_forms_of("cpu")(lambda: in_lanes(function, rows, lanes.cpu)),
+        accelerator=only_forms_of("accelerator")(
+            lambda: in_lanes(function, rows, lanes.accelerator)
+        ),
     )

@@ -15,10 +15,14 @@ from jaxcp._base.series import Series, precision, take
 from jaxcp._base.status import flags
 from jaxcp._base.tracing import plain_settings
 from jaxcp._base.types import PyTree, Values
+from jaxcp._engine.schedule import Lanes, accelerator_lanes, block_lanes
 from jaxcp._results.result import Result
 
 # How many values each input hands to a task's function, where all rows agree and that is known.
 Counts = tuple[int, ...] | None
+# The `lanes` of a task that is written for blocks.
+BLOCK = 128
+_TABLE_VALUES = 2048
 
 
 class Row(NamedTuple):
@@ -69,10 +73,10 @@ class Task:
     along_time: the arguments that have a number for each time, and are padded as the series is.
         One that is named "times" becomes the series' clock.
     differentiable: if not, a gradient of its floats is refused.
-    joinable: short rows are quicker `in_one_kernel`, which must be measured.
     counts: rows run in groups that have equally many values, and settings are staged for those
         counts. "exact" groups all rows; "shared" only those that fill the lanes.
-    lanes: a CPU takes this many short rows at once, so that they share work that needs no data.
+    lanes: a CPU takes a block of up to this many rows of one length, or of one count.
+    has_one_length: set by the engine. All rows then share it, and whatever is built from it.
     stages: functions that run before `function`. Each takes the settings that it names, and hands
         a state to the next, after the series. Any but the first acts only if it `is_pending`.
         On the host each has a program of its own, which is compiled once a series needs it.
@@ -86,14 +90,21 @@ class Task:
     quadratic: bool = False
     along_time: tuple[str, ...] = ()
     differentiable: bool = True
-    joinable: bool = False
     counts: Literal["exact", "shared"] | None = None
     lanes: int = 1
+    has_one_length: bool = False
     stages: tuple[Callable[..., PyTree], ...] = ()
 
     def __getstate__(self) -> dict[str, object]:
         """What a stored program depends on."""
         return vars(self) | {"width": 1}
+
+    def lanes_for(self, row_size: int) -> Lanes:
+        is_block = self.has_one_length or self.counts
+        # A row with a length of its own also builds its own tables.
+        tables = _TABLE_VALUES * (self.lanes > 1 and not is_block)
+        on_cpu = block_lanes(row_size, self.lanes) if is_block else 1
+        return Lanes(on_cpu, accelerator_lanes(row_size * self.width + tables))
 
     def steps(self, settings: Settings, arguments: list[str]) -> list[Step]:
         def step(function: Callable[..., PyTree]) -> Step:
@@ -151,9 +162,10 @@ class Task:
             return series, jnp.array(False)
         gaps = (keep.sum() < s.length for s, keep in zip(given, present, strict=True))
         missing = functools.reduce(jnp.logical_or, gaps)
-        # With a length of zero, a void row costs next to nothing.
+        # A void row is all zeros. Alone, it gets a length of zero, and costs next to nothing.
+        counts = True if self.has_one_length else ~missing
         series = [
-            Series(jnp.where(keep & ~missing, s.values.T, 0).T, s.length * ~missing, epsilon)
+            Series(jnp.where(keep & ~missing, s.values.T, 0).T, s.length * counts, epsilon)
             for s, keep in zip(given, present, strict=True)
         ]
         return series, missing

@@ -10,7 +10,7 @@ from jaxcp._base.checks import check_choice, check_integer, check_nan_policy, si
 from jaxcp._base.options import as_data
 from jaxcp._base.types import Values
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._inference.draws import resample
 from jaxcp._inputs.input import Input
 from jaxcp._noise.options import check_assumption
@@ -62,5 +62,5 @@ def run_score_test(
     """Check the options that all CUSUMs of scores have, and run one."""
     check_assumption(variance)
     search = Search(check_integer("min_size", min_size, 1), sign_of(alternative))
-    task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4)
+    task = Task(test, check_nan_policy(nan_policy), paired=len(inputs) > 1, width=4, lanes=BLOCK)
     return run_test(task, draws, inputs, method, {}, variance=variance, search=search)

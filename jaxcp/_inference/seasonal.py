@@ -40,6 +40,6 @@ def with_seasons(
     """The task on the anomalies, and the arguments that it then needs."""
     if period is None:
         return task, {}
-    changes = {"along_time": Placed._fields, "joinable": False}
+    changes = {"along_time": Placed._fields, "lanes": 1}
     task = dataclasses.replace(task, function=OfAnomalies(task.function), **changes)  # type: ignore[arg-type]
     return task, placed_series(series, check_period(period))

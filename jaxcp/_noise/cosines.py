@@ -12,7 +12,7 @@ from jaxcp._base.scans import stored
 # Bands an octave. The lowest frequencies, twice as many, each have a band to themselves.
 _BANDS = 4
 # Up to this size, series of one length are transformed sooner by a matrix than one by one.
-_MATRIX_UP_TO = 768
+_MATRIX_UP_TO = 512
 # The matrix is built from the sines and cosines of every 16th place, and of the 16 between.
 _STRIDE = 16
 

@@ -11,7 +11,7 @@ import numpy as np
 from jaxcp._base.extras import require
 from jaxcp._base.labels import Labels, as_text
 from jaxcp._base.series import take
-from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause
+from jaxcp._base.status import EXPLANATIONS, VOIDING, Status, first_cause, flags
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import Frame, Index, Values
 
@@ -87,9 +87,9 @@ class Result:
 
     def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
         """Set the numbers of an invalid result to NaN, and map positions to the input's `times`."""
-        status = first_cause(self.status | jnp.where(missing, Status.MISSING.value, 0))
-        valid = (status & VOIDING) == 0
-        changes: dict[str, Values] = {"status": status}
+        found = self.status | flags(missing=missing)
+        valid = found.voiding == 0
+        changes: dict[str, Values] = {"status": first_cause(found.bits)}
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if field.name == "status" or field.metadata.get("static") or value is None:

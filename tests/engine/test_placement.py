@@ -77,7 +77,8 @@ def test_chunks_are_whole_blocks_of_lanes(workers):
 
 def test_a_large_experiment_gets_fewer_lanes():
     def lanes(n, rows):
-        return replicates.automatic_lanes(Staged(lambda k: jax.random.normal(k, (n,)), KEY), rows)
+        experiment = Staged(lambda k: jax.random.normal(k, (n,)), KEY)
+        return replicates.automatic_lanes(experiment, rows).accelerator
 
     assert lanes(100, 1000) == 1024
     assert lanes(100, 10**6) >= 2**16

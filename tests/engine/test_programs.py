@@ -181,8 +181,8 @@ def test_lengths_and_whole_numbers_share_a_small_jobs_program(folder, compilatio
 
 
 def test_a_repeated_small_job_gets_an_optimised_program(folder, compilations, monkeypatch):
-    monkeypatch.setattr(host, "_REPEATED_SECONDS", 1e-9)
-    monkeypatch.setattr(host, "_seconds_spent", collections.Counter())
+    monkeypatch.setattr(host, "_REPEATED_VALUES", 1)
+    monkeypatch.setattr(host, "_values_done", collections.Counter())
     first, *later = (jaxcp.cusum_process(X) for _ in range(3))
     assert compilations == [(programs._QUICK_OPTIONS,), (None,)]
     np.testing.assert_allclose(later, [first] * 2, rtol=1e-12)

@@ -18,7 +18,7 @@ from jaxcp._base.options import as_data
 from jaxcp._base.tracing import debugging_aside
 from jaxcp._base.types import Data
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.intervention.dates import positions
 from jaxcp._families.intervention.result import InterventionResult
 from jaxcp._families.intervention.statistic import FEWEST_BEFORE, MOST_WAVES, find_effect
@@ -121,6 +121,7 @@ def intervention_effect(
         paired=True,
         relative=not log,
         width=4 + waves,
+        lanes=max(1, BLOCK // (4 + waves + (len(inputs) > 1) * inputs[-1].values.shape[-1])),
         along_time=("seasons",),
     )
     result = run(

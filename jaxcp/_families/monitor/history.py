@@ -139,7 +139,7 @@ def calibrate(
             persistent=noise.is_persistent(n),
             trend=trends,
             no_percent=(min_share > 0) & (may_be_zero | (earlier * level < 0)),
-        )
+        ).bits
     )
     statistic = jnp.where(status & VOIDING, jnp.nan, 0.0)
     return State(

@@ -11,7 +11,7 @@ from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, Values
 from jaxcp._engine.bands import select_arguments
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.noise.statistic import learn, likelihoods_of_kinds, screen
 from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
@@ -117,7 +117,9 @@ def fit_noise(
     changes, nan_policy = check_flag("changes", changes), check_nan_policy(nan_policy)
     given = read("x", x, axis)
     series, arguments = timed(given, times, fits_line=changes)
-    task, seasons = with_seasons(Task(likelihoods_of_kinds, nan_policy, width=8), series, period)
+    task, seasons = with_seasons(
+        Task(likelihoods_of_kinds, nan_policy, width=8, lanes=BLOCK), series, period
+    )
     step, scales = _common_step(series), scales_for(series.length)
     with debugging_aside():
         usable = _usable_rows(series, nan_policy)

@@ -29,7 +29,7 @@ _TURNS = 80
 def screen(series: Series, *, seasons: Array | int = 1) -> Array:
     """The flags of a series that has nothing to teach, as a float, which a gap makes NaN."""
     too_short = series.length - seasons < SHORTEST - 1
-    return flags(too_short=too_short, constant=is_constant(series)).astype(float)
+    return flags(too_short=too_short, constant=is_constant(series)).bits.astype(float)
 
 
 def likelihoods_of_kinds(

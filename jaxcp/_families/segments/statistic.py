@@ -7,7 +7,7 @@ from jax.scipy.special import log_ndtr
 
 from jaxcp._base.scans import stored
 from jaxcp._base.series import Series, is_constant
-from jaxcp._base.status import flags
+from jaxcp._base.status import Flags, flags
 from jaxcp._base.types import PyTree
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.choice import Shapes
@@ -91,7 +91,7 @@ def _fit_spread(
 
 def _status(
     series: Series, fit: Changes, reported: Array, options: Options, capacity: int
-) -> Array:
+) -> Flags:
     is_exact = (fit.variance <= 2 * noise_floor()).all()
     is_full = fit.partition.count >= _candidates(capacity) // 2
     return flags(

@@ -11,7 +11,7 @@ from jaxcp._base.checks import (
     sign_of,
 )
 from jaxcp._base.types import Data
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.shift.contrasts import Contrast, Cusum, HodgesLehmann, Wilcoxon
 from jaxcp._families.shift.result import ShiftResult
 from jaxcp._families.shift.statistic import shift_draws, shift_test
@@ -44,7 +44,7 @@ def _test(
     if trend:
         check_assumed(variance, series, "variance with trend=True")
     estimator = check_estimator(variance, series)
-    task, seasons = with_seasons(Task(shift_test, nan_policy), series, period)
+    task, seasons = with_seasons(Task(shift_test, nan_policy, lanes=BLOCK), series, period)
     result = run_test(
         task,
         OfAnomalies(shift_draws) if seasons else shift_draws,

@@ -5,7 +5,7 @@ import dataclasses
 from jaxcp._base.checks import Alternative, NanPolicy, check_nan_policy, sign_of
 from jaxcp._base.types import Data
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.trend.result import TrendResult
 from jaxcp._families.trend.statistic import find_trend
 from jaxcp._inference.seasonal import with_seasons
@@ -67,6 +67,8 @@ def trend_test(
     """
     series, arguments = timed(read("x", x, axis), times)
     assumed = check_assumed(variance, series)
-    task, seasons = with_seasons(Task(find_trend, check_nan_policy(nan_policy)), series, period)
+    task, seasons = with_seasons(
+        Task(find_trend, check_nan_policy(nan_policy), lanes=BLOCK), series, period
+    )
     result = run(task, [series], arguments | seasons, variance=assumed, sign=sign_of(alternative))
     return result if period is None else dataclasses.replace(result, _period=period)

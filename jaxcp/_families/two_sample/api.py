@@ -21,7 +21,7 @@ from jaxcp._base.checks import (
 from jaxcp._base.tracing import debugging_aside, is_traced, under_trace
 from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.two_sample.result import Autocovariances, MannWhitneyResult
 from jaxcp._families.two_sample.statistic import (
     Lags,
@@ -109,7 +109,7 @@ def mann_whitney_test(
     """
     samples = [read("x", x, axis), read("y", y, axis)]
     settings = _settings(samples, lags, alternative, null_effect)
-    return run(Task(mann_whitney, check_nan_policy(nan_policy)), samples, **settings)
+    return run(Task(mann_whitney, check_nan_policy(nan_policy), lanes=BLOCK), samples, **settings)
 
 
 def _evaluate_cdf(cdf: Callable[[Values], Values], sample: Input) -> Values:
@@ -201,7 +201,7 @@ def dominance_test(
     settings = _settings([sample], lags, alternative, null_effect)
     with debugging_aside():
         shares = dataclasses.replace(sample.with_stored(_evaluate_cdf(cdf, sample)), name="cdf(x)")
-    task = Task(dominance, check_nan_policy(nan_policy), paired=True, relative=False)
+    task = Task(dominance, check_nan_policy(nan_policy), paired=True, relative=False, lanes=BLOCK)
     return run(task, [sample, shares], **settings)
 
 

@@ -9,7 +9,7 @@ from jaxcp._base.series import Series, is_constant, standardise
 from jaxcp._base.status import flags
 from jaxcp._base.types import Data, Values
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import BLOCK, Task
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.times import timed
 from jaxcp._noise.model import (
@@ -136,5 +136,5 @@ def long_run_variance(
     """
     check_choice("remove", remove, ("mean", "line", "step"))
     series, arguments = timed(read("x", x, axis), times, fits_line=remove == "line")
-    task = Task(_estimate, check_nan_policy(nan_policy))
+    task = Task(_estimate, check_nan_policy(nan_policy), lanes=BLOCK)
     return run(task, [series], arguments, variance=check_estimator(variance, series), remove=remove)
