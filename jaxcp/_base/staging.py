@@ -84,25 +84,30 @@ class TracedFunction:
         leaves = jax.core.eval_jaxpr(self.jaxpr, constants, *jax.tree.leaves(arguments))
         return jax.tree.unflatten(self.outputs, leaves)
 
-    @functools.cached_property
-    def _lowered_text(self) -> str:
+    def _lower(self, platform: str | None) -> str:
         variables = (*self.jaxpr.constvars, *self.jaxpr.invars)
         shapes = [jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in variables]  # type: ignore[attr-defined]
         count = len(self.jaxpr.constvars)
         flat = jax.jit(lambda *all: self(all[:count], *all[count:]), keep_unused=True)
-        return flat.lower(*shapes).as_text()
+        platforms = None if platform is None else (platform,)
+        return flat.trace(*shapes).lower(lowering_platforms=platforms).as_text()
+
+    @functools.cached_property
+    def _lowered_text(self) -> str:
+        return self._lower(None)
 
     @property
     def calls_out(self) -> bool:
         """Whether it runs a callback or a library, whose code no program holds."""
         return "custom_call" in self._lowered_text
 
-    def digest(self) -> str:
-        """All that it computes from its constants and arguments, the same in any process.
+    def digest(self, platform: str | None = None) -> str:
+        """All that it computes on `platform`, or on the default one; the same in any process.
 
         The lowered text may leave out large arrays, so each is read too, as it is now.
         """
-        digest = hashlib.sha256(f"{self.outputs}{self._lowered_text}".encode())
+        text = self._lowered_text if platform is None else self._lower(platform)
+        digest = hashlib.sha256(f"{self.outputs}{text}".encode())
         for content in _contents(_of_jaxpr(self.jaxpr, {})):
             digest.update(hashlib.sha256(content).digest())
         return digest.hexdigest()

@@ -1,7 +1,8 @@
 """Running a study, and opening a saved one."""
 
+import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Literal
@@ -14,11 +15,24 @@ from jaxcp._base.checks import check_choice, check_integer, check_key
 from jaxcp._base.extras import is_instance
 from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._engine.schedule import detached, outside_mesh
+from jaxcp._families.studies.contents import Contents
 from jaxcp._families.studies.design import Design, Grid, read_grid
-from jaxcp._families.studies.folder import Folder, read_study
+from jaxcp._families.studies.files import LIST
+from jaxcp._families.studies.folder import Folder
 from jaxcp._families.studies.result import Study
 from jaxcp._families.studies.running import complete
 from jaxcp._resampling.bootstrap import warn_of_shared_draws
+
+
+@contextlib.contextmanager
+def _attached_to_errors(found: Study) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        vars(error)["study"] = found
+        if count := found.done.sum():
+            error.add_note(f"The {count:,} finished rows are this error's `study`.")
+        raise
 
 
 def study(
@@ -35,7 +49,8 @@ def study(
     """Run ``experiment(jax.random.fold_in(key, i), **cell)`` for each replicate i of each cell.
 
     The cells are thus paired, and how the work is cut up changes nothing. If a cell raises an
-    error, the others finish first; the error then names the cell, and has them as its ``study``.
+    error, the others finish first, and the error then names the cell. Whatever ends the work, such
+    as a full disk or Ctrl-C, the error has the finished rows as its ``study``.
 
     Parameters
     ----------
@@ -86,25 +101,39 @@ def study(
     if executor is not None and mesh is not None:
         raise ValueError("executor and mesh both say where to work; pass one of them.")
     with debugging_aside(), outside_mesh():
-        design, folder = Design(experiment, detached(root), read_grid(grid)), None
-        for form in design.groups:
-            warn_of_shared_draws(form.trace[0].program.jaxpr)
+        design = Design(experiment, detached(root), read_grid(grid))
         found = Study._empty([cell.labels for cell in design.cells], replicates, design.dtypes)
-        if path is not None and design.groups:
-            folder = Folder(Path(path).expanduser(), design)
-            found._take(read_study(Path(path).expanduser(), mend=True))
-        if folder and mesh is not None and mesh.is_multi_process:
-            # The hosts must make the same calls, whatever each has read, and one writer is enough.
-            found.done[:] = multihost_utils.process_allgather(found.done).all(0)
-            folder = folder if mesh.devices.flat[0] in mesh.local_devices else None
-        bar = None if progress == "auto" else progress
-        errors = complete(found, design, folder, mesh if executor is None else executor, bar)
+        with _attached_to_errors(found):
+            _fill(found, design, path, executor, mesh, None if progress == "auto" else progress)
+    return found
+
+
+def _fill(
+    found: Study,
+    design: Design,
+    path: str | os.PathLike[str] | None,
+    executor: object,
+    mesh: Mesh | None,
+    progress: bool | None,
+) -> None:
+    for form in design.groups:
+        warn_of_shared_draws(form.trace[0].program.jaxpr)
+    if found.done.shape[1] > 1:
+        design.warn_of_ignored_key()
+    folder = None
+    if path is not None and design.groups:
+        folder = Folder(Path(path).expanduser(), design, found)
+    if folder and mesh is not None and mesh.is_multi_process:
+        # The hosts must make the same calls, whatever each has read, and one writer is enough.
+        found.done[:] = multihost_utils.process_allgather(found.done).all(0)
+        folder = folder if mesh.devices.flat[0] in mesh.local_devices else None
+    errors = complete(found, design, folder, mesh if executor is None else executor, progress)
     for i, error in sorted(errors.items())[:1]:
         traced = f", where {design.cells[i].traced} are traced" * bool(design.cells[i].traced)
         error.add_note(f"In the cell {found.cells[i]}{traced}; {len(errors)} cells failed in all.")
-        vars(error)["study"] = found
         raise error
-    return found
+    if folder:
+        folder.warn_of_losses()
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
@@ -118,7 +147,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     Returns
     -------
     Study
-        Without the cells and replicates that are missing.
+        Without the cells and replicates that are missing. A warning names each lost file.
 
     Examples
     --------
@@ -130,4 +159,14 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     ...     len(jaxcp.load_study(path).to_frame())
     200
     """
-    return read_study(Path(path).expanduser())
+    contents = Contents(Path(path).expanduser())
+    if not contents.lists and not contents.list_errors:
+        message = f"{contents.path} holds no study, as {LIST.format(0)} is missing."
+        advice = " Restore it, or repeat the call that began the study, which finds its rows again."
+        raise FileNotFoundError(message + advice * bool(contents.parts))
+    found = contents.study() if contents.lists else Study._empty([], 0, {})
+    with _attached_to_errors(found):
+        if contents.list_errors:
+            raise contents.list_errors[0]
+        contents.warn_of_losses()
+    return found

@@ -13,9 +13,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.interpreters.partial_eval import dce_jaxpr
+from jax.sharding import Mesh
 
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import is_key
+from jaxcp._base.warnings import warn
+from jaxcp._engine.replicates import Replicates
 
 Label = str | int | float
 Grid = Mapping[str, object] | Sequence[Mapping[str, object]]
@@ -25,6 +29,15 @@ class Cell(NamedTuple):
     labels: dict[str, Label]  # What tables show of each factor.
     values: dict[str, Any]  # What the experiment gets.
     traced: tuple[str, ...]
+
+    @property
+    def floats(self) -> list[float]:
+        return [float(self.values[name]) for name in self.traced]
+
+    @property
+    def named(self) -> list[str]:
+        """The factors whose label is not their value."""
+        return [name for name, label in self.labels.items() if label is not self.values[name]]
 
 
 def _plain(value: Any) -> Any:
@@ -101,12 +114,38 @@ class Form:
 
         return Staged(outputs, self.key, *[0.0] * len(cell.traced)), dtypes
 
-    @functools.cached_property
-    def digest(self) -> str:
+    def _digest_for(self, platform: str | None) -> str:
         staged = self.trace[0]
         arrays = (jax.random.key_data(c) if is_key(c) else c for c in (self.key, *staged.constants))
-        contents = [staged.program.digest().encode(), *(np.asarray(a).tobytes() for a in arrays)]
+        program = staged.program.digest(platform).encode()
+        contents = [program, *(np.asarray(array).tobytes() for array in arrays)]
         return hashlib.sha256(b"".join(contents)).hexdigest()
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of all that it computes on this process's platform."""
+        return self._digest_for(None)
+
+    @functools.cached_property
+    def cpu_digest(self) -> str:
+        """Of what it would compute on a CPU, which a process on any platform can tell."""
+        return self._digest_for("cpu")
+
+    @property
+    def uses_key(self) -> bool:
+        """Whether any output depends on the replicate's key."""
+        jaxpr = self.trace[0].program.jaxpr
+        _, used_inputs = dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))
+        return used_inputs[0]
+
+    def program(self, rows: int, mesh: Mesh | None = None) -> Replicates:
+        return Replicates(self.trace[0], self.key, rows, mesh, factors=len(self.cell.traced))
+
+
+def outputs_of(program: Replicates, columns: np.ndarray) -> list[np.ndarray]:
+    """For any number of rows. `columns` holds their replicates, and then each traced factor."""
+    calls = np.array_split(columns, -(-columns.shape[1] // program.capacity), axis=1)
+    return list(map(np.concatenate, zip(*(program(*each) for each in calls), strict=True)))
 
 
 class Design:
@@ -147,3 +186,12 @@ class Design:
             except Exception as error:
                 self._forms[kind] = error
         return self._forms[kind]
+
+    def warn_of_ignored_key(self) -> None:
+        if keyless := [i for f, cells in self.groups.items() if not f.uses_key for i in cells]:
+            warn(
+                f"No output depends on the key in {len(keyless)} of the {len(self.cells)} cells, "
+                f"such as {self.cells[keyless[0]].labels}, so their replicates are all the same. "
+                "Draw from the key that the experiment is given, with jax.random: NumPy's "
+                "generators run only once, when the experiment is traced."
+            )

@@ -1,158 +1,124 @@
-"""A study's folder, in the format that `docs/simulation.md` describes.
+"""One run's writing to a study's folder. It removes no file, and rewrites only its own part.
 
 Runs need no lock: a list of cells never changes once it is there, and each run has its own parts.
 """
 
 import contextlib
-import hashlib
-import io
-import json
-import os
 import secrets
 import time
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcp._base.warnings import warn
-from jaxcp._families.studies.design import Cell, Design, Form
+from jaxcp._families.studies import files
+from jaxcp._families.studies.contents import Contents, other_head
+from jaxcp._families.studies.design import Design
+from jaxcp._families.studies.files import LIST, PART, RECEIPT, Record
+from jaxcp._families.studies.identity import Comparison, entry_for, made_with
 from jaxcp._families.studies.result import Study
 
-FORMAT = 1
 # A part is saved this often, and rewritten until it is this large, so that files stay few.
 _SECONDS_A_SAVE, _PART_BYTES = 2.0, 2**22
+# While saves fail, the work goes on in memory for this long: a full disk may get room again.
+_SECONDS_UNSAVED = 60.0
 
 
-def _hash(value: object) -> int:
-    """52 bits, which any reader of JSON keeps."""
-    return int(hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:13], 16)
-
-
-def _write(target: Path, content: bytes, *, replace: bool) -> None:
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if not replace:
-            # Only a link refuses an existing name atomically, but some file systems have none.
-            with contextlib.suppress(OSError):
-                return os.link(draft, target)
-            if target.exists():
-                raise FileExistsError(target)
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _read_lists(path: Path) -> list[Any]:
-    records: list[Any] = []
-    while (file := path / f"jaxcp-cells-{len(records)}.json").exists():
-        try:
-            records.append(record := json.loads(file.read_bytes()))
-            if record["format"] <= FORMAT and record.pop("checksum") != _hash(record):
-                raise ValueError("its checksum is wrong")
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"{file} is damaged ({error}); restore it from a copy.") from None
-        if record["format"] > FORMAT:
-            raise ValueError(f"{file} has format {record['format']}; upgrade jaxcp to open it.")
-    return records
-
-
-def read_study(path: Path, *, mend: bool = False) -> Study:
-    if not (records := _read_lists(path)):
-        raise FileNotFoundError(f"{path} holds no study, as it has no jaxcp-cells-0.json.")
-    cells = {cell["id"]: cell["labels"] for record in records for cell in record["cells"]}
-    ids, names, parts = np.array(list(cells)), records[0]["outputs"], []
-    for file in sorted(path.glob(f"jaxcp-part-{'[0-9a-f]' * 16}.npz")):
-        with contextlib.suppress(FileNotFoundError):
-            content = io.BytesIO(file.read_bytes())
-            try:
-                rows = np.load(content)["rows"]
-            # Damage raises errors of many kinds, from zipfile and NumPy.
-            except Exception:
-                file.unlink() if mend else warn(f"{file} is damaged; study computes it again.")
-            else:
-                parts += [rows[known]] if (known := np.isin(rows["f0"], ids)).any() else []
-    fields = ([part[f"f{j}"] for part in parts] or [ids[:0]] for j in range(2 + len(names)))
-    cell, replicate, *columns = map(np.concatenate, fields)
-    dtypes = {name: columns[sorted(names).index(name)].dtype for name in names}
-    study = Study._empty(list(cells.values()), replicate.max(initial=-1) + 1, dtypes)
-    study._fill(ids.argsort()[np.sort(ids).searchsorted(cell)], replicate, columns)
-    return study
+def _receipt(ids: np.ndarray, replicates: int) -> Record:
+    """A bound on a part's rows. It shows that the part is missing, or has been made up for."""
+    return {"cells": np.unique(ids).tolist(), "replicates": replicates}
 
 
 class Folder:
-    """One run's view of the folder. Opening it lists the new cells, or refuses the experiment."""
+    """Opening it refuses another experiment, lists the new cells, and fills `found` from it."""
 
-    def __init__(self, path: Path, design: Design) -> None:
-        self._path, self._design, self._ids = path, design, np.zeros(len(design.cells), "i8")
-        self._rows: list[np.ndarray] = []
-        self._saved, self._saved_at = 0, time.monotonic()
+    def __init__(self, path: Path, design: Design, found: Study) -> None:
+        self._path, self._ids = path, np.zeros(len(design.cells), "i8")
         path.mkdir(parents=True, exist_ok=True)
         while True:
             # Another run may take the next list's number first.
             with contextlib.suppress(FileExistsError):
-                return self._list_cells(_read_lists(path))
+                self._open(contents := Contents(path), design, found)
+                break
+        self._was_whole = contents.is_whole
+        # An earlier release, or a run that was killed, leaves parts without a receipt.
+        self._receipts_due = {
+            tag: _receipt(rows["f0"], int(rows["f1"].max(initial=-1)) + 1)
+            for tag, rows in contents.parts.items()
+            if tag not in contents.receipts
+        }
+        unfinished = ~found.done.all(1) & (self._ids != 0)
+        self._own_receipt = _receipt(self._ids[unfinished], found.done.shape[1])
+        self._begin_part()
+        self._is_saved, self._tried_at = True, time.monotonic()
+        self._failing_since: float | None = None
 
-    def _refuse(self, what: str) -> None:
-        raise ValueError(f"{self._path} holds {what}. Use another path; load_study opens this one.")
-
-    def _id_of(self, cell: Cell) -> int:
-        """Of all that the cell's numbers depend on."""
-        form, floats = self._design.form_of(cell), [float(cell.values[n]) for n in cell.traced]
-        return _hash([form.digest, floats, cell.labels]) if isinstance(form, Form) else 0
-
-    def _verify(self, old: dict[str, Any], values: dict[str, object]) -> int:
-        # As it was traced then: a factor of whole numbers may since have gained a float.
-        cell = Cell(old["labels"], old["labels"] | values, tuple(old["traced"]))
-        if self._id_of(cell) != old["id"]:
-            self._refuse(
-                f"another experiment: the cell {cell.labels} now computes something else. Another "
-                "precision or kind of device, or an upgrade of jaxcp or JAX, can cause that too"
-            )
-        return old["id"]
-
-    def _list_cells(self, records: list[Any]) -> None:
-        design, new, ids = self._design, [], self._ids
+    def _open(self, contents: Contents, design: Design, found: Study) -> None:
         key = [str(design.key.dtype), *jax.random.key_data(design.key).tolist()]
         head = {"key": key, "factors": [*design.cells[0].labels], "outputs": [*design.dtypes]}
-        for name, now in head.items() if records else ():
-            if (then := records[0][name]) != now and (now is key or set(then) != set(now)):
-                self._refuse(f"an experiment with the {name} {then}, not {now}")
-        stored = {frozenset(old["labels"].items()): old for r in records for old in r["cells"]}
-        sound = {i: cell for i, cell in enumerate(design.cells) if i not in design.errors}
-        for i, cell in sound.items():
-            old = stored.get(frozenset(cell.labels.items()))
-            named = [name for name, label in cell.labels.items() if label is not cell.values[name]]
-            values = {n: cell.values[n] for n in named + old["named"]} if old else {}
-            ids[i] = number = self._verify(old, values) if old else self._id_of(cell)
-            entry = {"id": number, "labels": cell.labels, "traced": cell.traced, "named": named}
-            new += [] if old else [entry]
-        # With no cell in common, the witness is an old one that this grid's values can rebuild.
-        levels = {pair: c.values[pair[0]] for c in design.cells for pair in c.labels.items()}
-        for old in stored.values() if len(new) == len(sound) else ():
-            if all((name, old["labels"][name]) in levels for name in old["named"]):
-                self._verify(old, {n: levels[n, old["labels"][n]] for n in old["named"]})
-                break
+        first = next(iter(contents.lists.values()), head)
+        if name := other_head(first, head):
+            raise ValueError(
+                f"{self._path} holds an experiment with the {name} {first[name]}, not "
+                f"{head[name]}. Use another path; load_study opens this one."
+            )
+        comparison, new = Comparison(design, contents), []
+        if contents.lists:
+            found._take(contents.study())
+        if contents.list_errors:
+            raise contents.list_errors[0]
+        comparison.warn_of_doubts()
+        for i, cell in enumerate(design.cells):
+            if i in comparison.ids:
+                self._ids[i] = comparison.ids[i]
+            elif i not in design.errors:
+                new.append(entry := entry_for(design, cell))
+                self._ids[i] = entry["id"]
         if new:
-            record = {"format": FORMAT, **head, "cells": new}
-            text = json.dumps(record | {"checksum": _hash(record)}, indent=1)
-            _write(self._path / f"jaxcp-cells-{len(records)}.json", text.encode(), replace=False)
+            number = contents.number_for(ids := {entry["id"] for entry in new})
+            record = head | {"made_with": made_with(), "cells": new}
+            files.write_record(self._path / LIST.format(number), record)
+            contents.lists[number] = record
+            if ids & contents.ids_with_rows:
+                found._take(contents.study())
+
+    def _begin_part(self) -> None:
+        # The name changes first, so that Ctrl-C here cannot have a full part rewritten with less.
+        self._tag = secrets.token_hex(8)
+        self._rows: list[np.ndarray] = []
+        self._receipts_due[self._tag] = self._own_receipt
 
     def add(self, cells: np.ndarray, replicates: np.ndarray, outputs: list[np.ndarray]) -> None:
         self._rows.append(np.rec.fromarrays([self._ids[cells], replicates.astype("i4"), *outputs]))
-        if time.monotonic() > self._saved_at + _SECONDS_A_SAVE:
-            self.save()
+        self._is_saved = False
 
     def save(self) -> None:
-        if len(self._rows) > self._saved:
-            if not self._saved:
-                self._part = self._path / f"jaxcp-part-{secrets.token_hex(8)}.npz"
-            np.savez(content := io.BytesIO(), rows=(rows := np.concatenate(self._rows)))
-            _write(self._part, content.getvalue(), replace=True)
-            self._rows = [rows] if rows.nbytes < _PART_BYTES else []
-            self._saved, self._saved_at = len(self._rows), time.monotonic()
+        if self._is_saved or not self._rows:
+            return
+        self._rows = [rows := np.concatenate(self._rows)]
+        files.write_part(self._path / PART.format(self._tag), rows)
+        for tag, receipt in self._receipts_due.items():
+            with contextlib.suppress(FileExistsError):
+                files.write_record(self._path / RECEIPT.format(tag), receipt)
+        self._receipts_due.clear()
+        if rows.nbytes >= _PART_BYTES:
+            self._begin_part()
+        self._is_saved, self._failing_since = True, None
+
+    def save_if_due(self, seconds: float | None = None) -> None:
+        """Save, if the last try is `seconds` old. Only an error that lasts is raised."""
+        if time.monotonic() < self._tried_at + (_SECONDS_A_SAVE if seconds is None else seconds):
+            return
+        try:
+            self.save()
+        except OSError:
+            self._failing_since = self._failing_since or time.monotonic()
+            if time.monotonic() > self._failing_since + _SECONDS_UNSAVED:
+                raise
+        finally:
+            self._tried_at = time.monotonic()
+
+    def warn_of_losses(self) -> None:
+        """Name each lost file whose rows this run has not made up for."""
+        if not self._was_whole:
+            Contents(self._path).warn_of_losses()

@@ -92,6 +92,8 @@ class Study:
             self._fill(i, rows, [other.outputs[name][j, rows] for name in names])
 
     def __repr__(self) -> str:
+        if not self.cells:
+            return "Study of no cells"
         counts = " to ".join(f"{n:,}" for n in np.unique(np.sort(self.done.sum(1))[[0, -1]]))
         factors = (f"{n} ({len({cell[n] for cell in self.cells})})" for n in self.cells[0])
         nans = {name: np.isnan(values[self.done]).sum() for name, values in self.outputs.items()}

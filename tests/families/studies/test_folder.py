@@ -13,18 +13,10 @@ import pytest
 
 import jaxcp
 from jaxcp._engine.replicates import Replicates
-from jaxcp._families.studies import folder
+from jaxcp._families.studies import files, folder
 from tests.families.studies.common import GRID, assert_same, experiment, run
 
 SAMPLE = Path(__file__).parent / "format_1"
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The size of each call of a program."""
-    sizes, call = [], Replicates.__call__
-    monkeypatch.setattr(Replicates, "__call__", lambda *a: sizes.append(len(a[1])) or call(*a))
-    return sizes
 
 
 def test_format_1_opens():
@@ -85,8 +77,9 @@ def test_an_interrupted_run_keeps_its_work(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Replicates, "__call__", interrupted)
-        with pytest.raises(KeyboardInterrupt):
+        with pytest.raises(KeyboardInterrupt) as caught:
             run(path=tmp_path)
+    assert_same(caught.value.study, jaxcp.load_study(tmp_path))
     assert 0 < jaxcp.load_study(tmp_path).done.sum() <= 40
     assert_same(run(path=tmp_path), run())
 
@@ -106,16 +99,22 @@ def test_damage_is_mended_or_named(tmp_path, damage):
     (notes := tmp_path / "jaxcp-part-notes.npz").write_text("mine")
     whole = run(path=tmp_path)
     (part,) = set(tmp_path.glob("*.npz")) - {notes}
-    part.write_bytes(damage(part.read_bytes()))
+    part.write_bytes(damaged := damage(part.read_bytes()))
     with pytest.warns(UserWarning, match=part.name):
         assert jaxcp.load_study(tmp_path).rejections().empty
     assert_same(run(path=tmp_path), whole)
     assert_same(jaxcp.load_study(tmp_path), whole)
+    assert part.read_bytes() == damaged
     cells = tmp_path / "jaxcp-cells-0.json"
     cells.write_bytes(damage(cells.read_bytes()))
     with pytest.raises(ValueError, match=f"{cells.name} is damaged"):
         run(path=tmp_path)
     assert notes.read_text() == "mine"
+
+
+def test_a_part_holds_thousands_of_outputs(tmp_path):
+    files.write_part(part := tmp_path / "part", rows := np.ones(2, ",".join(["f4"] * 5000)))
+    assert files.read_part(part).tobytes() == rows.tobytes()
 
 
 def test_what_load_study_refuses(tmp_path):
@@ -134,13 +133,13 @@ def test_a_run_that_loses_the_race_for_a_list_takes_the_next(tmp_path, monkeypat
         raise PermissionError
 
     def write_second(*arguments, **options):
-        monkeypatch.setattr(folder, "_write", write)
+        monkeypatch.setattr(files, "_write", write)
         run(grid=GRID | {"n": 3}, path=tmp_path)
         write(*arguments, **options)
 
-    write = folder._write
+    write = files._write
     monkeypatch.setattr(os, "link", os.link if links else no_link)
-    monkeypatch.setattr(folder, "_write", write_second)
+    monkeypatch.setattr(files, "_write", write_second)
     assert_same(run(path=tmp_path), jaxcp.load_study(tmp_path))
     assert len(list(tmp_path.glob("*.json"))) == 2
 

@@ -11,6 +11,7 @@ import pytest
 
 import jaxcp
 from jaxcp._engine import placement, replicates
+from jaxcp._families.studies.design import Form
 from tests.families.studies.common import GRID, KEY, assert_same, experiment, run
 
 
@@ -60,6 +61,34 @@ def test_what_tables_show_and_what_the_experiment_gets():
     assert seen == [(abs, True, b, lags) for b in (False, True) for lags in ((1, 2), None)]
 
 
+@pytest.mark.parametrize(
+    "keyless",
+    [
+        lambda key: np.random.default_rng(0).normal(),
+        lambda key: jax.jit(lambda unused: jax.random.normal(KEY))(jax.random.split(key)),
+    ],
+)
+def test_cells_that_ignore_the_key_are_named(keyless):
+    def function(key, n):
+        return {"truth": 1.0, "draw": keyless(key) if n == 2 else jax.random.normal(key)}
+
+    with pytest.warns(UserWarning, match="key in 1 of the 2 cells, such as {'n': 2}"):
+        run(2, function, grid={"n": [1, 2]})
+
+
+def test_a_cell_that_does_not_compile_loses_no_other(monkeypatch):
+    def program(form, *arguments):
+        if form.cell.labels["n"] == 3:
+            raise MemoryError
+        return compiled(form, *arguments)
+
+    compiled = Form.program
+    monkeypatch.setattr(Form, "program", program)
+    with pytest.raises(MemoryError, match="'n': 3") as caught:
+        run()
+    assert caught.value.study.done.sum(1).tolist() == [0, 0, 40, 40]
+
+
 def fails_in_tracing(key, n, height):
     if n == 5:
         raise ValueError("unlucky")
@@ -80,7 +109,7 @@ def fails_in_running(key, size):
             raise ValueError("unlucky")
         return size
 
-    return jax.pure_callback(check, jax.ShapeDtypeStruct((), "f4"), size)
+    return jax.pure_callback(check, jax.ShapeDtypeStruct((), "f4"), size) + jax.random.normal(key)
 
 
 @pytest.mark.parametrize("pooled", [False, True])
