@@ -106,13 +106,13 @@ class Comparison:
         }
         for kind, cell in to_come.items():
             ranks = {
-                old: (number in filled, len(old & kind), len(old & offered))
-                for old, number in candidates.items()
+                other: (number in filled, len(other & kind), len(other & offered))
+                for other, number in candidates.items()
             }
             ranked = sorted(ranks, key=ranks.__getitem__, reverse=True)
-            nearest = {level: next((old for old in ranked if level in old), None) for level in kind}
-            for old in [*ranked[:1], *filter(None, nearest.values())]:
-                if (number := candidates[old]) not in self._rebuilt:
+            nearest = {level: next((k for k in ranked if level in k), None) for level in kind}
+            for witness in [*ranked[:1], *filter(None, nearest.values())]:
+                if (number := candidates[witness]) not in self._rebuilt:
                     self._rebuilt[number] = self._rebuild(self._stored[number], cell)
             for name, label in kind & named_before:
                 # A label that spells out its value, such as "None", cannot hide an edit.
