@@ -13,7 +13,7 @@ from unittest import mock
 
 import jax
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import jaxcp
@@ -115,8 +115,9 @@ RUNS = st.tuples(
     st.integers(1, MOST),
     st.just(999) | st.integers(0, 5),
 )
-# Which file, and what befalls it.
-ACCIDENTS = st.tuples(st.integers(0, 99), st.sampled_from(list(HARMS)))
+# Which file of which kind, and what befalls it.
+FILES = st.tuples(st.sampled_from(["*.npz", "*.json", "*.receipt"]), st.integers(0, 9))
+ACCIDENTS = st.tuples(FILES, st.sampled_from(list(HARMS)))
 
 
 def rows_of(study):
@@ -149,6 +150,8 @@ def leaves_a_trace(file):
 
 
 @settings(max_examples=30)
+@example(([0.0], 6, 999), [(("*.npz", 1), "remove"), ([1.0], 2, 2), ([0.0], 1, 999)])
+@example(([0.0], 2, 999), [([1.0], 2, 999), (("*.json", 1), "remove"), ([2.0], 2, 999)])
 @given(RUNS, st.lists(RUNS | ACCIDENTS, min_size=2, max_size=6))
 def test_any_runs_kills_and_damage_keep_each_row_or_name_a_file(first, steps):
     def resume(heights, replicates, writes=999):
@@ -173,8 +176,8 @@ def test_any_runs_kills_and_damage_keep_each_row_or_name_a_file(first, steps):
             if len(step) == 3:
                 resume(*step)
                 assert all(file.read_bytes() == content for file, content in before.items())
-            elif before:
-                file, harm = list(before)[step[0] % len(before)], HARMS[step[1]]
+            elif targets := sorted(path.glob(step[0][0])):
+                file, harm = targets[step[0][1] % len(targets)], HARMS[step[1]]
                 harmed.add(file.name)
                 if harm:
                     file.write_bytes(harm(before[file]))
