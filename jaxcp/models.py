@@ -22,7 +22,7 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
 from jaxcp._base.checks import check_integer
-from jaxcp._base.scans import fused_scan
+from jaxcp._base.scans import filtered, fused_scan
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import PyTree, Values
 
@@ -106,8 +106,8 @@ def ar1(key: Array, n: int, phi: Values, df: Values = math.inf) -> Array:
     valid = _require(abs(phi) < 1, f"phi={phi} is not stationary; use -1 < phi < 1.")
     e = _innovations(key, check_integer("n", n, 1, _LONGEST) + _BURN_IN + 1, df)
     # This start has the stationary variance whatever φ; the burn-in settles the shape.
-    start = valid * e[0] / jnp.sqrt(1 - phi**2)
-    return _iterate(lambda x, e: phi * x + e, start, e[1:])[-n:]
+    e *= jnp.where(np.arange(len(e)) == 0, valid / jnp.sqrt(1 - phi**2), 1)
+    return filtered(e, phi)[-n:]
 
 
 def arma(

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.platforms import by_platform
+from jaxcp._base.platforms import by_platform, in_block
 from jaxcp._base.series import take
 from jaxcp._base.types import PyTree
 
@@ -15,6 +15,7 @@ from jaxcp._base.types import PyTree
 _MOST_STEPS = 64
 # It takes this many steps of a recurrence in one turn. More would be slow to compile.
 _UNROLLED_STEPS = 16
+_TILE = 16
 
 
 def parallel_block(rows: int) -> int:
@@ -25,6 +26,24 @@ def in_blocks(values: Array, rows: int) -> Array:
     """Padded with zeros, and with the first axis split into blocks of this many rows."""
     widths = [(0, -len(values) % rows)] + [(0, 0)] * (values.ndim - 1)
     return jnp.pad(values, widths).reshape(-1, rows, *values.shape[1:])
+
+
+def filtered(values: Array, factor: Array | float) -> Array:
+    """s[t] = factor s[t - 1] + values[t], from zero, by products with a triangular matrix.
+
+    Each tile is filtered by itself, and then gets what the tiles before it have left.
+    """
+    lags, first = np.arange(_TILE) - np.arange(_TILE)[:, None], (len(values) - 1) % _TILE + 1
+    # A float exponent would make NaN of a negative factor's derivative.
+    powers = jnp.stack([factor**lag * jnp.ones((), values.dtype) for lag in range(_TILE + 1)])
+    triangle = jnp.where(lags >= 0, powers[abs(lags)], 0)
+    # The first tile is the short one: XLA would not vectorise whatever is fused with padding.
+    head = jnp.matmul(values[:first], triangle[:first, :first], precision="highest")
+    if first == len(values):
+        return head
+    tiles = jnp.matmul(values[first:].reshape(-1, _TILE), triangle, precision="highest")
+    before = filtered(jnp.concatenate([head[-1:], tiles[:-1, -1]]), powers[-1])
+    return jnp.concatenate([head, (tiles + before[:, None] * powers[1:]).ravel()])
 
 
 @jax.jit
@@ -101,10 +120,12 @@ def scattered(values: Array, places: Array) -> Array:
         total = lax.dynamic_slice(sums, place, [1], allow_negative_indices=False) + value
         return lax.dynamic_update_slice(sums, total, place, allow_negative_indices=False), None
 
-    return by_platform(
-        cpu=lambda: lax.scan(add, zeros, (places, values))[0],
-        accelerator=lambda: zeros.at[places].add(values, mode="clip"),
-    )
+    def at_once() -> Array:
+        return zeros.at[places].add(values, mode="clip", wrap_negative_indices=False)
+
+    if in_block():
+        return at_once()
+    return by_platform(cpu=lambda: lax.scan(add, zeros, (places, values))[0], accelerator=at_once)
 
 
 def recurrence(factors: Array, terms: Array) -> Array:

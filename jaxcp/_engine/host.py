@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_result_size
-from jaxcp._base.platforms import only_forms_of
+from jaxcp._base.joining import can_join, note_refusal
+from jaxcp._base.platforms import Forms, only_forms_of
 from jaxcp._base.types import Device, PyTree, Values
 from jaxcp._engine.chunks import collect, fill
 from jaxcp._engine.padding import padded_length, small_length
@@ -44,6 +45,7 @@ class _Plan(NamedTuple):
     arguments: tuple[tuple[str, int], ...]  # The length of each.
     capacity: int
     lanes: int
+    forms: Forms
 
     def empty_chunk(self) -> Row:
         return Row(
@@ -72,12 +74,13 @@ def _plan(
     lanes = task.lanes_for(row_size)
     if not is_sequential(device):
         capacity = min(lanes.accelerator, 16 ** math.ceil(math.log(max(total, 1), 16)))
-        return _Plan(task, shapes, arguments, capacity, capacity)
+        return _Plan(task, shapes, arguments, capacity, capacity, "accelerator")
     # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
     capacity = max(1, _CHUNK_VALUES // row_size // (32 if quick else 16 if task.stages else 1))
     # A block that is mostly empty takes longer than its rows would alone.
     block = lanes.cpu if 4 * total >= lanes.cpu and not quick else 1
-    return _Plan(task, shapes, arguments, capacity - capacity % block, block)
+    forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"
+    return _Plan(task, shapes, arguments, capacity - capacity % block, block, forms)
 
 
 class _Layout(NamedTuple):
@@ -123,15 +126,21 @@ def _lower(
 
         return map_leading(run_row, plan.capacity, count, plan.lanes)
 
-    with only_forms_of("cpu" if is_sequential(device) else "accelerator"):
+    with only_forms_of(plan.forms):
         return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
 
 
 def _program(
     plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device, quick: bool
 ) -> Program:
-    lower = functools.partial(_lower, plan, shared, states, device)
-    return program_for((plan, signature(shared), states), lower, device, quick=quick)
+    try:
+        lower = functools.partial(_lower, plan, shared, states, device)
+        return program_for((plan, signature(shared), states), lower, device, quick=quick)
+    except jax.errors.JaxRuntimeError as error:
+        if plan.forms != "joined block":
+            raise
+        note_refusal(error)
+    return _program(plan._replace(forms="block"), shared, states, device, quick)
 
 
 class _Job:

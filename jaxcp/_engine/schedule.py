@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.platforms import by_platform, only_forms_of
+from jaxcp._base.platforms import Forms, by_platform, only_forms_of
 from jaxcp._base.scans import in_lanes
 from jaxcp._base.tracing import is_key, is_traced
 from jaxcp._base.types import PyTree, Values
@@ -93,9 +93,10 @@ def map_rows(function: Callable[[PyTree], PyTree], rows: PyTree, lanes: Lanes) -
     if count == 1:
         return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
 
+    forms: Forms = "block" if lanes.cpu > 1 else "cpu"
     # Under `vmap`, tracing a CPU's forms only to drop them would take longer than a second trace.
     return by_platform(
-        cpu=only_forms_of("cpu")(lambda: in_lanes(function, rows, lanes.cpu)),
+        cpu=only_forms_of(forms)(lambda: in_lanes(function, rows, lanes.cpu)),
         accelerator=only_forms_of("accelerator")(
             lambda: in_lanes(function, rows, lanes.accelerator)
         ),

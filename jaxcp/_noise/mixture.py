@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._noise.cosines import band_sums, cosine_transform
 from jaxcp._noise.spectra import Learned, Prior, Spectra
@@ -25,32 +25,32 @@ def _log_bias(degrees: Array) -> Array:
 
 class Likelihoods(NamedTuple):
     spectra: Spectra
-    ratios: Array  # (spectra,): each likelihood over the largest.
-    scales: Array  # (spectra,): r'Σ⁻¹r / ν, for the residuals r of each spectrum's own fit.
+    ratios: Array  # (spectra,): the restricted likelihoods, up to a factor.
+    log_scales: Array  # (spectra,): log r'Σ⁻¹r / ν, for the residuals r of each spectrum's own fit.
     degrees: Array  # ν
 
     @classmethod
     def of(
         cls, spectra: Spectra, squares: Array, information: Array | float, fitted: Array | int
     ) -> "Likelihoods":
+        """`squares` is r'Σ⁻¹r, and `information` the determinant of X'Σ⁻¹X."""
         degrees = jnp.maximum(spectra.degrees - fitted, 2)
-        logs = spectra.log_likelihoods(squares, information, degrees)
         # Rounding can spoil a spectrum that is far from the truth.
-        is_sound = jnp.isfinite(logs)
-        logs = jnp.where(is_sound, logs, -jnp.inf)
-        scales = jnp.where(is_sound, squares, 1) / degrees
-        return cls(spectra, jnp.exp(logs - logs.max()), scales, degrees)
+        is_sound = (squares > 0) & (information > 0)
+        log_scales = jnp.log(jnp.where(is_sound, squares, 1) / degrees)
+        logs = jnp.where(is_sound, -(spectra.log_determinants + degrees * log_scales) / 2, -jnp.inf)
+        ratios = jnp.exp(logs - logs.max()) * lax.rsqrt(jnp.where(is_sound, information, 1))
+        return cls(spectra, ratios, log_scales, degrees)
 
     def posterior(self, prior: Prior | Learned) -> Array:
         weights = prior.chances(self.spectra) * self.ratios
         return weights / weights.sum()
 
-    def student(self, weights: Array, variances: Array) -> ScaledChiSquare:
+    def student(self, weights: Array, logs: Array) -> ScaledChiSquare:
         """The scaled χ² whose log has the mean and the variance of the mixture's.
 
-        `variances` has a last axis for the spectra. The log of each has the variance 2 / (ν - 1).
+        `logs` are those of a variance under each spectrum. Each has the variance 2 / (ν - 1).
         """
-        logs = jnp.log(variances)
         mean = (weights * logs).sum(axis=-1)
         spread = (weights * (logs - mean[..., None]) ** 2).sum(axis=-1)
         degrees = 1 + 2 / (spread + 2 / (self.degrees - 1))
@@ -60,8 +60,8 @@ class Likelihoods(NamedTuple):
 
     def variance(self, prior: Prior | Learned, power: Array) -> ScaledChiSquare:
         """That of a sum whose weights have this `power` in each band."""
-        variances = self.scales * (power @ self.spectra.densities)
-        return self.student(self.posterior(prior), variances)
+        logs = self.log_scales + jnp.log(power @ self.spectra.densities)
+        return self.student(self.posterior(prior), logs)
 
 
 def likelihoods(

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxcp._base.checks import check_choice, check_flag, check_integer, check_number
 from jaxcp._base.options import Option
+from jaxcp._base.scans import running_sum
 from jaxcp._base.series import precision, take
 from jaxcp._noise.dependence import autocovariances, lag_one_correlation
 
@@ -104,7 +105,7 @@ def _subsampling_variance(
 ) -> tuple[Array, Array]:
     block = _block_length(recipe, scores, length)
     start = jnp.arange(len(scores))
-    totals = jnp.pad(jnp.cumsum(scores), (1, 0))
+    totals = jnp.pad(running_sum(scores), (1, 0))
     sums = take(totals, start + block) - totals[:-1]
     # Blocks that cancel exactly must give zero, not rounding error.
     sums = jnp.where(jnp.abs(sums) > 8 * block * precision().eps * scores.max(), sums, 0)

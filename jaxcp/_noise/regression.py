@@ -37,7 +37,7 @@ class Regression(NamedTuple):
     def dependence(self, residuals: Array) -> Dependence:
         """With the spectrum at the lowest frequency for the long-run variance."""
         found = self.likelihoods
-        lowest = found.student(self.weights, found.scales * found.spectra.densities[1])
+        lowest = found.student(self.weights, found.log_scales + jnp.log(found.spectra.densities[1]))
         variance, lag_one = (
             residuals @ residuals / found.spectra.length,
             lag_one_correlation(residuals),
@@ -50,7 +50,7 @@ class Regression(NamedTuple):
         mean = each @ self.weights
         within = jnp.tensordot(contrasts[:, None] * contrasts[..., None], self.covariances, 2)
         variances = jnp.where(self.weights > 0, within + (each - mean[:, None]) ** 2, 1)
-        variance, degrees = self.likelihoods.student(self.weights, variances)
+        variance, degrees = self.likelihoods.student(self.weights, jnp.log(variances))
         return mean, jnp.sqrt(variance), degrees
 
 
@@ -127,4 +127,6 @@ def fit_regression(
     is_sound = (pivots > 0).all(axis=0)
     weights = found._replace(ratios=found.ratios * is_sound).posterior(prior)
     coefficients = jnp.where(is_sound, swept[:count, -1], 0)
-    return Regression(found, weights, coefficients, -swept[:count, :count] * found.scales)
+    return Regression(
+        found, weights, coefficients, -swept[:count, :count] * jnp.exp(found.log_scales)
+    )

@@ -115,10 +115,6 @@ class Spectra(NamedTuple):
         inflations = n * densities[0] / (bands.counts @ densities - densities[0] / 2)
         return cls(scales, length, densities, precisions, logs, counts.sum(), inflations)
 
-    def log_likelihoods(self, squares: Array, information: Array | float, degrees: Array) -> Array:
-        """Restricted, and free of the unit. `information` is the determinant of X'Σ⁻¹X."""
-        return -(self.log_determinants + jnp.log(information) + degrees * jnp.log(squares)) / 2
-
 
 class Prior(NamedTuple):
     """The chances of a gain, and the doubt of noise that is worth few independent values.

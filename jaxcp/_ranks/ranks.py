@@ -8,12 +8,12 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import running_count, running_sum, scattered
+from jaxcp._base.scans import in_any_lane, running_count, running_sum, scattered
 from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.ordering import count_below, count_leading, invert, sort
 
 # Up to this length, comparing all pairs in a CPU's vector registers is quicker than a sort.
-COMPARE_ALL_UP_TO = 384
+_COMPARE_ALL_UP_TO = 384
 # And up to this one in float32, of which a register holds twice as many.
 _COMPARE_NARROW_UP_TO = 1024
 
@@ -80,18 +80,37 @@ def _compare_all(values: Array) -> Array:
     return counts.astype(jnp.int32)
 
 
-def _count_smaller(values: Array) -> Array:
-    def by_search() -> Array:
-        return count_below(sort(values, jnp.array(True)), values)
+def _has_ties(below: Array) -> Array:
+    """In any row of a block. Without ties, the counts are 0, 1, 2... in some order."""
+    missing = below - jnp.arange(len(below), dtype=below.dtype)
+    if len(below) >= 2**16:
+        # So long a sum could wrap round to zero.
+        return in_any_lane(scattered(jnp.ones_like(below), below).max() > 1)
+    return in_any_lane(missing.sum(dtype=missing.dtype) != 0)
 
-    if len(values) <= COMPARE_ALL_UP_TO:
-        return _compare_all(values)
+
+def _count_smaller(values: Array, observed: Array) -> Array:
+    """The padding counts as rising."""
+    time = jnp.arange(len(values), dtype=jnp.int32)
+
+    def exactly() -> Array:
+        if len(values) <= _COMPARE_ALL_UP_TO:
+            return jnp.where(observed, _compare_all(values), time)
+        return jnp.where(observed, count_below(sort(values, jnp.array(True)), values), time)
+
     if len(values) > _COMPARE_NARROW_UP_TO:
-        return by_search()
+        return exactly()
     # Rounding keeps the order, so the counts are right unless it has made a tie.
-    below = _compare_all(values.astype(jnp.float32))
-    is_exact = (take(values.at[below].set(values, mode="clip"), below) == values).all()
-    return lax.cond(is_exact, lambda: below, by_search)
+    narrow = values.astype(jnp.float32)
+    below = jnp.where(observed, _compare_all(narrow), time)
+    if values.dtype == narrow.dtype:
+        return below
+
+    def checked() -> Array:
+        is_exact = (take(values.at[below].set(values, mode="clip"), below) == values).all()
+        return lax.cond(in_any_lane(~is_exact), exactly, lambda: below)
+
+    return lax.cond(_has_ties(below), checked, lambda: below)
 
 
 def _order_of_ties(below: Array) -> Array:
@@ -111,10 +130,10 @@ def rank(series: Series) -> Ranks:
     keys = lax.stop_gradient(values)
 
     def by_counting() -> tuple[Array, Array, Array]:
-        below = jnp.where(series.observed, _count_smaller(keys), time)
-        counts = scattered(jnp.ones_like(below), below)
-        order = lax.cond(counts.max() > 1, _order_of_ties, invert, below)
-        return below, below + take(counts, below), order
+        below = _count_smaller(keys, series.observed)
+        has_ties, ones = _has_ties(below), jnp.ones_like(below)
+        equal = lax.cond(has_ties, lambda: take(scattered(ones, below), below), lambda: ones)
+        return below, below + equal, lax.cond(has_ties, _order_of_ties, invert, below)
 
     def by_sorting() -> tuple[Array, Array, Array]:
         ordered, order = lax.sort((keys, time), num_keys=1, is_stable=True)

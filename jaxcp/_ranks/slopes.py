@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxcp._base.platforms import row_by_row
 from jaxcp._base.series import Series, precision, require_countable, take
 from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.earlier import earlier_counts
@@ -109,7 +110,7 @@ def _middle_slopes(ranks: Ranks, split: Array | None) -> Array:
 @jax.custom_jvp
 def theil_sen(ranks: Ranks, split: Array | None = None) -> Array:
     """The median slope of all pairs, or of those that do not cross `split`."""
-    low, high = _middle_slopes(ranks, split)
+    low, high = row_by_row(_middle_slopes, ranks, split)
     slope = low / 2 + high / 2
     noise = precision().eps * ranks.interquartile_range / ranks.series.length
     return jnp.where(jnp.abs(slope) > noise + 2 * precision().tiny, slope, 0)

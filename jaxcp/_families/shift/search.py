@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcp._base.platforms import row_by_row
 from jaxcp._base.series import rounding_error, take
 from jaxcp._base.types import PyTree
 from jaxcp._ranks.earlier import earlier_counts
@@ -24,6 +25,8 @@ from jaxcp._ranks.splits import Search, allowed_splits, first_maximum, split_wei
 
 # On a series this short, a window saves less than it takes to compile.
 _NO_WINDOW_UP_TO = 1024
+# Up to this length its steps are so brief that starting them takes most of the time.
+_JOINED_UP_TO = 1024
 # An ordinary search ends within about this many passes.
 _USUAL_PASSES = 10
 # In each cycle of passes, this pair of passes tries the splits with the least weight.
@@ -42,6 +45,11 @@ class _State(NamedTuple):
 @jax.custom_jvp
 def hodges_lehmann_peak(ranks: Ranks, search: Search) -> tuple[Array, Array]:
     """The first split where the process goes furthest the way that is sought, and how far."""
+    is_short = len(ranks.order) <= _JOINED_UP_TO
+    return row_by_row(_branch_and_bound, ranks, search, joinable=is_short)
+
+
+def _branch_and_bound(ranks: Ranks, search: Search) -> tuple[Array, Array]:
     series, n = ranks.series, ranks.series.length
     k, weights = splits(series), split_weights(series)
     allowed = allowed_splits(series, search.min_size)
