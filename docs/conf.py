@@ -34,7 +34,8 @@ MODULES = {
 TOPICS = {
     "Several changes": ("segment", "multivariate_segment", "segment_regression"),
     "An event": ("intervention_effect",),
-    "Any statistic": ("bootstrap", "resample", "long_run_variance"),
+    "Any statistic": ("bootstrap", "resample"),
+    "Noise": ("fit_noise", "long_run_variance"),
     "Simulation": ("simulate", "study", "load_study", "rejection_rate"),
     "Monitoring": ("monitor", "load_monitor"),
     "Preparing data": ("deseasonalize", "adjust", "recensor", "lagged"),

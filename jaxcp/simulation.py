@@ -1,7 +1,7 @@
 """Monte Carlo studies: one replicate as a function of a key, many times over."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import jax
@@ -10,10 +10,12 @@ from jax import Array
 from jax.sharding import Mesh
 
 from jaxcp._base.checks import check_choice, check_integer, check_key
+from jaxcp._base.platforms import only_forms_of
 from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import debugging_aside, under_trace
 from jaxcp._base.types import PyTree
 from jaxcp._engine.chunks import collect
+from jaxcp._engine.placement import default_device, is_sequential
 from jaxcp._engine.replicates import Replicates, automatic_lanes, replicate
 from jaxcp._engine.schedule import Lanes, detached, map_rows, outside_mesh
 from jaxcp._resampling.bootstrap import warn_of_shared_draws
@@ -21,6 +23,14 @@ from jaxcp._resampling.bootstrap import warn_of_shared_draws
 __all__ = ["simulate"]
 
 _LARGEST_BATCH = 2**24
+
+
+@contextlib.contextmanager
+def _on_own_device(mesh: Mesh | None) -> Iterator[None]:
+    """The device is known, which spares the tracing of another's forms."""
+    device = default_device() if mesh is None else mesh.devices.flat[0]
+    with outside_mesh(), only_forms_of("cpu" if is_sequential(device) else "accelerator"):
+        yield
 
 
 def _stacked(program: Replicates, count: int, progress: bool | None) -> PyTree:
@@ -90,7 +100,7 @@ def simulate(
         check_integer("batch_size", batch_size, 1, _LARGEST_BATCH)
     check_choice("progress", progress, ("auto", True, False))
     with debugging_aside():
-        with contextlib.nullcontext() if under_trace(root, args) else outside_mesh():
+        with contextlib.nullcontext() if under_trace(root, args) else _on_own_device(mesh):
             key, args = jax.tree.map(detached, (root, tuple(args)))
             staged = Staged(experiment, key, *args)
             warn_of_shared_draws(staged.program.jaxpr)

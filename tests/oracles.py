@@ -48,13 +48,69 @@ def dependence(z, fitted):
     return min(inflation, n / 4), max(degrees, np.clip(n / 20, 2, 5))
 
 
-def long_run_variance(z, fitted, variance="auto", cosines_lost=1.6):
-    """Of residuals, with its degrees of freedom."""
-    n, (inflation, degrees) = len(z), dependence(z, fitted)
+def spectra(n, slow=0.22, fractional=0.0, doubt=7.0):
+    """Each spectrum of the table at each cosine's band, and its prior chance."""
+    edges = np.cumsum([0] + [1] * 8 + [2**j for j in range(1, 20) for _ in range(4)])
+    band = np.searchsorted(edges, np.arange(n), "right")
+    middles = np.array([np.arange(n)[band == each].mean() for each in band])
+    z = np.exp(-1j * np.pi * np.maximum(middles, 0.2) / n)
+    times = [3**j for j in range(1, 20) if 3**j <= max(n / 3, 27)]
+    gains = [
+        1 + (t * r - 1) / (1 + t**2 * abs(1 - z) ** 2) for t in times for r in (1 / 3, 1, 3, 9)
+    ][1:]
+    gains = [(each, slow / len(gains)) for each in gains]
+    gains = [(abs(1 - z) ** (-2 * d), fractional / 3) for d in (0.15, 0.3, 0.45)] + gains
+    kappas = {0: 0.7, -0.3: 0.2, 0.25: 0.1}
+    fine = [(angle, k, w / 23) for angle in range(-8, 15) for k, w in kappas.items()]
+    coarse = [(angle, k, kappas[k] / 9) for angle in range(-6, 13, 2) for k in (0, -0.3)]
+    rows = [(1, 1 - slow - fractional, each) for each in fine]
+    rows += [(*gain, each) for gain in gains for each in coarse]
+    table = np.array(
+        [g / abs(1 - np.sin(a / 10) * (1 - k) * z - k * z**2) ** 2 for g, _, (a, k, _) in rows]
+    )
+    inflations = n * table[:, 0] / (table.sum(axis=1) - table[:, 0] / 2)
+    credit = np.exp(-doubt * np.maximum(inflations, 1 / inflations) / n) + 1e-6
+    chances = np.array([share * fast[2] for _, share, fast in rows]) * credit
+    return table, chances / chances.sum(), np.minimum(1, 100 / np.maximum(middles[1:], 1))
+
+
+def by_spectra(z, columns=(), weights=None, chosen=0, **prior):
+    """The variance of Σ w z for w of norm 1, by one regression a spectrum, and its degrees.
+
+    Without weights, it is that of a step at the middle, or of the mean if there are no columns.
+    """
+    n, (table, chances, counts) = len(z), spectra(len(z), **prior)
+    y, *design = (fft.dct(each * 1.0, norm="ortho")[1:] for each in (z, *columns))
+    design, degrees = (
+        np.reshape(design, (len(columns), n - 1)).T,
+        counts.sum() - len(columns) - chosen,
+    )
+    k = np.arange(1, n)
+    power = np.r_[0.5, k % 2 / (n * np.sin(np.pi * k / (2 * n))) ** 2]
+    if columns:
+        power = np.r_[0, 2 * power[1:]]
+    if weights is not None:
+        power = fft.dct(weights, norm="ortho") ** 2 / (weights @ weights)
+    logs, deviances = [], []
+    for spectrum in table:
+        root = np.sqrt(counts / spectrum[1:])
+        x = design * root[:, None]
+        rest = y * root - x @ np.linalg.solve(x.T @ x, x.T @ (y * root))
+        deviance = counts @ np.log(spectrum[1:]) + np.linalg.slogdet(x.T @ x)[1]
+        deviances.append(deviance + degrees * np.log(rest @ rest))
+        logs.append(np.log(rest @ rest / degrees * (power @ spectrum)))
+    posterior = chances * special.softmax(-np.array(deviances) / 2)
+    mean = np.average(logs, weights=posterior)
+    matched = 1 + 2 / (np.average((logs - mean) ** 2, weights=posterior) + 2 / (degrees - 1))
+    biases = [1 / each + 1 / (3 * each**2) for each in (degrees, matched)]
+    return np.exp(mean + biases[0] - biases[1]), matched
+
+
+def long_run_variance(z, fitted, variance, cosines_lost=1.6):
+    """Of residuals, with its degrees of freedom, if they are "independent" or "conservative"."""
+    n = len(z)
     if variance == "independent":
         return z @ z / (n - fitted), n - fitted
-    if variance == "auto":
-        return z @ z / n * inflation * (1 - 1.5 * (inflation - 1 / inflation) / n), degrees
     phi = np.clip(z[1:] @ z[:-1] / (z @ z) * (1 + 2 / n), 0, (n - 4) / (n + 4))
     spectrum = abs(signal.freqz([1], [1, -phi], np.pi * np.arange(10) / n)[1]) ** 2
     terms = fft.dct(z, norm="ortho")[1:10] ** 2 * spectrum[0] / spectrum[1:]
@@ -81,7 +137,11 @@ def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4):
     k, peak = splits[np.argmax(sums**2 / (splits * (n - splits)))], splits[np.argmax(abs(sums))]
     k = location or k
     residuals = np.concatenate([part - part.mean() for part in (z[:k], z[k:])])
-    squared, degrees = long_run_variance(residuals, fitted - of_products, variance)
+    if variance == "auto":
+        chosen = fitted - 3 - of_products
+        squared, degrees = by_spectra(residuals, [np.arange(n) >= k], chosen=chosen)
+    else:
+        squared, degrees = long_run_variance(residuals, fitted - of_products, variance)
     if not of_products:
         step = (np.arange(n) < peak) - peak / n
         squared *= max(4 * step**2 @ residuals**2 / (residuals @ residuals), 1)

@@ -125,6 +125,7 @@ CASES = MAIN_USES | {
     "dominance_test": Case(_of_one(jaxcp.dominance_test, cdf=jax.scipy.stats.cauchy.cdf)),
     "mann_whitney_autocovariances": Case(lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 5)),
     "long_run_variance": Case(_of_one(jaxcp.long_run_variance)),
+    "fit_noise": Case(_of_one(jaxcp.fit_noise), (400, 200)),
     "hodges_lehmann_shift": Case(jaxcp.hodges_lehmann_shift),
     "hodges_lehmann_process": Case(_of_one(jaxcp.hodges_lehmann_process), (400, 200)),
     "wilcoxon_process": Case(_of_one(jaxcp.wilcoxon_process)),

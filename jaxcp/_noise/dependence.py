@@ -1,4 +1,4 @@
-"""Autocovariances of centred scores, and the automatic estimate of their long-run variance."""
+"""Autocovariances, and the estimates of a long-run variance that need no table of spectra."""
 
 import math
 from typing import NamedTuple
@@ -156,17 +156,19 @@ def fit_dependence(scores: Array, length: Array, *, fitted: Array | int) -> Depe
     return Dependence(variance, inflation, lag_one, degrees)
 
 
-def finite_sample_factor(inflation: Array, length: Array) -> Array:
-    """The variance of a sum with the weights of a line or a step, over its long-run limit.
+def finite_sample_factor(inflation: Array, length: Array, of_mean: bool) -> Array:
+    """The variance of a mean, or of a sum with the weights of a line or a step, over its limit.
 
-    Each jump in the weights cuts the covariances across it. The squared jumps sum to 6 / n, and
-    for an AR(1) process Σ h γ(h) is (I - 1 / I) / 4 long-run variances. Under negative dependence
-    the ratio exceeds 1: the values at a jump have no neighbours to cancel them.
+    Each jump in the weights cuts the covariances across it. The squared jumps sum to 2 / n or
+    6 / n, and for AR(1) noise Σ h γ(h) is (I - 1 / I) / 4 long-run variances. Under negative
+    dependence the ratio exceeds 1: the values at a jump have no neighbours to cancel them.
     """
-    return 1 - 6 * (inflation - 1 / inflation) / (4 * length)
+    return 1 - (2 if of_mean else 6) * (inflation - 1 / inflation) / (4 * length)
 
 
-def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float) -> Array:
+def cosine_variance(
+    scores: Array, length: Array, lag_one: Array, *, lost: float, of_mean: bool
+) -> Array:
     """The equal-weighted cosine estimator, less `lost` degrees of freedom for the fit.
 
     In a short series its frequencies ω are not near zero, so each squared coefficient is multiplied
@@ -177,7 +179,7 @@ def cosine_variance(scores: Array, length: Array, lag_one: Array, *, lost: float
     phi = jnp.clip(lag_one, 0, (length - _LEAST_EFFECTIVE) / (length + _LEAST_EFFECTIVE))
     ratios = 1 + 2 * phi * (1 - jnp.cos(frequencies)) / (1 - phi) ** 2
     long_run = 2 * (ratios * terms**2).sum() / (length * (COSINES - lost))
-    return long_run * finite_sample_factor((1 + phi) / (1 - phi), length)
+    return long_run * finite_sample_factor((1 + phi) / (1 - phi), length, of_mean)
 
 
 def lag_one_correlation(scores: Array) -> Array:

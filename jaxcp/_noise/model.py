@@ -134,7 +134,9 @@ def _noise_left(
         degrees = left * (n - fitted.degrees)
         asked = unless_absent(mean_square * n / degrees, degrees)
     elif variance == "conservative":
-        value = cosine_variance(residuals, length, dependence.lag_one, lost=fitted.cosines)
+        value = cosine_variance(
+            residuals, length, dependence.lag_one, lost=fitted.cosines, of_mean=not columns
+        )
         # A periodic series has no power at these frequencies.
         value = jnp.maximum(value, mean_square / n)
         # n / 3 is what an AR(1) fit to white noise has, and no estimate with a fitted ρ has more.

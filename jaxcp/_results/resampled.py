@@ -10,7 +10,7 @@ from jaxcp._base.checks import check_level
 from jaxcp._base.division import quotient
 from jaxcp._base.types import Values
 from jaxcp._laws.limits import Law
-from jaxcp._results.result import TestResult, position, result_class, static
+from jaxcp._results.result import ChangeTestResult, TestResult, position, result_class, static
 
 
 def counts_against(draws: Values, statistic: Values) -> Values:
@@ -43,7 +43,6 @@ class ResampledResult(TestResult):
             self,
             pvalue=pvalue,
             log_pvalue=xp.log(pvalue),
-            long_memory_pvalue=None if self.long_memory_pvalue is None else pvalue,
             degrees_of_freedom=self.degrees_of_freedom + np.inf,
             null_distribution=draws,
             draws_used=used,
@@ -64,7 +63,7 @@ class ResampledResult(TestResult):
 
 
 @result_class
-class LocatedResult(ResampledResult):
+class LocatedResult(ResampledResult, ChangeTestResult):
     """The result of a test for one change at an unknown time."""
 
     location: Values = position()
@@ -73,6 +72,10 @@ class LocatedResult(ResampledResult):
 
     def _table(self, *more: str) -> dict[str, np.ndarray]:
         return super()._table(*more, "draws_used")
+
+    def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
+        found = super()._with_draws(draws, stop_after)
+        return dataclasses.replace(found, long_memory_pvalue=found.pvalue)
 
     @property
     def label(self) -> Values:

@@ -158,13 +158,11 @@ class TestResult(Result):
     pvalue: Values
     log_pvalue: Values
     degrees_of_freedom: Values
-    long_memory_pvalue: Values | None = None
 
     _columns: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "log_pvalue")
-    _takes_noise: ClassVar[bool] = False
 
     def _table(self, *more: str) -> dict[str, np.ndarray]:
-        return super()._table(*more, "degrees_of_freedom", "long_memory_pvalue")
+        return super()._table(*more, "degrees_of_freedom")
 
     def _estimate_is_zero(self) -> Values:
         return False
@@ -179,17 +177,41 @@ class TestResult(Result):
     def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
         return super()._settle(missing, times)._flag_ties()
 
+    def _pvalue_text(self) -> str:
+        return f"{self.pvalue:.3g}" if self.pvalue > 0 else f"exp({self.log_pvalue:.4g})"
+
     def _details(self) -> list[tuple[str, str]]:
-        pvalue = f"{self.pvalue:.3g}" if self.pvalue > 0 else f"exp({self.log_pvalue:.4g})"
-        lasting = self.long_memory_pvalue
-        if lasting is not None and self.pvalue <= USUAL_LEVEL < lasting:
-            pvalue += f", or {lasting:.2g} if the noise may have long memory"
-            pvalue += "; `fit_noise` can settle that from similar series" * self._takes_noise
-        return [("p-value", pvalue), ("statistic", f"{self.statistic:.4g}")]
+        return [("p-value", self._pvalue_text()), ("statistic", f"{self.statistic:.4g}")]
 
     def _summary(self) -> list[tuple[str, str]]:
         rejected = (self.pvalue <= USUAL_LEVEL).sum()
         return [("p <= 0.05", f"{rejected:,} ({rejected / max(self.valid.sum(), 1):.1%})")]
+
+
+@result_class
+class ChangeTestResult(TestResult):
+    """That of a test for one change or a trend, for which slow noise can be mistaken."""
+
+    # None stands for `pvalue`, until the result is settled.
+    long_memory_pvalue: Values = None
+
+    _takes_noise: ClassVar[bool] = False
+
+    def _table(self, *more: str) -> dict[str, np.ndarray]:
+        return super()._table(*more, "long_memory_pvalue")
+
+    def _settle(self, missing: jax.Array, times: jax.Array | None) -> Self:
+        found = super()._settle(missing, times)
+        if self.long_memory_pvalue is None:
+            return dataclasses.replace(found, long_memory_pvalue=found.pvalue)
+        return found
+
+    def _pvalue_text(self) -> str:
+        text = super()._pvalue_text()
+        if self.pvalue <= USUAL_LEVEL < self.long_memory_pvalue:
+            text += f", or {self.long_memory_pvalue:.2g} if the noise may have long memory"
+            text += "; `fit_noise` can settle that from similar series" * self._takes_noise
+        return text
 
 
 def count_flags(status: np.ndarray) -> dict[Status, int]:

@@ -8,6 +8,7 @@ from jaxcp.plot._bootstrap import bootstrap, intervals
 from jaxcp.plot._breaks import coefficients, regression_segments
 from jaxcp.plot._intervention import intervention
 from jaxcp.plot._monitor import monitor
+from jaxcp.plot._noise import noise
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
 from jaxcp.plot._regression import regression
 from jaxcp.plot._segments import segments
@@ -25,6 +26,7 @@ __all__ = [
     "intervention",
     "monitor",
     "multivariate",
+    "noise",
     "power",
     "regression",
     "regression_segments",

@@ -3,34 +3,27 @@
 import jax
 import numpy as np
 import pytest
-from scipy import linalg, signal, stats
+from scipy import signal, stats
 
 import jaxcp
-from jaxcp._noise.model import STEP, noise_left
+from jaxcp._base.series import Series
+from jaxcp._noise.model import noise_around_mean
 from tests import oracles
 from tests.cases import after
 from tests.oracles import ar1
 
 
-def variance_of(weights, residuals, fitted):
-    """The quadratic form in the autocorrelations of the AR(1) noise with the same inflation."""
-    inflation = oracles.dependence(residuals, fitted)[0]
-    correlations = linalg.toeplitz(((inflation - 1) / (inflation + 1)) ** np.arange(len(weights)))
-    return np.mean(residuals**2) * weights @ correlations @ weights
-
-
 @pytest.mark.parametrize("phi", [-0.6, 0.7])
-def test_the_variance_of_any_weights_and_the_filter(rng, phi):
+def test_the_filter_of_a_bootstrap(rng, phi):
     @jax.jit
-    def use(padded, weights):
-        noise = noise_left(padded, padded, jax.numpy.array(50), STEP)
+    def use(padded):
+        noise = noise_around_mean(padded, Series(padded, jax.numpy.array(50), 0.0))
         white = noise.whiten(padded)
-        return noise.variance_of(weights), white, noise.colour(white[:, None])[:, 0]
+        return white, noise.colour(white[:, None])[:, 0]
 
-    z, weights = ar1(rng, 50, phi), rng.normal(size=50)
+    z = ar1(rng, 50, phi)
     with jax.enable_x64():
-        variance, white, restored = jax.device_get(use(np.pad(z, (0, 6)), np.pad(weights, (0, 6))))
-    assert variance == pytest.approx(variance_of(weights, z, 4))
+        white, restored = jax.device_get(use(np.pad(z, (0, 6))))
     rho = z[1:] @ z[:-1] / (z @ z)
     rho += 6.5 * (1 + rho) / 50
     np.testing.assert_allclose(white[1:50], signal.lfilter([1, -rho], [1], z)[1:])
@@ -40,19 +33,17 @@ def test_the_variance_of_any_weights_and_the_filter(rng, phi):
 @pytest.mark.parametrize("n", [30, 500])
 def test_the_default_is_its_formula(rng, n):
     x = 7 + ar1(rng, n, 0.5)
-    found, z = jaxcp.long_run_variance(x), x - x.mean()
-    assert found.value == pytest.approx(variance_of(np.ones(n), z, 1) / n)
-    assert found.degrees_of_freedom == pytest.approx(oracles.dependence(z, 1)[1])
+    found = jaxcp.long_run_variance(x)
+    assert (found.value, found.degrees_of_freedom) == pytest.approx(oracles.by_spectra(x))
     assert found.effective_size == pytest.approx(n * x.var(ddof=1) / found.value)
 
 
 def test_a_line_or_a_step_is_removed_first(rng):
-    x = ar1(rng, 80, 0.5)
+    x, t = ar1(rng, 80, 0.5), np.arange(80) - 39.5
     on_line = jaxcp.long_run_variance(x + np.arange(80), remove="line")
-    assert on_line.value == pytest.approx(oracles.long_run_variance(signal.detrend(x), 2)[0])
+    assert on_line.value == pytest.approx(oracles.by_spectra(x, [t], t)[0])
     stepped = jaxcp.long_run_variance(x + 50 * after(30, 80), remove="step")
-    residuals = signal.detrend(x[:30], type="constant"), signal.detrend(x[30:], type="constant")
-    assert stepped.value == pytest.approx(oracles.long_run_variance(np.hstack(residuals), 4)[0])
+    assert stepped.value == pytest.approx(oracles.by_spectra(x, [after(30, 80)], chosen=1)[0])
     with pytest.raises(ValueError, match="remove='trend'"):
         jaxcp.long_run_variance(x, remove="trend")
 

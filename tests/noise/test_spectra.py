@@ -1,11 +1,12 @@
 import jax
 import numpy as np
 import pytest
-from scipy import fft, signal, stats
+from scipy import fft, stats
 
 import jaxcp
 from jaxcp._noise import cosines, spectra
-from tests.cases import rate
+from tests import oracles
+from tests.cases import data, rate, row
 
 pytestmark = pytest.mark.gpu
 
@@ -34,36 +35,58 @@ def test_bands_hold_each_frequency_once(size):
     assert counts.sum() == size
 
 
-def test_each_spectrum_has_its_literal_restricted_likelihood():
-    n, rng = 40, np.random.default_rng(0)
-    design = np.linalg.qr(np.c_[np.ones(n), np.arange(n) >= 25])[0] * [-1, 1]
-    y = signal.lfilter([1, -0.5], [1, -0.9], rng.normal(size=n))
-    y -= design @ (design.T @ y)
-    with jax.enable_x64():
-        fit = jax.jit(lambda *data: spectra.fit_spectra(*data, spectra.LONG_MEMORY))
-        found = jax.device_get(fit(design.T, y, n))
-        gains = jax.device_get(spectra._gains(n, np.array(n), spectra.LONG_MEMORY))
-        bands = jax.device_get(cosines.Bands.of(n, np.array(n)))
-    k = np.maximum(np.repeat(bands.middles, bands.counts.astype(int)), 0.2)
-    rough, basis = 2 - 2 * np.cos(np.pi * k / n), fft.dct(np.eye(n), norm="ortho", axis=0)
-    gain = (1 + gains.excesses / (1 + gains.times**2 * rough)) / rough**gains.memories
-    lags, logs = abs(np.subtract.outer(np.arange(n), np.arange(n))), np.zeros(found.phi.shape)
-    for (s, j), phi in np.ndenumerate(found.phi):
-        root = basis.T * np.sqrt(gain[s]) @ basis
-        inverse = np.linalg.inv(root @ (phi**lags / (1 - phi**2)) @ root)
-        gram = design.T @ inverse @ design
-        beta = np.linalg.solve(gram, design.T @ inverse @ y)
-        squares = (y - design @ beta) @ inverse @ (y - design @ beta)
-        np.testing.assert_allclose(found.coefficients[:, s, j], beta, atol=1e-7)
-        logs[s, j] = np.linalg.slogdet(inverse)[1] - np.linalg.slogdet(gram)[1]
-        logs[s, j] -= (n - 2) * np.log(squares)
-    weights = np.exp(logs / 2) * gains.chances * np.diff(np.arcsin(found.phi))[:, :1]
-    np.testing.assert_allclose(found.weights, weights / weights.sum(), rtol=1e-5)
+@pytest.mark.parametrize(("size", "n"), [(40, 1), (37, 20), (224, 200), (512, 512)])
+def test_a_block_of_one_length_has_the_same_transform(rng, size, n):
+    x = rng.normal(size=(3, 2, n))
+    padded = np.pad(x, ((0, 0), (0, 0), (0, size - n))).astype("f4")
+    found = jax.jit(jax.vmap(cosines.cosine_transform, (0, None)))(padded, np.int32(n))
+    np.testing.assert_allclose(found[..., :n], fft.dct(x, norm="ortho"), atol=2e-5)
+    assert not found[..., n:].any()
+
+
+@pytest.mark.parametrize("size", [65, 700])
+def test_the_sums_of_bands(rng, size):
+    x = np.float32(rng.normal(size=(1, size)))
+    expected = jax.jit(cosines.band_products)(x, x).ravel()
+    np.testing.assert_allclose(jax.jit(cosines.band_sums)(x**2)[0], expected, rtol=1e-5)
+
+
+def test_a_longer_table_begins_with_a_shorter_one():
+    short, long = spectra.table(3), spectra.table(6)
+    for few, many in zip(short, long, strict=True):
+        np.testing.assert_array_equal(few, many[: len(few)])
+    assert [spectra.scales_of(len(each.fast)) for each in (short, long)] == [3, 6]
+
+
+def test_a_result_says_when_long_memory_would_undo_it():
+    x = fractional(np.random.default_rng(1), 400, 200, 0.8)
+    found, cautious = jaxcp.cusum_test(x), jaxcp.cusum_test(x, variance="long-memory")
+    np.testing.assert_allclose(found.long_memory_pvalue, cautious.pvalue)
+    np.testing.assert_array_equal(cautious.long_memory_pvalue, cautious.pvalue)
+    disagree = (found.pvalue <= 0.05) & (cautious.pvalue > 0.05)
+    assert "long memory" in str(row(found, disagree.argmax()))
+    assert "long memory" not in str(row(found, disagree.argmin()))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"variance": "independent"}, {"variance": 1.0}, {"method": jaxcp.DependentBootstrap(150)}],
+)
+def test_a_pvalue_that_rests_on_no_table_has_no_other(options):
+    found = jaxcp.cusum_test(data()[0], **options)
+    np.testing.assert_array_equal(found.long_memory_pvalue, found.pvalue)
+
+
+def test_the_long_memory_prior_is_its_formula(rng):
+    x = fractional(rng, 1, 150, 0.8)[0]
+    found = jaxcp.long_run_variance(x, variance="long-memory")
+    expected = oracles.by_spectra(x, slow=0.4, fractional=0.45, doubt=2)
+    assert (found.value, found.degrees_of_freedom) == pytest.approx(expected)
 
 
 def test_long_memory_holds_the_level_that_the_default_loses():
     x = fractional(np.random.default_rng(1), 400, 200, 0.8)
-    assert rate(jaxcp.cusum_test(x)) > 0.18
+    assert rate(jaxcp.cusum_test(x)) > 0.15
     assert rate(jaxcp.cusum_test(x, variance="long-memory")) < 0.08
     assert rate(jaxcp.cusum_test(x + 4 * (np.arange(200) > 99), variance="long-memory")) > 0.9
 

@@ -133,8 +133,7 @@ def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -
     sums = jnp.where(groups.observed, groups.block_sums(scores, block), 0) / n
     # Seasonal means take this share of the residuals' variance, beyond what one mean does.
     left = (n - groups.season_count) / (n - 1)
-    # The weights of a mean have a third of the squared jumps of a step's.
-    variance = noise.long_run_variance * finite_sample_factor(noise.inflation, 3 * n) / (n * left)
+    variance = noise.long_run_variance * finite_sample_factor(noise.inflation, n, True) / (n * left)
     # A variance errs by (kurtosis - 1) / n, of which the acceleration follows skewness² / n.
     excess = jnp.maximum((scores**4).sum() / n - ((scores**3).sum() / n) ** 2 - 3, 0)
     degrees = left / (1 / noise.degrees + excess * jnp.maximum(noise.inflation, 1) / (2 * n))

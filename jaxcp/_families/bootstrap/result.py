@@ -117,6 +117,8 @@ class ChangeResult(LocatedResult):
     ----------
     statistic, pvalue, log_pvalue, degrees_of_freedom
         The CUSUM of the influence values, its p-value, and its variance's degrees of freedom.
+    long_memory_pvalue
+        The p-value if the noise may have long memory, as ``variance="long-memory"`` gives it.
     location, label
         The position and label of the first value after the change.
     null_distribution, draws_used, valid, status

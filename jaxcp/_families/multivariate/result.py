@@ -22,6 +22,8 @@ class MultivariateResult(LocatedResult):
     ----------
     statistic, pvalue, log_pvalue, degrees_of_freedom
         The test, and the degrees of freedom of the long-run variance that it allows for.
+    long_memory_pvalue
+        The p-value if the noise may have long memory, as ``variance="long-memory"`` gives it.
     location, label
         The number of observations before the change, and the label of the first after it.
     null_distribution, draws_used

@@ -11,7 +11,7 @@ from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, Values
 from jaxcp._engine.bands import select_arguments
 from jaxcp._engine.run import run
-from jaxcp._engine.task import BLOCK, Task
+from jaxcp._engine.task import Task
 from jaxcp._families.noise.statistic import learn, likelihoods_of_kinds, screen
 from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
@@ -118,7 +118,7 @@ def fit_noise(
     given = read("x", x, axis)
     series, arguments = timed(given, times, fits_line=changes)
     task, seasons = with_seasons(
-        Task(likelihoods_of_kinds, nan_policy, width=8, lanes=BLOCK), series, period
+        Task(likelihoods_of_kinds, nan_policy, width=64, lanes=32), series, period
     )
     step, scales = _common_step(series), scales_for(series.length)
     with debugging_aside():

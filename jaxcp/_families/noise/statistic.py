@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import logsumexp
 
 from jaxcp._base.series import Series, centre, is_constant, unit_variance
 from jaxcp._base.status import flags
@@ -14,15 +15,15 @@ from jaxcp._noise.spectra import SHORT_MEMORY, Spectra
 from jaxcp._ranks.splits import centred_times, splits
 
 # A step is tried at so many places. With fewer, what a misplaced one leaves passes for slow noise.
-_PLACES = 40
+_PLACES = 64
 # Zellner's g, the variance of a change's z-score: for one that hides in noise, and a plain one.
 _FAINT, _PLAIN = 16, 64
 # This share of the series is taken to have a faint step. Learned, it would fall to zero, since
 # slow noise explains such steps nearly as well. The shares of plain steps and lines are learned.
-_FAINT_SHARE = 0.5
+_FAINT_SHARE = 0.4
 # The default prior counts as this many series, so that a few move it only a little.
 _DEFAULT_SERIES = 3
-# EM then changes no rate of rejection by a point.
+# Turns of EM. A third as many give about the same rates of rejection.
 _TURNS = 80
 
 
@@ -46,20 +47,24 @@ def likelihoods_of_kinds(
     squares = products(terms, terms)
     logs = jnp.log(Likelihoods.of(spectra, squares, 1.0, 0).ratios)[None]
 
-    def log_bayes_factors(column: Array) -> Array:
-        """For a faint and for a plain multiple of the column, over none."""
-        own, g = cosine_transform(column[None], n), np.array([[_FAINT], [_PLAIN]])
-        explained = jnp.minimum(products(terms, own) ** 2 / products(own, own) / squares, 1)
-        return -(np.log1p(g) + spectra.degrees * jnp.log1p(-explained * g / (1 + g))) / 2
+    def explained(column: Array) -> Array:
+        own = cosine_transform(column[None], n)
+        return jnp.minimum(products(terms, own) ** 2 / products(own, own) / squares, 1)
 
-    def add_step(total: Array, place: Array) -> tuple[Array, None]:
-        step = centre(1.0 * (splits(series) > jnp.clip(place, 1, n - 1)), series.observed)
-        return jnp.logaddexp(total, log_bayes_factors(step) - np.log(_PLACES)), None
+    def log_bayes_factor(shares: Array, g: int) -> Array:
+        """For a change at any of several places, each of which explains a share, over none."""
+        each = -(np.log1p(g) + spectra.degrees * jnp.log(1 - shares * g / (1 + g))) / 2
+        return logsumexp(each, axis=0) - np.log(len(shares))
+
+    def step_at(place: Array) -> Array:
+        return centre(1.0 * (splits(series) > jnp.clip(place, 1, n - 1)), series.observed)
 
     if changes:
-        places = jnp.round((np.arange(_PLACES) + 0.5) / _PLACES * n)
-        faint, step = lax.scan(add_step, jnp.full((2, len(squares)), -jnp.inf), places)[0]
-        kinds = jnp.stack([0 * step, step, log_bayes_factors(centred_times(series) / n)[1]])
+        places = (2 * np.arange(_PLACES) + 1) * n // (2 * _PLACES)
+        by_steps = lax.map(lambda place: explained(step_at(place)), places)
+        by_line = explained(centred_times(series) / n)[None]
+        faint, step = (log_bayes_factor(by_steps, g) for g in (_FAINT, _PLAIN))
+        kinds = jnp.stack([0 * step, step, log_bayes_factor(by_line, _PLAIN)])
         logs += jnp.logaddexp(np.log(_FAINT_SHARE) + faint, np.log1p(-_FAINT_SHARE) + kinds)
     return jnp.where(screen(series, seasons=seasons) == 0, jnp.exp(logs - logs.max()), jnp.nan)
 

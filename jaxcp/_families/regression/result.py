@@ -17,6 +17,8 @@ class RegressionResult(LocatedResult):
     ----------
     statistic, pvalue, log_pvalue
         The statistic is normalised as in section 3 of the paper.
+    long_memory_pvalue
+        Equal to `pvalue`: the errors are taken to be unpredictable from the past.
     degrees_of_freedom
         Infinite: the p-value takes the variance as known.
     location

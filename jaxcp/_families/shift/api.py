@@ -81,12 +81,13 @@ def hodges_lehmann_test(
     ----------
     x : array_like
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
-    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
+    variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
         The long-run variance of F(x), where F is the distribution function. "auto" is
         calibrated in finite samples and allows for ties. "conservative" also holds where slow
         noise hides under fast noise, for less power. "long-memory" holds under persistence at all
         time scales, for much less. "independent" assumes what the classic tests do, for more power
-        on short records. A named recipe never changes.
+        on short records. A `Noise` from `fit_noise` knows the noise from similar series. The named
+        recipes, `Subsampling` and `Kernel`, never change.
     method : "asymptotic" or DependentBootstrap
         Whether the p-value comes from the limit law or from resampling.
     min_size : int
@@ -157,9 +158,9 @@ def wilcoxon_test(
     ----------
     x : array_like
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
-    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
+    variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
         The long-run variance of the ranks over n: estimated under that assumption about the noise,
-        by a named recipe, or known.
+        with a `Noise` from `fit_noise`, by `Subsampling` or `Kernel`, or known.
     method : "asymptotic" or DependentBootstrap
         Whether the p-value comes from the limit law or from resampling.
     min_size : int
@@ -229,8 +230,8 @@ def cusum_test(
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
     period : "year", "week", "day" or int, optional
         Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
-    variance : "auto", "conservative", "long-memory", "independent", Subsampling, Kernel or float
-        How the long-run variance of the data is estimated, or its known value.
+    variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
+        How the long-run variance of the data is estimated, as for `wilcoxon_test`, or its value.
 
     Returns
     -------

@@ -19,6 +19,9 @@ class ShiftResult(LocatedResult, SlopeInTime):
     ----------
     statistic, pvalue, log_pvalue
         `log_pvalue` stays finite where the p-value underflows.
+    long_memory_pvalue
+        The p-value if the noise may have long memory, as ``variance="long-memory"`` gives it.
+        It is `pvalue` with "independent" or a `Noise`, a named recipe or a bootstrap.
     degrees_of_freedom
         Satterthwaite's, of the estimated long-run variance; the p-value allows for them. Infinite
         with a named recipe, a bootstrap, or no noise.

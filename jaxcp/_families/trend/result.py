@@ -8,12 +8,12 @@ from jaxcp._base.checks import check_level
 from jaxcp._base.types import Values
 from jaxcp._inputs.seasons import Period
 from jaxcp._laws.limits import Law
-from jaxcp._results.result import Interval, TestResult, result_class, static
+from jaxcp._results.result import ChangeTestResult, Interval, result_class, static
 from jaxcp._results.slopes import SlopeInTime
 
 
 @result_class
-class TrendResult(TestResult, SlopeInTime):
+class TrendResult(ChangeTestResult, SlopeInTime):
     """The result of `trend_test`. Each number has the shape of the batch.
 
     Attributes
@@ -21,6 +21,9 @@ class TrendResult(TestResult, SlopeInTime):
     statistic, pvalue, log_pvalue
         The statistic is the slope of the ranks over its standard error; with
         ``variance="independent"``, Mann and Kendall's Z without a continuity correction.
+    long_memory_pvalue
+        The p-value if the noise may have long memory, as ``variance="long-memory"`` gives it.
+        It is `pvalue` with "independent" or a `Noise`.
     degrees_of_freedom
         Of the estimated long-run variance; the p-value allows for them.
     tau
@@ -54,7 +57,7 @@ class TrendResult(TestResult, SlopeInTime):
 
     _takes_noise: ClassVar[bool] = True
     _columns: ClassVar[tuple[str, ...]] = (
-        *TestResult._columns,
+        *ChangeTestResult._columns,
         *("tau", "slope", "slope_per_year", "intercept", "standard_error"),
     )
 

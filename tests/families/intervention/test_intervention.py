@@ -26,20 +26,22 @@ def noise(shape=60, phi=0.3, seed=0):
     return ar1(np.random.default_rng(seed), shape, phi)
 
 
-def test_it_is_exact_generalised_least_squares_at_a_known_phi(monkeypatch):
+def test_it_is_exact_generalised_least_squares_at_a_known_phi():
     n, at, t = 60, 40, np.arange(60)
     control, y = noise((2, n)) + 0.05 * t
-    monkeypatch.setattr(statistic, "SHORT_MEMORY", spectra.Prior(0.0, 0.0))
+    table = spectra.table(3)
     options = {"waves": 3, "trend": "changing", "log": False, "sign": 0, "has_gaps": True}
 
     @jax.jit
-    def ours(phi, skip):
-        monkeypatch.setattr(spectra, "_nodes", lambda rho, _: (phi + 0 * rho[:, None], 1))
+    def ours(shares, skip):
         series = (Series(jnp.asarray(x), jnp.array(n), 1e-16) for x in (y, control[:, None]))
         given = {"at": jnp.array([at]), "skip": skip, "seasons": jnp.asarray(t % 4.0)}
-        return statistic.find_effect(*series, **given, **options)
+        return statistic.find_effect(*series, **given, **options, variance=spectra.Learned(shares))
 
-    for phi, skip in [(0.0, 0), (0.6, 0), (0.95, 7), (-0.5, 2)]:
+    for phi, skip in zip(np.sin([0.0, 0.6, 1.3, -0.5]), [0, 0, 7, 2], strict=True):
+        is_known = (
+            (table.gain == 0) & (table.phis[table.fast] == phi) & (table.kappas[table.fast] == 0)
+        )
         kept = (t < at) | (t >= at + skip)
         whole = np.c_[np.eye(4)[t % 4], control, t, t >= at, np.maximum(t - at, 0)]
         x, inverse = whole[kept], np.linalg.inv(phi ** abs(t[kept] - t[kept, None]))
@@ -49,12 +51,12 @@ def test_it_is_exact_generalised_least_squares_at_a_known_phi(monkeypatch):
         mean = np.r_[np.zeros(6), 1, t[at + skip :].mean() - at]
         error = np.sqrt(mean @ covariance @ mean * (rest @ inverse @ rest) / degrees)
         with jax.enable_x64():
-            found = jax.device_get(ours(phi, skip))
+            found = jax.device_get(ours(1.0 * is_known, skip))
         np.testing.assert_allclose(
-            [found.shift, found.slope_change, found.mean_effect, found.standard_error],
-            [*beta[-2:], mean @ beta, error],
-            rtol=1e-8,
+            [found.shift, found.slope_change, found.mean_effect], [*beta[-2:], mean @ beta], 1e-8
         )
+        # The noise's scale is read from its cosines, which is exact for white noise alone.
+        assert found.standard_error == pytest.approx(error, rel=0.1 if phi else 1e-8)
         np.testing.assert_allclose(found.counterfactual, whole[:, :6] @ beta[:6], atol=1e-8)
         assert found.degrees_of_freedom == pytest.approx(degrees)
 

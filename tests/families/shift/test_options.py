@@ -20,7 +20,7 @@ LINE = np.linspace(0, 8, 200)
 @pytest.mark.parametrize("variance", ["auto", "conservative", "independent"])
 def test_the_automatic_test_is_its_formula(rng, variance):
     noises = [ar1(rng, n, phi) for n, phi in ((12, 0), (30, -0.5), (60, 0.4), (200, 0.95))]
-    # From 400 values, slow noise is also sought in block sums.
+    # Past 100 values, high frequencies count for less.
     noises += [size * ar1(rng, 430, 0.97) + ar1(rng, 430, 0) for size in (0, 0.1, 0.15, 0.2)]
     batch = [x + 2 * after(len(x) // 2, len(x)) for x in noises]
     result = jaxcp.cusum_test(batch, variance=variance)

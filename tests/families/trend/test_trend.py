@@ -44,6 +44,8 @@ def test_the_statistic_is_its_formula(rng, variance):
     x, t = ar1(rng, 60, 0.4), np.arange(60) - 29.5
     z = oracles.midranks(x) - 0.5
     squared, degrees = oracles.long_run_variance(z - z @ t / (t @ t) * t, 2, variance, 1.2)
+    if variance == "auto":
+        squared, degrees = oracles.by_spectra(z, [t], t)
     expected = z @ t / np.sqrt(t @ t * squared)
     result = jaxcp.trend_test(x, variance=variance, alternative="less")
     assert (result.statistic, result.degrees_of_freedom) == pytest.approx((expected, degrees))

@@ -28,9 +28,10 @@ def test_explicit_lags_are_literal(rng, lags, decimals):
 def test_automatic_lags_are_welchs_test_of_the_placements(rng):
     x, y = oracles.ar1(rng, 120, 0.5), oracles.ar1(rng, 81, 0.2) + 0.5
     terms, degrees = [], []
-    for placements in oracles.placements(x, y):
-        inflation, own = oracles.dependence(placements - placements.mean(), 1)
-        terms.append(placements.var() * inflation / len(placements))
+    for sample, placements in zip((x, y), oracles.placements(x, y), strict=True):
+        ranks = oracles.midranks(sample)
+        long_run, own = oracles.by_spectra(ranks)
+        terms.append(placements.var() * long_run / ranks.var() / len(placements))
         degrees.append(own)
     t = (placements.mean() - 0.5) / np.sqrt(sum(terms))
     welch = sum(terms) ** 2 / sum(np.square(terms) / degrees)
