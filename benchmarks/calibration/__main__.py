@@ -13,6 +13,7 @@ from benchmarks.calibration import (
     marked_series,
     monitors,
     other_changes,
+    real_noise,
     records,
     regression,
     sensitivity,
@@ -24,6 +25,8 @@ from benchmarks.calibration import (
 from benchmarks.report import parser, run_studies
 
 STUDIES = {
+    "real_noise": real_noise.study,
+    "learned_noise": real_noise.learned_study,
     "tails": tails.study,
     "long_memory": tails.long_memory_study,
     "shifts": shifts.study,
@@ -46,6 +49,7 @@ STUDIES = {
 
 command = parser(__doc__)
 command.add_argument("--marked", type=Path, help="a folder of series that people have marked")
+command.add_argument("--control-runs", type=Path, help="a table with a column for each run")
 jax.config.update("jax_enable_x64", True)
 run_studies(
     command,

@@ -38,12 +38,15 @@ def defaults(x: np.ndarray, alpha: float = 0.05, **options) -> list[float]:
     return [(test(x, **options).pvalue <= alpha).mean() for test in TESTS]
 
 
+def pettitt_pvalues(x: np.ndarray) -> np.ndarray:
+    """Without simulation pyHomogeneity gives none; this is Pettitt's own approximation."""
+    u, n = np.array([pyhomogeneity.pettitt_test(row, sim=None).U for row in x]), x.shape[1]
+    return 2 * np.exp(-6 * u**2 / (n**3 + n**2))
+
+
 def with_peers(x: np.ndarray) -> list[float]:
     paper = jaxcp.hodges_lehmann_test(x, variance=jaxcp.Subsampling("adaptive"), min_size=1)
-    # Without simulation pyHomogeneity gives no p-value; this is Pettitt's own approximation.
-    u = np.array([pyhomogeneity.pettitt_test(row, sim=None).U for row in x[:PETTITT_COUNT]])
-    n = x.shape[1]
-    pettitt = 2 * np.exp(-6 * u**2 / (n**3 + n**2))
+    pettitt = pettitt_pvalues(x[:PETTITT_COUNT])
     return [*defaults(x), (paper.pvalue <= 0.05).mean(), (pettitt <= 0.05).mean()]
 
 
