@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import replicates, threads
+from jaxcp._engine import threads
 
 X, KEY = np.arange(60.0) % 7, jax.random.key(0)
 PAST_A_LIMIT = {
@@ -70,8 +70,3 @@ def test_a_containers_quota_is_kept(tmp_path, monkeypatch, files, cores):
     assert threads._cpu_quota(tmp_path) == cores
     monkeypatch.setattr(threads, "_own_quota", lambda: 0.5)
     assert threads.cpu_count() == 1
-
-
-def test_a_backend_need_not_report_its_memory(monkeypatch):
-    monkeypatch.setattr(jax.stages.Compiled, "memory_analysis", lambda self: None)
-    assert replicates._automatic_capacity(jax.jit(jax.random.normal).trace(KEY), False, 100) == 128

@@ -29,7 +29,9 @@ def test_a_replicate_depends_on_the_key_and_its_index_alone():
     np.testing.assert_allclose(
         full["ends"][77], jaxcp.models.ar1(jax.random.fold_in(KEY, 77), 30, 0.4)[::29], rtol=1e-5
     )
-    assert_equal(jaxcp.simulate(experiment, KEY, 101, args=(0.4,), batch_size=7), full)
+    # Blocks of another size add in another order.
+    apart = jaxcp.simulate(experiment, KEY, 101, args=(0.4,), batch_size=7)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-5, 1e-6), apart, full)
     for count in (1, 13):
         first = jax.tree.map(lambda leaf, count=count: leaf[:count], full)
         assert_equal(jaxcp.simulate(experiment, KEY, count, args=(0.4,)), first)

@@ -52,8 +52,8 @@ class Noise:
     --------
     >>> import jaxcp, numpy as np
     >>> noise = jaxcp.fit_noise(np.random.default_rng(0).normal(size=(200, 50)))
-    >>> int(noise.count), round(float(noise.to_frame().eval("weight * phi").sum()), 1)
-    (200, 0.0)
+    >>> int(noise.count), round(float(noise.to_frame().inflation[0]), 1)
+    (200, 1.0)
     """
 
     _shares: Values

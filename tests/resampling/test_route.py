@@ -7,7 +7,7 @@ from scipy import signal
 
 import jaxcp
 from jaxcp._base.series import Series
-from jaxcp._noise.model import STEP, noise_left
+from jaxcp._noise.model import noise_around_mean
 from jaxcp._resampling.bootstrap import noise_draws, random_block, wild_multipliers
 from tests.cases import data
 from tests.oracles import ar1
@@ -20,7 +20,7 @@ KEY = jax.random.key(3)
 def test_blocks_of_innovations_are_drawn_and_coloured(rng):
     @jax.jit
     def resamples(z, n, block):
-        noise, series = noise_left(z, z, n, STEP), Series(z, n, 0.0)
+        noise = noise_around_mean(z, series := Series(z, n, 0.0))
         drawn = noise_draws(lambda x: x, noise, series, key=KEY, block=block, block_length=n // 8)
         return drawn, noise.filter_coefficient, random_block(jax.random.uniform, KEY, block, 8, 3)
 

@@ -16,8 +16,9 @@ from jaxcp._ranks.splits import centred_times, splits
 
 # A step is tried at so many places. With fewer, what a misplaced one leaves passes for slow noise.
 _PLACES = 64
-# Zellner's g, the variance of a change's z-score: for one that hides in noise, and a plain one.
-_FAINT, _PLAIN = 16, 64
+# Zellner's g, the variance of a change's z-score: for one that hides in noise, and plain ones.
+# What a change has beyond its g passes for slow noise, so the shares of three sizes are learned.
+_FAINT, _PLAIN = 16, (64, 256, 1024)
 # This share of the series is taken to have a faint step. Learned, it would fall to zero, since
 # slow noise explains such steps nearly as well. The shares of plain steps and lines are learned.
 _FAINT_SHARE = 0.4
@@ -36,7 +37,7 @@ def screen(series: Series, *, seasons: Array | int = 1) -> Array:
 def likelihoods_of_kinds(
     series: Series, *, scales: int, changes: bool, seasons: Array | int = 1
 ) -> Array:
-    """Shape (kinds, spectra), up to a factor: without a plain change, with a step, with a line."""
+    """Shape (kinds, spectra), up to a factor: without a plain change, with steps, with lines."""
     n, (median, scale) = series.length, centre_and_scale(series, jnp.zeros(()))
     scores = unit_variance(centre(clipped(series.values - median, scale), series.observed), series)
     spectra, terms = Spectra.of(len(scores), n, scales, seasons), cosine_transform(scores[None], n)
@@ -63,8 +64,9 @@ def likelihoods_of_kinds(
         places = (2 * np.arange(_PLACES) + 1) * n // (2 * _PLACES)
         by_steps = lax.map(lambda place: explained(step_at(place)), places)
         by_line = explained(centred_times(series) / n)[None]
-        faint, step = (log_bayes_factor(by_steps, g) for g in (_FAINT, _PLAIN))
-        kinds = jnp.stack([0 * step, step, log_bayes_factor(by_line, _PLAIN)])
+        faint = log_bayes_factor(by_steps, _FAINT)
+        plain = [log_bayes_factor(each, g) for each in (by_steps, by_line) for g in _PLAIN]
+        kinds = jnp.stack([0 * faint, *plain])
         logs += jnp.logaddexp(np.log(_FAINT_SHARE) + faint, np.log1p(-_FAINT_SHARE) + kinds)
     return jnp.where(screen(series, seasons=seasons) == 0, jnp.exp(logs - logs.max()), jnp.nan)
 
