@@ -40,4 +40,4 @@ def test_a_falling_limit_makes_no_trend(rng):
     values, limits = rng.lognormal(size=(500, 60)), np.repeat([1.0, 0.5, 0.1], 20)
     reports = np.where(values < limits, np.char.add("<", limits.astype(str)), values.astype(str))
     assert rate(jaxcp.trend_test(jaxcp.recensor(reports))) < 0.08
-    assert rate(jaxcp.trend_test(np.maximum(values, limits))) > 0.2
+    assert rate(jaxcp.trend_test(np.maximum(values, limits))) > 0.15

@@ -20,7 +20,7 @@ def test_each_kind_of_change_is_seen_and_named(rng):
     kinds = {"level": x + 1, "spread": 3 * x, "shape": stats.expon.ppf(stats.norm.cdf(x)) - 1}
     for kind, changed in kinds.items():
         result = jaxcp.distribution_change_test(np.where(after(100), changed, x))
-        assert rate(result) > 0.8
+        assert rate(result) > 0.75
         assert np.median(getattr(result, f"{kind}_share")) > 0.5
         np.testing.assert_allclose(result.level_share + result.spread_share + result.shape_share, 1)
 

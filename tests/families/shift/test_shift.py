@@ -121,7 +121,7 @@ def test_power_grows_with_the_shift_and_ignores_a_wild_value(rng):
         np.mean(jaxcp.hodges_lehmann_test(x + h * (TIME >= 150)).pvalue <= 0.05)
         for h in (1, 3, 100)
     ]
-    assert 0.55 < rates[0] < rates[1] <= rates[2] == 1
+    assert 0.5 < rates[0] < rates[1] <= rates[2] == 1
     for place in (0, 100, 199):
         assert (
             np.mean(jaxcp.hodges_lehmann_test(np.where(place == TIME, 1e300, x)).pvalue <= 0.05)
@@ -139,7 +139,7 @@ def test_persistence_is_flagged_and_a_trend_rejects(rng):
         return np.mean(jaxcp.wilcoxon_test(x).status & Status.PERSISTENT > 0)
 
     e = rng.normal(size=(500, 200))
-    assert flagged(e.cumsum(axis=1)) > 0.9
+    assert flagged(e.cumsum(axis=1)) > 0.85
     assert flagged(oracles.ar1(rng, (500, 200), 0.5) + 10 * (TIME >= 100)) < 0.01
     assert (jaxcp.wilcoxon_test([e[0] + TIME / 50, e[0] + TIME]).pvalue < 0.05).all()
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import jaxcp
+from jaxcp._engine import replicates
 from jaxcp._engine.replicates import Replicates
 from jaxcp._families.studies import files, folder
 from tests.families.studies.common import GRID, assert_same, experiment, run
@@ -69,11 +70,12 @@ def test_another_study_is_refused(tmp_path, words, arguments):
 
 def test_an_interrupted_run_keeps_its_work(tmp_path, monkeypatch):
     call = Replicates.__call__
+    monkeypatch.setattr(replicates, "BLOCK", 8)
 
-    def interrupted(self, replicates, heights):
+    def interrupted(self, indices, heights):
         if heights.any():
             raise KeyboardInterrupt
-        return call(self, replicates, heights)
+        return call(self, indices, heights)
 
     with monkeypatch.context() as patch:
         patch.setattr(Replicates, "__call__", interrupted)
@@ -87,6 +89,7 @@ def test_an_interrupted_run_keeps_its_work(tmp_path, monkeypatch):
 def test_work_is_saved_as_it_goes_in_parts_of_bounded_size(tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "_SECONDS_A_SAVE", -1)
     monkeypatch.setattr(folder, "_PART_BYTES", 100)
+    monkeypatch.setattr(replicates, "BLOCK", 8)
     found = run(path=tmp_path)
     assert len(list(tmp_path.glob("*.npz"))) > 2
     assert_same(jaxcp.load_study(tmp_path), found)
