@@ -16,6 +16,8 @@ _MOST_STEPS = 64
 # It takes this many steps of a recurrence in one turn. More would be slow to compile.
 _UNROLLED_STEPS = 16
 _TILE = 16
+# A float32 holds every whole number up to the square of this.
+_TILED_UP_TO = 4096
 
 
 def parallel_block(rows: int) -> int:
@@ -28,6 +30,7 @@ def in_blocks(values: Array, rows: int) -> Array:
     return jnp.pad(values, widths).reshape(-1, rows, *values.shape[1:])
 
 
+@jax.jit
 def filtered(values: Array, factor: Array | float) -> Array:
     """s[t] = factor s[t - 1] + values[t], from zero, by products with a triangular matrix.
 
@@ -46,8 +49,22 @@ def filtered(values: Array, factor: Array | float) -> Array:
     return jnp.concatenate([head, (tiles + before[:, None] * powers[1:]).ravel()])
 
 
+def _running_sum_in_tiles(values: Array) -> Array:
+    """Within each tile, and then across the tiles, by a product with a triangular matrix."""
+    size = len(values)
+    width = max(each for each in range(1, _TILE + 1) if size % each == 0)
+    tiles = in_blocks(values.astype(float), width if width >= _TILE // 2 else _TILE)
+    within = tiles @ np.tri(tiles.shape[1]).T
+    sums = within + (within[:, -1] @ np.tri(len(tiles), k=-1).T)[:, None]
+    return sums.ravel()[:size].astype(values.dtype)
+
+
 @jax.jit
 def running_sum(values: Array) -> Array:
+    """Along the first axis. Whole numbers may sum to no more than the square of their count."""
+    if in_block() and values.ndim == 1 and len(values) <= _TILED_UP_TO:
+        return _running_sum_in_tiles(values)
+
     def stepwise() -> Array:
         return lax.scan(lambda total, x: (total + x,) * 2, jnp.zeros_like(values[0]), values)[1]
 

@@ -21,7 +21,7 @@ from jaxcp._results.result import Result
 # How many values each input hands to a task's function, where all rows agree and that is known.
 Counts = tuple[int, ...] | None
 # The `lanes` of a task that is written for blocks.
-BLOCK = 128
+BLOCK = 64
 _TABLE_VALUES = 2048
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.scans import stored
+from jaxcp._base.series import take
 
 # Bands an octave. The lowest frequencies, twice as many, each have a band to themselves.
 _BANDS = 4
@@ -17,12 +18,13 @@ _MATRIX_UP_TO = 512
 _STRIDE = 16
 
 
-def _chirp(size: int, length: Array) -> Array:
-    """π j² / 2n, less whole turns. j² is reduced digit by digit, or it would overflow 32 bits."""
-    j, rest, bits = jnp.arange(size, dtype=jnp.uint32), jnp.uint32(0), 29 - size.bit_length()
+def _multiples(size: int, factor: Array, modulus: Array) -> Array:
+    """k · factor % modulus for k < size, digit by digit, or it would overflow 32 bits."""
+    k, rest, bits = jnp.arange(size, dtype=jnp.uint32), jnp.uint32(0), 29 - size.bit_length()
+    factor, modulus = factor.astype(jnp.uint32), modulus.astype(jnp.uint32)
     for shift in reversed(range(0, size.bit_length(), bits)):
-        rest = ((rest << bits) + j * ((j >> shift) % 2**bits)) % (4 * length).astype(jnp.uint32)
-    return np.pi / 2 * rest.astype(float) / length
+        rest = lax.rem((rest << bits) + factor * ((k >> shift) % 2**bits), modulus)
+    return rest
 
 
 def _hartley(rows: Array, points: int) -> Array:
@@ -51,7 +53,8 @@ def _basis(size: int, length: Array) -> Array:
 def _by_convolution(rows: Array, length: Array) -> Array:
     """The length is traced, so this is Bluestein's form, from 2jk = j² + k² - (k - j)²."""
     size, k = rows.shape[-1], jnp.arange(rows.shape[-1])
-    chirp = _chirp(size, length)
+    # π k² / 2n, less whole turns.
+    chirp = np.pi / 2 * _multiples(size, k, 4 * length).astype(float) / length
     waves = jnp.stack([jnp.cos(chirp), jnp.sin(chirp)])
     even = jnp.concatenate([waves, jnp.zeros((2, 1)), waves[:, :0:-1]], axis=1)
     # One call serves the chirp and the rows, since a short transform costs less than its start.
@@ -88,6 +91,17 @@ def cosine_transform(rows: Array, length: Array) -> Array:
 
 # A batching rule has no transpose, so derivatives go round it.
 cosine_transform.defjvps(lambda tangent, _, rows, length: _by_convolution(tangent, length), None)
+
+
+def step_transform(size: int, length: Array, split: Array) -> Array:
+    """That of a centred unit step after `split` values: -sin(π k s / n) / (√(2n) sin(π k / 2n))."""
+    k, n = jnp.arange(size), length.astype(float)
+    # A block of series shares these, and each looks up its own.
+    sines, halves = stored(jnp.sin(np.pi * k / n), jnp.sin(np.pi / 2 * k / n))
+    norms = jnp.where((k > 0) & (k < length), -jnp.sqrt(2 * n) * halves, jnp.inf)
+    turns = _multiples(size, split, 2 * length).astype(jnp.int32)
+    is_late = turns >= length
+    return jnp.where(is_late, -1, 1) * take(sines, turns - is_late * length) / norms
 
 
 def roughness(k: Array, length: Array) -> Array:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._noise.cosines import band_sums, cosine_transform
+from jaxcp._base.scans import kept_on_cpu
+from jaxcp._noise.cosines import band_sums
 from jaxcp._noise.spectra import Learned, Prior, Spectra
 
 
@@ -39,7 +40,9 @@ class Likelihoods(NamedTuple):
         is_sound = (squares > 0) & (information > 0)
         log_scales = jnp.log(jnp.where(is_sound, squares, 1) / degrees)
         logs = jnp.where(is_sound, -(spectra.log_determinants + degrees * log_scales) / 2, -jnp.inf)
-        ratios = jnp.exp(logs - logs.max()) * lax.rsqrt(jnp.where(is_sound, information, 1))
+        ratios = jnp.exp(logs - kept_on_cpu(logs.max())) * lax.rsqrt(
+            jnp.where(is_sound, information, 1)
+        )
         return cls(spectra, ratios, log_scales, degrees)
 
     def posterior(self, prior: Prior | Learned) -> Array:
@@ -67,8 +70,11 @@ class Likelihoods(NamedTuple):
 def likelihoods(
     spectra: Spectra, residuals: Array, columns: list[Array], chosen: int = 0
 ) -> Likelihoods:
-    """Of what least squares leaves after the mean and a few columns, whose choice cost `chosen`."""
-    terms = [*cosine_transform(jnp.stack([*columns, residuals]), spectra.length)]
+    """Of what least squares leaves after the mean and a few columns, whose choice cost `chosen`.
+
+    All are given by their cosine coefficients.
+    """
+    terms = [*columns, residuals]
     pairs = list(itertools.combinations_with_replacement(range(len(terms)), 2))
     products = band_sums(jnp.stack([terms[i] * terms[j] for i, j in pairs])) @ spectra.precisions
     grams, information = dict(zip(pairs, products, strict=True)), 1.0
@@ -80,9 +86,9 @@ def likelihoods(
     return Likelihoods.of(spectra, grams[pairs[-1]], information, len(columns) + chosen)
 
 
-def power_of(weights: Array, length: Array) -> Array:
+def power_of(coefficients: Array) -> Array:
     """The share of a centred sum's squared weights that lies in each band."""
-    power = band_sums(cosine_transform(weights[None], length)[0] ** 2)
+    power = band_sums(coefficients**2)
     return power / power.sum()
 
 

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, rounding_error
+from jaxcp._noise.cosines import cosine_transform, step_transform
 from jaxcp._noise.dependence import COSINES, Dependence, cosine_variance, lag_one_correlation
 from jaxcp._noise.mixture import (
     ScaledChiSquare,
@@ -96,6 +97,14 @@ def prior_of(variance: Assumed) -> Prior | Learned:
     return LONG_MEMORY if variance == "long-memory" else SHORT_MEMORY
 
 
+def _transform(values: Array, length: Array) -> Array:
+    return cosine_transform(values[None], jnp.maximum(length, 1))[0]
+
+
+def _line_transform(series: Series) -> Array:
+    return _transform(centred_times(series) / series.length, series.length)
+
+
 def _noise_left(
     scores: Array,
     residuals: Array,
@@ -108,16 +117,15 @@ def _noise_left(
 ) -> NoiseModel:
     """The variance of a sum with this `power`, from what the mean and the `columns` have left.
 
-    An exact fit has no residuals, and gets the permutation variance of the scores.
+    Those are cosine coefficients. An exact fit has no residuals, and gets the permutation variance of the scores.
     """
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
     mean_square, prior = (residuals**2).sum() / n, prior_of(variance)
     # Scores that are all zero get any noise, so that the arithmetic stays finite.
     some = jnp.where(mean_square > 0, residuals, jnp.arange(len(scores)) == 0)
-    found = likelihoods(
-        spectra_for(prior, len(scores), length, seasons), some, columns, fitted.chosen
-    )
+    spectra = spectra_for(prior, len(scores), length, seasons)
+    found = likelihoods(spectra, _transform(some, length), columns, fitted.chosen)
 
     def unless_absent(value: Array, degrees: Array) -> ScaledChiSquare:
         # A permutation variance is known exactly.
@@ -157,9 +165,8 @@ def noise_around_mean(scores: Array, series: Series, variance: Assumed = "auto")
 def noise_around_line(
     scores: Array, series: Series, variance: Assumed = "auto", seasons: Array | int = 1
 ) -> NoiseModel:
-    n, line = series.length, centred_times(series) / series.length
-    residuals, power = remove_line(scores, series), power_of(line, n)
-    return _noise_left(scores, residuals, n, [line], power, LINE, variance, seasons)
+    n, line, residuals = series.length, _line_transform(series), remove_line(scores, series)
+    return _noise_left(scores, residuals, n, [line], power_of(line), LINE, variance, seasons)
 
 
 def noise_around_step(
@@ -173,11 +180,11 @@ def noise_around_step(
 ) -> NoiseModel:
     """Its long-run variance is that of a step where the CUSUM varies most, wherever `split` is."""
     n, residuals = series.length, remove_shift(scores, series, split, trend)
-    columns = [centre(1.0 * (splits(series) > split), series.observed)]
+    columns = [step_transform(len(scores), n, split)]
     power = power_of_step(len(scores), n)
     if trend:
-        columns, fitted = [*columns, centred_times(series) / n], STEP_ON_LINE
+        columns, fitted = [*columns, _line_transform(series)], STEP_ON_LINE
         # On a line, that is a fifth of the way along.
         step = centre(1.0 * (splits(series) > n // 5), series.observed)
-        power = power_of(remove_line(step, series.in_order), n)
+        power = power_of(_transform(remove_line(step, series.in_order), n))
     return _noise_left(scores, residuals, n, columns, power, fitted, variance, seasons)

@@ -67,9 +67,9 @@ def count_leading(ordered: Array, holds: Callable[[Array], Array], shape: tuple[
 
     def from_pivots() -> Array:
         bits = max(size.bit_length() - _DENSE_HALVINGS, 0)
-        pivots, zeros = ordered[(1 << bits) - 1 :: 1 << bits], jnp.zeros(shape, int)
-        start = lax.scan(lambda count, pivot: (count + holds(pivot), None), zeros, pivots)[0]
-        return lax.scan(extend, start.astype(jnp.int32) << bits, halvings(bits))[0]
+        pivots, zeros = ordered[(1 << bits) - 1 :: 1 << bits], jnp.zeros(shape, jnp.int32)
+        start = sum((holds(pivot) for pivot in jnp.unstack(pivots)), zeros)
+        return lax.scan(extend, start << bits, halvings(bits))[0]
 
     def without_loops() -> Array:
         if size <= ALL_PAIRS_UP_TO:

@@ -8,11 +8,11 @@ from jax.scipy.special import logsumexp
 from jaxcp._base.series import Series, centre, is_constant, unit_variance
 from jaxcp._base.status import flags
 from jaxcp._noise.clipping import centre_and_scale, clipped
-from jaxcp._noise.cosines import band_sums, cosine_transform
+from jaxcp._noise.cosines import band_sums, cosine_transform, step_transform
 from jaxcp._noise.mixture import Likelihoods
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.spectra import SHORT_MEMORY, Spectra
-from jaxcp._ranks.splits import centred_times, splits
+from jaxcp._ranks.splits import centred_times
 
 # A step is tried at so many places. With fewer, what a misplaced one leaves passes for slow noise.
 _PLACES = 64
@@ -40,16 +40,16 @@ def likelihoods_of_kinds(
     """Shape (kinds, spectra), up to a factor: without a plain change, with steps, with lines."""
     n, (median, scale) = series.length, centre_and_scale(series, jnp.zeros(()))
     scores = unit_variance(centre(clipped(series.values - median, scale), series.observed), series)
-    spectra, terms = Spectra.of(len(scores), n, scales, seasons), cosine_transform(scores[None], n)
+    spectra = Spectra.of(len(scores), n, scales, seasons)
+    terms, line = cosine_transform(jnp.stack([scores, centred_times(series) / n]), n)
 
     def products(first: Array, second: Array) -> Array:
-        return band_sums(first[0] * second[0]) @ spectra.precisions
+        return band_sums(first * second) @ spectra.precisions
 
     squares = products(terms, terms)
     logs = jnp.log(Likelihoods.of(spectra, squares, 1.0, 0).ratios)[None]
 
-    def explained(column: Array) -> Array:
-        own = cosine_transform(column[None], n)
+    def explained(own: Array) -> Array:
         return jnp.minimum(products(terms, own) ** 2 / products(own, own) / squares, 1)
 
     def log_bayes_factor(shares: Array, g: int) -> Array:
@@ -58,12 +58,12 @@ def likelihoods_of_kinds(
         return logsumexp(each, axis=0) - np.log(len(shares))
 
     def step_at(place: Array) -> Array:
-        return centre(1.0 * (splits(series) > jnp.clip(place, 1, n - 1)), series.observed)
+        return step_transform(len(scores), n, jnp.clip(place, 1, n - 1))
 
     if changes:
         places = (2 * np.arange(_PLACES) + 1) * n // (2 * _PLACES)
         by_steps = lax.map(lambda place: explained(step_at(place)), places)
-        by_line = explained(centred_times(series) / n)[None]
+        by_line = explained(line)[None]
         faint = log_bayes_factor(by_steps, _FAINT)
         plain = [log_bayes_factor(each, g) for each in (by_steps, by_line) for g in _PLAIN]
         kinds = jnp.stack([0 * faint, *plain])
