@@ -11,6 +11,7 @@ from benchmarks.speed import (
     growth,
     peers,
     segments,
+    simulations,
     streams,
     studies,
     waiting,
@@ -18,6 +19,7 @@ from benchmarks.speed import (
 )
 
 STUDIES = {
+    "simulations": simulations.study,
     "peers": peers.study,
     "bootstraps": bootstraps.study,
     "studies": studies.study,

@@ -133,31 +133,6 @@ def long_bootstrap(report: Report, rng: np.random.Generator):
     yield row(work, "Numba on all cores, every mark", ours, compiled, answers)
 
 
-def engine(report: Report):
-    count, key = report.count(40_000), jax.random.key(2)
-
-    def series(key):
-        return jaxcp.models.ar1(key, 200, 0.4)
-
-    def experiment(key):
-        return jaxcp.wilcoxon_test(series(key)).pvalue
-
-    generate = jax.jit(jax.vmap(lambda i: series(jax.random.fold_in(key, i))))
-    with jax.enable_x64():
-        ours, batched = in_turns(
-            lambda: jaxcp.simulate(experiment, key, count),
-            lambda: jaxcp.wilcoxon_test(generate(np.arange(count))).pvalue,
-        )
-    answers = f"p-values {differ(ours.result, batched.result)}"
-    yield row(
-        f"`simulate`, {count} Wilcoxon tests",
-        "Generate, then one batched call",
-        ours,
-        batched,
-        answers,
-    )
-
-
 def study(report: Report) -> None:
     rng = np.random.default_rng(0)
     rows = [
@@ -166,7 +141,6 @@ def study(report: Report) -> None:
         *two_samples(report, rng),
         *bootstrap(rng),
         *long_bootstrap(report, rng),
-        *engine(report),
     ]
     report.say("## Beside peers")
     report.table(["Work", "Peer", "jaxcp", "Compiling", "Peer's time", "Speed-up", "Answers"], rows)

@@ -48,7 +48,7 @@ def row_by_row(function: Callable[..., T], *arguments: object, joinable: bool = 
     # Only differentiate this through a rule of your own: a batching rule has no transpose.
     leaves, structure = jax.tree.flatten(arguments)
     flat: Callable[..., T] = only_forms_of("cpu")(
-        lambda *leaves: function(*structure.unflatten(leaves))
+        lambda *leaves: function(*jax.tree.unflatten(structure, leaves))
     )
     if joinable and _chosen.value == "joined block":
         flat = functools.partial(in_one_kernel, flat)

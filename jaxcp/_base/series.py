@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxcp._base.types import ByTime, Scalar
+
 
 class Series(NamedTuple):
     """`length` observations, then zeros: one compiled program serves many lengths.
@@ -18,20 +20,20 @@ class Series(NamedTuple):
     """
 
     values: Array
-    length: Array
-    epsilon: Array
+    length: Scalar
+    epsilon: Scalar
     kept: Array | None = None
     baseline: Array | float = 0.0
     clock: Array | None = None
     step: Array | float = 1.0
 
     @property
-    def rows(self) -> Array:
+    def rows(self) -> ByTime:
         """Each value's position in the input."""
         return jnp.arange(len(self.values)) if self.kept is None else self.kept
 
     @property
-    def times(self) -> Array:
+    def times(self) -> ByTime:
         """Whatever fits a line measures time by these."""
         return self.rows if self.clock is None else self.clock
 
@@ -41,7 +43,7 @@ class Series(NamedTuple):
         return self._replace(kept=None, clock=None)
 
     @property
-    def observed(self) -> Array:
+    def observed(self) -> ByTime:
         return jnp.arange(len(self.values)) < self.length
 
     def stretch(self, start: Array, stop: Array) -> "Series":
@@ -72,14 +74,14 @@ def standardise(series: Series) -> tuple[Array, Array]:
     return centre(offsets / unit, series.observed), unit
 
 
-def unit_variance(scores: Array, series: Series) -> Array:
+def unit_variance(scores: ByTime, series: Series) -> ByTime:
     """Centred scores of order one over their standard deviation, or zeros if they have none."""
     variance = (scores**2).sum() / series.length
     varies = variance > 100 * precision().eps ** 2 * series.length
     return jnp.where(varies, scores / jnp.sqrt(jnp.where(varies, variance, 1)), 0)
 
 
-def is_constant(series: Series) -> Array:
+def is_constant(series: Series) -> Scalar:
     return jnp.all((series.values == series.values[0]).T | ~series.observed)
 
 

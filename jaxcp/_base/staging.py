@@ -130,9 +130,17 @@ class Staged(Option):
         return self.program(self.constants, *arguments)
 
 
+class Stageable:
+    """A setting that holds a user's function, to be traced once the precision is known."""
+
+    def stage(self, counts: Any) -> Option:
+        """`counts` says how many values each input has, where all rows agree and that is known."""
+        raise NotImplementedError
+
+
 @dataclasses.dataclass(frozen=True)
-class ScalarFunction:
-    """A user's function of `arity` numbers, to be staged once the precision is known."""
+class ScalarFunction(Stageable):
+    """A user's function of `arity` numbers."""
 
     function: Callable[..., Any]
     arity: int

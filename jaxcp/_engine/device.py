@@ -42,7 +42,7 @@ def run_on_device(
     task: Task,
     inputs: list[Input],
     arguments: dict[str, Values],
-    settings: Settings,
+    staged: Callable[[], Settings],
     batch_shape: tuple[int, ...],
     epsilon: float,
 ) -> PyTree:
@@ -80,4 +80,4 @@ def run_on_device(
     program: Callable[..., PyTree] = functools.partial(_run, task, ndim, lanes, sharding)
     if not task.differentiable:
         program = without_gradient(program)
-    return program(rows, epsilon, settings.staged())
+    return program(rows, epsilon, staged())

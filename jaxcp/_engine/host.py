@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -144,18 +144,18 @@ def _program(
 
 
 class _Job:
-    """A program for each step of a task. Those between the first and the last wait for a need."""
+    """A program for each step of a task. One that a series may not need waits until one does."""
 
     def __init__(self, plan: _Plan, shared: PyTree, device: Device, quick: bool) -> None:
         self.plan, self.device, self.quick = plan, device, quick
         self.steps = _steps(plan, *shared)
-        self.programs = {0: _program(*self.steps[0], (), device, quick)}
+        self.programs = {0: _program(*self.steps[0][:2], (), device, quick)}
         self.layout: _Layout = self.program(len(self.steps) - 1).layout
 
     def program(self, step: int) -> Program:
         if step not in self.programs:
             states = (self.programs[0].layout,)
-            self.programs[step] = _program(*self.steps[step], states, self.device, self.quick)
+            self.programs[step] = _program(*self.steps[step][:2], states, self.device, self.quick)
         return self.programs[step]
 
     def __call__(self, source: Row, rows: np.ndarray) -> np.ndarray:
@@ -164,8 +164,8 @@ class _Job:
         # A slice spares a copy, which would keep an accelerator waiting.
         index = slice(rows[0], rows[-1] + 1) if len(shape) == 1 else np.unravel_index(rows, shape)
         packed: list[jax.Array] = []
-        for step, (plan, shared) in enumerate(self.steps):
-            if 0 < step < len(self.steps) - 1 and not self.is_pending(packed[0], len(rows)):
+        for step, (plan, shared, is_needed) in enumerate(self.steps):
+            if is_needed and not is_needed(self.states(packed[0], len(rows))).any():
                 continue
             program = self.program(step)
             chunk = jax.tree.leaves(plan.empty_chunk())
@@ -175,17 +175,18 @@ class _Job:
             packed = [program(*chunk, *packed, np.int64(len(rows)), *jax.tree.leaves(shared))]
         return np.asarray(packed[0])
 
-    def is_pending(self, states: jax.Array, count: int) -> bool:
+    def states(self, packed: jax.Array, count: int) -> PyTree:
         layout = self.programs[0].layout
-        return layout.structure.unflatten(layout.split(np.asarray(states)[:count])).is_pending.any()
+        return layout.structure.unflatten(layout.split(np.asarray(packed)[:count]))
 
 
-def _steps(plan: _Plan, epsilon: np.float64, settings: Settings) -> list[tuple[_Plan, PyTree]]:
-    sizes = dict(plan.arguments)
-    return [
-        (plan._replace(task=task, arguments=tuple((a, sizes[a]) for a in names)), (epsilon, own))
-        for task, own, names in plan.task.steps(settings, list(sizes))
-    ]
+def _steps(plan: _Plan, epsilon: np.float64, settings: Settings) -> list[tuple[_Plan, PyTree, Any]]:
+    """For each, its plan, the arguments that its rows share, and its `is_needed`."""
+    sizes, steps = dict(plan.arguments), []
+    for task, own, names, is_needed in plan.task.steps(settings, list(sizes)):
+        arguments = tuple((name, sizes[name]) for name in names)
+        steps.append((plan._replace(task=task, arguments=arguments), (epsilon, own), is_needed))
+    return steps
 
 
 def _run_chunks(job: _Job, source: Row, workers: int) -> list[np.ndarray]:
@@ -197,8 +198,7 @@ def _run_chunks(job: _Job, source: Row, workers: int) -> list[np.ndarray]:
     def compute(start: int, stop: int) -> list[np.ndarray]:
         return layout.split(job(source, np.arange(start, stop)))
 
-    unit = "blocks of draws" if "block" in source.arguments else "series"
-    schedule = {"workers": workers, "unit": unit, "lanes": plan.lanes}
+    schedule = {"workers": workers, "unit": plan.task.unit, "lanes": plan.lanes}
     return collect(compute, layout.fields, total, plan.capacity, **schedule)
 
 
@@ -210,7 +210,7 @@ def run_on_host(
     task: Task,
     inputs: list[Input],
     arguments: dict[str, Any],
-    settings: Settings,
+    staged: Callable[[], Settings],
     batch_shape: tuple[int, ...],
     epsilon: float,
     device: Any = None,
@@ -238,8 +238,8 @@ def run_on_host(
     workers = min(feeders(device), max(2, _VALUES_IN_FLIGHT // row_size))
 
     with jax.enable_x64(True), outside_mesh():
-        shared = (np.float64(epsilon), jax.tree.map(_as_setting, settings.staged()))
-        first, own = _steps(plan, *shared)[0]
+        shared = (np.float64(epsilon), jax.tree.map(_as_setting, staged()))
+        first, own, _ = _steps(plan, *shared)[0]
         description = first, signature(own), ()
         name, quick = (description, *lengths), False
         if small and not is_kept(description, device) and _values_done[name] < _REPEATED_VALUES:

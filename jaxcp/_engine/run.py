@@ -18,6 +18,7 @@ from jaxcp._inputs.blocks import grid_dates
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.numbers import result_dtype, rounding_of
 from jaxcp._inputs.pairing import pair
+from jaxcp._inputs.times import TIMES
 from jaxcp._results.result import Result
 from jaxcp._results.untested import warn_untested
 
@@ -49,12 +50,13 @@ def _run_padded(
     inputs: list[Input],
     arguments: dict[str, Values],
 ) -> PyTree:
-    arrays, settings = [each.values for each in inputs], Settings(**options, counts=counts)
+    arrays = [each.values for each in inputs]
+    staged = functools.partial(Settings(**options).staged, counts)
     if task.lanes > 1 and task.nan_policy != "omit" and all(i.lengths is None for i in inputs):
         task = dataclasses.replace(task, has_one_length=True)
-    traced = under_trace(arrays, arguments) or is_traced(settings.staged())
+    traced = under_trace(arrays, arguments) or is_traced(staged())
     shapes = [each.batch_shape for each in inputs] + [v.shape[:-1] for v in arguments.values()]
-    call = (task, inputs, arguments, settings, np.broadcast_shapes(*shapes), rounding_of(arrays))
+    call = (task, inputs, arguments, staged, np.broadcast_shapes(*shapes), rounding_of(arrays))
     on_device = [array for array in arrays if isinstance(array, jax.Array)]
     if not (traced or on_device):
         return run_on_host(*call)
@@ -89,8 +91,8 @@ def run(
     reach the function as vectors of floats. An output as long as a series comes back padded.
     """
     arguments = arguments or {}
-    if "times" in arguments:
-        task = dataclasses.replace(task, along_time=(*task.along_time, "times"))
+    if TIMES in arguments:
+        task = dataclasses.replace(task, along_time=(*task.along_time, TIMES))
     # No program may depend on a grid's dates, or compile again for each grid.
     with debugging_aside(), grid_dates():
         inputs, labels = pair(inputs, share_time=task.paired)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import inspect
 from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
@@ -12,10 +11,12 @@ from jax import Array
 
 from jaxcp._base.options import Option
 from jaxcp._base.series import Series, precision, take
+from jaxcp._base.staging import Stageable
 from jaxcp._base.status import flags
 from jaxcp._base.tracing import plain_settings
 from jaxcp._base.types import PyTree, Values
 from jaxcp._engine.schedule import Lanes, accelerator_lanes, block_lanes
+from jaxcp._inputs.times import TIMES
 from jaxcp._results.result import Result
 
 # How many values each input hands to a task's function, where all rows agree and that is known.
@@ -43,22 +44,31 @@ class Settings(Option):
     def __init__(self, **settings: object) -> None:
         vars(self).update(settings)
 
-    def staged(self) -> "Settings":
-        """With the user's functions traced by their `stage(counts)`, in the present precision."""
-        settings = dict(vars(self))
-        counts = settings.pop("counts", None)
-        for name, value in settings.items():
-            if hasattr(value, "stage"):
-                settings[name] = value.stage(counts)
-        return Settings(**settings)
+    def staged(self, counts: Counts) -> "Settings":
+        """With the user's functions traced, in the present precision."""
+        given = vars(self).items()
+        return Settings(**{k: v.stage(counts) if isinstance(v, Stageable) else v for k, v in given})
+
+
+class Stage(NamedTuple):
+    """A function of the series and of the state that the stage before it has returned.
+
+    On the host it has a program of its own, which other settings cannot make compile again.
+    """
+
+    function: Callable[..., PyTree]
+    takes: tuple[str, ...]  # The names of its settings and arguments.
+    # Of that state. The host skips the stage, and its compilation, until some series needs it.
+    is_needed: Callable[[PyTree], Values] | None = None
 
 
 class Step(NamedTuple):
-    """One of a task's stages, or its function, with what that takes."""
+    """A stage as a task of its own, or a whole task that has none."""
 
     task: "Task"
     settings: Settings
     arguments: list[str]
+    is_needed: Callable[[PyTree], Values] | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,15 +81,15 @@ class Task:
     width: the memory that the function needs, in multiples of a simple one's.
     quadratic: its time grows as the square of the length, or faster.
     along_time: the arguments that have a number for each time, and are padded as the series is.
-        One that is named "times" becomes the series' clock.
+        That of `TIMES` becomes the series' clock.
     differentiable: if not, a gradient of its floats is refused.
     counts: rows run in groups that have equally many values, and settings are staged for those
         counts. "exact" groups all rows; "shared" only those that fill the lanes.
     lanes: a CPU takes a block of up to this many rows of one length, or of one count.
     has_one_length: set by the engine. All rows then share it, and whatever is built from it.
-    stages: functions that run before `function`. Each takes the settings that it names, and hands
-        a state to the next, after the series. Any but the first acts only if it `is_pending`.
-        On the host each has a program of its own, which is compiled once a series needs it.
+    stages: what runs in place of `function`, which is the last of them.
+    returns_state: set by the engine, for a stage whose output goes to the next.
+    unit: what the progress bar counts.
     """
 
     function: Callable[..., PyTree]
@@ -93,7 +103,9 @@ class Task:
     counts: Literal["exact", "shared"] | None = None
     lanes: int = 1
     has_one_length: bool = False
-    stages: tuple[Callable[..., PyTree], ...] = ()
+    stages: tuple[Stage, ...] = ()
+    returns_state: bool = False
+    unit: str = dataclasses.field(default="series", compare=False)
 
     def __getstate__(self) -> dict[str, object]:
         """What a stored program depends on."""
@@ -107,21 +119,23 @@ class Task:
         return Lanes(on_cpu, accelerator_lanes(row_size * self.width + tables))
 
     def steps(self, settings: Settings, arguments: list[str]) -> list[Step]:
-        def step(function: Callable[..., PyTree]) -> Step:
-            named = inspect.getfullargspec(function)
-            own = {name: v for name, v in vars(settings).items() if name in named.kwonlyargs}
-            taken = [a for a in arguments if named.varkw or a in ("times", *named.kwonlyargs)]
-            along_time = tuple(name for name in self.along_time if name in taken)
-            task = dataclasses.replace(self, function=function, stages=(), along_time=along_time)
-            return Step(task, Settings(**own), taken)
+        def step(stage: Stage) -> Step:
+            own = {name: value for name, value in vars(settings).items() if name in stage.takes}
+            taken = [name for name in arguments if name in (TIMES, *stage.takes)]
+            task = dataclasses.replace(
+                self,
+                function=stage.function,
+                along_time=tuple(name for name in self.along_time if name in taken),
+                stages=(),
+                returns_state=stage.function is not self.function,
+            )
+            return Step(task, Settings(**own), taken, stage.is_needed)
 
-        if not self.stages:
-            return [Step(self, settings, arguments)]
-        return [step(each) for each in (*self.stages, self.function)]
+        return [step(each) for each in self.stages] or [Step(self, settings, arguments)]
 
     def evaluate(self, row: Row, epsilon: Array, settings: Settings) -> PyTree:
         state: tuple[PyTree, ...] = ()
-        for task, own, names in self.steps(settings, list(row.arguments)):
+        for task, own, names, _ in self.steps(settings, list(row.arguments)):
             state = (task.evaluate_step(row.with_only(names), epsilon, own, *state),)
         return state[0]
 
@@ -132,14 +146,14 @@ class Task:
             if row.baseline is not None:
                 series[0] = series[0]._replace(baseline=row.baseline[0])
             arguments, is_timely = dict(row.arguments), jnp.array(True)
-            if (times := arguments.pop("times", None)) is not None:
+            if (times := arguments.pop(TIMES, None)) is not None:
                 series[0], is_timely = _on_clock(series[0], times, row.lengths[0])
             output = self.function(*series, *state, **arguments, **vars(settings))
             if isinstance(output, Result):
                 status = output.status | flags(bad_variance=~is_timely)
                 output = dataclasses.replace(output, status=status)
                 return output._settle(missing, series[0].kept)
-            if self.nan_policy != "propagate" or hasattr(output, "is_pending"):
+            if self.nan_policy != "propagate" or self.returns_state:
                 return output
             return jax.tree.map(lambda values: jnp.where(missing, jnp.nan, values), output)
 

@@ -64,7 +64,11 @@ def resample(
     blocks = -(-method.draws // count)
     check_result_size(8 * method.draws * np.size(result.status), "lower draws, or split the batch")
     task = dataclasses.replace(
-        task, function=_OfBlock(task.function), width=count * task.width, lanes=1
+        task,
+        function=_OfBlock(task.function),
+        width=count * task.width,
+        lanes=1,
+        unit="blocks of draws",
     )
 
     def draw(blocks: np.ndarray, fitted: dict[str, Values]) -> Values:

@@ -16,6 +16,9 @@ from jaxcp._inputs.pairing import pair
 from jaxcp._time.spacing import GivenTimes, timeline_of
 from jaxcp._time.spellings import as_times
 
+# The name of the argument that the engine turns into a series' clock.
+TIMES = "times"
+
 
 def for_each_series(series: Input, rows: list[np.ndarray]) -> np.ndarray | Ragged:
     """A number for each time, from one row for all series or a row for each."""
@@ -117,4 +120,4 @@ def timed(
         return series, {}
     if isinstance(elapsed, np.ndarray) and elapsed[..., 1:].size and not elapsed.any():
         raise ValueError(f"All values of {series.name} have one time, so no line can be fitted.")
-    return series, {"times": elapsed}
+    return series, {TIMES: elapsed}

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxcp._base.scans import for_each
 from jaxcp._base.series import Series, centre, precision
+from jaxcp._base.types import BySplit, ByTime, Scalar
 from jaxcp._laws.limits import LARGEST_VARIANCE, Law
 from jaxcp._noise.model import (
     STEP,
@@ -29,23 +30,23 @@ def cusum_law(search: Search) -> Law:
     return Law("line_bridge" if search.trend else "bridge", search.sign != 0)
 
 
-def continuity_correction(series: Series, variance: Assumed) -> Array:
+def continuity_correction(series: Series, variance: Assumed) -> Scalar:
     """What the maximum loses by having n splits, and not a continuum (Siegmund 1985)."""
     return (variance != "conservative") * _SIEGMUND / jnp.sqrt(series.length.astype(float))
 
 
 def long_memory_log_pvalue(
-    statistic: Array, noise: NoiseModel, series: Series, search: Search
-) -> Array:
+    statistic: Scalar, noise: NoiseModel, series: Series, search: Search
+) -> Scalar:
     continuity = continuity_correction(series, "long-memory")
     return cusum_law(search).log_sf(*noise.under_long_memory(statistic), continuity)
 
 
-def cusum_process_of(scores: Array, series: Series, trend: bool) -> Array:
+def cusum_process_of(scores: ByTime, series: Series, trend: bool) -> BySplit:
     return bridge(remove_line(scores, series) if trend else scores, series.length)
 
 
-def variance_at(peak: Array, noise: NoiseModel, series: Series, search: Search) -> Array:
+def variance_at(peak: Scalar, noise: NoiseModel, series: Series, search: Search) -> Scalar:
     """The long-run variance, raised where the process varies more than its limit does anywhere.
 
     As in Welch's test, a short and volatile part must not borrow a calm one's variance. Gaps in a
@@ -63,17 +64,17 @@ def variance_at(peak: Array, noise: NoiseModel, series: Series, search: Search) 
 
 
 class ScoreTest(NamedTuple):
-    statistic: Array
-    log_pvalue: Array
-    long_memory_log_pvalue: Array
-    degrees: Array
-    location: Array
+    statistic: Scalar
+    log_pvalue: Scalar
+    long_memory_log_pvalue: Scalar
+    degrees: Scalar
+    location: Scalar
     noise: NoiseModel
-    process: Array  # Divided by the long-run standard deviation.
+    process: BySplit  # Divided by the long-run standard deviation.
 
 
 def cusum_of_scores(
-    scores: Array, series: Series, search: Search, variance: Assumed, fitted: Fitted = STEP
+    scores: ByTime, series: Series, search: Search, variance: Assumed, fitted: Fitted = STEP
 ) -> ScoreTest:
     """The test for one shift in centred scores.
 

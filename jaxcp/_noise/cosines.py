@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxcp._base.scans import stored
 from jaxcp._base.series import take
+from jaxcp._base.types import ByBand, ByFrequency, Scalar
 
 # Bands an octave. The lowest frequencies, twice as many, each have a band to themselves.
 _BANDS = 4
@@ -18,7 +19,7 @@ _MATRIX_UP_TO = 512
 _STRIDE = 16
 
 
-def _multiples(size: int, factor: Array, modulus: Array) -> Array:
+def _multiples(size: int, factor: Array, modulus: Scalar) -> Array:
     """k · factor % modulus for k < size, digit by digit, or it would overflow 32 bits."""
     k, rest, bits = jnp.arange(size, dtype=jnp.uint32), jnp.uint32(0), 29 - size.bit_length()
     factor, modulus = factor.astype(jnp.uint32), modulus.astype(jnp.uint32)
@@ -33,14 +34,14 @@ def _hartley(rows: Array, points: int) -> Array:
     return jnp.concatenate([half.real - half.imag, (half.real + half.imag)[..., -2:0:-1]], axis=-1)
 
 
-def cosines_at(places: Array, size: int, length: Array) -> Array:
+def cosines_at(places: Array, size: int, length: Scalar) -> Array:
     """The orthonormal cosines, with a row for each place and a column for each frequency."""
     k = jnp.arange(size)
     norms = jnp.where(k < length, jnp.sqrt((1 + (k > 0)) / length), 0)
     return norms * jnp.cos(np.pi * k * (places[:, None] + 0.5) / length)
 
 
-def _basis(size: int, length: Array) -> Array:
+def _basis(size: int, length: Scalar) -> Array:
     """`cosines_at` every place, by cos(a + b) = cos a cos b - sin a sin b: shape (size, size)."""
     k, twice = jnp.arange(size), np.r_[0 : 2 * size : 2 * _STRIDE, 1 : 2 * _STRIDE : 2]
     angles = np.pi / 2 * (twice[:, None] * k % (4 * length)) / length
@@ -50,7 +51,7 @@ def _basis(size: int, length: Array) -> Array:
     return (norms * (cos[a] * cos[b] - sin[a] * sin[b])).reshape(-1, size)[:size]
 
 
-def _by_convolution(rows: Array, length: Array) -> Array:
+def _by_convolution(rows: Array, length: Scalar) -> Array:
     """The length is traced, so this is Bluestein's form, from 2jk = j² + k² - (k - j)²."""
     size, k = rows.shape[-1], jnp.arange(rows.shape[-1])
     # π k² / 2n, less whole turns.
@@ -73,7 +74,7 @@ _transform = jax.custom_batching.custom_vmap(_by_convolution)
 
 
 @_transform.def_vmap
-def _of_block(_: int, is_mapped: list[bool], rows: Array, length: Array) -> tuple[Array, bool]:
+def _of_block(_: int, is_mapped: list[bool], rows: Array, length: Scalar) -> tuple[Array, bool]:
     if is_mapped[1] or rows.shape[-1] > _MATRIX_UP_TO:
         axes = [0 if each else None for each in is_mapped]
         return jax.vmap(_by_convolution, axes)(rows, length), True
@@ -81,7 +82,7 @@ def _of_block(_: int, is_mapped: list[bool], rows: Array, length: Array) -> tupl
 
 
 @jax.custom_jvp
-def cosine_transform(rows: Array, length: Array) -> Array:
+def cosine_transform(rows: Array, length: Scalar) -> Array:
     """The orthonormal DCT-II of the first `length` values of each row, which are followed by zeros.
 
     Under `vmap`, a block of short series with one length shares one product of matrices.
@@ -93,7 +94,7 @@ def cosine_transform(rows: Array, length: Array) -> Array:
 cosine_transform.defjvps(lambda tangent, _, rows, length: _by_convolution(tangent, length), None)
 
 
-def step_transform(size: int, length: Array, split: Array) -> Array:
+def step_transform(size: int, length: Scalar, split: Scalar) -> ByFrequency:
     """That of a centred unit step after `split` values: -sin(π k s / n) / (√(2n) sin(π k / 2n))."""
     k, n = jnp.arange(size), length.astype(float)
     # A block of series shares these, and each looks up its own.
@@ -104,7 +105,7 @@ def step_transform(size: int, length: Array, split: Array) -> Array:
     return jnp.where(is_late, -1, 1) * take(sines, turns - is_late * length) / norms
 
 
-def roughness(k: Array, length: Array) -> Array:
+def roughness(k: Array, length: Scalar) -> Array:
     """λ = 2 - 2 cos ω at the k-th frequency: the sum of squared differences of that cosine."""
     return 4 * jnp.sin(np.pi / 2 * k / length) ** 2
 
@@ -112,11 +113,11 @@ def roughness(k: Array, length: Array) -> Array:
 class Bands(NamedTuple):
     """Runs of frequencies that widen as they rise. Their edges do not depend on the padding."""
 
-    counts: Array
-    middles: Array
+    counts: ByBand
+    middles: ByBand
 
     @classmethod
-    def of(cls, size: int, length: Array) -> "Bands":
+    def of(cls, size: int, length: Scalar) -> "Bands":
         widths = np.concatenate([np.full(count, width) for _, count, width in _octaves(size)])
         starts = widths.cumsum() - widths
         counts = jnp.clip(length - starts, 0, widths).astype(float)

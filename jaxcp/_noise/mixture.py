@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.scans import kept_on_cpu
+from jaxcp._base.types import ByBand, ByFrequency, BySpectrum, Scalar
 from jaxcp._noise.cosines import band_sums
 from jaxcp._noise.spectra import Learned, Prior, Spectra
 
@@ -26,13 +27,13 @@ def _log_bias(degrees: Array) -> Array:
 
 class Likelihoods(NamedTuple):
     spectra: Spectra
-    ratios: Array  # (spectra,): the restricted likelihoods, up to a factor.
-    log_scales: Array  # (spectra,): log r'Σ⁻¹r / ν, for the residuals r of each spectrum's own fit.
-    degrees: Array  # ν
+    ratios: BySpectrum  # The restricted likelihoods, up to a factor.
+    log_scales: BySpectrum  # log r'Σ⁻¹r / ν, for the residuals r of each spectrum's own fit.
+    degrees: Scalar  # ν
 
     @classmethod
     def of(
-        cls, spectra: Spectra, squares: Array, information: Array | float, fitted: Array | int
+        cls, spectra: Spectra, squares: BySpectrum, information: Array | float, fitted: Array | int
     ) -> "Likelihoods":
         """`squares` is r'Σ⁻¹r, and `information` the determinant of X'Σ⁻¹X."""
         degrees = jnp.maximum(spectra.degrees - fitted, 2)
@@ -45,7 +46,7 @@ class Likelihoods(NamedTuple):
         )
         return cls(spectra, ratios, log_scales, degrees)
 
-    def posterior(self, prior: Prior | Learned) -> Array:
+    def posterior(self, prior: Prior | Learned) -> BySpectrum:
         weights = prior.chances(self.spectra) * self.ratios
         return weights / weights.sum()
 
@@ -61,19 +62,16 @@ class Likelihoods(NamedTuple):
             jnp.exp(mean + _log_bias(self.degrees) - _log_bias(degrees)), degrees
         )
 
-    def variance(self, prior: Prior | Learned, power: Array) -> ScaledChiSquare:
+    def variance(self, prior: Prior | Learned, power: ByBand) -> ScaledChiSquare:
         """That of a sum whose weights have this `power` in each band."""
         logs = self.log_scales + jnp.log(power @ self.spectra.densities)
         return self.student(self.posterior(prior), logs)
 
 
 def likelihoods(
-    spectra: Spectra, residuals: Array, columns: list[Array], chosen: int = 0
+    spectra: Spectra, residuals: ByFrequency, columns: list[ByFrequency], chosen: int = 0
 ) -> Likelihoods:
-    """Of what least squares leaves after the mean and a few columns, whose choice cost `chosen`.
-
-    All are given by their cosine coefficients.
-    """
+    """Of what least squares leaves after the mean and a few columns, whose choice cost `chosen`."""
     terms = [*columns, residuals]
     pairs = list(itertools.combinations_with_replacement(range(len(terms)), 2))
     products = band_sums(jnp.stack([terms[i] * terms[j] for i, j in pairs])) @ spectra.precisions
@@ -86,19 +84,19 @@ def likelihoods(
     return Likelihoods.of(spectra, grams[pairs[-1]], information, len(columns) + chosen)
 
 
-def power_of(coefficients: Array) -> Array:
+def power_of(coefficients: ByFrequency) -> ByBand:
     """The share of a centred sum's squared weights that lies in each band."""
     power = band_sums(coefficients**2)
     return power / power.sum()
 
 
-def power_of_mean(size: int, length: Array) -> Array:
+def power_of_mean(size: int, length: Scalar) -> ByBand:
     """As `power_of`, from Fejér's kernel: half lies at zero, and the rest at odd frequencies."""
     k = jnp.arange(size)
     at_odd = (length * jnp.sin(np.pi / 2 * k / length)) ** -2
     return band_sums(jnp.where((k % 2 == 1) & (k < length), at_odd, 0.5 * (k == 0)))
 
 
-def power_of_step(size: int, length: Array) -> Array:
+def power_of_step(size: int, length: Scalar) -> ByBand:
     """As `power_of`, for a step at the middle, where a CUSUM varies most: all is at odd ones."""
     return 2 * power_of_mean(size, length).at[0].set(0)

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, rounding_error
+from jaxcp._base.types import ByBand, ByFrequency, ByTime, Scalar
 from jaxcp._noise.cosines import cosine_transform, step_transform
 from jaxcp._noise.dependence import COSINES, Dependence, cosine_variance, lag_one_correlation
 from jaxcp._noise.mixture import (
@@ -49,27 +50,27 @@ STEP_AMONG_SEVERAL = Fitted(5, 1.6, 2)
 class NoiseModel(NamedTuple):
     """What is known of the noise that a fit has left. `docs/noise.md` has the formulas."""
 
-    residuals: Array
-    length: Array
+    residuals: ByTime
+    length: Scalar
     dependence: Dependence  # From the table of spectra, whatever `variance` is.
-    is_absent: Array  # The fit is exact.
-    is_white: Array  # The fit is exact, or independence is assumed.
-    long_run_variance: Array  # The estimate that `variance` asks for.
-    degrees: Array  # Its degrees of freedom.
+    is_absent: Scalar  # The fit is exact.
+    is_white: Scalar  # The fit is exact, or independence is assumed.
+    long_run_variance: Scalar  # The estimate that `variance` asks for.
+    degrees: Scalar  # Its degrees of freedom.
     long_memory: ScaledChiSquare  # The same if the noise may have long memory, unless it is known.
 
     @property
-    def is_separated(self) -> Array:
+    def is_separated(self) -> Scalar:
         """The fit is exact, and there was something to fit."""
         return self.is_absent & (self.dependence.variance > 0)
 
-    def under_long_memory(self, statistic: Array) -> tuple[Array, Array]:
+    def under_long_memory(self, statistic: Scalar) -> tuple[Array, Array]:
         """A studentised statistic with that variance in place of its own, and its degrees."""
         own, (value, degrees) = self.long_run_variance, self.long_memory
         return statistic * jnp.sqrt(jnp.where(own > 0, own / value, 1)), degrees
 
     @property
-    def filter_coefficient(self) -> Array:
+    def filter_coefficient(self) -> Scalar:
         """The ρ of `whiten`, corrected for the bias from fitting a step."""
         n = jnp.maximum(self.length, 1)
         rho = lag_one_correlation(self.residuals)
@@ -77,7 +78,7 @@ class NoiseModel(NamedTuple):
             self.is_white, 0, jnp.clip(rho + _FILTER_BIAS * (1 + rho) / n, -0.97, 0.97)
         )
 
-    def whiten(self, values: Array) -> Array:
+    def whiten(self, values: ByTime) -> ByTime:
         """Their AR(1) innovations. The first is scaled to the variance of the others."""
         rho, is_first = self.filter_coefficient, jnp.arange(len(values)) == 0
         return jnp.where(
@@ -97,27 +98,27 @@ def prior_of(variance: Assumed) -> Prior | Learned:
     return LONG_MEMORY if variance == "long-memory" else SHORT_MEMORY
 
 
-def _transform(values: Array, length: Array) -> Array:
+def _transform(values: ByTime, length: Scalar) -> ByFrequency:
     return cosine_transform(values[None], jnp.maximum(length, 1))[0]
 
 
-def _line_transform(series: Series) -> Array:
+def _line_transform(series: Series) -> ByFrequency:
     return _transform(centred_times(series) / series.length, series.length)
 
 
 def _noise_left(
-    scores: Array,
-    residuals: Array,
-    length: Array,
-    columns: list[Array],
-    power: Array,
+    scores: ByTime,
+    residuals: ByTime,
+    length: Scalar,
+    columns: list[ByFrequency],
+    power: ByBand,
     fitted: Fitted,
     variance: Assumed,
     seasons: Array | int,
 ) -> NoiseModel:
     """The variance of a sum with this `power`, from what the mean and the `columns` have left.
 
-    Those are cosine coefficients. An exact fit has no residuals, and gets the permutation variance of the scores.
+    An exact fit has no residuals, and gets the permutation variance of the scores.
     """
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
@@ -127,7 +128,7 @@ def _noise_left(
     spectra = spectra_for(prior, len(scores), length, seasons)
     found = likelihoods(spectra, _transform(some, length), columns, fitted.chosen)
 
-    def unless_absent(value: Array, degrees: Array) -> ScaledChiSquare:
+    def unless_absent(value: Scalar, degrees: Scalar) -> ScaledChiSquare:
         # A permutation variance is known exactly.
         return ScaledChiSquare(
             jnp.where(is_absent, mean_square, value), jnp.where(is_absent, jnp.inf, degrees)
@@ -157,22 +158,22 @@ def _noise_left(
     return NoiseModel(residuals, length, dependence, is_absent, is_white, *asked, long_memory)
 
 
-def noise_around_mean(scores: Array, series: Series, variance: Assumed = "auto") -> NoiseModel:
+def noise_around_mean(scores: ByTime, series: Series, variance: Assumed = "auto") -> NoiseModel:
     power = power_of_mean(len(scores), series.length)
     return _noise_left(scores, scores, series.length, [], power, MEAN, variance, 1)
 
 
 def noise_around_line(
-    scores: Array, series: Series, variance: Assumed = "auto", seasons: Array | int = 1
+    scores: ByTime, series: Series, variance: Assumed = "auto", seasons: Array | int = 1
 ) -> NoiseModel:
     n, line, residuals = series.length, _line_transform(series), remove_line(scores, series)
     return _noise_left(scores, residuals, n, [line], power_of(line), LINE, variance, seasons)
 
 
 def noise_around_step(
-    scores: Array,
+    scores: ByTime,
     series: Series,
-    split: Array,
+    split: Scalar,
     trend: bool = False,
     variance: Assumed = "auto",
     fitted: Fitted = STEP,

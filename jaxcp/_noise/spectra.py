@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxcp._base.options import Option
 from jaxcp._base.scans import stored
-from jaxcp._base.types import Values
+from jaxcp._base.types import BySpectrum, Scalar, Values
 from jaxcp._noise.cosines import Bands, roughness
 
 # The first partial autocorrelation φ is even in its arcsine, whose standard error is 1 / √n.
@@ -89,15 +89,15 @@ class Spectra(NamedTuple):
     """The table at one length. A block of series with that length shares it."""
 
     scales: int
-    length: Array
+    length: Scalar
     densities: Array  # (bands, spectra)
     precisions: Array  # (bands, spectra): how much a band counts, over its density.
-    log_determinants: Array  # (spectra,)
-    degrees: Array  # How many frequencies count in all. The mean's does not.
-    inflations: Array  # (spectra,): the long-run variance over the variance.
+    log_determinants: BySpectrum
+    degrees: Scalar  # How many frequencies count in all. The mean's does not.
+    inflations: BySpectrum  # The long-run variance over the variance.
 
     @classmethod
-    def of(cls, size: int, length: Array, scales: int, seasons: Array | int = 1) -> "Spectra":
+    def of(cls, size: int, length: Scalar, scales: int, seasons: Array | int = 1) -> "Spectra":
         """Fitting s seasons takes s - 1 frequencies, from half the lowest seasonal one upwards."""
         length = jnp.maximum(length, 1)
         rows, n, bands = table(scales), length.astype(float), Bands.of(size, length)
@@ -127,7 +127,7 @@ class Prior(NamedTuple):
     fractional: float
     doubt: float
 
-    def chances(self, spectra: Spectra) -> Array:
+    def chances(self, spectra: Spectra) -> BySpectrum:
         rows, n = table(spectra.scales), spectra.length
         longest = jnp.maximum(n / _TIME_RATIO, _TIME_RATIO**_FEWEST_SCALES)
         is_slow = (rows.times > 0) & (rows.times - 0.1 < longest)
@@ -154,15 +154,15 @@ def scales_of(count: int) -> int:
 class Learned(Option):
     """A prior that a batch has taught. What its `shares` leave of 1 goes to the default prior."""
 
-    shares: Array  # (spectra,)
+    shares: BySpectrum
 
-    def chances(self, spectra: Spectra) -> Array:
+    def chances(self, spectra: Spectra) -> BySpectrum:
         shares = jnp.pad(self.shares, (0, len(spectra.inflations) - len(self.shares)))
         return shares + (1 - shares.sum()) * SHORT_MEMORY.chances(spectra)
 
 
 def spectra_for(
-    prior: Prior | Learned, size: int, length: Array, seasons: Array | int = 1
+    prior: Prior | Learned, size: int, length: Scalar, seasons: Array | int = 1
 ) -> Spectra:
     """With every time scale that the series can show, and any that the prior has learned."""
     learned = scales_of(len(prior.shares)) if isinstance(prior, Learned) else 0

@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jaxcp._base.scans import recurrence, running_sum
 from jaxcp._base.series import require_countable, standardise, take
+from jaxcp._base.types import ByRank, Scalar
 from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.selection import select_difference
@@ -20,7 +21,7 @@ _HALF_WIDTH = 1.5
 _ROOT_TAU = math.sqrt(2 * math.pi)
 
 
-def _gaps(ranks: Ranks, bandwidth: Array, reach: float) -> Array:
+def _gaps(ranks: Ranks, bandwidth: Scalar, reach: float) -> ByRank:
     """Each sorted value's distance from the one before, in bandwidths, up to the kernel's reach."""
     gaps = jnp.diff(ranks.ordered, prepend=-jnp.inf)
     is_near = gaps < reach * bandwidth
@@ -65,7 +66,7 @@ def _gaussian_sum(places: Array) -> Array:
     return within + (_wave_weights() * (arriving[1:].T @ earlier[:-1])).sum()
 
 
-def gaussian_density(ranks: Ranks) -> Array:
+def gaussian_density(ranks: Ranks) -> Scalar:
     """The paper's estimate: a Gaussian kernel over all pairs, with Silverman's bandwidth."""
     n, ordered = ranks.series.length, ranks.ordered
     require_countable(3 * len(ordered) ** 2 // 2)
@@ -83,7 +84,7 @@ def gaussian_density(ranks: Ranks) -> Array:
     return _gaussian_sum(running_sum(gaps).reshape(-1, _BLOCK)) / (pairs * bandwidth * _ROOT_TAU)
 
 
-def triangular_density(ranks: Ranks) -> Array:
+def triangular_density(ranks: Ranks) -> Scalar:
     """A wider estimate that suits skewed data, and is right on a lattice."""
     n, ordered = ranks.series.length, ranks.ordered
     median = take(ordered, n // 2)
@@ -104,7 +105,7 @@ def triangular_density(ranks: Ranks) -> Array:
     return jnp.where(ranks.series.observed, kernel_sums, 0).sum() / (pairs * bandwidth)
 
 
-def smoothing_loss(length: Array) -> Array:
+def smoothing_loss(length: Scalar) -> Scalar:
     """E û(0) / u(0) in normal noise, for a triangular kernel, whose variance is h² / 6."""
     half_width = _HALF_WIDTH * 1.349 * length.astype(float) ** -0.2
     return (1 + half_width**2 / 12) ** -0.5

@@ -6,18 +6,19 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import Series, centre
+from jaxcp._base.types import ByTime, Scalar
 from jaxcp._ranks.ranks import Ranks, part_quartiles
 from jaxcp._ranks.splits import Search, highest, standardised_bridge
 
 
 class Location(NamedTuple):
-    split: Array
-    scores: Array  # The centred, clipped values whose least-squares split it is.
+    split: Scalar
+    scores: ByTime  # The centred, clipped values whose least-squares split it is.
 
 
 def least_squares_split(
-    scores: Array, series: Series, search: Search, tolerance: float | Array = 0.0
-) -> Array:
+    scores: ByTime, series: Series, search: Search, tolerance: float | Array = 0.0
+) -> Scalar:
     """The split at which two means fit the centred scores best."""
     return highest(standardised_bridge(scores, series, search.trend), series, search, tolerance)[0]
 

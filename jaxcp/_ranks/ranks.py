@@ -10,6 +10,7 @@ from jax.scipy.special import ndtri
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_any_lane, running_count, running_sum, scattered
 from jaxcp._base.series import Series, precision, require_countable, take
+from jaxcp._base.types import ByRank, BySplit, ByTime, Scalar
 from jaxcp._ranks.ordering import count_below, count_leading, invert, sort
 
 # Up to this length, comparing all pairs in a CPU's vector registers is quicker than a sort.
@@ -22,45 +23,45 @@ class Ranks(NamedTuple):
     """A series, its sorted values, and how many of them are < and <= each observation."""
 
     series: Series
-    ordered: Array
-    below: Array
-    through: Array
-    order: Array  # The time of each sorted value. Ties are in time order, and padding is last.
+    ordered: ByRank
+    below: ByTime
+    through: ByTime
+    order: ByRank  # The time of each sorted value. Ties are in time order, and padding is last.
 
     @property
-    def scores(self) -> Array:
+    def scores(self) -> ByTime:
         """Midranks / n less their mean: the estimate of F(x) - 1/2."""
         n = self.series.length
         twice = jnp.where(self.series.observed, self.below + self.through - n, 0)
         return twice.astype(float) / (2 * jnp.maximum(n, 1))
 
     @property
-    def normal_scores(self) -> Array:
+    def normal_scores(self) -> ByTime:
         return ndtri(self.scores + 0.5)
 
     @property
-    def equals(self) -> Array:
+    def equals(self) -> ByTime:
         """How many other observations are equal to each."""
         return jnp.where(self.series.observed, self.through - self.below - 1, 0)
 
     @property
-    def tied_share(self) -> Array:
+    def tied_share(self) -> Scalar:
         """The share of pairs of observations that are equal."""
         n = self.series.length.astype(float)
         return self.equals.sum(dtype=float) / (n * (n - 1))
 
     @property
-    def median(self) -> Array:
+    def median(self) -> Scalar:
         n = self.series.length
         return take(self.ordered, (n - 1) // 2) / 2 + take(self.ordered, n // 2) / 2
 
     @property
-    def interquartile_range(self) -> Array:
+    def interquartile_range(self) -> Scalar:
         n = self.series.length
         return take(self.ordered, n - 1 - n // 4) - take(self.ordered, n // 4)
 
     @property
-    def resolution(self) -> Array:
+    def resolution(self) -> Scalar:
         """Differences smaller than this are rounding error in values of the usual size."""
         n = self.series.length
         # Deciles, so that a wild value does not blur all the others.
@@ -71,8 +72,8 @@ class Ranks(NamedTuple):
         return jnp.minimum(error, negligible) + precision().tiny
 
 
-def _compare_all(values: Array) -> Array:
-    def add_rows(counts: Array, rows: Array) -> tuple[Array, None]:
+def _compare_all(values: ByTime) -> ByTime:
+    def add_rows(counts: ByTime, rows: Array) -> tuple[Array, None]:
         return sum((row < values for row in rows), counts), None
 
     rows = jnp.pad(values, (0, -len(values) % 8), constant_values=jnp.inf).reshape(-1, 8)
@@ -80,7 +81,7 @@ def _compare_all(values: Array) -> Array:
     return counts.astype(jnp.int32)
 
 
-def _has_ties(below: Array) -> Array:
+def _has_ties(below: ByTime) -> Scalar:
     """In any row of a block. Without ties, the counts are 0, 1, 2... in some order."""
     missing = below - jnp.arange(len(below), dtype=below.dtype)
     if len(below) >= 2**16:
@@ -89,7 +90,7 @@ def _has_ties(below: Array) -> Array:
     return in_any_lane(missing.sum(dtype=missing.dtype) != 0)
 
 
-def _count_smaller(values: Array, observed: Array) -> Array:
+def _count_smaller(values: ByTime, observed: ByTime) -> ByTime:
     """The padding counts as rising."""
     time = jnp.arange(len(values), dtype=jnp.int32)
 
@@ -113,7 +114,7 @@ def _count_smaller(values: Array, observed: Array) -> Array:
     return lax.cond(_has_ties(below), checked, lambda: below)
 
 
-def _order_of_ties(below: Array) -> Array:
+def _order_of_ties(below: ByTime) -> ByRank:
     size = len(below)
     if size <= _COMPARE_NARROW_UP_TO:
         return invert(_compare_all((below * size + jnp.arange(size)).astype(jnp.float32)))
@@ -145,7 +146,7 @@ def rank(series: Series) -> Ranks:
     return Ranks(series, take(values, order), below, through, order)
 
 
-def placements(values: Array, among: Ranks) -> Array:
+def placements(values: ByTime, among: Ranks) -> ByTime:
     """For each value, how many of another sample lie below it, ties counting half."""
     below = count_below(among.ordered, values)
     through = take(among.through, take(among.order, below))
@@ -154,11 +155,11 @@ def placements(values: Array, among: Ranks) -> Array:
     )
 
 
-def share_below(values: Array, among: Ranks) -> Array:
+def share_below(values: ByTime, among: Ranks) -> ByTime:
     return placements(values, among) / among.series.length
 
 
-def sign_sums(ranks: Ranks) -> Array:
+def sign_sums(ranks: Ranks) -> BySplit:
     """For each split k = 1, 2, ..., the sum of sign(x_j - x_i) over i < k <= j."""
     n = ranks.series.length
     require_countable(len(ranks.ordered) ** 2 // 4)
@@ -166,11 +167,11 @@ def sign_sums(ranks: Ranks) -> Array:
     return running_sum(net.astype(int))
 
 
-def wilcoxon_process(ranks: Ranks) -> Array:
+def wilcoxon_process(ranks: Ranks) -> BySplit:
     return sign_sums(ranks) / (2 * ranks.series.length.astype(float) ** 1.5)
 
 
-def order_within_parts(ranks: Ranks, split: Array) -> Array:
+def order_within_parts(ranks: Ranks, split: Scalar) -> Array:
     """The times before a split in order of value, then those after it, without sorting again."""
     is_before = ranks.order < split
     befores = running_count(is_before)
@@ -178,12 +179,12 @@ def order_within_parts(ranks: Ranks, split: Array) -> Array:
     return scattered(ranks.order, place)
 
 
-def sorted_parts(ranks: Ranks, split: Array) -> Array:
+def sorted_parts(ranks: Ranks, split: Scalar) -> Array:
     """The sorted values before a split, then those after it."""
     return take(ranks.series.values, order_within_parts(ranks, split))
 
 
-def part_quartiles(ranks: Ranks, split: Array) -> Array:
+def part_quartiles(ranks: Ranks, split: Scalar) -> Array:
     """The lower quartiles, medians and upper quartiles, each before and after a split."""
     sizes = jnp.stack([split, ranks.series.length - split])
     places = ((sizes - 1) * jnp.arange(1, 4)[:, None] + 2) // 4

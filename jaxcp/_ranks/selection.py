@@ -5,19 +5,20 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import take
+from jaxcp._base.types import Scalar
 from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.ordering import count_leading
 from jaxcp._ranks.ranks import Ranks, sorted_parts
 
 
 def among_differences(
-    x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array
+    x: Array, x_count: Scalar, y: Array, y_count: Scalar, twice_place: Scalar
 ) -> Selection:
     """The search for the differences on either side of the place."""
     pairs = x_count * y_count
     in_y = jnp.arange(len(y)) < y_count
 
-    def probe(trial: Array) -> Probe:
+    def probe(trial: Scalar) -> Probe:
         larger = count_leading(x, lambda entry: y - entry > trial, y.shape)
         at_most = jnp.where(in_y & (larger < x_count), y - take(x, larger), -jnp.inf).max()
         above = jnp.where(in_y & (larger > 0), y - take(x, larger - 1), jnp.inf).min()
@@ -34,8 +35,8 @@ def among_differences(
 
 @jax.custom_jvp
 def select_difference(
-    x: Array, x_count: Array, y: Array, y_count: Array, twice_place: Array
-) -> Array:
+    x: Array, x_count: Scalar, y: Array, y_count: Scalar, twice_place: Scalar
+) -> Scalar:
     """The value at a zero-based place among the sorted differences y_j - x_i.
 
     An odd `twice_place` lies between two differences and gives their mean. The samples are
@@ -58,12 +59,12 @@ def _difference_tangent(
     return select_difference(*primals), moves.mean()
 
 
-def median_difference(x: Array, x_count: Array, y: Array, y_count: Array) -> Array:
+def median_difference(x: Array, x_count: Scalar, y: Array, y_count: Scalar) -> Scalar:
     """The Hodges-Lehmann estimate from two sorted, padded samples."""
     return select_difference(x, x_count, y, y_count, x_count * y_count - 1)
 
 
-def samples_across(ranks: Ranks, split: Array) -> tuple[tuple[Array, Array, Array, Array], Array]:
+def samples_across(ranks: Ranks, split: Scalar) -> tuple[tuple[Array, Array, Array, Array], Array]:
     """The two parts as sorted samples with their counts, and whether the later comes first."""
     parts, n = sorted_parts(ranks, split), ranks.series.length
     # Each step searches once for each value of the second sample, so that is the shorter part.
@@ -75,7 +76,7 @@ def samples_across(ranks: Ranks, split: Array) -> tuple[tuple[Array, Array, Arra
     return (first, n - short, second, short), swaps
 
 
-def median_across(ranks: Ranks, split: Array) -> Array:
+def median_across(ranks: Ranks, split: Scalar) -> Scalar:
     """The median of x_j - x_i over i < split <= j."""
     samples, swaps = samples_across(ranks, split)
     median = median_difference(*samples)

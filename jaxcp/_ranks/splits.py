@@ -9,6 +9,7 @@ from jax import Array
 from jaxcp._base.options import Option, as_data
 from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, centre, precision, rounding_error, take
+from jaxcp._base.types import BeforeAfter, BySplit, ByTime, Scalar
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,42 +31,42 @@ class Search(Option):
         return self.sign * changes if self.sign else jnp.abs(changes)
 
 
-def splits(series: Series) -> Array:
+def splits(series: Series) -> BySplit:
     return jnp.arange(1, len(series.values) + 1)
 
 
-def allowed_splits(series: Series, min_size: int | Array) -> Array:
+def allowed_splits(series: Series, min_size: int | Array) -> BySplit:
     k = splits(series)
     return (k >= min_size) & (k <= series.length - min_size)
 
 
-def split_weights(series: Series) -> Array:
+def split_weights(series: Series) -> BySplit:
     """k (n - k) / n^1.5."""
     k, n = splits(series).astype(float), series.length.astype(float)
     return k * (n - k) / (n * jnp.sqrt(n))
 
 
-def bridge(scores: Array, length: Array) -> Array:
+def bridge(scores: ByTime, length: Scalar) -> BySplit:
     """The CUSUM process of centred scores; a rise is positive."""
     return -running_sum(scores) / jnp.sqrt(length.astype(float))
 
 
-def centred_times(series: Series) -> Array:
+def centred_times(series: Series) -> ByTime:
     return centre(series.times.astype(float), series.observed)
 
 
-def coefficient(values: Array, direction: Array) -> Array:
+def coefficient(values: ByTime, direction: ByTime) -> Scalar:
     """The multiple of `direction` that is nearest to the values."""
     return (values * direction).sum() / jnp.maximum((direction**2).sum(), precision().tiny)
 
 
-def remove_line(scores: Array, series: Series) -> Array:
+def remove_line(scores: ByTime, series: Series) -> ByTime:
     """Centred scores less their least-squares line."""
     times = centred_times(series)
     return scores - coefficient(scores, times) * times
 
 
-def step_norms(series: Series, trend: bool) -> Array:
+def step_norms(series: Series, trend: bool) -> BySplit:
     """The sum of squares of a unit step at each split, less its mean, or less its line."""
     k, n = splits(series).astype(float), series.length.astype(float)
     norms = k * (n - k) / n
@@ -75,7 +76,7 @@ def step_norms(series: Series, trend: bool) -> Array:
     return norms
 
 
-def standardised_bridge(scores: Array, series: Series, trend: bool = False) -> Array:
+def standardised_bridge(scores: ByTime, series: Series, trend: bool = False) -> BySplit:
     """The CUSUM process, scaled to have the same variance at every split."""
     sums = running_sum(remove_line(scores, series) if trend else scores)
     # Across a long gap a step is nearly a line, and what is left of it is rounding error.
@@ -83,7 +84,7 @@ def standardised_bridge(scores: Array, series: Series, trend: bool = False) -> A
     return -sums / jnp.sqrt(jnp.maximum(step_norms(series, trend), least))
 
 
-def first_maximum(heights: Array, allowed: Array, tolerance: float | Array = 0.0) -> Array:
+def first_maximum(heights: BySplit, allowed: BySplit, tolerance: float | Array = 0.0) -> Scalar:
     """The first allowed split that is highest, to within rounding error and `tolerance`."""
     heights = jnp.where(allowed, heights, -jnp.inf)
     top = heights.max()
@@ -91,7 +92,7 @@ def first_maximum(heights: Array, allowed: Array, tolerance: float | Array = 0.0
     return jnp.where(heights >= top - rounding_error(top) - tolerance, k, len(heights)).min()
 
 
-def part_means(values: Array, series: Series, split: Array) -> Array:
+def part_means(values: ByTime, series: Series, split: Scalar) -> BeforeAfter:
     """The means before and after a split, of values that are zero in the padding."""
     before = jnp.where(splits(series) <= split, values, 0).sum()
     return jnp.stack(
@@ -99,7 +100,7 @@ def part_means(values: Array, series: Series, split: Array) -> Array:
     )
 
 
-def remove_shift(values: Array, series: Series, split: Array, trend: bool = False) -> Array:
+def remove_shift(values: ByTime, series: Series, split: Scalar, trend: bool = False) -> ByTime:
     """The values less the mean of their own part, and with `trend` less one slope for both."""
     before, after = part_means(values, series, split)
     means = jnp.where(splits(series) <= split, before, after)
@@ -111,7 +112,7 @@ def remove_shift(values: Array, series: Series, split: Array, trend: bool = Fals
 
 
 def highest(
-    process: Array, series: Series, search: Search, tolerance: Array | float = 0.0
+    process: BySplit, series: Series, search: Search, tolerance: Scalar | float = 0.0
 ) -> tuple[Array, Array]:
     """The first split where a process goes furthest the way that is sought, and how far."""
     heights = search.orient(process)

@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxcp._base.scans import in_any_lane
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import Stage, Task
 from jaxcp._inputs.containers import read
 
 TRACED = []
@@ -33,8 +33,13 @@ def total(series, state, *, factor):
     return factor * state.values.sum()
 
 
+def is_pending(state):
+    return state.is_pending
+
+
 def clipped_total(x):
-    task = Task(total, relative=False, stages=(look, clip))
+    stages = Stage(look, ("limit",)), Stage(clip, ("limit",), is_pending), Stage(total, ("factor",))
+    task = Task(total, relative=False, stages=stages)
     return run(task, [read("x", x, None)], limit=1.0, factor=2.0)
 
 

@@ -13,7 +13,7 @@ from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, precision, rounding_error, standardise, take
-from jaxcp._base.staging import Staged
+from jaxcp._base.staging import Stageable, Staged
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import Data, PyTree, Values
 from jaxcp._engine.run import run
@@ -46,7 +46,7 @@ def _value(*series: Series, statistic: Route) -> Array:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Quick(Route):
+class Quick(Route, Stageable):
     """A statistic with a quick route, which is also a plain function of its series."""
 
     name: str

@@ -13,7 +13,7 @@ from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, take
-from jaxcp._base.staging import Staged
+from jaxcp._base.staging import Stageable, Staged
 from jaxcp._base.tracing import plain_settings
 from jaxcp._base.types import PyTree
 from jaxcp._ranks.ordering import count_below
@@ -175,7 +175,7 @@ USE_JAX = "Write it with jax.numpy, with jnp.where in place of if and of masks."
 
 
 @dataclasses.dataclass(frozen=True)
-class Plain:
+class Plain(Stageable):
     """A user's function of whole series. A jackknife deletes each of about `groups` groups."""
 
     function: Callable[..., PyTree]

@@ -26,7 +26,7 @@ from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Ragged
 from jaxcp._inputs.seasons import Period, check_period, placed_series
-from jaxcp._inputs.times import timed
+from jaxcp._inputs.times import TIMES, timed
 from jaxcp._noise.learned import Noise
 from jaxcp._noise.options import check_assumed
 
@@ -134,7 +134,7 @@ def intervention_effect(
         log=log,
         sign=sign_of(alternative),
         variance=check_assumed(variance, given, choices=("auto", "long-memory")),
-        has_gaps=omits or skip > 0 or "times" in arguments,
+        has_gaps=omits or skip > 0 or TIMES in arguments,
     )
     with debugging_aside():
         trimmed = result.counterfactual[..., : given.length]

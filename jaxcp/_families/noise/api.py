@@ -114,15 +114,15 @@ def fit_noise(
     >>> bool(np.mean(found[0] < 0.05) + 0.05 < np.mean(found[1] < 0.05))
     True
     """
-    changes, nan_policy = check_flag("changes", changes), check_nan_policy(nan_policy)
+    changes, policy = check_flag("changes", changes), check_nan_policy(nan_policy)
     given = read("x", x, axis)
     series, arguments = timed(given, times, fits_line=changes)
     task, seasons = with_seasons(
-        Task(likelihoods_of_kinds, nan_policy, width=64, lanes=32), series, period
+        Task(likelihoods_of_kinds, policy, width=64, lanes=32), series, period
     )
     step, scales = _common_step(series), scales_for(series.length)
     with debugging_aside():
-        usable = _usable_rows(series, nan_policy)
+        usable = _usable_rows(series, policy)
         most = np.clip(_MOST_VALUES // series.length, _FEWEST_SERIES, _MOST_SERIES)
         rows = usable[np.linspace(0, len(usable) - 1, min(len(usable), most)).astype(int)]
         flat = {name: _in_rows(values, series) for name, values in (arguments | seasons).items()}

@@ -18,9 +18,13 @@ from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, PyTree
 from jaxcp._base.warnings import warn
 from jaxcp._engine.run import run
-from jaxcp._engine.task import Task
+from jaxcp._engine.task import Stage, Task
 from jaxcp._families.segments.choice import Shapes
-from jaxcp._families.segments.preparation import look_for_seasons, take_out_seasons
+from jaxcp._families.segments.preparation import (
+    has_pending_cycle,
+    look_for_seasons,
+    take_out_seasons,
+)
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.statistic import find_changes, find_joint_changes, find_seasons
 from jaxcp._families.segments.tuning import Options, Tuning
@@ -29,7 +33,7 @@ from jaxcp._inputs.input import Input
 from jaxcp._inputs.least_shift import check_min_shift
 from jaxcp._inputs.multivariate import read_multivariate
 from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
-from jaxcp._inputs.times import timed
+from jaxcp._inputs.times import TIMES, timed
 from jaxcp._noise.options import AutomaticVariance, check_variance
 from jaxcp._seasons.backfit import FEWEST_CYCLES
 
@@ -59,16 +63,21 @@ def _run_without_seasons(
         cycles = calendar_cycles(series, FEWEST_CYCLES)
     else:
         cycles = [] if period is None else [placed_series(series, check_period(period))]
-    settings |= {"is_named": np.array(bool(cycles)), "seeks_seasons": np.array(period == "auto")}
+    flags = {"is_named": np.array(bool(cycles)), "seeks_seasons": np.array(period == "auto")}
     least_length = np.asarray(series.each_length)[..., None] * (nan_policy == "propagate")
     if series.length <= _LONGEST_SHARED and not is_traced(series.stored):
         absent = dict.fromkeys(("seasons", "cycles"), np.full(series.length, -1))
         cycles += [absent] * (_CALENDAR_CYCLES - len(cycles))
-        arguments = arguments or {"times": np.arange(series.length, dtype=float)}
+        arguments = arguments or {TIMES: np.arange(series.length, dtype=float)}
         nan_policy = "omit" if nan_policy == "propagate" else nan_policy
     names = ("seasons", "cycles")
     calendar = {f"{name}_{j}": each[name] for j, each in enumerate(cycles) for name in names}
-    stages = look_for_seasons, take_out_seasons
+    shared = "options", "seeks_seasons", "least_length"
+    stages = (
+        Stage(look_for_seasons, (*shared, "is_named")),
+        Stage(take_out_seasons, (*shared, *calendar), has_pending_cycle),
+        Stage(function, (*shared, *settings)),
+    )
     task = Task(
         function,
         nan_policy,
@@ -77,7 +86,8 @@ def _run_without_seasons(
         differentiable=False,
         stages=stages,
     )
-    return run(task, [dated], arguments | calendar | {"least_length": least_length}, **settings)
+    arguments |= calendar | {"least_length": least_length}
+    return run(task, [dated], arguments, **settings, **flags)
 
 
 def _settings(

@@ -44,6 +44,10 @@ class Cycles(NamedTuple):
     is_pending: Array  # Whether a cycle has yet to be fitted.
 
 
+def has_pending_cycle(found: Cycles) -> Array:
+    return found.is_pending
+
+
 def prepare(series: Series, rules: Rules) -> Prepared:
     clean = cleaned(series, rules.min_size, rules.tuning.spike_limit, rules.tuning.loud_noise)
     return Prepared(series.values, clean)

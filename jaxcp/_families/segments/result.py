@@ -13,7 +13,7 @@ from jaxcp._base.types import Data, Frame, Index, Values
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.seasons import Period
-from jaxcp._inputs.times import timed
+from jaxcp._inputs.times import TIMES, timed
 from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
 from jaxcp._time.spacing import GivenTimes
@@ -93,7 +93,7 @@ class Segmentation(SeveralChanges):
         if times is None and isinstance(given, GivenTimes) and (times := given.values) is None:
             raise ValueError("The lines were fitted against times; pass those here too.")
         xp, parts = self._parts_of(series)
-        elapsed = timed(series, times)[1].get("times", np.arange(series.length))
+        elapsed = timed(series, times)[1].get(TIMES, np.arange(series.length))
         elapsed = xp.broadcast_to(xp.asarray(elapsed), parts.shape)
         starts = xp.concat([self._span[..., :1], self.locations], axis=-1).clip(0)
         origins = xp.take_along_axis(elapsed, starts, -1)

@@ -105,7 +105,7 @@ def _status(
     )
 
 
-def find_seasons(series: Series, cycles: Cycles, *, least_length: Array) -> Array:
+def find_seasons(series: Series, cycles: Cycles, *, least_length: Array, **_: object) -> Array:
     """What was taken out, at each row of the input."""
     seasons = settled(series, least_length).values - cycles.data.adjusted
     return jnp.zeros_like(series.values).at[series.rows].add(seasons)

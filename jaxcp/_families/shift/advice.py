@@ -1,9 +1,9 @@
 """The flags `TREND` and `AT_EDGE`: signs that one step at an allowed split is the wrong model."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxcp._base.series import centre
+from jaxcp._base.types import Scalar
 from jaxcp._noise.model import NoiseModel
 from jaxcp._ranks.ranks import Ranks
 from jaxcp._ranks.splits import (
@@ -23,7 +23,7 @@ _CLIP = 4.0
 _EVIDENT_EDGE = 14.0
 
 
-def line_fits_better(ranks: Ranks, noise: NoiseModel) -> Array:
+def line_fits_better(ranks: Ranks, noise: NoiseModel) -> Scalar:
     series, times = ranks.series, centred_times(ranks.series.in_order)
     by_line = coefficient(ranks.scores, times) ** 2 * (times**2).sum()
     by_step = jnp.where(
@@ -36,7 +36,7 @@ def line_fits_better(ranks: Ranks, noise: NoiseModel) -> Array:
     )
 
 
-def changes_at_edge(ranks: Ranks, noise: NoiseModel, search: Search) -> Array:
+def changes_at_edge(ranks: Ranks, noise: NoiseModel, search: Search) -> Scalar:
     series, n = ranks.series, ranks.series.length
     spread = jnp.maximum(ranks.interquartile_range, ranks.resolution)
     clipped = jnp.clip(series.values - ranks.median, -_CLIP * spread, _CLIP * spread) / spread

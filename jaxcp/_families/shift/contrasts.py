@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import standardise
+from jaxcp._base.types import Scalar
 from jaxcp._families.shift.guard import reconcile_with_ranks, spread_ratio, tie_step
 from jaxcp._families.shift.lines import Levelled
 from jaxcp._families.shift.search import hodges_lehmann_peak
@@ -28,10 +29,10 @@ from jaxcp._ranks.splits import (
 class Maximum(NamedTuple):
     """The height of a process, in the unit of the scores."""
 
-    peak: Array
-    height: Array
-    calibrated: Array  # The height after the guards, which the p-value is read from.
-    unit: Array  # Turns a height into the unit of the process.
+    peak: Scalar
+    height: Scalar
+    calibrated: Scalar  # The height after the guards, which the p-value is read from.
+    unit: Scalar  # Turns a height into the unit of the process.
     tie_step: Array | float = 0.0  # How far ties move a height that is not corrected for them.
 
 
@@ -46,7 +47,7 @@ class Wilcoxon:
         return ranks.scores, jnp.ones(())
 
     @staticmethod
-    def shift(ranks: Ranks, split: Array) -> Array:
+    def shift(ranks: Ranks, split: Scalar) -> Scalar:
         return median_across(ranks, split)
 
     @staticmethod
@@ -87,7 +88,7 @@ class Cusum:
     of_ranks = False
 
     @staticmethod
-    def slope(ranks: Ranks, split: Array) -> Array:
+    def slope(ranks: Ranks, split: Scalar) -> Scalar:
         scores, unit = standardise(ranks.series)
         return (
             coefficient(scores, remove_shift(centred_times(ranks.series), ranks.series, split))
@@ -99,7 +100,7 @@ class Cusum:
         return standardise(ranks.series)
 
     @staticmethod
-    def shift(ranks: Ranks, split: Array) -> Array:
+    def shift(ranks: Ranks, split: Scalar) -> Scalar:
         scores, unit = standardise(ranks.series)
         return jnp.diff(part_means(scores, ranks.series, split))[0] * unit
 

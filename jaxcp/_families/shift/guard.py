@@ -1,9 +1,9 @@
 """Where the ranks overrule the medians in the automatic Hodges-Lehmann test."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from jaxcp._base.series import Series
+from jaxcp._base.types import Scalar
 from jaxcp._ranks.splits import splits
 
 # Added to each absolute difference, in units of 1 / u(0), so that a tie has a logarithm.
@@ -16,14 +16,14 @@ _SPREAD_POWER = 2.0
 _CEILING = 0.225
 
 
-def tie_step(tied_share: Array, length: Array) -> Array:
+def tie_step(tied_share: Scalar, length: Scalar) -> Scalar:
     """One step of a median of tied differences, in the unit of the Wilcoxon process."""
     return tied_share * jnp.sqrt(length.astype(float)) / 4
 
 
 def reconcile_with_ranks(
-    by_median: Array, by_ranks: Array, peak: Array, tied_share: Array, length: Array
-) -> Array:
+    by_median: Scalar, by_ranks: Scalar, peak: Scalar, tied_share: Scalar, length: Scalar
+) -> Scalar:
     """The Hodges-Lehmann maximum times u(0), guarded by the Wilcoxon maximum, which has its limit.
 
     Ties leave a median uncertain by a step or two, and within those the ranks decide. They also
@@ -36,7 +36,7 @@ def reconcile_with_ranks(
     return jnp.clip(by_ranks, jnp.minimum(by_median - slack, ceiling), by_median + slack)
 
 
-def spread_ratio(series: Series, split: Array, density: Array) -> Array:
+def spread_ratio(series: Series, split: Scalar, density: Scalar) -> Scalar:
     """A lower confidence bound on the ratio of the two parts' spreads, and at least 1.
 
     With unequal spreads, a median of differences is that much noisier than the pooled u(0) says.

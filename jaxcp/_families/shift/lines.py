@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import Series
+from jaxcp._base.types import Scalar
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.slopes import detrend
@@ -24,7 +25,7 @@ class Levelled(NamedTuple):
     ranks: Ranks
     slope: Array | None
     unbroken: Ranks  # The series less the line that fits best without a step.
-    tied_share: Array  # The largest, since a small slope breaks ties without ending their effect.
+    tied_share: Scalar  # The largest, since a small slope breaks ties without ending their effect.
 
 
 def levelled(series: Series, slope_of: Callable[[Ranks, Array], Array], search: Search) -> Levelled:
@@ -32,7 +33,7 @@ def levelled(series: Series, slope_of: Callable[[Ranks, Array], Array], search: 
     if not search.trend:
         return Levelled(ranks, None, ranks, ranks.tied_share)
 
-    def improve(split: Array, _: None) -> tuple[Array, tuple[Array, Ranks]]:
+    def improve(split: Scalar, _: None) -> tuple[Array, tuple[Array, Ranks]]:
         slope = slope_of(ranks, split)
         rest = rank(detrend(series, slope))
         # A step of the other sign bends the slope just as much.

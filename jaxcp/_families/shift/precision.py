@@ -4,12 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.series import centre, precision
+from jaxcp._base.types import ByTime, Scalar
 from jaxcp._noise.model import NoiseModel
 from jaxcp._ranks.ranks import Ranks, part_quartiles
 from jaxcp._ranks.splits import part_means, remove_line, splits
 
 
-def huber_influence(ranks: Ranks, split: Array) -> tuple[Array, Array]:
+def huber_influence(ranks: Ranks, split: Scalar) -> tuple[Array, Array]:
     """Each value's influence on its part's level, and the unit of those.
 
     Huber's estimate, clipped at an interquartile range, is nearly as precise as Hodges and
@@ -27,8 +28,8 @@ def huber_influence(ranks: Ranks, split: Array) -> tuple[Array, Array]:
 
 
 def shift_error(
-    influence: Array, noise: NoiseModel, ranks: Ranks, split: Array, trend: bool
-) -> Array:
+    influence: ByTime, noise: NoiseModel, ranks: Ranks, split: Scalar, trend: bool
+) -> Scalar:
     """As in Welch's test, a short and volatile part does not borrow a calm one's variance."""
     series = ranks.series
     step = centre((splits(series) > split).astype(float), series.observed)

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import flags
+from jaxcp._base.types import ByTime, Scalar
 from jaxcp._families.shift.advice import changes_at_edge, line_fits_better
 from jaxcp._families.shift.contrasts import Contrast
 from jaxcp._families.shift.lines import Levelled, levelled
@@ -33,9 +34,9 @@ _HEAVY_TIE_STEP = 0.25
 
 class _Fit(NamedTuple):
     data: Levelled
-    location: Array
-    scores: Array  # The ranks, or the data for CUSUM. The process follows their partial sums.
-    unit: Array  # The scores' unit.
+    location: Scalar
+    scores: ByTime  # The ranks, or the data for CUSUM. The process follows their partial sums.
+    unit: Scalar  # The scores' unit.
     noise: NoiseModel
 
 
@@ -55,7 +56,7 @@ def _fit(
 
 
 def _estimate(
-    variance: Estimator, fit: _Fit, contrast: Contrast, search: Search, peak: Array
+    variance: Estimator, fit: _Fit, contrast: Contrast, search: Search, peak: Scalar
 ) -> Estimate:
     """The long-run variance of the scores."""
     series = fit.data.ranks.series
@@ -152,7 +153,7 @@ def shift_draws(
     # The noise is what the best step leaves, whatever its sign. No seasons are fitted to a draw.
     fit = _fit(series, contrast, search.two_sided, variance)
 
-    def statistic(scores: Array) -> Array:
+    def statistic(scores: ByTime) -> Array:
         if isinstance(variance, Assumed):
             return cusum_of_scores(scores, series, search, variance).statistic
         peak, height = highest(bridge(scores, series.length), series, search)
