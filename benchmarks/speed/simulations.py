@@ -57,10 +57,10 @@ def study(report: Report) -> None:
         ratio = f"**{ours.best / loop.best:.2g}×**"
         rows.append([name, f"{count:,} × {n:,}", *times, ratio, " and ".join(rates)])
     report.say(
-        "## Simulations\n\nThe rival is a Numba loop that draws AR(1) noise in float32, ranks it by "
-        "comparing all pairs, and takes Wilcoxon's statistic with blocks of 9. Its draws are its "
-        "own, so the rates agree to sampling error. The defaults also fit the noise model. A "
-        "simulation computes only the p-value, in float32, and a NumPy batch every field, in float64."
+        "## Simulations\n\nThe rival is a Numba loop that draws AR(1) noise in float32, ranks it "
+        "by comparing all pairs, and takes Wilcoxon's statistic with blocks of 9. Its draws are "
+        "its own, so the rates agree to sampling error. The defaults also fit the noise model. A "
+        "simulation computes only the p-value, in float32; a NumPy batch every field, in float64."
     )
     header = ["Work", "Size", "jaxcp", "Compiling", "Numba", "Time over Numba's", "Rejected, %"]
     report.table(header, rows)
