@@ -10,7 +10,7 @@ from scipy import signal
 import jaxcp
 from jaxcp._base import joining
 from jaxcp._base.platforms import only_forms_of
-from jaxcp._base.scans import filtered, scattered
+from jaxcp._base.scans import filtered, running_sum, scattered
 from jaxcp._engine import host, padding, programs
 from jaxcp._families.shift import search
 from tests.cases import assert_same, data, row
@@ -67,6 +67,13 @@ def test_scattered_values_add_up(rng, forms):
     values, places = rng.integers(0, 50, (2, 50))
     with only_forms_of(forms):
         np.testing.assert_array_equal(scattered(values, places), np.bincount(places, values, 50))
+
+
+@pytest.mark.parametrize("n", [1, 7, 200, 211, 4096])
+def test_running_sums_in_tiles_are_exact_for_ranks(rng, n):
+    counts = np.int32(np.sort(rng.integers(-n, n, n)))
+    with only_forms_of("block"):
+        np.testing.assert_array_equal(running_sum(counts), counts.cumsum())
 
 
 @pytest.mark.parametrize("n", [1, 16, 17, 401, 5000])

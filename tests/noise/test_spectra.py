@@ -27,6 +27,16 @@ def test_the_cosine_transform_is_scipys_at_any_length_in_32_bits(size, lengths):
         assert not found[:, n:].any()
 
 
+@pytest.mark.parametrize(
+    ("size", "n", "split"), [(37, 2, 1), (37, 37, 12), (10**5, 99_991, 70_000)]
+)
+def test_a_steps_transform_is_scipys_in_32_bits(size, n, split):
+    step = 1.0 * (np.arange(n) >= split)
+    found = jax.jit(cosines.step_transform, static_argnums=0)(size, np.int32(n), np.int32(split))
+    expected = np.pad(fft.dct(step - step.mean(), norm="ortho"), (0, size - n))
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("size", [2, 8, 9, 64, 65])
 def test_bands_hold_each_frequency_once(size):
     ones = np.ones((1, size))

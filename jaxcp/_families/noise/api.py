@@ -45,6 +45,8 @@ def _common_step(series: Input) -> float | None:
 def _nothing_to_learn(status: np.ndarray) -> ValueError:
     counts = {cause: np.count_nonzero(status == flag) for flag, cause in _CAUSES.items()}
     causes = "".join(f"; {count:,} {cause}" for cause, count in counts.items() if count)
+    if not status.size:
+        causes = "; with apply_along, call fit_noise on the grid first, and pass it as variance"
     return ValueError(f"x has nothing to learn from. It has {status.size:,} series{causes}.")
 
 

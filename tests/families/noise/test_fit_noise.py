@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 
 import jaxcp
@@ -106,6 +107,16 @@ def test_sampling_steps_must_match(rng):
         jaxcp.trend_test(yearly, variance=learned)
     with pytest.raises(ValueError, match="mixes sampling steps"):
         jaxcp.fit_noise([table[0], table[1], yearly])
+
+
+def test_a_grid_is_learned_whole_and_then_tested_along_time(rng):
+    grid = xr.DataArray(ar1(rng, (20, 30, N), 0.5).T, {"time": MONTHS}, ("time", "lon", "lat"))
+    learned = jaxcp.fit_noise(grid)
+    found = jaxcp.apply_along(jaxcp.cusum_test, grid, dim="time", variance=learned)
+    expected = jaxcp.cusum_test(grid.values, axis=0, variance=learned).pvalue
+    np.testing.assert_allclose(found.pvalue, expected)
+    with pytest.raises(ValueError, match="on the grid first"):
+        jaxcp.apply_along(jaxcp.fit_noise, grid, dim="time")
 
 
 def test_what_cannot_take_it_says_so_and_its_picture(rng):
