@@ -92,10 +92,10 @@ class NoiseModel(NamedTuple):
         return recurrence(jnp.full((len(innovations), 1), rho), innovations)
 
 
-def prior_of(variance: Assumed) -> Prior | Learned:
+def prior_of(variance: Assumed, default: Prior = SHORT_MEMORY) -> Prior | Learned:
     if isinstance(variance, Learned):
         return variance
-    return LONG_MEMORY if variance == "long-memory" else SHORT_MEMORY
+    return LONG_MEMORY if variance == "long-memory" else default
 
 
 def _transform(values: ByTime, length: Scalar) -> ByFrequency:

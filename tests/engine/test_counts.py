@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcp._base.staging import Staged
+from jaxcp._base.staging import Stageable, Staged
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._inputs.containers import read
@@ -19,7 +19,7 @@ def describe(*samples):
 
 
 @dataclasses.dataclass(frozen=True)
-class Described:
+class Described(Stageable):
     def stage(self, counts):
         staged = Staged(describe, *(jax.ShapeDtypeStruct((n,), jnp.zeros(0).dtype) for n in counts))
         staged.counts = counts

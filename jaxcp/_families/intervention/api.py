@@ -121,7 +121,7 @@ def intervention_effect(
         paired=True,
         relative=not log,
         width=4 + waves,
-        lanes=max(1, BLOCK // (4 + waves + (len(inputs) > 1) * inputs[-1].values.shape[-1])),
+        lanes=max(1, 2 * BLOCK // (4 + waves + (len(inputs) > 1) * inputs[-1].values.shape[-1])),
         along_time=("seasons",),
     )
     result = run(

@@ -14,6 +14,7 @@ from jaxcp._noise.model import prior_of
 from jaxcp._noise.options import Assumed
 from jaxcp._noise.projection import orthonormal
 from jaxcp._noise.regression import Gap, fit_regression
+from jaxcp._noise.spectra import AT_KNOWN_TIME
 
 FEWEST_BEFORE = 5
 _FEWEST_DEGREES = 4
@@ -105,7 +106,7 @@ def find_effect(
         basis, residuals = (jnp.where(rows < n, x[..., kept], 0) for x in (basis, residuals))
         gap = _widest_gap(elapsed[kept], n, n - after.sum())
     # Without gaps the length is the same for a whole block, which then shares its table.
-    length, prior = n if has_gaps else y.length, prior_of(variance)
+    length, prior = n if has_gaps else y.length, prior_of(variance, AT_KNOWN_TIME)
     mixture = fit_regression(basis, residuals, length, prior, gap, len(base) - 1, season_count)
     left = n - season_count - basis[len(base) :].any(axis=1).sum()
     mixture = mixture._replace(coefficients=mixture.coefficients * ~is_exact + projections[:, None])
