@@ -116,7 +116,13 @@ ON_ARRAYS = TESTS | {
 # These differ from "segment" in their scores alone, and each program takes long to compile.
 OTHER_SCORES = ("spread_segments", "distribution_segments")
 PATHS = {name: test for name, test in ON_ARRAYS.items() if name not in OTHER_SCORES}
-every_test_of_arrays = pytest.mark.parametrize("test", ON_ARRAYS.values(), ids=ON_ARRAYS)
+every_test_of_arrays = pytest.mark.parametrize(
+    "test",
+    [
+        pytest.param(test, id=name, marks=[pytest.mark.exhaustive] * (name in OTHER_SCORES))
+        for name, test in ON_ARRAYS.items()
+    ],
+)
 # The costly sweeps run on these by default: one series with a search, two series, and draws.
 REPRESENTATIVES = ("hodges_lehmann", "mann_whitney", "bootstrap")
 

@@ -185,6 +185,7 @@ def test_a_call_inside_the_users_shard_map():
 
 
 @needs_devices
+@pytest.mark.exhaustive
 def test_calls_inside_a_mesh_context():
     x, mesh = data((8,))[0], jax.make_mesh((4,), ("cells",))
 

@@ -66,7 +66,7 @@ def refresh(page):
     page.write_text("".join(lines), "utf-8")
 
 
-@sweep(NAMES, always=set(NAMES) - set(GALLERY))
+@sweep(NAMES, always=set(NAMES) - {*GALLERY, "choosing", "other-changes", "several-changes"})
 def test_examples(name, tmp_path):
     (tmp_path / "figures").mkdir()
     assert run_examples(NAMES[name], tmp_path).failures == 0

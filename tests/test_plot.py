@@ -81,6 +81,7 @@ def test_wrong_calls():
         jaxcp.plot.segments(data(())[0], jaxcp.cusum_test(data(())[0]))
 
 
+@pytest.mark.exhaustive
 def test_lines_are_drawn():
     x = pd.Series(data(())[0] + np.arange(60), DATES, name=NAME)
     result = jaxcp.trend_test(x)

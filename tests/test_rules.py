@@ -189,7 +189,7 @@ def test_units_do_not_matter_to_dominance():
 
 
 # Chunks of coordinates are covered by "multivariate", whose program is far quicker to compile.
-@sweep([name for name in PATHS if name != "joint_segments"])
+@sweep([name for name in PATHS if name != "joint_segments"], always=["hodges_lehmann"])
 def test_a_large_batch_runs_in_bounded_chunks(name, monkeypatch):
     test, chunks, drive = PATHS[name], [], runner.drive
 

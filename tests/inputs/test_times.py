@@ -92,6 +92,7 @@ def test_whole_times_are_the_same_as_gaps(fit):
 
 
 @every_fit
+@pytest.mark.exhaustive_but(0, 4)
 def test_each_series_may_have_its_own_times(fit):
     times = np.stack([YEARS, np.arange(60.0), YEARS**2])
     found = fit(X.T, times=times.T, axis=0)

@@ -68,6 +68,7 @@ def test_the_default_is_the_method_of_the_manual():
         (statistics.std, lambda x: np.std(x, axis=-1)),
     ],
 )
+@pytest.mark.exhaustive_but(1)
 def test_quick_draws_are_the_statistic_of_the_resamples(quick, plain):
     """The first 40 series share the lanes, and the last has a length of its own."""
     rows = [*X, X[0, :47]]

@@ -51,6 +51,7 @@ def test_a_few_series_do_not_make_a_test_bold(rng):
     assert rate(jaxcp.cusum_test(x, variance=few)) < rate(jaxcp.cusum_test(x)) + 0.04
 
 
+@pytest.mark.exhaustive
 def test_it_is_an_argument_at_any_length_and_under_a_trace(rng):
     x = ar1(rng, (600, N), 0.5)
     learned = jaxcp.fit_noise([each[: 20 + i % 41] for i, each in enumerate(x)], changes=False)

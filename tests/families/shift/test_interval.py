@@ -24,6 +24,7 @@ def test_the_interval_of_a_clean_step_is_a_point():
     assert (found.low, found.high) == (77, 77)
 
 
+@pytest.mark.exhaustive
 def test_the_interval_of_a_step_on_a_line(rng):
     step = ar1(rng, (120, 120), 0.3) + 3 * (np.arange(120) >= 85)
     x = step - 0.2 * np.arange(120)

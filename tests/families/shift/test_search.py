@@ -46,7 +46,7 @@ def test_reversing_time_mirrors_the_process(x):
 
 @pytest.mark.parametrize("n", [1024, 1025])  # Beyond 1024, late passes use a window.
 @pytest.mark.usefixtures("cpu_forms")
-@pytest.mark.exhaustive_but(1)
+@pytest.mark.exhaustive
 def test_the_peak_of_long_hard_series(rng, n):
     t, e = np.linspace(0, 1, n + 2)[1:-1], rng.normal(size=n)
     x = [

@@ -48,6 +48,7 @@ def test_named_recipes_are_literal(rng, name, recipe):
 
 
 @pytest.mark.parametrize("series", ["nile", pytest.param("potsdam", marks=needs_potsdam)])
+@pytest.mark.exhaustive_but(0)
 def test_robcp_is_matched(series):
     x = jaxcp.datasets.nile().values
     if series == "potsdam":
@@ -105,6 +106,7 @@ def test_shift_and_critical_value_agree_with_the_process(rng, test):
 
 @all_three
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive_but(0)
 def test_false_alarms(rng, test):
     noise = [
         oracles.ar1(rng, (3000, 200), phi, df) for phi, df in ((-0.4, None), (0.4, 3), (0.8, None))
