@@ -116,7 +116,7 @@ def _jitted(call: Callable[..., Any], count: int, length: int) -> Job:
 def _wild_bootstrap(count: int) -> Work:
     x, smoother = _noise(count, 500), jaxcp.LocalLinear(0.4)
     y = np.sin(x) + _noise(count, 500, seed=1)
-    return lambda: jaxcp.regression_change_test(y, x, smoother=smoother).pvalue
+    return lambda: jaxcp.regression_change_test(y, x[..., None], smoother=smoother).pvalue
 
 
 def _numba_wild_bootstrap(count: int) -> Work:
