@@ -12,6 +12,7 @@ import pytest
 import jaxcp
 from jaxcp._engine import placement, replicates
 from jaxcp._families.studies.design import Form
+from tests.cases import needs_devices
 from tests.families.studies.common import GRID, KEY, assert_same, experiment, run
 
 
@@ -25,6 +26,7 @@ def test_a_replicate_depends_on_its_cell_and_index_alone():
     assert_same(run(grid=found.cells[::-1]), found)
 
 
+@needs_devices
 def test_a_mesh_and_an_accelerators_schedule_change_nothing(monkeypatch):
     grid = GRID | {"n": 3}
     found = run(41, grid=grid)
