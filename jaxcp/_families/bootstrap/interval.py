@@ -18,8 +18,8 @@ from jaxcp._base.series import Series, is_constant, rounding_error, standardise
 from jaxcp._base.status import flags
 from jaxcp._families.bootstrap.result import BootstrapResult
 from jaxcp._families.bootstrap.routes import Influence, Route
-from jaxcp._noise.dependence import Dependence
-from jaxcp._noise.model import SHORTEST, noise_around_mean
+from jaxcp._noise.dependence import Dependence, finite_sample_factor, fit_dependence
+from jaxcp._noise.model import MEAN, SHORTEST
 from jaxcp._ranks.bracketing import Probe, Selection
 from jaxcp._ranks.ordering import quantile, sort
 from jaxcp._resampling.bootstrap import BLOCK_DRAWS
@@ -129,11 +129,11 @@ def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -
     """Where ties leave no influence values, the data show the dependence."""
     scores, unit = _standardised(groups, values)
     scores, n = jnp.where(unit > 0, scores, fallback), groups.length
-    noise = noise_around_mean(scores, groups.series(scores)).dependence
+    noise = fit_dependence(scores, n, fitted=MEAN.degrees)
     sums = jnp.where(groups.observed, groups.block_sums(scores, block), 0) / n
     # Seasonal means take this share of the residuals' variance, beyond what one mean does.
     left = (n - groups.season_count) / (n - 1)
-    variance = noise.long_run_variance / (n * left)
+    variance = noise.long_run_variance * finite_sample_factor(noise.inflation, n, True) / (n * left)
     # A variance errs by (kurtosis - 1) / n, of which the acceleration follows skewness² / n.
     excess = jnp.maximum((scores**4).sum() / n - ((scores**3).sum() / n) ** 2 - 3, 0)
     degrees = left / (1 / noise.degrees + excess * jnp.maximum(noise.inflation, 1) / (2 * n))
