@@ -9,6 +9,7 @@ from scipy import linalg, signal, stats
 from jaxcp._base.platforms import by_platform, only_forms_of
 from jaxcp._base.scans import for_each, fused_scan, recurrence, running_sum, running_sums, scattered
 from jaxcp._base.series import Series
+from jaxcp._base.tracing import plain_settings
 from jaxcp._noise.dependence import _partial_autocorrelations, autocovariances
 from jaxcp._ranks import median_loops
 from jaxcp._ranks.all_pairs import ALL_PAIRS_UP_TO
@@ -26,7 +27,7 @@ def in_both_forms(function, *batches, tolerance=0):
     """The function of each row, once the two forms have agreed on it."""
     found = []
     for kind in ("cpu", "accelerator"):
-        with only_forms_of(kind):
+        with only_forms_of(kind), plain_settings():
             found.append(jax.device_get(jax.jit(jax.vmap(function))(*batches)))
     for theirs, ours in zip(*map(jax.tree.leaves, found), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
@@ -51,7 +52,7 @@ def test_the_platform_chooses_a_form_unless_one_is_asked_for():
     def wave(x):
         return by_platform(cpu=lambda: jnp.sin(x), accelerator=lambda: jnp.cos(x))
 
-    assert wave(0.0) == 0
+    assert wave(0.0) == (jax.default_backend() != "cpu")
     for platform in ("cuda", "rocm", "tpu"):
         module = jax.export.export(wave, platforms=[platform])(0.0).mlir_module()
         assert "stablehlo.cosine" in module

@@ -23,6 +23,8 @@ from jaxcp._engine.task import BLOCK
 _CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
 # No array of a block is larger than this, on a CPU and on an accelerator.
 _BLOCK_BYTES, _ACCELERATOR_BYTES = 2**23, 2**30
+# An accelerator takes this many as quickly as one, so all shorter runs share a program.
+_FEWEST_LANES = 128
 
 
 @jax.jit
@@ -49,7 +51,7 @@ def automatic_lanes(experiment: Staged, rows: int) -> Lanes:
     # A callback may refuse `vmap`, or would be made for the padding too.
     if jaxpr.effects or any("callback" in name or "ffi" in name for name in steps):
         return Lanes(1, 1)
-    on_accelerator = fitting(_ACCELERATOR_BYTES, "cuda", 2 * rows - 1)
+    on_accelerator = fitting(_ACCELERATOR_BYTES, "cuda", max(2 * rows - 1, _FEWEST_LANES))
     return Lanes(fitting(_BLOCK_BYTES, "cpu", BLOCK), on_accelerator)
 
 

@@ -10,6 +10,7 @@ from scipy import signal, stats
 import jaxcp
 from jaxcp import Status, statistics
 from jaxcp._base.platforms import only_forms_of
+from tests import oracles
 
 KEY, DRAWS = jax.random.key(3), 199
 slow = pytest.mark.exhaustive
@@ -32,18 +33,18 @@ def sharpe(x):
 
 
 def literal_interval(statistic, x, block=4):
-    """The steps of docs/bootstrap.md, with the noise model from `long_run_variance`."""
+    """The steps of docs/bootstrap.md."""
     n, estimate, z = len(x), statistic(x), stats.norm.ppf(0.975)
     z = min(z, stats.norm.isf(5 / DRAWS))
     draws = np.array([statistic(each) for each in jaxcp.resample(KEY, x, draws=DRAWS)])
     deleted = np.array([statistic(np.delete(x, i)) for i in range(n)])
     influence = (n - 1) * (deleted.mean() - deleted)
     sums = sum(np.roll(influence, -lag) for lag in range(block)) / n
-    noise, drawn = jaxcp.long_run_variance(influence), (sums**2).sum() / block
-    ratio = np.sqrt(noise.value / n / drawn)
+    (inflation, own), drawn = oracles.dependence(influence, 1), (sums**2).sum() / block
+    of_mean = influence.var() * inflation / n * (1 - (inflation - 1 / inflation) / (2 * n))
+    ratio = np.sqrt(of_mean / drawn)
     excess = max(stats.kurtosis(influence) - stats.skew(influence) ** 2, 0)
-    inflation = max(noise.value / influence.var(), 1)
-    degrees = 1 / (1 / noise.degrees_of_freedom + excess * inflation / (2 * n))
+    degrees = 1 / (1 / own + excess * max(inflation, 1) / (2 * n))
     stretch = ratio * stats.t.ppf(0.975, degrees) / z
     acceleration = stretch * (sums**3).sum() / block / (6 * drawn**1.5)
     bias = stats.norm.ppf(((draws < estimate).sum() + 0.5) / (DRAWS + 1))
