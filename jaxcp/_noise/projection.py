@@ -44,4 +44,18 @@ def sweep(grams: Array, floors: Array) -> tuple[Array, Array]:
 
     if not len(floors):
         return grams, floors
-    return lax.scan(step, grams, jnp.arange(len(floors)), unroll=_UNROLLED_PIVOTS)
+    if len(grams) > _UNROLLED_PIVOTS + 1:
+        return lax.scan(step, grams, jnp.arange(len(floors)), unroll=_UNROLLED_PIVOTS)
+    # Entry by entry, so that no matrix is stored between the steps, and none twice.
+    places, pivots = range(len(grams)), []
+    upper = {(i, k): grams[i, k] for i in places for k in places[i:]}
+    for j in range(len(floors)):
+        pivots.append(pivot := upper[j, j])
+        inverse = jnp.where(pivot > floors[j], 1 / pivot, 0)
+        row = [-1 if i == j else upper[min(i, j), max(i, j)] for i in places]
+        upper = {
+            (i, k): (0 if j in (i, k) else entry) - inverse * row[i] * row[k]
+            for (i, k), entry in upper.items()
+        }
+    swept = jnp.array([[upper[min(i, k), max(i, k)] for k in places] for i in places])
+    return swept, jnp.stack(pivots)

@@ -106,12 +106,14 @@ def fit_regression(
 
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
     if gap is None:
-        levels, steps = (jnp.einsum("bij,bs->ijs", each, 1 / gain) for each in products[:2])
+        weights = jnp.concatenate([(1 - phi) ** 2 / gain, phi / gain])
+        grams = jnp.einsum("bij,bs->ijs", jnp.concatenate(products[:2]), weights)
         first, last = jnp.einsum("bip,bs->pis", products[2], filters[0])
     else:
         levels, steps = (jnp.einsum("bij,ijbs->ijs", x, _outer(filters)) for x in products[:2])
+        grams = (1 - phi) ** 2 * levels + phi * steps
         first, last, before, after = jnp.einsum("bip,ibs->pis", products[2], filters)
-    grams = (1 - phi) ** 2 * levels + phi * steps + phi * (1 - phi) * (_outer(first) + _outer(last))
+    grams += phi * (1 - phi) * (_outer(first) + _outer(last))
     if gap is not None:
         decay = np.abs(phi) ** gap.steps * jnp.where(phi < 0, jnp.cos(np.pi * gap.steps), 1)
         spread = (1 - decay**2) / (1 - phi**2)
