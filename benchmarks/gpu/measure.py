@@ -24,8 +24,10 @@ from jaxcp._engine.threads import cpu_count
 # The relative tolerance, and the share of numbers that may exceed it. In float32, rounding now and
 # then decides between two splits otherwise.
 _AGREEMENT = {"float64": (1e-6, 0.0), "float32": (1e-2, 0.01)}
-# A CPU takes this share of a card's work for each core, and a tenth of that where it stands in.
+# A CPU takes this share of a card's work for each core.
 _SHARE_A_CORE = 1 / 64
+# An accelerator's forms compare all pairs, which takes a CPU that stands in so many times as long.
+_STAND_IN_COST = 100
 _WARM_CALLS, _WARM_SECONDS = 3, 0.5
 
 
@@ -62,7 +64,7 @@ def _counts(job: Job) -> tuple[int, int]:
     """The device's, and the CPU's."""
     share = min(cpu_count() * _SHARE_A_CORE, 1)
     if jax.default_backend() == "cpu":
-        count = max(int(job.count * share / 10), min(job.count, 4))
+        count = max(int(job.count * share / _STAND_IN_COST), min(job.count, 4))
         return count, count
     return job.count, int(job.count * share) if job.is_scaled else job.count
 
