@@ -25,7 +25,7 @@ def accelerator_lanes(row_size: int) -> int:
 
 
 def block_lanes(row_size: int, most: int) -> int:
-    """A power of two."""
+    """A power of two, or `most`."""
     return min(most, 1 << max((_BLOCK_VALUES // row_size).bit_length() - 1, 0))
 
 

@@ -67,7 +67,7 @@ def resample(
         task,
         function=_OfBlock(task.function),
         width=count * task.width,
-        lanes=max(task.lanes >> (count - 1).bit_length(), 1),  # Draws fill the lanes first.
+        lanes=max(task.lanes // count, 1),  # Draws fill the lanes first.
         unit="blocks of draws",
     )
 

@@ -106,6 +106,7 @@ def fit_regression(
 
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
     if gap is None:
+        # One product for both, since each would store a matrix for every spectrum.
         weights = jnp.concatenate([(1 - phi) ** 2 / gain, phi / gain])
         grams = jnp.einsum("bij,bs->ijs", jnp.concatenate(products[:2]), weights)
         first, last = jnp.einsum("bip,bs->pis", products[2], filters[0])
