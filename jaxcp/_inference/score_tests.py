@@ -13,7 +13,7 @@ from jaxcp._base.status import flags
 from jaxcp._base.types import Values
 from jaxcp._laws import kolmogorov
 from jaxcp._laws.cusum import ScoreTest, cusum_of_each
-from jaxcp._noise.model import SHORTEST, noise_around_step
+from jaxcp._noise.model import SHORTEST, for_draws, noise_around_step
 from jaxcp._ranks.location import locate
 from jaxcp._ranks.ranks import Ranks, rank
 from jaxcp._ranks.selection import median_across
@@ -75,6 +75,7 @@ class Draws:
         noises = cusum_of_each(jnp.atleast_2d(scores), series, search.two_sided, variance).noise
 
         def statistic(resampled: Array) -> Array:
-            return self.test(resampled.reshape(scores.shape), series, search, variance).statistic
+            rows = resampled.reshape(scores.shape)
+            return self.test(rows, series, search, for_draws(variance)).statistic
 
         return noise_draws(statistic, noises, series, **block)

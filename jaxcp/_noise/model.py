@@ -1,6 +1,6 @@
 """The residuals of scores around their step or line, and their long-run variance."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,7 +9,14 @@ from jaxcp._base.scans import recurrence
 from jaxcp._base.series import Series, centre, rounding_error
 from jaxcp._base.types import ByBand, ByFrequency, ByTime, Scalar
 from jaxcp._noise.cosines import cosine_transform, step_transform
-from jaxcp._noise.dependence import COSINES, Dependence, cosine_variance, lag_one_correlation
+from jaxcp._noise.dependence import (
+    COSINES,
+    Dependence,
+    cosine_variance,
+    finite_sample_factor,
+    fit_dependence,
+    lag_one_correlation,
+)
 from jaxcp._noise.mixture import (
     ScaledChiSquare,
     likelihoods,
@@ -20,6 +27,8 @@ from jaxcp._noise.mixture import (
 from jaxcp._noise.options import Assumed
 from jaxcp._noise.spectra import LONG_MEMORY, SHORT_MEMORY, Learned, Prior, spectra_for
 from jaxcp._ranks.splits import centred_times, remove_line, remove_shift, splits
+
+V = TypeVar("V", bound=Assumed)
 
 SHORTEST = 10
 # Removing the best step lowers the lag-one autocorrelation by about this times (1 + ρ) / n. The
@@ -98,6 +107,11 @@ def prior_of(variance: Assumed, default: Prior = SHORT_MEMORY) -> Prior | Learne
     return LONG_MEMORY if variance == "long-memory" else default
 
 
+def for_draws(variance: V) -> V | str:
+    """Resampled blocks hold no slow noise, so an autoregression serves, at half the table's cost."""
+    return "autoregressive" if variance == "auto" else variance
+
+
 def _transform(values: ByTime, length: Scalar) -> ByFrequency:
     return cosine_transform(values[None], jnp.maximum(length, 1))[0]
 
@@ -150,6 +164,10 @@ def _noise_left(
         value = jnp.maximum(value, mean_square / n)
         # n / 3 is what an AR(1) fit to white noise has, and no estimate with a fitted ρ has more.
         asked = unless_absent(value / left, left * jnp.minimum(COSINES - fitted.cosines, n / 3))
+    elif variance == "autoregressive":
+        fit = fit_dependence(residuals, length, fitted=fitted.degrees)
+        value = fit.long_run_variance * finite_sample_factor(fit.inflation, length, not columns)
+        asked = unless_absent(value, fit.degrees)
     else:
         asked = unless_absent(*by_table)
     may_last = variance in ("auto", "conservative")

@@ -20,7 +20,7 @@ from jaxcp._laws.cusum import (
     long_memory_log_pvalue,
     variance_at,
 )
-from jaxcp._noise.model import SHORTEST, NoiseModel, noise_around_step
+from jaxcp._noise.model import SHORTEST, NoiseModel, for_draws, noise_around_step
 from jaxcp._noise.options import Assumed, Estimator
 from jaxcp._noise.recipes import Estimate, Kernel, Subsampling, named_variance
 from jaxcp._ranks.location import locate
@@ -155,7 +155,7 @@ def shift_draws(
 
     def statistic(scores: ByTime) -> Array:
         if isinstance(variance, Assumed):
-            return cusum_of_scores(scores, series, search, variance).statistic
+            return cusum_of_scores(scores, series, search, for_draws(variance)).statistic
         peak, height = highest(bridge(scores, series.length), series, search)
         estimate = _estimate(variance, fit._replace(scores=scores), contrast, search, peak)
         return jnp.where(height > 0, height / jnp.sqrt(estimate.long_run_variance), 0)
