@@ -18,7 +18,7 @@ from jaxcp._base.types import Device, PyTree, Values
 from jaxcp._engine.chunks import collect, fill
 from jaxcp._engine.padding import padded_length, small_length
 from jaxcp._engine.placement import device_for, feeders, is_sequential
-from jaxcp._engine.programs import Program, abstract, is_kept, program_for, signature
+from jaxcp._engine.programs import Build, Program, abstract, is_kept, program_for, signature
 from jaxcp._engine.schedule import (
     detached,
     map_leading,
@@ -46,6 +46,7 @@ class _Plan(NamedTuple):
     capacity: int
     lanes: int
     forms: Forms
+    build: Build = "default"
 
     def empty_chunk(self) -> Row:
         return Row(
@@ -80,7 +81,8 @@ def _plan(
     # A block that is mostly empty takes longer than its rows would alone.
     block = lanes.cpu if 4 * total >= lanes.cpu and not quick else 1
     forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"
-    return _Plan(task, shapes, arguments, capacity - capacity % block, block, forms)
+    build: Build = "quick" if quick else "default" if block == 1 else "block"
+    return _Plan(task, shapes, arguments, capacity - capacity % block, block, forms, build)
 
 
 class _Layout(NamedTuple):
@@ -130,32 +132,30 @@ def _lower(
         return jax.jit(run_chunk).lower(*abstract(leaves, device)), layouts[0]
 
 
-def _program(
-    plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device, quick: bool
-) -> Program:
+def _program(plan: _Plan, shared: PyTree, states: tuple[_Layout, ...], device: Device) -> Program:
     try:
         lower = functools.partial(_lower, plan, shared, states, device)
-        return program_for((plan, signature(shared), states), lower, device, quick=quick)
+        return program_for((plan, signature(shared), states), lower, device, plan.build)
     except jax.errors.JaxRuntimeError as error:
         if plan.forms != "joined block":
             raise
         note_refusal(error)
-    return _program(plan._replace(forms="block"), shared, states, device, quick)
+    return _program(plan._replace(forms="block"), shared, states, device)
 
 
 class _Job:
     """A program for each step of a task. One that a series may not need waits until one does."""
 
-    def __init__(self, plan: _Plan, shared: PyTree, device: Device, quick: bool) -> None:
-        self.plan, self.device, self.quick = plan, device, quick
+    def __init__(self, plan: _Plan, shared: PyTree, device: Device) -> None:
+        self.plan, self.device = plan, device
         self.steps = _steps(plan, *shared)
-        self.programs = {0: _program(*self.steps[0][:2], (), device, quick)}
+        self.programs = {0: _program(*self.steps[0][:2], (), device)}
         self.layout: _Layout = self.program(len(self.steps) - 1).layout
 
     def program(self, step: int) -> Program:
         if step not in self.programs:
             states = (self.programs[0].layout,)
-            self.programs[step] = _program(*self.steps[step][:2], states, self.device, self.quick)
+            self.programs[step] = _program(*self.steps[step][:2], states, self.device)
         return self.programs[step]
 
     def __call__(self, source: Row, rows: np.ndarray) -> np.ndarray:
@@ -241,12 +241,12 @@ def run_on_host(
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, staged()))
         first, own, _ = _steps(plan, *shared)[0]
         description = first, signature(own), ()
-        name, quick = (description, *lengths), False
-        if small and not is_kept(description, device) and _values_done[name] < _REPEATED_VALUES:
-            plan, quick = _plan(task, source, [small] * len(inputs), device, total, True), True
-        job = _Job(plan, shared, device, quick)
+        name, is_compiled = (description, *lengths), is_kept(description, device, plan.build)
+        if small and not is_compiled and _values_done[name] < _REPEATED_VALUES:
+            plan = _plan(task, source, [small] * len(inputs), device, total, quick=True)
+        job = _Job(plan, shared, device)
         outputs = _run_chunks(job, source, workers)
-    if quick:
+    if plan.build == "quick":
         if len(_values_done) > _MOST_JOBS_COUNTED:
             _values_done.clear()
         _values_done[name] += total * sum(map(math.prod, plan.shapes)) * task.width

@@ -7,7 +7,7 @@ import pickle
 import threading
 from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -22,11 +22,24 @@ _MOST_PROGRAMS = 96
 # A program takes up to two thousand memory maps, and XLA aborts when Linux allows no more. So
 # programs are dropped while the process has more than this share of its limit.
 _SHARE_OF_MAPS = 0.5
-# These halve the time to compile, and the program runs a few times slower.
-_QUICK_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
-    "xla_disable_hlo_passes": "simplify-while-loops,while-loop-invariant-code-motion",
-} | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
+
+Build = Literal["default", "quick", "block"]
+_OPTIONS: dict[Build, dict[str, Any]] = {
+    "default": {},
+    # These halve the time to compile, and the program runs a few times slower.
+    "quick": {
+        "xla_backend_optimization_level": 0,
+        "xla_disable_hlo_passes": "simplify-while-loops,while-loop-invariant-code-motion",
+    }
+    | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
+    # Each core has a block of its own, so sharing a kernel among cores only costs time.
+    "block": {
+        "xla_backend_optimization_level": 1,
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_multi_thread_eigen": False,
+        "xla_cpu_prefer_vector_width": 512,
+    },
+}
 
 
 class Program(NamedTuple):
@@ -83,7 +96,7 @@ def _load(entry: Path, device: Device) -> Program | None:
     return None
 
 
-def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[jax.stages.Compiled, bool]:
+def _compile(lowered: jax.stages.Lowered, build: Build) -> tuple[jax.stages.Compiled, bool]:
     """The executable, and whether it is new. One from JAX's cache serialises without its code."""
     events: list[str] = []
 
@@ -92,7 +105,7 @@ def _compile(lowered: jax.stages.Lowered, quick: bool) -> tuple[jax.stages.Compi
 
     jax.monitoring.register_event_listener(listen)
     try:
-        executable = lowered.compile(_QUICK_OPTIONS if quick else None)
+        executable = lowered.compile(_OPTIONS[build])
     finally:
         jax.monitoring.unregister_event_listener(listen)
     return executable, not any(event.endswith("cache_hits") for event in events)
@@ -105,39 +118,37 @@ def _save(entry: Path, program: Program) -> None:
         store.write(entry, pickle.dumps((serialised, program.layout)))
 
 
-def _key(description: Hashable, device: Device, quick: bool) -> Hashable:
+def _key(description: Hashable, device: Device, build: Build) -> Hashable:
     # The one setting that users are known to change while they work, and that changes draws.
-    return description, device, quick, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
+    return description, device, build, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
 
 
-def is_kept(description: Hashable, device: Device) -> bool:
-    """Whether the optimised program is at hand."""
-    return _key(description, device, False) in _kept
+def is_kept(description: Hashable, device: Device, build: Build) -> bool:
+    return _key(description, device, build) in _kept
 
 
 def program_for(
     description: Hashable,
     lower: Callable[[], tuple[jax.stages.Lowered, object]],
     device: Device,
-    *,
-    quick: bool = False,
+    build: Build = "default",
 ) -> Program:
     """The program and layout that `lower` gives. The description must settle both.
 
     A program without a `device` of its own, such as one for a mesh, is not stored.
     """
     refuse_forked()
-    key = _key(description, device, quick)
+    key = _key(description, device, build)
     with _lock:
         if key in _kept:
             _kept.move_to_end(key)
             return _kept[key]
         _make_room()
-        entry = None if device is None else store.entry_for((description, quick), device)
+        entry = None if device is None else store.entry_for((description, build), device)
         if entry is None or (program := _load(entry, device)) is None:
             with explained_wait():
                 lowered, layout = lower()
-                executable, is_new = _compile(lowered, quick)
+                executable, is_new = _compile(lowered, build)
             program = Program(executable, layout)
             if entry is not None and is_new:
                 _save(entry, program)

@@ -125,6 +125,7 @@ class Replicates:
             ("replicates", structure, types, factors, size, lanes, flat, str(real)),
             lambda: (jax.jit(local).lower(self._shared, 0, columns), None),
             devices[0] if mesh is None else None,
+            "block" if on_cpu and lanes > 1 else "default",
         )
 
     def __call__(self, indices: np.ndarray, *factors: np.ndarray) -> list[np.ndarray]:
