@@ -22,12 +22,16 @@ class Probe(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    ends: Array  # Two actual values that enclose the wanted ones.
-    counts: Array  # How many values are < the low end, and <= the high end.
+    """Two actual values that enclose the wanted ones."""
+
+    low: Array
+    high: Array
+    below: Array  # How many values are < `low`.
+    through: Array  # How many are <= `high`.
     steps: Array
 
     def is_open(self) -> Array:
-        return (self.ends[0] < self.ends[1]) & (self.counts[0] < self.counts[1])
+        return (self.low < self.high) & (self.below < self.through)
 
 
 class Selection(NamedTuple):
@@ -46,11 +50,11 @@ class Selection(NamedTuple):
     def narrowing(self) -> tuple[Bracket, Callable[[Bracket], Bracket]]:
         """The widest bracket, and the step that narrows an open one."""
         probe, total, twice_place, extremes, middle, width = self
-        places = jnp.stack([twice_place // 2, twice_place - twice_place // 2])
+        first, last = twice_place // 2, twice_place - twice_place // 2
         target, usual_spacing = (twice_place + 1) / 2, width / total
 
         def propose(bracket: Bracket) -> Array:
-            (low, high), (below, through), steps = bracket
+            low, high, below, through, steps = bracket
             # While one end is still an extreme, the bracket says little about the local spacing.
             spacing = (high - low) / (through - below)
             spacing = jnp.where(
@@ -72,13 +76,18 @@ class Selection(NamedTuple):
         def narrow(bracket: Bracket) -> Bracket:
             count, at_most, above = probe(propose(bracket))
             # Each end moves if the trial fell on its side; both do if it fell between the places.
-            moves = jnp.stack([count <= places[1], count > places[0]])
-            ends = jnp.where(moves, jnp.where(count <= places, above, at_most), bracket.ends)
-            return Bracket(ends, jnp.where(moves, count, bracket.counts), bracket.steps + 1)
+            rises, falls = count <= last, count > first
+            return Bracket(
+                jnp.where(rises, jnp.where(falls, at_most, above), bracket.low),
+                jnp.where(falls, jnp.where(rises, above, at_most), bracket.high),
+                jnp.where(rises, count, bracket.below),
+                jnp.where(falls, count, bracket.through),
+                bracket.steps + 1,
+            )
 
-        return Bracket(extremes, jnp.stack([0, total]), jnp.array(0)), narrow
+        return Bracket(extremes[0], extremes[1], 0 * total, total, jnp.array(0)), narrow
 
     def ends(self) -> Array:
         start, narrow = self.narrowing()
         # At most `_TRUSTED_STEPS` steps, and two for each bit of a float.
-        return lax.while_loop(Bracket.is_open, narrow, start).ends
+        return jnp.stack(lax.while_loop(Bracket.is_open, narrow, start)[:2])

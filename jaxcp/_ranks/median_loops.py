@@ -50,13 +50,13 @@ def while_with_medians(
         bracket = select(bracket.steps > 0, bracket, widest)
         # A closed bracket stays as it is.
         bracket = lax.fori_loop(0, _PROBES_A_TURN, lambda _, each: narrow(each), bracket)
-        median = bracket.ends[0] / 2 + bracket.ends[1] / 2
+        median = bracket.low / 2 + bracket.high / 2
         solved = select(is_wanted, accept(state, jnp.where(swaps, 0 - median, median)), state)
         waits = is_wanted & bracket.is_open()
         return select(waits, state, step(solved)), bracket._replace(steps=bracket.steps * waits)
 
     def in_one_loop() -> State:
-        unstarted = Bracket(jnp.zeros(2), jnp.zeros(2, int), jnp.zeros((), int))
+        unstarted = Bracket(*jnp.zeros(2), *jnp.zeros(3, int))
         return lax.while_loop(lambda carry: goes_on(carry[0]), turn, (start, unstarted))[0]
 
     return by_platform(
