@@ -55,8 +55,8 @@ def simulate(
 ) -> PyTree:
     """Run ``experiment(jax.random.fold_in(key, i), *args)`` for each i below `replicates`.
 
-    Replicate i depends on the key and on i alone, so a longer run begins with a shorter one.
-    The work is done in the precision that JAX is set to.
+    Replicate i depends on the key and on i alone, so a longer run begins with a shorter one, to
+    rounding. The work is done in the precision that JAX is set to.
 
     Parameters
     ----------
@@ -105,7 +105,15 @@ def simulate(
             staged = Staged(experiment, key, *args)
             warn_of_shared_draws(staged.program.jaxpr)
             if not under_trace(key, args, staged):
-                run = Replicates(staged, key, replicates, mesh, args=args, batch_size=batch_size)
+                run = Replicates(
+                    staged,
+                    key,
+                    replicates,
+                    mesh,
+                    args=args,
+                    batch_size=batch_size,
+                    may_be_quick=True,
+                )
                 return _stacked(run, replicates, None if progress == "auto" else progress)
         if mesh is not None:
             raise ValueError("mesh cannot be used under jit or vmap; call simulate outside them.")

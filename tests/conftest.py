@@ -11,7 +11,7 @@ import pytest
 from hypothesis import settings
 
 from jaxcp._base.platforms import only_forms_of
-from jaxcp._engine import host, programs
+from jaxcp._engine import host, programs, replicates
 
 os.environ["MPLBACKEND"] = "Agg"
 UNOPTIMISED = "jax_disable_most_optimizations"
@@ -23,7 +23,7 @@ XLA_FLAGS = [
 # A test that imports one of these skips where it is missing.
 MISSING_PACKAGE = re.compile("No module named '(cftime|dask|distributed|netCDF4|polars|pyarrow)'")
 # Which program answers must not depend on the tests that came before.
-host._REPEATED_VALUES = float("inf")
+host._REPEATED_VALUES = replicates._LONG_PROGRAM = float("inf")
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
 jax.config.update("jax_traceback_in_locations_limit", 0)
 gc.set_threshold(100_000)

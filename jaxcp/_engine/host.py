@@ -1,10 +1,9 @@
 """Running a task on data in host memory: in float64, in padded chunks, on every core."""
 
-import collections
 import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -18,7 +17,7 @@ from jaxcp._base.types import Device, PyTree, Values
 from jaxcp._engine.chunks import collect, fill
 from jaxcp._engine.padding import padded_length, small_length
 from jaxcp._engine.placement import device_for, feeders, is_sequential
-from jaxcp._engine.programs import Build, Program, abstract, is_kept, program_for, signature
+from jaxcp._engine.programs import Build, Program, abstract, program_for, signature, stays_quick
 from jaxcp._engine.schedule import (
     detached,
     map_leading,
@@ -32,9 +31,6 @@ _CHUNK_VALUES = 2**17
 _VALUES_IN_FLIGHT = 2**23
 # A small job whose repeats add up to this many padded values is worth an optimised program.
 _REPEATED_VALUES = 2**17
-_MOST_JOBS_COUNTED = 4096
-
-_values_done: collections.Counter[Hashable] = collections.Counter()
 
 
 class _Plan(NamedTuple):
@@ -239,16 +235,13 @@ def run_on_host(
 
     with jax.enable_x64(True), outside_mesh():
         shared = (np.float64(epsilon), jax.tree.map(_as_setting, staged()))
-        first, own, _ = _steps(plan, *shared)[0]
-        description = first, signature(own), ()
-        name, is_compiled = (description, *lengths), is_kept(description, device, plan.build)
-        if small and not is_compiled and _values_done[name] < _REPEATED_VALUES:
-            plan = _plan(task, source, [small] * len(inputs), device, total, quick=True)
+        if small:
+            first, own, _ = _steps(plan, *shared)[0]
+            quick = _plan(task, source, [small] * len(inputs), device, total, quick=True)
+            share = total * sum(map(math.prod, quick.shapes)) * task.width / _REPEATED_VALUES
+            if stays_quick((first, signature(own), ()), device, plan.build, share):
+                plan = quick
         job = _Job(plan, shared, device)
         outputs = _run_chunks(job, source, workers)
-    if plan.build == "quick":
-        if len(_values_done) > _MOST_JOBS_COUNTED:
-            _values_done.clear()
-        _values_done[name] += total * sum(map(math.prod, plan.shapes)) * task.width
     fields = zip(outputs, job.layout.fields, strict=True)
     return job.layout.structure.unflatten(x.reshape(batch_shape + f[0])[()] for x, f in fields)

@@ -18,7 +18,7 @@ from jaxcp._base.types import Device, PyTree
 from jaxcp._engine import store
 from jaxcp._engine.notice import explained_wait
 
-_MOST_PROGRAMS = 96
+_MOST_PROGRAMS, _MOST_JOBS_COUNTED = 96, 4096
 # A program takes up to two thousand memory maps, and XLA aborts when Linux allows no more. So
 # programs are dropped while the process has more than this share of its limit.
 _SHARE_OF_MAPS = 0.5
@@ -52,6 +52,7 @@ class Program(NamedTuple):
 
 
 _kept: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
+_shares_done: dict[Hashable, float] = {}
 _lock = threading.RLock()
 
 
@@ -123,8 +124,18 @@ def _key(description: Hashable, device: Device, build: Build) -> Hashable:
     return description, device, build, jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
 
 
-def is_kept(description: Hashable, device: Device, build: Build) -> bool:
-    return _key(description, device, build) in _kept
+def stays_quick(description: Hashable, device: Device, build: Build, share: float) -> bool:
+    """Whether a job should do without this program, whose compilation its repeats have not earned.
+
+    `share` is the job's size, over that which takes a quick program as long as compiling would.
+    """
+    if share > 1:
+        return False
+    key = _key(description, device, build)
+    if len(_shares_done) > _MOST_JOBS_COUNTED:
+        _shares_done.clear()
+    _shares_done[key] = _shares_done.get(key, 0) + share
+    return key not in _kept and _shares_done[key] <= 1
 
 
 def program_for(

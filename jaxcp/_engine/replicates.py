@@ -15,7 +15,7 @@ from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import is_key
 from jaxcp._base.types import PyTree
 from jaxcp._engine.placement import default_device, feeders, is_sequential
-from jaxcp._engine.programs import program_for
+from jaxcp._engine.programs import Build, program_for, stays_quick
 from jaxcp._engine.schedule import Lanes, detached, map_leading
 from jaxcp._engine.task import BLOCK
 
@@ -25,6 +25,9 @@ _CPU_CAPACITY, _CPU_OUTPUT_BYTES = 2048, 2**24
 _BLOCK_BYTES, _ACCELERATOR_BYTES = 2**23, 2**30
 # An accelerator takes this many as quickly as one, so all shorter runs share a program.
 _FEWEST_LANES = 128
+# An experiment of this many steps compiles seconds sooner without optimisation. It then takes about
+# a second for so many replicates, or for as many as have so many bytes in their largest arrays.
+_LONG_PROGRAM, _QUICK_REPLICATES, _QUICK_BYTES = 1000, 4096, 2**28
 
 
 @jax.jit
@@ -55,6 +58,14 @@ def automatic_lanes(experiment: Staged, rows: int) -> Lanes:
     return Lanes(fitting(_BLOCK_BYTES, "cpu", BLOCK), on_accelerator)
 
 
+def _quick_share(experiment: Staged) -> float:
+    """What one replicate uses of the work that a quickly made program may do."""
+    jaxpr = experiment.program.jaxpr
+    if sum(1 for _ in equations(jaxpr, "cpu")) < _LONG_PROGRAM:
+        return math.inf
+    return max(1 / _QUICK_REPLICATES, largest_array(jaxpr, "cpu") / _QUICK_BYTES)
+
+
 def _agree(size: int) -> int:
     return int(multihost_utils.broadcast_one_to_all(np.int32(size)))
 
@@ -75,6 +86,7 @@ class Replicates:
         args: tuple[PyTree, ...] = (),
         factors: int = 0,
         batch_size: int | Literal["auto"] = "auto",
+        may_be_quick: bool = False,
     ) -> None:
         devices = [default_device()] if mesh is None else list(mesh.devices.flat)
         flat = None if mesh is None else Mesh(devices, ("rows",))
@@ -121,11 +133,17 @@ class Replicates:
         }
         types = tuple(str(t) + "~" * t.weak_type for t in map(jax.typeof, self._shared))
         columns = [np.zeros(self._shape, dtype) for dtype in self._dtypes]
+        description = ("replicates", structure, types, factors, size, lanes, flat, str(real))
+        build: Build = "block" if on_cpu and lanes > 1 else "default"
+        owner = devices[0] if mesh is None else None
+        share = rows * _quick_share(experiment) if may_be_quick and on_cpu else math.inf
+        if stays_quick(description, owner, build, share):
+            build = "quick"
         self._program = program_for(
-            ("replicates", structure, types, factors, size, lanes, flat, str(real)),
+            description,
             lambda: (jax.jit(local).lower(self._shared, 0, columns), None),
-            devices[0] if mesh is None else None,
-            "block" if on_cpu and lanes > 1 else "default",
+            owner,
+            build,
         )
 
     def __call__(self, indices: np.ndarray, *factors: np.ndarray) -> list[np.ndarray]:

@@ -108,7 +108,7 @@ def prior_of(variance: Assumed, default: Prior = SHORT_MEMORY) -> Prior | Learne
 
 
 def for_draws(variance: V) -> V | str:
-    """Resampled blocks hold no slow noise, so an autoregression serves, at half the table's cost."""
+    """Resampled blocks hold no slow noise, so an autoregression serves, at half the cost."""
     return "autoregressive" if variance == "auto" else variance
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import host, notice, placement, programs, store
+from jaxcp._engine import host, notice, placement, programs, replicates, store
 from tests.cases import data
 
 X, Y = data(())
@@ -181,11 +181,21 @@ def test_lengths_and_whole_numbers_share_a_small_jobs_program(folder, compilatio
 
 
 def test_a_repeated_small_job_gets_an_optimised_program(folder, compilations, monkeypatch):
-    monkeypatch.setattr(host, "_REPEATED_VALUES", 1)
-    monkeypatch.setattr(host, "_values_done", collections.Counter())
+    monkeypatch.setattr(host, "_REPEATED_VALUES", 400)
+    monkeypatch.setattr(programs, "_shares_done", {})
     first, *later = (jaxcp.cusum_process(X) for _ in range(3))
-    assert compilations == [(programs._QUICK_OPTIONS,), (None,)]
+    assert compilations == [(programs._OPTIONS[build],) for build in ("quick", "default")]
     np.testing.assert_allclose(later, [first] * 2, rtol=1e-12)
+
+
+@pytest.mark.usefixtures("cpu_forms")
+def test_so_does_a_repeated_small_simulation(folder, compilations, monkeypatch):
+    monkeypatch.setattr(replicates, "_LONG_PROGRAM", 0)
+    monkeypatch.setattr(replicates, "_QUICK_REPLICATES", 150)
+    monkeypatch.setattr(programs, "_shares_done", {})
+    first, *later = (jaxcp.simulate(jax.random.normal, jax.random.key(0), 100) for _ in range(3))
+    assert compilations == [(programs._OPTIONS[build],) for build in ("quick", "block")]
+    np.testing.assert_allclose(later, [first] * 2, rtol=1e-5)
 
 
 def test_programs_are_dropped_before_the_memory_maps_run_out(folder, monkeypatch):
