@@ -8,11 +8,11 @@ from collections.abc import Callable
 from jaxcp._base.checks import check_integer, check_number
 from jaxcp._base.types import Data, PyTree, Values
 from jaxcp._families.bootstrap import quick as _quick
-from jaxcp._families.bootstrap.api import QUICK_ROUTES as _ROUTES
 
 __all__ = ["autocorrelation", "correlation", "mean", "median", "of_means", "quantile", "std"]
 
 
+@_quick.Means("the mean", 1, _quick.mean_terms).as_route_of
 def mean(x: Data) -> Values:
     """The arithmetic mean.
 
@@ -27,9 +27,10 @@ def mean(x: Data) -> Values:
     >>> float(jaxcp.statistics.mean([1, 2, 6]))
     3.0
     """
-    return _ROUTES[id(mean)](x)
+    return mean.route(x)
 
 
+@_quick.Means("the standard deviation", 1, _quick.spread_terms).as_route_of
 def std(x: Data) -> Values:
     """The standard deviation, with the divisor n.
 
@@ -44,9 +45,10 @@ def std(x: Data) -> Values:
     >>> float(jaxcp.statistics.std([1, 5]))
     2.0
     """
-    return _ROUTES[id(std)](x)
+    return std.route(x)
 
 
+@_quick.Quantile("the median", 1, 0.5).as_route_of
 def median(x: Data) -> Values:
     """The middle value, or the mean of the middle two.
 
@@ -61,9 +63,10 @@ def median(x: Data) -> Values:
     >>> float(jaxcp.statistics.median([1, 2, 6]))
     2.0
     """
-    return _ROUTES[id(median)](x)
+    return median.route(x)
 
 
+@_quick.Means("the correlation", 2, _quick.correlation_terms).as_route_of
 def correlation(x: Data, y: Data) -> Values:
     """Pearson's correlation.
 
@@ -78,13 +81,7 @@ def correlation(x: Data, y: Data) -> Values:
     >>> round(float(jaxcp.statistics.correlation([1, 2, 3], [1, 3, 2])), 2)
     0.5
     """
-    return _ROUTES[id(correlation)](x, y)
-
-
-_ROUTES[id(mean)] = _quick.Means("the mean", 1, _quick.mean_terms)
-_ROUTES[id(std)] = _quick.Means("the standard deviation", 1, _quick.spread_terms)
-_ROUTES[id(median)] = _quick.Quantile("the median", 1, 0.5)
-_ROUTES[id(correlation)] = _quick.Means("the correlation", 2, _quick.correlation_terms)
+    return correlation.route(x, y)
 
 
 def quantile(q: float) -> Callable[..., Values]:

@@ -90,7 +90,7 @@ def described(member, section):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_has_its_arguments_and_an_example(name):
     member = PUBLIC[name]
-    if inspect.isfunction(member) or dataclasses.is_dataclass(member):
+    if inspect.isfunction(inspect.unwrap(member)) or dataclasses.is_dataclass(member):
         arguments = {each for each in inspect.signature(member).parameters if each[0] != "_"}
         assert arguments <= described(member, "Parameters") | described(member, "Attributes")
     assert doctest.DocTestParser().get_examples(member.__doc__)

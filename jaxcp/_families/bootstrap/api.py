@@ -28,7 +28,7 @@ from jaxcp._engine.run import run
 from jaxcp._engine.task import Task
 from jaxcp._families.bootstrap import changes
 from jaxcp._families.bootstrap.interval import Plan, interval, resamples, student_table
-from jaxcp._families.bootstrap.quick import Means, Quick, by_name, mean_terms
+from jaxcp._families.bootstrap.quick import Means, Quick, Routed, by_name, mean_terms
 from jaxcp._families.bootstrap.result import BootstrapResult, BootstrapTestResult, ChangeResult
 from jaxcp._families.bootstrap.routes import Plain
 from jaxcp._inference.one_change import run_test
@@ -44,8 +44,6 @@ from jaxcp._resampling.schemes import GROUPS, Blocks, DefaultBlocks, Scheme
 
 Statistic = Callable[..., PyTree]
 
-# The functions of `jaxcp.statistics`, by identity, since a user's callable may have no hash.
-QUICK_ROUTES: dict[int, Quick] = {}
 _MOST_DRAWS = 10**6
 # A jackknife evaluates the function once for each group, so a test takes about this many at most.
 _TEST_GROUPS, _EVERY_VALUE = 1500, 10**9
@@ -55,7 +53,7 @@ _LANES = {"exact": 16, "shared": 32}
 def _read(data: tuple[Data, ...], axis: int | None) -> list[Input]:
     if not data:
         raise TypeError("There is no series; pass one for each argument of the statistic.")
-    if any(inspect.isroutine(each) or isinstance(each, Quick) for each in data):
+    if any(inspect.isroutine(each) or isinstance(each, Quick | Routed) for each in data):
         raise TypeError("The statistic comes first, and then its series.")
     return [read("x" if len(data) == 1 else f"data[{i}]", x, axis) for i, x in enumerate(data)]
 
@@ -64,7 +62,8 @@ def _route(
     statistic: Statistic, count: int, plain: Callable[[Statistic], Plain]
 ) -> tuple[Plain | Quick, str]:
     """How the statistic is computed, and its name."""
-    if isinstance(quick := QUICK_ROUTES.get(id(statistic), statistic), Quick):
+    quick = statistic.route if isinstance(statistic, Routed) else statistic
+    if isinstance(quick, Quick):
         return quick.for_inputs(count), quick.name
     name = getattr(statistic, "__name__", "<lambda>")
     return plain(statistic), "the statistic" if name == "<lambda>" else name

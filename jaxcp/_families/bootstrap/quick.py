@@ -1,6 +1,7 @@
 """The quick routes: a function of means from sums over blocks, and a quantile from counts."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Self
 
@@ -69,6 +70,23 @@ class Quick(Route, Stageable):
 
     def __repr__(self) -> str:
         return self.name
+
+    def as_route_of(self, function: Callable[..., Values]) -> "Routed":
+        return Routed(function, self)
+
+
+class Routed:
+    """A public function that carries its route. A user's wrapper of it is a plain function."""
+
+    def __init__(self, function: Callable[..., Values], route: Quick) -> None:
+        self.function, self.route = function, route
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *data: Data, **named: Data) -> Values:
+        return self.function(*data, **named)
+
+    def __reduce__(self) -> str:
+        return self.function.__name__
 
 
 def by_name(values: Values, names: tuple[str, ...] | None, axis: int) -> PyTree:
