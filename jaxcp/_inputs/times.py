@@ -106,6 +106,11 @@ def _given(series: Input, times: Data) -> tuple[Values, np.ndarray | None]:
     return Ragged(np.concatenate(rows), given.lengths), None
 
 
+def may_repeat(times: Values) -> bool:
+    """Whether two values might share a time, as far as can be told before a program runs."""
+    return not isinstance(times, np.ndarray) or bool((np.diff(times) == 0).any())
+
+
 def timed(
     series: Input, times: Data | None, *, fits_line: bool = True
 ) -> tuple[Input, dict[str, Values]]:

@@ -3,12 +3,14 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.platforms import in_block
 from jaxcp._base.series import Series
+from jaxcp._ranks.ranks import rank
 
 
-def restore_ties(values: Array, errors: Array) -> Array:
+def restore_ties(values: Array, errors: Array, order: Array | None = None) -> Array:
     """Give one value to each run of values that differ by no more than their errors."""
-    order = jnp.argsort(values)
+    order = jnp.argsort(values) if order is None else order
     ordered, errors = values[order], errors[order]
     index = jnp.arange(len(values))
     apart = ~(jnp.diff(ordered) <= errors[1:] + errors[:-1])
@@ -25,7 +27,9 @@ def restore_ties(values: Array, errors: Array) -> Array:
 def mended(series: Series, values: Array, size: Array) -> Series:
     """Values made from the series and numbers of that `size`, with the ties of exact arithmetic."""
     errors = lax.stop_gradient(2 * series.epsilon * (jnp.abs(series.values) + size))
-    values = restore_ties(jnp.where(series.observed, values, jnp.nan), errors)
+    # A block ranks by counting several times faster than it sorts.
+    order = rank(series._replace(values=values)).order if in_block() else None
+    values = restore_ties(jnp.where(series.observed, values, jnp.nan), errors, order)
     return series._replace(values=jnp.where(series.observed, values, 0))
 
 

@@ -11,7 +11,7 @@ from jaxcp._families.trend.statistic import find_trend
 from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.seasons import Period
-from jaxcp._inputs.times import timed
+from jaxcp._inputs.times import TIMES, may_repeat, timed
 from jaxcp._noise.learned import Noise
 from jaxcp._noise.options import Assumption, check_assumed
 
@@ -67,8 +67,10 @@ def trend_test(
     """
     series, arguments = timed(read("x", x, axis), times)
     assumed = check_assumed(variance, series)
-    task, seasons = with_seasons(
-        Task(find_trend, check_nan_policy(nan_policy), lanes=BLOCK), series, period
-    )
-    result = run(task, [series], arguments | seasons, variance=assumed, sign=sign_of(alternative))
+    # Merging the values at one time changes the length, which the rows of a block must share.
+    merges = bool(arguments) and may_repeat(arguments[TIMES])
+    task = Task(find_trend, check_nan_policy(nan_policy), lanes=1 if merges else BLOCK)
+    task, seasons = with_seasons(task, series, period)
+    settings = {"variance": assumed, "sign": sign_of(alternative), "merges": merges}
+    result = run(task, [series], arguments | seasons, **settings)
     return result if period is None else dataclasses.replace(result, _period=period)

@@ -40,9 +40,9 @@ def _hidden_by_ties(ranks: Ranks, rest: Series, density: Array) -> Array:
 
 
 def find_trend(
-    series: Series, *, variance: Assumed, sign: int, seasons: Array | int = 1
+    series: Series, *, variance: Assumed, sign: int, merges: bool, seasons: Array | int = 1
 ) -> TrendResult:
-    series = merge_replicates(series)
+    series = merge_replicates(series) if merges else series
     n, ranks = series.length, rank(series)
     tau = kendall_tau(ranks)
     order = centred_times(series.in_order)
