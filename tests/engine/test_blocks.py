@@ -35,6 +35,15 @@ def test_a_block_with_ties_gaps_and_constants_gives_the_answers_of_its_rows():
     assert_same(row(block, slice(8)), alone)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_block_at_uneven_times_mends_ties_as_its_rows_do(rng, repeats):
+    times = np.repeat(np.cumsum(rng.integers(1, 4, 60 // repeats)), repeats)
+    x = np.round(rng.normal(size=(130, 60))) / 10 + 0.1 * times
+    block, alone = (jaxcp.trend_test(each, times=times) for each in (x, x[:8]))
+    assert_same(row(block, slice(8)), alone)
+
+
 @needs_the_mark
 @pytest.mark.exhaustive
 def test_one_kernel_gives_the_answer_of_many(joined, monkeypatch):
