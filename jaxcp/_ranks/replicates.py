@@ -15,8 +15,6 @@ def earlier_times(series: Series) -> Array:
 
 def merge_replicates(series: Series) -> Series:
     """One value for each time, the median: replicates share their noise, and so count once."""
-    if series.clock is None:
-        return series
     place, earlier = jnp.arange(len(series.values)), earlier_times(series)
     is_first = series.observed & (earlier == place)
     count = is_first.sum(dtype=series.length.dtype)
