@@ -16,7 +16,8 @@ class Series(NamedTuple):
     `epsilon` is the relative rounding error that the values arrived with. Where gaps were closed
     up, `kept` is each value's position in the input. `baseline` was subtracted from the values
     to keep their digits, and belongs back on any level. Where values are not evenly spaced, `clock`
-    has their times since the input's first, in mean steps, and `step` is that mean.
+    has their times since the input's first, in mean steps, and `step` is that mean. Where they
+    have `weights`, those are positive, at most 1, and zero in the padding.
     """
 
     values: Array
@@ -26,6 +27,7 @@ class Series(NamedTuple):
     baseline: Array | float = 0.0
     clock: Array | None = None
     step: Array | float = 1.0
+    weights: Array | None = None
 
     @property
     def rows(self) -> ByTime:

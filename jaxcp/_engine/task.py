@@ -17,6 +17,7 @@ from jaxcp._base.tracing import plain_settings
 from jaxcp._base.types import PyTree, Values
 from jaxcp._engine.schedule import Lanes, accelerator_lanes, block_lanes
 from jaxcp._inputs.times import TIMES
+from jaxcp._inputs.weights import WEIGHTS
 from jaxcp._results.result import Result
 
 # How many values each input hands to a task's function, where all rows agree and that is known.
@@ -81,7 +82,7 @@ class Task:
     width: the memory that the function needs, in multiples of a simple one's.
     quadratic: its time grows as the square of the length, or faster.
     along_time: the arguments that have a number for each time, and are padded as the series is.
-        That of `TIMES` becomes the series' clock.
+        That of `TIMES` becomes the series' clock, and that of `WEIGHTS` its weights or gaps.
     differentiable: if not, a gradient of its floats is refused.
     counts: rows run in groups that have equally many values, and settings are staged for those
         counts. "exact" groups all rows; "shared" only those that fill the lanes.
@@ -121,7 +122,7 @@ class Task:
     def steps(self, settings: Settings, arguments: list[str]) -> list[Step]:
         def step(stage: Stage) -> Step:
             own = {name: value for name, value in vars(settings).items() if name in stage.takes}
-            taken = [name for name in arguments if name in (TIMES, *stage.takes)]
+            taken = [name for name in arguments if name in (TIMES, WEIGHTS, *stage.takes)]
             task = dataclasses.replace(
                 self,
                 function=stage.function,
@@ -142,15 +143,21 @@ class Task:
     def evaluate_step(self, row: Row, epsilon: Array, settings: Settings, *state: PyTree) -> PyTree:
         with plain_settings():
             epsilon = jnp.maximum(epsilon, precision().eps)
+            arguments, is_sound = dict(row.arguments), jnp.array(True)
+            if (weights := arguments.pop(WEIGHTS, None)) is not None:
+                row = row._replace(values=[jnp.where(weights > 0, row.values[0], jnp.nan)])
             series, missing = self._prepare(row, epsilon)
             if row.baseline is not None:
                 series[0] = series[0]._replace(baseline=row.baseline[0])
-            arguments, is_timely = dict(row.arguments), jnp.array(True)
             if (times := arguments.pop(TIMES, None)) is not None:
-                series[0], is_timely = _on_clock(series[0], times, row.lengths[0])
+                series[0], is_sound = _on_clock(series[0], times, row.lengths[0])
+            if weights is not None:
+                own = jnp.where(series[0].observed, take(weights, series[0].rows), 0)
+                series[0] = series[0]._replace(weights=own / own.max(initial=precision().tiny))
+                is_sound &= ~((weights < 0) | jnp.isinf(weights)).any()
             output = self.function(*series, *state, **arguments, **vars(settings))
             if isinstance(output, Result):
-                status = output.status | flags(bad_variance=~is_timely)
+                status = output.status | flags(bad_variance=~is_sound)
                 output = dataclasses.replace(output, status=status)
                 return output._settle(missing, series[0].kept)
             if self.nan_policy != "propagate" or self.returns_state:

@@ -57,8 +57,31 @@ def _disorder(name: str, times: np.ndarray, place: tuple[np.intp, ...]) -> str:
     return f"{name} {problem} at position {place[-1]}{row}; {fix}."
 
 
-def _read_beside(series: Input, times: Values) -> Input:
-    """In the layout of the series, and paired with them by name as any second input is."""
+def read_beside(name: str, series: Input, given: Values) -> Input:
+    """A number for each time, in the layout of the series, and paired with them by name."""
+    others = set(getattr(given, "dims", ())) - {each.name for each in series.batch_axes}
+    axis = given.dims.index(others.pop()) if len(others) == 1 else series.axis
+    names = [getattr(each, "name", None) for each in given] if isinstance(given, list) else []
+    has_axis = is_table(given) or (dimensions(given) > 1 and not is_groupby(given))
+    found = read_container(name, given, axis if has_axis and set(names) <= {None} else None)
+    if series.labels.series is not None and set(names) == set(series.labels.series):
+        found = dataclasses.replace(found, batch_axes=(Axis(None, names),))
+    indexes = [each.labels.time for each in (series, found)]
+    if all(is_instance(index, "pandas", "Index") for index in indexes):
+        is_timed = [as_times(name, index) is not None for index in indexes]
+        # Row numbers say nothing against dates.
+        found = dataclasses.replace(found, labels=Labels()) if is_timed[0] > is_timed[1] else found
+    if found.length == series.length:
+        found = pair([series, found], share_time=True)[0][1]
+        if np.broadcast_shapes(found.batch_shape, series.batch_shape) == series.batch_shape:
+            return found
+    raise ValueError(
+        f"{name} has shape {found.values.shape} with time last; give it the shape of "
+        f"{series.name}, or ({series.length},) for its time axis."
+    )
+
+
+def _as_numbers(times: Values) -> Values:
     dtype = getattr(times, "dtype", None)
     if getattr(dtype, "kind", "") in ("M", "m"):
         raise TypeError(
@@ -68,33 +91,14 @@ def _read_beside(series: Input, times: Values) -> Input:
     if isinstance(dtype, np.dtype) and dtype == np.int64 and not is_traced(times):
         # Nanoseconds since 1970 have more digits than a float, but their differences hardly.
         is_large = np.asarray(times).max(initial=0) > EXACT_INTEGERS
-        times = (times - times.min()).astype(float) if is_large else times
-    others = set(getattr(times, "dims", ())) - {each.name for each in series.batch_axes}
-    axis = times.dims.index(others.pop()) if len(others) == 1 else series.axis
-    names = [getattr(each, "name", None) for each in times] if isinstance(times, list) else []
-    has_axis = is_table(times) or (dimensions(times) > 1 and not is_groupby(times))
-    given = read_container("times", times, axis if has_axis and set(names) <= {None} else None)
-    if series.labels.series is not None and set(names) == set(series.labels.series):
-        given = dataclasses.replace(given, batch_axes=(Axis(None, names),))
-    indexes = [each.labels.time for each in (series, given)]
-    if all(is_instance(index, "pandas", "Index") for index in indexes):
-        is_timed = [as_times("times", index) is not None for index in indexes]
-        # Row numbers say nothing against dates.
-        given = dataclasses.replace(given, labels=Labels()) if is_timed[0] > is_timed[1] else given
-    if given.length == series.length:
-        given = pair([series, given], share_time=True)[0][1]
-        if np.broadcast_shapes(given.batch_shape, series.batch_shape) == series.batch_shape:
-            return given
-    raise ValueError(
-        f"times has shape {given.values.shape} with time last; give it the shape of "
-        f"{series.name}, or ({series.length},) for its time axis."
-    )
+        return (times - times.min()).astype(float) if is_large else times
+    return times
 
 
 def _given(series: Input, times: Data) -> tuple[Values, np.ndarray | None]:
     """Since the first time, with time last; and as they were given, if those of one series."""
     with debugging_aside():
-        given = _read_beside(series, times)
+        given = read_beside("times", series, _as_numbers(times))
     values = given.values if is_traced(given.stored) else np.asarray(given.stored)
     if given.lengths is None:
         own = None if is_traced(values) or values.ndim > 1 else values.astype(float)

@@ -14,11 +14,15 @@ from jaxcp._ranks.ordering import sort
 _SAMPLED = 1021
 # A stretch is loud if most of this many steps are. A jump is one loud step, and a spike two.
 _WINDOW = 9
+# Values are clipped at this many median absolute differences from a running median: about 3σ.
+_SPIKE_LIMIT = 3.0
+# A stretch counts for less once its steps are this many times the usual ones.
+_LOUD_NOISE = 5.0
 
 
 class Cleaned(NamedTuple):
     values: Array  # Without spikes, less `offset` and over `unit`, as are `limit` and `drift`.
-    calmness: Array  # The calm noise over that around each value: 1 outside loud stretches.
+    sqrt_weights: Array  # The calm noise over that around each value: 1 outside loud stretches.
     limit: Array  # How far calm values may lie from their running median.
     drift: Array  # The usual rise from one row to the next.
     offset: Array
@@ -81,7 +85,7 @@ def _quantile(sizes: Array, among: Array, level: float, series: Series) -> Array
     return take(sort(sizes, moves), (level * moves.sum()).astype(int))
 
 
-def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
+def _loudness(rises: Array, series: Series) -> Array:
     """The mean step around each value of a loud stretch, and zero elsewhere."""
     x, time = series.values, jnp.arange(len(rises))
     bends = jnp.abs(differences(rises, series))
@@ -92,29 +96,36 @@ def _loudness(rises: Array, series: Series, loud_noise: float) -> Array:
     calm = _quantile(local, series.observed & (time >= 2 * lag), 0.25, series)
     # A steep line is not loud. A bend is about two steps, and whole numbers must not tie.
     steps = jnp.minimum(jnp.abs(rises), bends)
-    is_loud = _moving_count(steps > 0.499 * loud_noise * calm, _WINDOW) > _WINDOW // 2
+    is_loud = _moving_count(steps > 0.499 * _LOUD_NOISE * calm, _WINDOW) > _WINDOW // 2
     # A loud value that is taken for calm does far more harm than the reverse.
     return (_moving_count(is_loud, _WINDOW // 2 + 1) > 0) * _moving_sum(steps, _WINDOW) / _WINDOW
 
 
-def cleaned(series: Series, min_size: Array, spike_limit: float, loud_noise: float) -> Cleaned:
-    """A Hampel filter, which clips values to a band around their running median."""
+def cleaned(series: Series, min_size: Array) -> Cleaned:
+    """A Hampel filter, which clips values to a band around their running median.
+
+    Values that come with weights keep those, and are not clipped.
+    """
     x, rises = series.values, differences(series.values, series)
-    loudness = _loudness(rises, series, loud_noise)
+    loudness = _loudness(rises, series)
     is_calm = series.observed & (loudness == 0) & (jnp.arange(len(x)) > 0)
     typical = _quantile(jnp.abs(rises), is_calm, 0.5, series)
     drift = jnp.clip(rises, -typical, typical).sum(where=is_calm) / jnp.maximum(is_calm.sum(), 1)
     # Weights set in gradually, since in skewed noise a mildly loud spell is also a high one.
     ratios = loudness / typical
-    ratios = jnp.maximum(jnp.minimum(ratios, (ratios / loud_noise) ** 2), 1)
+    ratios = jnp.maximum(jnp.minimum(ratios, (ratios / _LOUD_NOISE) ** 2), 1)
     # At either end of a line, the median lags by half its window.
-    band = spike_limit * typical * ratios + 4 * jnp.abs(drift)
+    band = _SPIKE_LIMIT * typical * ratios + 4 * jnp.abs(drift)
     median = running_median(series, min_size)
     clipped = jnp.where(series.observed, jnp.clip(x, median - band, median + band), 0)
+    if series.weights is not None:
+        clipped, ratios = x, lax.rsqrt(series.weights)
 
     values, unit = standardise(series._replace(values=clipped))
     # Smaller weights would be lost in running sums.
-    calmness = series.observed * jnp.maximum(1 / ratios, precision().eps ** 0.3)
-    values -= series.observed * (calmness**2 @ values) / jnp.maximum(calmness @ calmness, 1)
-    limit = jnp.minimum(spike_limit * typical / unit, 2)
-    return Cleaned(values, calmness, limit, drift / unit, clipped[0] - unit * values[0], unit)
+    sqrt_weights = series.observed * jnp.maximum(1 / ratios, precision().eps ** 0.3)
+    values -= (
+        series.observed * (sqrt_weights**2 @ values) / jnp.maximum(sqrt_weights @ sqrt_weights, 1)
+    )
+    limit = jnp.minimum(_SPIKE_LIMIT * typical / unit, 2)
+    return Cleaned(values, sqrt_weights, limit, drift / unit, clipped[0] - unit * values[0], unit)

@@ -32,7 +32,7 @@ _MEMORIES = (0.15, 0.3, 0.45)
 # The mean of a series has about the variance of the cosine with this many half waves.
 FREQUENCY_OF_MEAN = 0.2
 # Frequency k counts as min(1, this / k), so that a long series is no sharper than the table.
-_FULLY_COUNTED = 100
+FULLY_COUNTED = 100
 # Doubt leaves each spectrum this share of its chance, so that strong evidence can overcome it.
 _LEAST_CREDIT = 1e-6
 
@@ -102,7 +102,7 @@ class Spectra(NamedTuple):
         length = jnp.maximum(length, 1)
         rows, n, bands = table(scales), length.astype(float), Bands.of(size, length)
         fast, gains = factors(rows, roughness(jnp.maximum(bands.middles, FREQUENCY_OF_MEAN), n))
-        weights = jnp.minimum(1, _FULLY_COUNTED / jnp.maximum(bands.middles, 1)) * (
+        weights = jnp.minimum(1, FULLY_COUNTED / jnp.maximum(bands.middles, 1)) * (
             bands.middles > 0
         )
         seasonal = bands.counts * (bands.middles * seasons >= n)
@@ -163,9 +163,12 @@ class Learned(Option):
         return shares + (1 - shares.sum()) * SHORT_MEMORY.chances(spectra)
 
 
+def scales_with(prior: Prior | Learned, size: int) -> int:
+    """Every time scale that the series can show, and any that the prior has learned."""
+    return max(scales_for(size), scales_of(len(prior.shares)) if isinstance(prior, Learned) else 0)
+
+
 def spectra_for(
     prior: Prior | Learned, size: int, length: Scalar, seasons: Array | int = 1
 ) -> Spectra:
-    """With every time scale that the series can show, and any that the prior has learned."""
-    learned = scales_of(len(prior.shares)) if isinstance(prior, Learned) else 0
-    return Spectra.of(size, length, max(scales_for(size), learned), seasons)
+    return Spectra.of(size, length, scales_with(prior, size), seasons)

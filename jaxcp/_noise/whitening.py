@@ -1,12 +1,13 @@
-"""The innovations of AR(2) noise that restarts in each part."""
+"""The innovations of AR(2) noise, which may restart in each part."""
 
 import math
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.scans import kept_on_cpu
-from jaxcp._base.series import Series, precision
+from jaxcp._base.series import Series, centre, precision
 
 LAGS = (1, 2)
 # E |Z|^¼ for a standard normal Z.
@@ -41,6 +42,48 @@ def innovations(
 def noise_floor() -> float:
     """In values of order one, a variance below this is the rounding error of an exact fit."""
     return float(precision().eps) ** 0.9
+
+
+class Autoregression(NamedTuple):
+    """An AR(2) fit. It whitens residuals well enough to place a change, and to tame their tails."""
+
+    variance: Array
+    rho: Array
+    kappa: Array
+
+    @property
+    def innovation_variance(self) -> Array:
+        return self.variance * (1 - self.rho**2) * (1 - self.kappa**2) + noise_floor()
+
+    @property
+    def inflation(self) -> Array:
+        """The long-run variance over the variance."""
+        return (1 + self.rho) / (1 - self.rho) * (1 + self.kappa) / (1 - self.kappa)
+
+    def standardised(self, residuals: list[Array], order: Array | int = 2) -> Array:
+        """The `innovations`, with variance 1."""
+        errors = innovations(residuals, order, self.rho, self.kappa)
+        return errors * lax.rsqrt(self.innovation_variance)
+
+
+def fit_autoregression(residuals: Array, length: Array, is_dependent: Array) -> Autoregression:
+    """From the variogram at lags 1 and 2, which keeps its digits near a unit root."""
+    time, n = jnp.arange(len(residuals)), jnp.maximum(length, 3).astype(float)
+    now, *earlier = with_lags(centre(residuals, time < length))
+    steps = [
+        (now - each) * ((time >= lag) & (time < length)) for lag, each in enumerate(earlier, 1)
+    ]
+    squares, *variogram = ((each**2).sum() for each in (now, *steps))
+    variance = squares / n + noise_floor()
+    # 1 less the autocorrelation at each lag.
+    one, two = (
+        (g / (n - lag) / 2 + noise_floor()) / variance for lag, g in enumerate(variogram, 1)
+    )
+    below_rho = jnp.clip(one, 16 * precision().eps, 2 - 1 / n)
+    below_kappa = jnp.clip(two / (below_rho * (2 - below_rho)), 1 / n, 2 - 1 / n)
+    return Autoregression(
+        variance, is_dependent * (1 - below_rho), is_dependent * (1 - below_kappa)
+    )
 
 
 def differences(values: Array, series: Series) -> Array:

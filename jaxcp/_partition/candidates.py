@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.series import rounding_error, take
+from jaxcp._noise.whitening import noise_floor
+from jaxcp._partition.cost import Cost
 from jaxcp._partition.partitions import first_maxima
 
 # One position in eight is a candidate, and a short series has at least 64.
@@ -17,7 +19,7 @@ _WIDTHS = tuple(16 * 3**k for k in range(10))
 
 
 def candidates(
-    totals: Array, n: Array, min_size: Array, most: int, calmness: Array | None = None
+    totals: Array, n: Array, min_size: Array, most: int, sqrt_weights: Array | None = None
 ) -> Array:
     """0, at most `most` positions where a moving-sum contrast peaks, and then the length repeated.
 
@@ -26,7 +28,7 @@ def candidates(
     """
     size = totals.shape[-1] - 1
     position, slack = jnp.arange(size, dtype=jnp.int32), rounding_error(jnp.abs(totals).max())
-    calm = jnp.ones_like(totals[:, 1:]) if calmness is None else calmness
+    calm = jnp.ones_like(totals[:, 1:]) if sqrt_weights is None else sqrt_weights
 
     def contrasts(width: Array) -> Array:
         fits = (position >= width) & (position <= n - width)
@@ -51,12 +53,20 @@ def candidates(
     widths, wide = [width for width in _WIDTHS if width * most <= 2 * size], []
     if widths:
         wide = lax.scan(widen, [jnp.full(size, -jnp.inf, float)] * 2, jnp.array(widths))[0]
-    return peaks(
+    return _peaks(
         jnp.abs(contrasts(jnp.asarray(min_size))).max(axis=0), slack, n, min_size, most, *wide
     )
 
 
-def peaks(
+def split_peaks(cost: Cost, n: Array, min_size: Array, most: int) -> Array:
+    """As `candidates`, for any cost: where splitting a short window gains most."""
+    position = jnp.arange(cost.values.shape[-1])
+    start, stop = jnp.maximum(position - min_size, 0), jnp.minimum(position + min_size, n)
+    gains = jnp.maximum(cost.split_gains(start, position, stop), 0)
+    return _peaks(jnp.sqrt(gains), jnp.sqrt(noise_floor()), n, min_size, most)
+
+
+def _peaks(
     contrasts: Array, slack: Array, n: Array, min_size: Array, most: int, *wide: Array
 ) -> Array:
     """The candidates for a contrast at each position, whose rounding error is `slack`.

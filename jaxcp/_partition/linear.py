@@ -1,4 +1,4 @@
-"""The least-squares cost of any stretch as a linear model, from running sums of outer products.
+"""Least squares in any stretch as a linear model, from running sums of outer products.
 
 A row holds the covariates whose coefficients change, then any whose coefficients do not, and last
 the response. The noise is AR(1) and restarts in each stretch, so rows are whitened as by Prais and
@@ -19,7 +19,7 @@ from jaxcp._base.series import precision, take
 from jaxcp._noise.projection import sweep
 from jaxcp._partition.partitions import Partition
 
-# Savings are computed from so many matrix entries at a time, which bounds the memory.
+# Squares are computed from so many matrix entries at a time, which bounds the memory.
 _MOST_ENTRIES = 2**22
 
 
@@ -47,7 +47,7 @@ class LinearFit(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class LinearCost:
+class LinearModel:
     rows: Array  # Of order one, and zero in the padding.
     length: Array
     rho: Array
@@ -69,8 +69,8 @@ class LinearCost:
         totals = jnp.diagonal(self.sums[-1]).reshape(-1, *[1] * (grams.ndim - 2))
         return 4 * precision().eps * (self.length * diagonal(grams) + 8 * totals)
 
-    def saving(self, start: Array, stop: Array) -> Array:
-        """Minus the residual sum of squares, if all coefficients change."""
+    def squares(self, start: Array, stop: Array) -> Array:
+        """The residual sum of squares, if all coefficients change."""
 
         def of(ends: tuple[Array, ...]) -> Array:
             grams = self.grams(*ends)
@@ -78,7 +78,7 @@ class LinearCost:
             for floor in self.floors(grams)[:-1]:
                 inverse = jnp.where(grams[0, 0] > floor, 1 / grams[0, 0], 0)
                 grams = grams[1:, 1:] - inverse * grams[0, 1:] * grams[1:, :1]
-            return -grams[0, 0]
+            return grams[0, 0]
 
         shape = jnp.broadcast_shapes(start.shape, stop.shape)
         block = _MOST_ENTRIES // self.sums[0].size
@@ -114,7 +114,7 @@ def _quasi_differences(rows: Array, length: Array, rho: Array) -> Array:
     return jnp.where(is_observed, rows - rho * jnp.pad(rows[:-1], ((1, 0), (0, 0))), 0)
 
 
-def linear_cost(rows: Array, length: Array, rho: Array, changing: int) -> LinearCost:
+def linear_model(rows: Array, length: Array, rho: Array, changing: int) -> LinearModel:
     whitened = jnp.pad(_quasi_differences(rows, length, rho), ((1, 0), (0, 0)))
     sums = running_sums(whitened[..., None] * whitened[:, None])
-    return LinearCost(rows, length, rho, sums, changing)
+    return LinearModel(rows, length, rho, sums, changing)

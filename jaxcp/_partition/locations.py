@@ -9,27 +9,25 @@ from jax import Array
 
 from jaxcp._base.scans import as_columns, running_sum
 from jaxcp._base.series import take
-from jaxcp._noise.whitening import noise_floor
-from jaxcp._partition.partitions import Partition, count_started
+from jaxcp._noise.whitening import Autoregression, noise_floor, with_lags
+from jaxcp._partition.columns import by_column, universal_threshold
+from jaxcp._partition.cost import Cost
+from jaxcp._partition.partitions import Partition, count_started, first_maxima
+from jaxcp._partition.rules import Rules
 from jaxcp._ranks.ordering import count_below
 
 # The deviance at the true location is the larger of two exponentials with mean 2 (Siegmund 1988).
 _DEVIANCE_95 = -2 * np.log(1 - np.sqrt(0.95))
+# One value decides a date once it gains this deviance. More would cost a running sum its digits.
+_DECISIVE = 200.0
 
 
 class Profile(NamedTuple):
-    """Each position's likelihood as the location of the nearest change, with the lines fixed."""
+    """Each position's likelihood as the location of the nearest change."""
 
-    change: Array  # The index of that change.
+    nearest: Array  # The index of that change.
     gains: Array  # Twice the log likelihood, up to a constant; -inf where the change may not go.
-    sandwich: Array  # For each change, from `sandwich_ratios`.
-
-
-def sandwich_ratios(scores: Array, information: Array, change: Array, count: int) -> Array:
-    """For each change, its squared scores over what they would be if the noise's model held."""
-    both = as_columns([scores**2, information])
-    sums = jax.ops.segment_sum(both, change, count, indices_are_sorted=True)
-    return sums[:, 0] / (sums[:, 1] + noise_floor())
+    sandwich: Array  # For each change: the variance of its scores, over that in the noise's model.
 
 
 def neighbourhoods(partition: Partition, size: int, min_size: Array) -> tuple[Array, Array]:
@@ -47,40 +45,97 @@ def neighbourhoods(partition: Partition, size: int, min_size: Array) -> tuple[Ar
     return change, (position >= take(low, change)) & (position <= take(high, change))
 
 
-def relocated(profile: Profile, partition: Partition) -> Partition:
-    """Each change at its posterior median, which has a smaller error than the maximum has."""
-    count, change = len(partition.bounds), profile.change
+def profile_of(
+    cost: Cost, partition: Partition, noise: Autoregression, rules: Rules, clipped_off: Array | None
+) -> Profile:
+    """The normal likelihood under each column's `noise`, with the fits on both sides held fixed.
+
+    Clipping around a running median moves the values beside a jump. So what was `clipped_off` is
+    put back, and they are clipped to a band around both fits, which keeps a jump of any size.
+    """
+    size, count = cost.values.shape[-1], len(partition.bounds)
+    nearest, is_allowed = neighbourhoods(partition, size, rules.min_size)
+    if (own := cost.profile(partition, nearest)) is not None:
+        gains = jnp.where(is_allowed, own / (noise.variance * noise.inflation)[0], -jnp.inf)
+        # Such a profile is smooth, and its deviance is χ² with one degree of freedom.
+        return Profile(nearest, gains, jnp.full(count, 3.84 / _DEVIANCE_95))
+    position = jnp.arange(size)
+    has_lags = (position < rules.length) & (nearest == with_lags(nearest)[2])
+
+    def of_column(
+        before: Array, after: Array, noise: Autoregression, clipped_off: Array | None
+    ) -> tuple[Array, ...]:
+        if clipped_off is not None:
+            limit = rules.tuning.spike_limit * jnp.sqrt(noise.variance)
+            band = -jnp.maximum(before, after) - limit, -jnp.minimum(before, after) + limit
+            before, after = (each + jnp.clip(clipped_off, *band) for each in (before, after))
+        b, a = with_lags(before), with_lags(after)
+        e_before, e_after = noise.standardised(b), noise.standardised(a)
+
+        def over_after(errors: Array) -> Array:
+            return has_lags * jnp.clip(e_after**2 - errors**2, -_DECISIVE, _DECISIVE)
+
+        # The first two values after a change have lags from before it.
+        first, second = (over_after(noise.standardised(a[:j] + b[j:])) for j in (1, 2))
+        gap = has_lags * (e_before - e_after)
+        errors = jnp.where(position >= take(partition.bounds, nearest), e_after, e_before)
+        return over_after(e_before), first + jnp.roll(second, -1), (gap * errors) ** 2, gap**2
+
+    def totals(*terms: Array) -> Array:
+        return jax.ops.segment_sum(as_columns(terms), nearest, count, indices_are_sorted=True).T
+
+    sides = (cost.residuals(partition, nearest - side) for side in (1, 0))
+    terms = by_column(of_column, *sides, noise, clipped_off)
+    if (columns := len(terms[0])) > 1:
+        # Unchanged columns have fitted their noise to the present location, and would hold it.
+        gains = jax.vmap(totals)(terms[-1])[:, 0] / 2
+        has_moved = gains >= jnp.minimum(universal_threshold(columns), gains.max(axis=0))
+        terms = tuple(each * has_moved[:, nearest] for each in terms)
+    ratios, at_change, *squares = (each.sum(axis=0) for each in terms)
+    # One running sum serves all changes, since only its differences within a neighbourhood matter.
+    gains = running_sum(ratios) - ratios + at_change
+    scores, information = totals(*squares)
+    sandwich = scores / (information + noise_floor())
+    return Profile(nearest, jnp.where(is_allowed, gains, -jnp.inf), sandwich)
+
+
+def _moved(partition: Partition, places: Array) -> Partition:
+    return Partition(jnp.where(partition.is_change, places.astype(jnp.int32), partition.bounds))
+
+
+def at_modes(profile: Profile, partition: Partition) -> Partition:
+    """Each change at its likeliest place."""
+    return _moved(partition, first_maxima(profile.gains, profile.nearest, len(partition.bounds)))
+
+
+def at_medians(profile: Profile, partition: Partition) -> Partition:
+    """Each change at its posterior median, which has a smaller error than the mode has."""
+    count, change = len(partition.bounds), profile.nearest
     top = take(jax.ops.segment_max(profile.gains, change, count, indices_are_sorted=True), change)
     weights = jnp.where(profile.gains > -jnp.inf, jnp.exp((profile.gains - top) / 2), 0)
     totals = jax.ops.segment_sum(weights, change, count, indices_are_sorted=True)
     # Just under half, so that rounding does not decide between two equally likely positions.
     halves = running_sum(totals) - 0.501 * totals
-    medians = count_below(running_sum(weights), halves).astype(jnp.int32)
-    return Partition(jnp.where(partition.is_change, medians, partition.bounds))
+    return _moved(partition, count_below(running_sum(weights), halves))
 
 
 def intervals(
-    profile: Profile,
-    partition: Partition,
-    inflation: Array,
-    min_size: Array,
-    persistence: Array | None = None,
+    profile: Profile, partition: Partition, inflations: Array, min_size: Array
 ) -> tuple[Array, Array]:
     """For each change, the first and last locations that a likelihood-ratio test at 5% accepts.
 
     The ratio is scaled by a sandwich estimate of its variance, so correlated columns count once.
-    `persistence` inflates that of a long sum further, but a sum of k values at most k times.
+    Slow noise inflates that of a long sum further, but a sum of k values at most k times.
     """
-    count, position = len(partition.bounds), jnp.arange(len(profile.change), dtype=jnp.int32)
+    count, nearest = len(partition.bounds), profile.nearest
+    position = jnp.arange(len(nearest), dtype=jnp.int32)
 
     def largest(values: Array) -> Array:
-        return jax.ops.segment_max(values, profile.change, count, indices_are_sorted=True)
+        return jax.ops.segment_max(values, nearest, count, indices_are_sorted=True)
 
-    slack = _DEVIANCE_95 * take(inflation * profile.sandwich, profile.change)
-    if persistence is not None:
-        distances = jnp.abs(position - take(partition.bounds, profile.change))
-        slack *= jnp.minimum(take(persistence, profile.change), jnp.maximum(distances, 1))
-    is_accepted = profile.gains >= take(largest(profile.gains), profile.change) - slack
+    distances = jnp.maximum(jnp.abs(position - take(partition.bounds, nearest)), 1)
+    slack = take(profile.sandwich, nearest) * jnp.minimum(take(inflations, nearest), distances)
+    is_accepted = profile.gains >= take(largest(profile.gains), nearest) - _DEVIANCE_95 * slack
     is_allowed = profile.gains > -jnp.inf
     chosen = as_columns([is_accepted, is_accepted, is_allowed, is_allowed])
     signed = position[:, None] * jnp.array([-1, 1, -1, 1], jnp.int32)

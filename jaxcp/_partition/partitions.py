@@ -32,6 +32,11 @@ class Partition(NamedTuple):
 
     bounds: Array
 
+    @classmethod
+    def whole(cls, length: Array, size: int) -> "Partition":
+        """One part, among so many bounds."""
+        return cls(jnp.where(jnp.arange(size) > 0, length, 0).astype(jnp.int32))
+
     @property
     def is_change(self) -> Array:
         return (self.bounds > 0) & (self.bounds < self.bounds[-1])
@@ -62,3 +67,9 @@ class Partition(NamedTuple):
         slots = jnp.where(kept, running_count(kept), len(kept))
         bounds = jnp.full_like(self.bounds, self.bounds[-1]).at[0].set(0)
         return Partition(bounds.at[slots].set(self.bounds, mode="drop"))
+
+
+def weakest(fails: Array, strengths: Array) -> Array:
+    """Of neighbours that fail, only the weaker is dropped, since the other may then pass."""
+    z = jnp.where(fails, strengths, jnp.inf)
+    return fails & (z < jnp.roll(z, 1)) & (z <= jnp.roll(z, -1))

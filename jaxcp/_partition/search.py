@@ -1,81 +1,29 @@
-"""The best partition for each number of changes: segment neighbourhood search over candidates."""
-
-from typing import NamedTuple, Protocol
+"""The search for several changes under one cost: propose, judge, and confirm."""
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxcp._base.platforms import by_platform
-from jaxcp._base.series import rounding_error, take
-
-
-class Cost(Protocol):
-    """What the search needs of a model for one part."""
-
-    def saving(self, start: Array, stop: Array) -> Array:
-        """How much fitting ``x[start:stop]`` lowers a cost that sums over parts. It broadcasts."""
+from jaxcp._noise.octaves import Octaves
+from jaxcp._partition.cost import Cost
+from jaxcp._partition.evidence import Changes, confirm
+from jaxcp._partition.judge import choose
+from jaxcp._partition.rules import Rules
 
 
-def savings_between(cost: Cost, positions: Array, min_size: Array) -> Array:
-    """Entry (i, j) is the saving of the stretch from candidate i to candidate j."""
-    return long_enough(cost.saving(positions[:, None], positions[None, :]), positions, min_size)
+def search(
+    cost: Cost,
+    positions: Array,
+    most: int,
+    rules: Rules,
+    clipped_off: Array | None = None,
+    moves: Array | bool = True,
+) -> Changes:
+    """At most `most` changes. They start from the candidate `positions`, and may then `move`.
 
-
-def long_enough(savings: Array, positions: Array, min_size: Array) -> Array:
-    return jnp.where(positions - positions[:, None] >= min_size, savings, -jnp.inf)
-
-
-class Stage(NamedTuple):
-    """For each candidate, the best partition with `count` changes of the values before it."""
-
-    count: Array  # type: ignore[assignment]
-    savings: Array
-    members: Array  # Its bounds, as a bit for each candidate, since each stage copies them all.
-
-    @property
-    def saving(self) -> Array:
-        """That of the whole series."""
-        return self.savings[-1]
-
-    def chosen(self, most: int) -> Array:
-        """The whole series' bounds, as indices of candidates, with room for `most` changes."""
-        index = np.arange(len(self.savings), dtype=np.int32)
-        is_bound = (jnp.unpackbits(self.members[-1], count=len(index)) == 1) | (index == 0)
-        return lax.sort(jnp.where(is_bound, index, index[-1]), is_stable=False)[: most + 2]
-
-
-def first_stage(savings: Array) -> Stage:
-    """The partitions without a change."""
-    return Stage(jnp.array(0), savings[0], jnp.asarray(_own_bits(len(savings))))
-
-
-def _own_bits(size: int) -> np.ndarray:
-    return np.packbits(np.eye(size, dtype=bool), axis=1)
-
-
-def _best_rows(totals: Array) -> tuple[Array, Array]:
-    """Each column's maximum, and the first row that has it, to within rounding."""
-    # A CPU finds the least of floats several times as fast as that of integers.
-    rows, none = lax.broadcasted_iota(totals.dtype, totals.shape, 0), len(totals)
-
-    def first_at(best: Array, total: Array, row: Array) -> Array:
-        return lax.select(total >= best - rounding_error(best), row, lax.full_like(row, none))
-
-    def better(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-        best = lax.max(a[0], b[0])
-        return best, lax.min(first_at(best, *a), first_at(best, *b))
-
-    return by_platform(
-        cpu=lambda: (best := totals.max(axis=0), first_at(best, totals, rows).min(axis=0)),
-        accelerator=lambda: lax.reduce(
-            (totals, rows), tuple(np.array([-np.inf, none], totals.dtype)), better, [0]
-        ),
-    )
-
-
-def next_stage(stage: Stage, savings: Array) -> Stage:
-    """Bellman's recursion, S_k(j) = max_i S_{k-1}(i) + saving(i, j). Ties take the first i."""
-    best, last = _best_rows(stage.savings[:, None] + savings)
-    members = take(stage.members, last.astype(jnp.int32)) | _own_bits(len(savings))
-    return Stage(stage.count + 1, best, members)
+    `clipped_off` is what the cost's values lack of the true ones, weighted as its residuals are.
+    """
+    octaves = Octaves.of(cost.values.shape[-1], rules.length, rules.prior)
+    choice = choose(lambda _: cost, jnp.ones(1, bool), positions, most, octaves, rules, moves)
+    if clipped_off is None:
+        clipped_off = jnp.zeros_like(jnp.atleast_2d(cost.values))
+    return confirm(cost, choice.model, clipped_off, octaves, rules, moves=moves)

@@ -108,7 +108,7 @@ def _local_slope(y: Array, x: Array, ridge: Array | float, width: Array, series:
 
 
 def calm_steps(values: Array, data: Cleaned, series: Series) -> Array:
-    return differences(values - data.drift * series.rows, series) * data.calmness
+    return differences(values - data.drift * series.rows, series) * data.sqrt_weights
 
 
 def without_jumps(rises: Array, season: Array, data: Cleaned, series: Series) -> Array:

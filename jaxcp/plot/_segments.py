@@ -32,13 +32,18 @@ def _draw_parts(ax: "Axes", x: Data, result: Segmentation) -> None:
     values, times = draw_series(ax, x, series)
     locations = result.locations[: result.count].tolist()
     has_seasons = result._kind in ("level", "season") and result.periods[0] > 0
-    seasons = removed_seasons(given, result._period) if has_seasons else 0 * values
+    seasons = removed_seasons(given, result._period, result._is_log) if has_seasons else 0 * values
+
+    def added(level: np.ndarray, rise: np.ndarray) -> np.ndarray:
+        return level * np.exp(rise) if result._is_log else level + rise
+
     for j, (part, colour) in enumerate(parts_of(len(values), locations)):
-        line = result.levels[j] + result.slopes[j] * (
-            steps[part] - steps[max(part.start, result._span[0])]
-        )
+        # A joined line runs on to its bend.
+        part = slice(part.start, part.stop + result._is_joined)
+        rise = result.slopes[j] * (steps[part] - steps[max(part.start, result._span[0])])
+        line = added(result.levels[j], rise)
         if has_seasons:
-            cycle = np.where(np.isnan(values), np.nan, seasons)[part] + line
+            cycle = added(line, np.where(np.isnan(values), np.nan, seasons)[part])
             ax.plot(*without_long_gaps(times[part], values[part], cycle), color=colour, lw=0.8)
         if result._kind in ("level", "season"):
             ax.plot(*without_long_gaps(times[part], values[part], line), color=colour, lw=2.2)

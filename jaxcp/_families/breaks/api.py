@@ -21,7 +21,7 @@ from jaxcp._families.breaks.statistic import regression_changes
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.covariates import read_covariates
 from jaxcp._inputs.input import Input
-from jaxcp._partition.breaks import BreakOptions
+from jaxcp._partition.rules import rules_for
 
 _MOST_COVARIATES, _MOST_CHANGES = 50, 100
 
@@ -72,8 +72,8 @@ def segment_regression(
     fixed : array_like, optional
         Covariates whose coefficients do not change, shaped like `x`. Both together may have 50.
     alpha : float
-        Bounds the chance of reporting any change where there is none. Slow noise beneath fast
-        noise, worth under about 25 independent values, can exceed it.
+        Bounds the chance of reporting any change where there is none. That holds for errors with an
+        effective sample size of 25 or more.
     min_size : "auto" or int
         The fewest values in a part. By default 8 more than the coefficients that change, and down
         to 3 more in a short series.
@@ -110,12 +110,8 @@ def segment_regression(
     wanted = -1 if n_changes is None else check_integer("n_changes", n_changes, 0, _MOST_CHANGES)
     if isinstance(min_size, str):
         check_choice("min_size", min_size, ("auto",), or_else="an integer")
-    options = BreakOptions(
-        alpha=check_number("alpha", alpha, 0, 1),
-        min_size=np.array(0 if min_size == "auto" else check_integer("min_size", min_size, 1)),
-        is_dependent=np.array(variance == "auto"),
-        n_changes=np.array(wanted),
-    )
+    least = 0 if min_size == "auto" else check_integer("min_size", min_size, 1)
+    rules = rules_for(check_number("alpha", alpha, 0, 1), wanted, variance)
     response = read("y", y, axis)
     tables = read_tables(response, x=x, fixed=fixed)
     counts = [each.values.shape[-1] for each in tables]
@@ -125,7 +121,7 @@ def segment_regression(
             "fewer, such as their first principal components."
         )
     changing = 1 + (0 if x is None else counts[0])
-    if 0 < options.min_size < changing:
+    if 0 < least < changing:
         raise ValueError(
             f"min_size={min_size} is too few values for {changing} coefficients; use min_size >= "
             f"{changing}, or move covariates from x to fixed."
@@ -142,7 +138,7 @@ def segment_regression(
         task,
         [response, *(each for each in tables if each.values.shape[-1])],
         changing=changing,
-        options=options,
+        rules=rules._replace(min_size=np.array(least)),
         capacity=max(capacity, wanted),
         is_exact=variance == "independent" and n_changes is not None,
     )

@@ -10,10 +10,15 @@ from jaxcp._families.breaks.result import RegressionSegmentation
 from jaxcp._noise.dependence import fit_dependence
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.whitening import noise_floor
-from jaxcp._partition.breaks import BreakOptions, Breaks, find_breaks, wild_limit
-from jaxcp._partition.linear import LinearFit, diagonal, residuals
-from jaxcp._partition.selection import Report
+from jaxcp._partition.linear import LinearFit, LinearModel, diagonal, linear_model, residuals
+from jaxcp._partition.partitions import Partition
+from jaxcp._partition.regression import find_breaks, refitted, robust_model, wild_limit
+from jaxcp._partition.report import Report
+from jaxcp._partition.rules import Rules
 from jaxcp._ranks.ordering import quantile, sort
+
+# A part has this many more values than coefficients, or in a short series an eighth of its length.
+_SPARE_VALUES = (3, 8)
 
 
 def _standardised(values: Array, series: Series) -> tuple[Array, Array, Array]:
@@ -23,14 +28,15 @@ def _standardised(values: Array, series: Series) -> tuple[Array, Array, Array]:
     return jnp.where(series.observed, (values - median) / unit, 0), median, unit
 
 
-def _variances(found: Breaks, fit: LinearFit, origin: Array, is_dependent: Array) -> Array:
+def _variances(
+    model: LinearModel, partition: Partition, fit: LinearFit, origin: Array, is_dependent: Array
+) -> Array:
     """Each coefficient's variance in each part, with the intercept's moved to the `origin`.
 
     It is a sandwich: the squares of each value's influence, times their long-run inflation.
     """
-    cost, partition, p = found.cost, found.partition, found.cost.changing
-    n, parts = cost.length, partition.parts(len(cost.rows))
-    rows, own = cost.whitened(parts), jnp.moveaxis(fit.own[:p], 2, 0)
+    n, p, parts = model.length, model.changing, partition.parts(len(model.rows))
+    rows, own = model.whitened(parts), jnp.moveaxis(fit.own[:p], 2, 0)
     errors = residuals(rows, fit.contrasts, parts)
     sizes = partition.sizes
     corrected = errors * take(jnp.sqrt(sizes / jnp.maximum(sizes - fit.ranks, 1)), parts)
@@ -54,7 +60,7 @@ def _variances(found: Breaks, fit: LinearFit, origin: Array, is_dependent: Array
 
 
 def regression_changes(
-    y: Series, *tables: Series, changing: int, options: BreakOptions, capacity: int, is_exact: bool
+    y: Series, *tables: Series, changing: int, rules: Rules, capacity: int, is_exact: bool
 ) -> RegressionSegmentation:
     """The first `changing` coefficients may change, of which the intercept is one."""
     given = jnp.column_stack([*(each.values for each in tables), y.values])
@@ -63,31 +69,44 @@ def regression_changes(
     if not is_exact:
         # Mallows' weights, so that no row has the leverage to decide a fit.
         rows /= jnp.abs(rows).max(axis=1, initial=1, keepdims=True)
-    found = find_breaks(rows, y.length, changing, options, capacity, is_exact)
-    partition, fit = found.partition, found.cost.fit_parts(found.partition)
+    n, model = y.length, linear_model(rows, y.length, jnp.zeros(()), changing)
+    whole = model.fit_parts(Partition.whole(n, 2))
+    rank, shared = jnp.maximum(whole.ranks[0], 1), whole.rank - whole.ranks[0]
+    min_size = jnp.where(
+        rules.min_size > 0, rules.min_size, rank + jnp.clip(n // 8, *_SPARE_VALUES)
+    )
+    rules = rules._replace(length=n, min_size=min_size.astype(jnp.int32))
+    if not is_exact:
+        model = robust_model(rows, n, changing)
+    found = find_breaks(model, rules, capacity, is_exact)
+    partition = found.partition
+    if not is_exact:
+        model = refitted(model, rows, partition, rules.is_dependent)
+    fit = model.fit_parts(partition)
 
     origin = jnp.append(1, -medians[:-1] / units[:-1])
     scales = units[-1] / jnp.append(1, units[:-1])
     slopes = -fit.contrasts[:-1].T
     coefficients = (scales * slopes.at[:, 0].set(slopes @ origin)).at[:, 0].add(medians[-1])
-    errors = scales * jnp.sqrt(_variances(found, fit, origin, options.is_dependent))
+    errors = scales * jnp.sqrt(_variances(model, partition, fit, origin, rules.is_dependent))
     pivots = diagonal(fit.own)[:-1].T.at[:, changing:].set(diagonal(fit.shared)[:-1])
     is_exact_fit = fit.shared[-1, -1] <= 2 * y.length * noise_floor()
-    rest = residuals(found.cost.rows, fit.contrasts, partition.parts(len(rows)))
+    rest = residuals(model.rows, fit.contrasts, partition.parts(len(rows)))
     noise = fit_dependence(rest, y.length, fitted=3 * partition.count + 1)
     report = Report(partition, jnp.arange(capacity + 2), capacity)
-    is_short = found.is_too_short | (partition.count < options.n_changes) | (y.length < SHORTEST)
+    is_short = n < jnp.maximum(jnp.maximum(rules.n_changes + 1, 2) * min_size + shared, SHORTEST)
+    is_short |= (min_size < rank) | (partition.count < rules.n_changes)
     return RegressionSegmentation(
         **report.fields(found.lows, found.highs, found.log_pvalues),
         coefficients=report.of_parts(jnp.where(pivots < 0, coefficients, jnp.nan)),
         standard_errors=report.of_parts(jnp.where(pivots < 0, errors, jnp.nan)),
-        autocorrelation=found.cost.rho,
+        autocorrelation=model.rho,
         status=flags(
             too_short=is_short,
             constant=is_constant(y),
-            bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
+            bad_variance=~((rules.alpha > 0) & (rules.alpha < 1)),
             separated=is_exact_fit & (partition.count > 0),
             persistent=noise.is_persistent(y.length) & ~is_exact_fit,
-            max_changes=(partition.count >= capacity) & (options.n_changes < 0),
+            max_changes=(partition.count >= capacity) & (rules.n_changes < 0),
         ),
     )

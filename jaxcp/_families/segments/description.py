@@ -1,19 +1,18 @@
 """A partition's changes and parts, in the data's units."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxcp._base.scans import stored
+from jaxcp._base.scans import in_any_lane, running_count
 from jaxcp._base.series import take
-from jaxcp._families.segments.fit import Changes
-from jaxcp._families.segments.preparation import Prepared
-from jaxcp._families.segments.tuning import Rules
+from jaxcp._noise.octaves import LongRun
 from jaxcp._noise.whitening import noise_floor
-from jaxcp._partition.lines import LineCost, Parts
-from jaxcp._partition.locations import intervals
-from jaxcp._partition.partitions import Partition
+from jaxcp._partition.lines import LineCost
+from jaxcp._partition.partitions import Partition, weakest
 
 # Residuals are winsorised at this many times a robust first estimate: 4.4σ of normal noise.
 _LARGEST_RESIDUAL = 8
@@ -21,58 +20,114 @@ _LARGEST_RESIDUAL = 8
 _CLEAR_BEND = 3
 
 
-def levels_at(data: Prepared, cost: LineCost, parts: Parts, *times: Array) -> Array:
-    """Each part's least-squares level or line, at its start or at these times."""
-    fitted = cost.ordinary.lines_of(parts).at(jnp.stack(times) if times else parts.start.t_after)
-    return cost.series.baseline + (data.clean.offset + data.clean.unit * fitted)
+class Units(NamedTuple):
+    """The way back from a cost's values to the data: origin + unit · value, or its exponential."""
+
+    baseline: Array
+    offset: Array
+    unit: Array
+    is_log: bool
+
+    def of_levels(self, values: Array) -> Array:
+        levels = self.baseline + (self.offset + self.unit * values)
+        return jnp.exp(levels) if self.is_log else levels
+
+    def of_jumps(self, jumps: Array, before: Array) -> Array:
+        """Those from the levels `before`, which are in the data's unit."""
+        return before * jnp.expm1(self.unit * jumps) if self.is_log else self.unit * jumps
 
 
-def percent_bases(data: Prepared, cost: LineCost, parts: Parts) -> Array:
-    """The size of the level before each change: NaN if it is zero, or if levels differ in sign."""
-    start, stop = parts.start, parts.stop
-    levels = levels_at(data, cost, parts, start.t_after, stop.t_before, stop.t_after)
-    ends, before = (
-        jnp.where(start.position < stop.position, levels[:2], 0),
-        jnp.abs(jnp.roll(levels[2], 1)),
-    )
-    rounding = data.clean.unit * jnp.sqrt(noise_floor())
-    has_one_sign = (ends.min() > -rounding) | (ends.max() < rounding)
-    return jnp.where(has_one_sign & (before > rounding), before, jnp.nan)
+class Errors(NamedTuple):
+    """Variances, with the dates taken as known."""
+
+    jumps: Array
+    slopes: Array  # Of each part's.
+    degrees: Array  # Of each part's variance.
+
+    @property
+    def jump_degrees(self) -> Array:
+        """Those of the side that has fewer."""
+        return jnp.minimum(self.degrees, jnp.roll(self.degrees, 1))
+
+    @property
+    def jump_margins(self) -> Array:
+        return _margins(self.jumps, self.jump_degrees)
+
+    @property
+    def slope_margins(self) -> Array:
+        return _margins(self.slopes, self.degrees)
 
 
-def date_intervals(fit: Changes, rules: Rules) -> tuple[Array, Array]:
-    # Turns were located by ordinary least squares, so their noise has all its dependence.
-    persistence = jnp.where(fit.is_description, (1 + fit.rho) / (1 - fit.rho), 1)
-    column = jnp.argmin(fit.log_pvalues, axis=0)
-    return intervals(
-        fit.profile, fit.partition, fit.noise.inflation[column], rules.min_size, persistence[column]
-    )
+def _margins(variances: Array, degrees: Array) -> Array:
+    """Half the width of a 95% interval. Student's quantile is the inverse of Wallace's deviate."""
+    return jnp.sqrt(variances * degrees * jnp.expm1(1.96**2 / (degrees - 0.5)))
 
 
-def jump_errors(cost: LineCost, parts: Parts, rho: Array, kappa: Array) -> Array:
-    """The variances of each jump and of each change in slope, with the dates taken as known.
+def errors_of(
+    cost: LineCost, partition: Partition, long_run: LongRun, is_dependent: Array
+) -> Errors:
+    """Each part has its own variance, times the inflation of a sum of its length.
 
-    A part of m values has a level with variance σ² / m, and a slope with 12 σ² / m³, where σ² is
-    its own long-run variance. A line's end has four times the variance of its middle.
+    Not knowing a bend costs joined lines what joining them gains, so they take these errors too.
     """
-    start, stop, m = parts.start, parts.stop, parts.sizes
-    weights = stop.sums[3] - start.sums[3] + noise_floor()
-    inflation = jnp.minimum((1 + rho) / (1 - rho) * (1 + kappa) / (1 - kappa), m)
-    levels = cost.squares(start, stop) / jnp.maximum(m - 1 - cost.lines, 1) * inflation / weights
-    ends, slopes = levels * (1 + 3 * cost.lines), 12 * levels / m**2
-    both = jnp.stack(stored(ends, slopes))
-    return both + jnp.roll(both, 1, axis=1)
+    fit, m = cost.fits(partition), partition.sizes
+    inflation, degrees = long_run.over(m)
+    free = jnp.maximum(m - 1 - cost.has_slopes, 1)
+    variances = fit.squares / free * jnp.where(is_dependent, inflation, 1)
+    first, after = (
+        variances * jnp.where(cost.has_slopes, fit.leverage(take(cost.times, e)), 1 / fit.weight)
+        for e in (partition.bounds, partition.following)
+    )
+    degrees = jnp.where(is_dependent, jnp.minimum(degrees, free), free)
+    slopes = cost.has_slopes * variances / fit.moment
+    return Errors(first + jnp.roll(after, 1), slopes, jnp.maximum(degrees, 2))
 
 
-def bends(cost: LineCost, parts: Parts, variances: Array) -> Array:
+class Jumps(NamedTuple):
+    """At each change."""
+
+    sizes: Array  # In the cost's unit.
+    before: Array  # The level there, in the data's.
+    bases: Array  # Its size, for a percentage: NaN if it is zero, or if the levels differ in sign.
+
+
+def jumps_of(cost: LineCost, partition: Partition, units: Units) -> Jumps:
+    lines, start, stop = (
+        cost.shaped(cost.has_slopes).lines_of(partition),
+        partition.bounds,
+        partition.following,
+    )
+    levels = units.of_levels(lines.at(take(cost.times, jnp.stack([start, stop - 1, stop]))))
+    ends, before = jnp.where(start < stop, levels[:2], 0), jnp.roll(levels[2], 1)
+    rounding = 0 if units.is_log else units.unit * jnp.sqrt(noise_floor())
+    has_one_sign = (ends.min() >= -rounding) | (ends.max() <= rounding)
+    bases = jnp.where(has_one_sign & (jnp.abs(before) > rounding), jnp.abs(before), jnp.nan)
+    return Jumps(cost.jumps(partition), before, bases)
+
+
+def bends(cost: LineCost, partition: Partition, errors: Errors) -> Array:
     """Whether the slope differs across each change."""
-    slopes = cost.lines_of(parts).slope
+    slopes, variances = cost.fits(partition).line.slope, errors.slopes + jnp.roll(errors.slopes, 1)
     return (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
 
 
-def margins(variances: Array, degrees: Array) -> Array:
-    """Half the width of a 95% interval. Student's quantile is the inverse of Wallace's deviate."""
-    return jnp.sqrt(variances * degrees * jnp.expm1(1.96**2 / (degrees - 0.5)))
+def without_small_jumps(
+    cost: LineCost, fitted: Partition, units: Units, least: Array, is_relative: Array, stays: Array
+) -> Array:
+    """Which changes remain once parts have merged, one at a time, across jumps below the `least`."""
+
+    def merge(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        remains = state[0]
+        merged, index = fitted.keeping(remains), running_count(remains)
+        jumps = jumps_of(cost, merged, units)
+        sizes = jnp.abs(units.of_jumps(jumps.sizes, jumps.before))
+        sizes /= jnp.where(is_relative, jumps.bases, 1)
+        is_free = jnp.zeros_like(remains).at[index].max(remains & ~stays)
+        dropped = remains & take(weakest(is_free & (sizes < least), sizes), index)
+        return remains & ~dropped, dropped.any()
+
+    start = fitted.is_change, least > 0
+    return lax.while_loop(lambda state: in_any_lane(state[1]), merge, start)[0]
 
 
 def spreads(residuals: Array, partition: Partition) -> Array:

@@ -10,8 +10,8 @@ from jax.scipy.special import ndtri
 from jaxcp._base.scans import running_sum, window_means
 from jaxcp._base.series import Series, centre, take, unit_variance
 from jaxcp._families.segments.preparation import Prepared
-from jaxcp._families.segments.tuning import Rules
 from jaxcp._noise.whitening import differences, innovations, noise_floor, robust_variance, with_lags
+from jaxcp._partition.rules import Rules
 from jaxcp._ranks.ordering import count_below, sort
 from jaxcp._ranks.ranks import rank
 from jaxcp._ranks.scores import common_component, rank_polynomials
@@ -28,11 +28,19 @@ class Scores(NamedTuple):
 
     clipped: Array  # For the search.
     unclipped: Array  # For locating and testing the changes.
-    calmness: Array | float = 1.0
+    sqrt_weights: Array
+
+    @classmethod
+    def plain(cls, rows: Array, series: Series) -> "Scores":
+        return cls(rows, rows, jnp.ones_like(rows) * series.observed)
+
+    @property
+    def clipped_off(self) -> Array:
+        return self.sqrt_weights * (self.unclipped - self.clipped)
 
 
 def of_level(data: Prepared) -> Scores:
-    return Scores(data.clean.values[None], data.unclipped[None], data.clean.calmness[None])
+    return Scores(data.clean.values[None], data.unclipped[None], data.clean.sqrt_weights[None])
 
 
 def of_distribution(series: Series) -> Scores:
@@ -50,7 +58,7 @@ def of_distribution(series: Series) -> Scores:
     errors = innovations(with_lags(z), time, jnp.clip(lag_two / lag_one - 1, 0, 1))
     higher = rank_polynomials(series._replace(values=errors * series.observed, baseline=0.0))[1:]
     rows = jnp.vstack([unit_variance(centre(ranks.scores, series.observed), series), higher])
-    return Scores(rows, rows)
+    return Scores.plain(rows, series)
 
 
 def of_spread(errors: Array, given: Series, unit: Array) -> Scores:
@@ -70,7 +78,7 @@ def of_spread(errors: Array, given: Series, unit: Array) -> Scores:
     ranks = jnp.diff(counts * ends - take(totals, counts), axis=0)[0] / spacing
     ranks = jnp.clip(ranks, jnp.maximum(counts[0], 0.5), jnp.minimum(counts[1], given.length - 0.5))
     scores = centre(ndtri(ranks / given.length), given.observed)[None]
-    return Scores(scores, scores)
+    return Scores.plain(scores, given)
 
 
 def clipped_differences(columns: Array, series: Series) -> tuple[Array, Array]:
@@ -105,7 +113,7 @@ def without_drift(data: Prepared, series: Series, rules: Rules) -> Scores:
     long_run = robust_variance(noise) * (1 + rho) / (1 - rho)
     moves = width * contrast(rest, width) ** 2 > limit**2 * long_run
     drift *= (2 * moves.sum() > n - 2 * width) & (width >= rules.min_size)
-    return Scores(y - drift, data.unclipped - drift, data.clean.calmness)
+    return Scores(y - drift, data.unclipped - drift, data.clean.sqrt_weights)
 
 
 def of_coordinates(levels: Scores, series: Series) -> Scores:
@@ -134,6 +142,6 @@ def of_coordinates(levels: Scores, series: Series) -> Scores:
     component = loadings(both[0]) / deviations @ both
     columns = jnp.concatenate([both / units - shared, component[:, None]], axis=1)
     sizes = jnp.abs(columns[0]).max(axis=1, keepdims=True)
-    calmness = jnp.vstack([levels.calmness, jnp.min(levels.calmness, axis=0)])
+    sqrt_weights = jnp.vstack([levels.sqrt_weights, jnp.min(levels.sqrt_weights, axis=0)])
     clipped, unclipped = columns / jnp.where(sizes > 0, sizes, 1)
-    return Scores(clipped, unclipped, calmness)
+    return Scores(clipped, unclipped, sqrt_weights)

@@ -3,15 +3,17 @@
 Most series show no cycle, so only `take_out_seasons` fits one, and it is compiled only for a need.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxcp._base.options import Option
 from jaxcp._base.scans import in_any_lane, select
 from jaxcp._base.series import Series, centre, take
-from jaxcp._families.segments.tuning import Options, Rules
+from jaxcp._base.types import Values
 from jaxcp._noise.outliers import Cleaned, cleaned
 from jaxcp._ranks.splits import centred_times, coefficient
 from jaxcp._seasons.backfit import Cycle
@@ -21,8 +23,6 @@ from jaxcp._seasons.cycles import Likely, Season, fit_season, likely_cycle
 MOST_CYCLES = 4
 # Backfitting stops with an error of up to this share of the seasons' size, even without noise.
 _SEASONAL_ERROR = 1e-3
-# Readings that are held for longer are parts of their own.
-_LONGEST_HOLD = 5
 
 
 class Prepared(NamedTuple):
@@ -48,30 +48,33 @@ def has_pending_cycle(found: Cycles) -> Array:
     return found.is_pending
 
 
-def prepare(series: Series, rules: Rules) -> Prepared:
-    clean = cleaned(series, rules.min_size, rules.tuning.spike_limit, rules.tuning.loud_noise)
-    return Prepared(series.values, clean)
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reading(Option):
+    """How every stage reads its series."""
+
+    min_sizes: Values  # `min_size` is an eighth of the length, clipped to these limits.
+    seeks_seasons: Values = False
+    is_log: bool = False
+
+    def min_size(self, series: Series) -> Array:
+        return jnp.clip(series.length // 8, *self.min_sizes).astype(jnp.int32)
+
+    def is_not_positive(self, given: Series) -> Array:
+        return self.is_log & jnp.any(given.values <= 0, where=given.observed)
+
+    def of(self, given: Series, least_length: Array) -> Series:
+        """Constant if it differs only by rounding, or if gaps void it: that costs little."""
+        # A baseline was subtracted before the values were narrowed, so it cost them few digits.
+        x, of_baseline = given.values, math.ulp(1.0) * jnp.abs(given.baseline)
+        slack = 2 * (given.epsilon * jnp.abs(x) + of_baseline)
+        is_flat = jnp.all(jnp.abs(x - x[0]) <= slack, where=given.observed)
+        is_flat |= (given.length < least_length[0]) | self.is_not_positive(given)
+        x = jnp.log(jnp.where(x > 0, x, 1)) if self.is_log else x
+        return given._replace(values=jnp.where(given.observed & is_flat, x[0], x))
 
 
-def settled(series: Series, least_length: Array) -> Series:
-    """Constant if it differs only by rounding, or if gaps void it: that costs little."""
-    # A baseline was subtracted before the values were narrowed, so it cost them few digits.
-    x, of_baseline = series.values, math.ulp(1.0) * jnp.abs(series.baseline)
-    slack = 2 * (series.epsilon * jnp.abs(x) + of_baseline)
-    is_flat = jnp.all(jnp.abs(x - x[0]) <= slack, where=series.observed)
-    is_flat |= series.length < least_length[0]
-    return series._replace(values=jnp.where(series.observed & is_flat, x[0], x))
-
-
-def hold_of(series: Series) -> Array:
-    """How much rarer it is for neighbours to differ than for values some way apart."""
-    x = jnp.pad(series.values, (0, max(_LONGEST_HOLD - len(series.values), 0)))
-    is_compared = series.observed[_LONGEST_HOLD:]
-    near, far = (
-        ((x[_LONGEST_HOLD:] != x[_LONGEST_HOLD - lag : -lag]) & is_compared).sum(dtype=float)
-        for lag in (1, _LONGEST_HOLD)
-    )
-    return jnp.maximum(far / jnp.maximum(near, 1), 1)
+def prepare(series: Series, min_size: Array) -> Prepared:
+    return Prepared(series.values, cleaned(series, min_size))
 
 
 def _less_seasons(series: Series, seasons: Array) -> Array:
@@ -94,18 +97,20 @@ def _named_cycles(series: Series, calendar: dict[str, Array]) -> Cycle:
     return Cycle(seasons.astype(int), times)
 
 
-def _looked_at(series: Series, periods: Array, main: Season, seeks: Array, rules: Rules) -> Cycles:
-    data = prepare(series, rules)
+def _looked_at(
+    series: Series, periods: Array, main: Season, seeks: Array, reading: Reading
+) -> Cycles:
+    data = prepare(series, reading.min_size(series))
     likely = likely_cycle(data.clean, series, periods)
     return Cycles(data, periods, main, likely, seeks & (likely.period > 0))
 
 
 def look_for_seasons(
-    series: Series, *, options: Options, seeks_seasons: Array, is_named: Array, least_length: Array
+    series: Series, *, reading: Reading, is_named: Array, least_length: Array
 ) -> Cycles:
-    series, periods = settled(series, least_length), jnp.full(MOST_CYCLES, jnp.nan, float)
+    series, periods = reading.of(series, least_length), jnp.full(MOST_CYCLES, jnp.nan, float)
     none = Season(jnp.zeros_like(series.values), jnp.zeros_like(series.values), periods[0])
-    found = _looked_at(series, periods, none, seeks_seasons, options.rules(series.length))
+    found = _looked_at(series, periods, none, reading.seeks_seasons, reading)
     return found._replace(is_pending=found.is_pending | is_named)
 
 
@@ -113,8 +118,7 @@ def take_out_seasons(
     series: Series,
     first: Cycles,
     *,
-    options: Options,
-    seeks_seasons: Array,
+    reading: Reading,
     least_length: Array,
     **calendar: Array,
 ) -> Cycles:
@@ -122,9 +126,8 @@ def take_out_seasons(
 
     Seasons are estimated without the spikes, which show better once the seasons are out.
     """
-    rules, named = options.rules(series.length), _named_cycles(series, calendar)
-    places, given = jnp.arange(len(named.seasons)), settled(series, least_length).values
-    limits = rules.tuning.abrupt_cycle, rules.tuning.step_penalty
+    seeks_seasons, named = reading.seeks_seasons, _named_cycles(series, calendar)
+    places, given = jnp.arange(len(named.seasons)), reading.of(series, least_length).values
 
     def named_from(place: Array | int) -> Array:
         is_left = (places >= place) & (named.seasons[:, 0] >= 0)
@@ -133,7 +136,7 @@ def take_out_seasons(
     def take_out_next(last: Cycles, place: Array, is_again: Array) -> tuple[Cycles, Array, Array]:
         (adjusted, clean), periods, main, likely, is_pending = last
         cycle, is_named = Cycle(*(take(each, place) for each in named)), place < len(places) - 1
-        season = fit_season(clean, series, cycle, likely, seeks_seasons & ~is_again, *limits)
+        season = fit_season(clean, series, cycle, likely, seeks_seasons & ~is_again, 2.5, 4.0)
         # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
         again = is_named & (jnp.abs(season.period / periods[0] - 7) < 1) & ~is_again
         is_found = is_pending & jnp.isfinite(season.period) & ~again
@@ -144,7 +147,7 @@ def take_out_seasons(
         is_main = is_found & (jnp.abs(season.values).sum() > jnp.abs(main.values).sum())
         seeks = seeks_seasons & (is_found | is_named) & jnp.isnan(periods[-1])
         main, place = select(is_main, season, main), named_from(place + ~again)
-        found = _looked_at(series._replace(values=rest), periods, main, seeks, rules)
+        found = _looked_at(series._replace(values=rest), periods, main, seeks, reading)
         return found._replace(is_pending=found.is_pending | (place < len(places) - 1)), place, again
 
     def turn(_: Array, state: tuple[Cycles, Array, Array]) -> tuple[Cycles, Array, Array]:

@@ -16,11 +16,15 @@ from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import TIMES, timed
 from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
-from jaxcp._time.spacing import GivenTimes
+from jaxcp._time.spacing import GivenTimes, timeline_of
 
 
-def _with_interval(shifts: Values, margins: Values) -> dict[str, Values]:
-    return {"shift": shifts, "shift_low": shifts - margins, "shift_high": shifts + margins}
+# The `period` that was asked for.
+Periods = Literal["auto"] | tuple[Period, ...] | None
+
+
+def _with_interval(name: str, values: Values, margins: Values) -> dict[str, Values]:
+    return {name: values, f"{name}_low": values - margins, f"{name}_high": values + margins}
 
 
 @result_class
@@ -45,6 +49,8 @@ class Segmentation(SeveralChanges):
         deviation of its noise, all without seasons or spikes. The last axis has `max_changes` + 1
         places, and is NaN past the last part. With ``kind="spread"``, a `PERSISTENT` series has
         the spreads of its innovations. With ``kind="season"``, the spreads include the seasons.
+        With `weights`, they are those of a value of average weight. With `log`, slopes and spreads
+        are those of the logs.
     periods
         The length in rows of each cycle that was taken out, along a last axis of 4, and then NaN.
     status
@@ -59,15 +65,19 @@ class Segmentation(SeveralChanges):
     """
 
     shifts: Values
-    _margins: Values
+    _shift_lows: Values
+    _shift_highs: Values
     levels: Values
     spreads: Values
     periods: Values
     trend: Values
     slopes: Values
+    _slope_margins: Values
     _percents: Values
     _kind: str = static("level")
-    _period: Literal["auto"] | Period | None = static(None)  # As it was asked for.
+    _period: Periods = static(None)
+    _is_log: bool = static(False)
+    _is_joined: bool = static(False)
 
     _columns: ClassVar[tuple[str, ...]] = (
         "count",
@@ -100,15 +110,21 @@ class Segmentation(SeveralChanges):
         level, slope, origin = (
             xp.take_along_axis(each, parts, -1) for each in (self.levels, self.slopes, origins)
         )
-        return series.restore(level + slope * (elapsed - origin))
+        rise = slope * (elapsed - origin)
+        return series.restore(level * xp.exp(rise) if self._is_log else level + rise)
 
     def corrected(self, x: Data, *, axis: int | None = None) -> Values:
-        """`x` less its jumps, so that it agrees with its last part. An invalid series is NaN."""
+        """`x` less its jumps, so that it agrees with its last part. An invalid series is NaN.
+
+        With `log`, the jumps are ratios.
+        """
         series = read("x", x, axis)
         xp, parts = self._parts_of(series)
-        jumps = xp.concat([xp.nan_to_num(self.shifts), 0 * self.levels[..., :1]], axis=-1)
-        later = xp.cumsum(jumps[..., ::-1], axis=-1)[..., ::-1]
-        return series.restore(xp.asarray(series.values) + xp.take_along_axis(later, parts, -1))
+        sizes = xp.log1p(self._percents / 100) if self._is_log else self.shifts
+        jumps = xp.concat([xp.nan_to_num(sizes), 0 * self.levels[..., :1]], axis=-1)
+        later = xp.take_along_axis(xp.cumsum(jumps[..., ::-1], axis=-1)[..., ::-1], parts, -1)
+        values = xp.asarray(series.values)
+        return series.restore(values * xp.exp(later) if self._is_log else values + later)
 
     def _parts_of(self, series: Input) -> tuple[ModuleType, Values]:
         """The library of the arrays, and the part that holds each value."""
@@ -125,14 +141,36 @@ class Segmentation(SeveralChanges):
         return self._table("levels", "slopes", "spreads", "lows", "highs", "periods")
 
     def _of_parts(self) -> dict[str, Values]:
-        return {"level": self.levels, "slope": self.slopes, "spread": self.spreads}
+        slopes = _with_interval("slope", self.slopes, self._slope_margins)
+        ends = {name: slopes[name] for name in ("slope_low", "slope_high")}
+        columns = {"level": self.levels, "slope": self.slopes, "spread": self.spreads} | ends
+        growths = {name.replace("slope", "growth"): self._growth(v) for name, v in slopes.items()}
+        return columns | growths if self._is_log else columns
+
+    def _steps_a_year(self) -> np.ndarray:
+        """For each series, or NaN if its times are neither dates nor years."""
+        steps = np.array([timeline_of(index).steps_a_year for index in self._labels.calendars])
+        return steps[:, None] if len(steps) > 1 else steps
+
+    def _growth(self, slopes: Values) -> Values:
+        """In % a year, or else a step."""
+        with np.errstate(over="ignore"):
+            return 100 * np.expm1(slopes * np.nan_to_num(self._steps_a_year(), nan=1))
 
     def _of_changes(self) -> dict[str, Values]:
-        ratios = self.spreads[..., 1:] / self.spreads[..., :-1]
-        return _with_interval(self.shifts, self._margins) | {
+        return {
+            "shift": self.shifts,
+            "shift_low": self._shift_lows,
+            "shift_high": self._shift_highs,
             "percent": self._percents,
-            "ratio": ratios,
+            "ratio": self.spreads[..., 1:] / self.spreads[..., :-1],
         }
+
+    def _slopes_text(self, parts: slice) -> str:
+        if not self._is_log:
+            return "slope " + " to ".join(f"{each:+.3g}" for each in self.slopes[parts])
+        growths = " to ".join(f"{each:+.3g}%" for each in self._growth(self.slopes[parts]))
+        return f"growth {growths} a {'year' if self._steps_a_year() > 0 else 'step'}"
 
     def _title(self) -> str:
         return "Segmentation" if self._kind == "level" else f"Segmentation by {self._kind}"
@@ -140,20 +178,28 @@ class Segmentation(SeveralChanges):
     def _details(self) -> list[tuple[str, str]]:
         lines = [("changes", str(self.count))]
         if self._kind == "level":
-            lines.append(("parts", "lines" if self.trend else "levels"))
+            lines.append(
+                (
+                    "parts",
+                    "joined " * self._is_joined
+                    + ("lines" if self.trend else "levels")
+                    + " of the logs" * self._is_log,
+                )
+            )
         periods = ", ".join(f"{each:.4g}" for each in self.periods if each > 0)
         if periods or self._kind == "season":
             lines.append(("periods", periods or "none found"))
+        has_jumps = self._kind in ("level", "distribution") and not self._is_joined
         for j in range(self.count):
-            sizes = [] if self._kind in ("spread", "season") else [f"shift {self.shifts[j]:+.4g}"]
+            sizes = [f"shift {self.shifts[j]:+.4g}"] * has_jumps
             if self.trend:
-                sizes.append(f"slope {self.slopes[j]:+.3g} to {self.slopes[j + 1]:+.3g}")
+                sizes.append(self._slopes_text(slice(j, j + 2)))
             if self._kind != "level":
                 sizes.append(f"spread {self.spreads[j]:.3g} to {self.spreads[j + 1]:.3g}")
             sizes.append(f"p-value {self.pvalues[j]:.2g}")
             lines.append((f"at {self._at(self.locations[j])}", ", ".join(sizes)))
         if self.trend and not self.count:
-            lines.append(("slope", f"{self.slopes[0]:+.3g}"))
+            lines.append(self._slopes_text(slice(1)).partition(" ")[::2])
         return lines
 
 
@@ -210,7 +256,7 @@ class MultivariateSegmentation(SeveralChanges):
         return {"level": self.levels, "spread": self.spreads}
 
     def _of_changes(self) -> dict[str, Values]:
-        return _with_interval(self.shifts, self._margins) | {"moved": self.moved}
+        return _with_interval("shift", self.shifts, self._margins) | {"moved": self.moved}
 
     def changes(self) -> Frame:
         """A pandas DataFrame with a row for each change of each series, as `Segmentation` has.

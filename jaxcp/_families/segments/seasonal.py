@@ -5,8 +5,9 @@ import numpy as np
 from jax import Array
 
 from jaxcp._base.series import Series, centre, take
-from jaxcp._families.segments.tuning import Rules
-from jaxcp._partition.breaks import BreakOptions, Breaks, find_season_changes
+from jaxcp._partition.evidence import Changes
+from jaxcp._partition.regression import find_breaks, robust_model, wild_limit
+from jaxcp._partition.rules import Rules
 from jaxcp._ranks.splits import centred_times, coefficient, standardised_bridge
 from jaxcp._seasons.backfit import HARMONICS, waves_at
 from jaxcp._seasons.cycles import Season
@@ -29,7 +30,7 @@ def _steady_times(season: Season, series: Series) -> Array:
     )
 
 
-def fit_seasonal(series: Series, season: Season, seeks: Array, rules: Rules, most: int) -> Breaks:
+def fit_seasonal(series: Series, season: Season, seeks: Array, rules: Rules, most: int) -> Changes:
     """`series` has its seasons but not its levels. A part has a cycle or more."""
     times = jnp.where(seeks, _steady_times(season, series), season.times)
     waves = waves_at(times, series)[np.array([0, 1, HARMONICS, HARMONICS + 1])]
@@ -37,7 +38,9 @@ def fit_seasonal(series: Series, season: Season, seeks: Array, rules: Rules, mos
         jnp.nan_to_num(season.period) * series.length / (take(series.rows, series.length - 1) + 1)
     )
     min_size = jnp.maximum(jnp.round(cycle).astype(int), rules.min_size + 2 * len(waves))
-    options = BreakOptions(rules.alpha, min_size, rules.is_dependent, rules.n_changes)
-    found = find_season_changes(series, jnp.nan_to_num(waves.T), options, most)
+    values = series.values / wild_limit(series.values, series.observed)
+    rows = jnp.column_stack([jnp.nan_to_num(waves.T), series.observed, values])
+    model = robust_model(jnp.where(series.observed[:, None], rows, 0), series.length, len(waves))
+    found = find_breaks(model, rules._replace(min_size=min_size.astype(jnp.int32)), most)
     is_kept = found.partition.is_change & jnp.isfinite(season.period)
     return found._replace(partition=found.partition.keeping(is_kept))

@@ -1,230 +1,316 @@
-"""Several changes in one padded series: prepare, score, fit, describe."""
+"""Several changes in one padded series: score it, search the scores, and describe the parts."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import log_ndtr
 
-from jaxcp._base.scans import stored
-from jaxcp._base.series import Series, is_constant
+from jaxcp._base.scans import running_count, running_sum
+from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import Flags, flags
-from jaxcp._base.types import PyTree
+from jaxcp._base.types import PyTree, Values
 from jaxcp._families.segments import kinds
-from jaxcp._families.segments.choice import Shapes
-from jaxcp._families.segments.columns import by_column, column_weights
 from jaxcp._families.segments.description import (
+    Units,
     bends,
-    date_intervals,
-    jump_errors,
-    levels_at,
-    margins,
-    percent_bases,
+    errors_of,
+    jumps_of,
     spreads,
+    without_small_jumps,
 )
-from jaxcp._families.segments.fit import Changes, fit_changes
-from jaxcp._families.segments.likelihood import likelihood, unbiased_rho
-from jaxcp._families.segments.preparation import Cycles, Prepared, hold_of, prepare, settled
+from jaxcp._families.segments.preparation import Cycles, Prepared, Reading, prepare
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
 from jaxcp._families.segments.seasonal import fit_seasonal
-from jaxcp._families.segments.tuning import Options, Rules
+from jaxcp._families.segments.shapes import (
+    Fitted,
+    Shapes,
+    fit_shapes,
+    near_unit_root,
+    unbiased_rho,
+)
 from jaxcp._noise.model import SHORTEST
-from jaxcp._noise.whitening import innovations, noise_floor, usable_lags, with_lags
-from jaxcp._partition.lines import LineCost, cost_of
-from jaxcp._partition.selection import as_normal, strongest
+from jaxcp._noise.octaves import LongRun, Octaves, energies
+from jaxcp._noise.whitening import (
+    differences,
+    fit_autoregression,
+    innovations,
+    noise_floor,
+    usable_lags,
+    with_lags,
+)
+from jaxcp._partition.candidates import candidates
+from jaxcp._partition.columns import ColumnsCost, by_column, column_weights
+from jaxcp._partition.evidence import Changes, as_normal
+from jaxcp._partition.joined import JoinedCost
+from jaxcp._partition.lines import LineCost
+from jaxcp._partition.partitions import Partition
+from jaxcp._partition.report import Report, strongest
+from jaxcp._partition.rules import Rules
+from jaxcp._partition.search import search
 
 # The search has two candidates for each change that a result can hold, within these limits.
 _CANDIDATES = (256, 2048)
 
 
-def _candidates(capacity: int) -> int:
-    return min(max(_CANDIDATES[0], 2 * capacity), _CANDIDATES[1])
+class LeastShift(NamedTuple):
+    size: Values
+    is_relative: Values
 
 
-def _levels_only() -> Shapes:
-    return Shapes(levels=jnp.array(True), lines=jnp.array(False))
+def _most_changes(capacity: int) -> int:
+    return min(max(_CANDIDATES[0], 2 * capacity), _CANDIDATES[1]) // 2
 
 
-def _costs(scores: kinds.Scores, series: Series) -> LineCost:
+def _noise_variances(scores: kinds.Scores, series: Series) -> Array:
+    """Each column's, from its differences, which changes hardly raise."""
+    weights = jnp.minimum(scores.sqrt_weights, jnp.roll(scores.sqrt_weights, 1, axis=1))
+    steps = weights * differences(scores.clipped, series)
+    return (steps**2).sum(axis=1) / jnp.maximum(2 * series.length - 2, 1) + noise_floor()
+
+
+def _candidates(scores: kinds.Scores, series: Series, rules: Rules, most: int) -> Array:
+    totals = by_column(lambda each: jnp.pad(running_sum(each), (1, 0)), scores.clipped)
+    totals /= jnp.sqrt(_noise_variances(scores, series))[:, None]
+    return candidates(totals, rules.length, rules.min_size, 2 * most, scores.sqrt_weights)
+
+
+def _line_cost(scores: kinds.Scores, series: Series) -> LineCost:
+    return LineCost.of(series._replace(values=scores.clipped[0]), scores.sqrt_weights[0])
+
+
+def _as_fitted(changes: Changes, has_slopes: bool, rules: Rules) -> Fitted:
+    rho = unbiased_rho(changes.noise.rho, 2 * changes.partition.count + 1, rules)
+    no = jnp.array(False)
+    return Fitted(changes, jnp.array(has_slopes), no, no, near_unit_root(rho, rules).any())
+
+
+def _fit_level(
+    scores: kinds.Scores, series: Series, shapes: Shapes | None, rules: Rules, most: int
+) -> tuple[LineCost, Fitted]:
+    """Without `shapes`, the lines are joined."""
+    cost, positions = _line_cost(scores, series), _candidates(scores, series, rules, most)
+    if shapes is not None:
+        fit = fit_shapes(cost, scores.clipped_off, positions, most, shapes, rules)
+        return cost.shaped(fit.has_slopes), fit
+    penalty = rules.tuning.slope_penalty * jnp.log(rules.length.astype(float))
+    cost = JoinedCost(**vars(cost) | {"has_slopes": True, "slope_penalty": penalty})
+    return cost, _as_fitted(search(cost, positions, most, rules, scores.clipped_off), True, rules)
+
+
+def _fit_columns(scores: kinds.Scores, series: Series, rules: Rules, most: int) -> Fitted:
     weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
-    calmness = jnp.broadcast_to(scores.calmness * series.observed, scores.clipped.shape)
-    costs = by_column(
-        lambda y, each: cost_of(series._replace(values=y), each), scores.clipped, calmness
-    )
-    return costs._replace(weight=weights)
+    variances = _noise_variances(scores, series)
+    cost = ColumnsCost.of(scores.clipped, scores.sqrt_weights, variances, weights)
+    positions = _candidates(scores, series, rules, most)
+    return _as_fitted(search(cost, positions, most, rules, scores.clipped_off), False, rules)
 
 
-def _fit(
-    scores: kinds.Scores, series: Series, shapes: Shapes, rules: Rules, capacity: int
-) -> Changes:
-    costs = _costs(scores, series)
-    return fit_changes(costs, scores.unclipped, shapes, rules, _candidates(capacity))
-
-
-def _residuals(data: Prepared, cost: LineCost, fit: Changes) -> Array:
-    parts, index = cost.parts_of(fit.partition), fit.partition.parts(len(cost.times))
-    return data.unclipped - cost._replace(lines=fit.lines).fitted(parts, index)
+def _residuals(data: Prepared, cost: LineCost, partition: Partition) -> Array:
+    """Of the values as they were before clipping, and without weights."""
+    fitted = cost.lines_of(partition).of(partition.parts(len(cost.times))).at(cost.times)
+    return data.unclipped - fitted
 
 
 def _fit_spread(
-    data: Prepared, cost: LineCost, series: Series, shapes: Shapes, rules: Rules, capacity: int
-) -> tuple[Changes, Array]:
+    data: Prepared, series: Series, shapes: Shapes, rules: Rules, most: int
+) -> tuple[Fitted, Array]:
     """The changes in spread, and the noise that has them.
 
     The level is fitted first, and then the spread around it. One loop compiles the fit only once.
     """
 
     def fit_next(state: tuple[kinds.Scores, Shapes], count: Array) -> tuple[PyTree, PyTree]:
-        fit = _fit(state[0], series, state[1], rules._replace(n_changes=count), capacity)
-        parts, rho = fit.partition.parts(len(cost.times)), fit.rho[0]
-        residuals = _residuals(data, cost, fit)
-        errors = innovations(with_lags(residuals), usable_lags(parts), rho)
+        cost, fit = _fit_level(state[0], series, state[1], rules._replace(n_changes=count), most)
+        partition = fit.changes.partition
+        residuals = series.observed * _residuals(data, cost, partition)
+        order = usable_lags(partition.parts(len(residuals)))
+        rho = fit_autoregression(
+            residuals * cost.sqrt_weights, series.length, rules.is_dependent
+        ).rho
+        errors = innovations(with_lags(residuals), order, rho)
+        levels_only = Shapes(jnp.array(True), jnp.array(False), state[1].turns)
         # Near a unit root only the innovations have a spread.
-        noise = jnp.where(fit.is_persistent[0], errors, residuals)
-        sizes = kinds.of_spread(errors, series, data.clean.unit)
-        return (sizes._replace(calmness=jnp.ones_like(sizes.clipped)), _levels_only()), (fit, noise)
+        noise = jnp.where(fit.is_persistent, errors, residuals)
+        return (kinds.of_spread(errors, series, data.clean.unit), levels_only), (fit, noise)
 
-    fits, noises = lax.scan(
-        fit_next, (kinds.of_level(data), shapes), jnp.array([-1, rules.n_changes])
-    )[1]
+    counts = jnp.array([-1, rules.n_changes])
+    fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), counts)[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
 
 
 def _status(
-    series: Series, fit: Changes, reported: Array, options: Options, capacity: int
+    series: Series, fit: Fitted, report: Report, rules: Rules, most_reported: Array
 ) -> Flags:
-    is_exact = (fit.variance <= 2 * noise_floor()).all()
-    is_full = fit.partition.count >= _candidates(capacity) // 2
+    is_exact = (fit.changes.noise.variance <= 2 * noise_floor()).all()
+    count, reported = fit.changes.partition.count, report.partition.count
+    is_full = (reported >= most_reported) | (count >= _most_changes(report.capacity))
     return flags(
-        too_short=(series.length < jnp.maximum(2 * options.min_sizes[0], SHORTEST))
-        | (reported < options.n_changes),
-        constant=is_constant(series),
-        bad_variance=~((options.alpha > 0) & (options.alpha < 1)),
-        separated=is_exact & (fit.partition.count > 0),
-        persistent=fit.is_persistent.any() & ~is_exact,
-        max_changes=((reported >= options.max_changes) | is_full) & (options.n_changes < 0),
+        too_short=(series.length < jnp.maximum(2 * rules.min_size, SHORTEST))
+        | (reported < rules.n_changes),
+        bad_variance=~((rules.alpha > 0) & (rules.alpha < 1)),
+        separated=is_exact & (count > 0),
+        persistent=fit.is_persistent & ~is_exact,
+        max_changes=is_full & (rules.n_changes < 0),
     )
 
 
-def find_seasons(series: Series, cycles: Cycles, *, least_length: Array, **_: object) -> Array:
+def find_seasons(given: Series, cycles: Cycles, *, reading: Reading, least_length: Array) -> Array:
     """What was taken out, at each row of the input."""
-    seasons = settled(series, least_length).values - cycles.data.adjusted
-    return jnp.zeros_like(series.values).at[series.rows].add(seasons)
+    seasons = reading.of(given, least_length).values - cycles.data.adjusted
+    return jnp.zeros_like(given.values).at[given.rows].add(seasons)
 
 
 def find_changes(
-    series: Series,
+    given: Series,
     cycles: Cycles,
     *,
-    options: Options,
+    reading: Reading,
+    rules: Rules,
     kind: str,
-    shapes: Shapes,
-    min_shift: Array,
-    is_relative: Array,
-    seeks_seasons: Array,
-    least_length: Array,
+    shapes: Shapes | None,
+    least_shift: LeastShift | None,
+    max_changes: Array,
     capacity: int,
     most_breaks: int,
+    least_length: Array,
 ) -> Segmentation:
-    """The result's arrays hold `capacity` changes. A series under `least_length` had gaps."""
-    series, data = settled(series, least_length), cycles.data
-    rules = options.rules(series.length)._replace(hold=hold_of(series))
-    costs = _costs(kinds.of_level(data), series)
-    cost = jax.tree.map(lambda each: each[0], costs)
+    """The result's arrays hold `capacity` changes."""
+    series, data, most = reading.of(given, least_length), cycles.data, _most_changes(capacity)
+    rules = rules._replace(length=series.length, min_size=reading.min_size(series))
+    cost = _line_cost(kinds.of_level(data), series)
     if kind == "spread":
-        fit, noise = _fit_spread(data, cost, series, shapes, rules, capacity)
+        fit, noise = _fit_spread(data, series, shapes, rules, most)
     elif kind == "distribution":
         scores = kinds.of_distribution(series._replace(values=data.adjusted))
-        fit = _fit(scores, series, shapes, rules, capacity)
+        fit = _fit_columns(scores, series, rules, most)
+        noise = _residuals(data, cost, fit.changes.partition)
     else:
         free = rules._replace(n_changes=jnp.array(-1)) if kind == "season" else rules
-        fit = fit_changes(costs, data.unclipped[None], shapes, free, _candidates(capacity))
-    noise = noise if kind == "spread" else _residuals(data, cost, fit)
-    fitted, logs, ends = fit.partition, fit.log_pvalues.min(axis=0), date_intervals(fit, rules)
+        cost, fit = _fit_level(kinds.of_level(data), series, shapes, free, most)
+        noise = _residuals(data, cost, fit.changes.partition)
+    found = fit.changes
     if kind == "season":
         noise = series.observed * (noise + cycles.main.values / data.clean.unit)
         rest = series._replace(values=noise)
-        found = fit_seasonal(rest, cycles.main, seeks_seasons, rules, most_breaks)
-        fitted, logs, ends = found.partition, found.log_pvalues, (found.lows, found.highs)
+        found = fit_seasonal(rest, cycles.main, reading.seeks_seasons, rules, most_breaks)
 
-    cost, unit = cost._replace(lines=fit.lines), data.clean.unit
-    parts = cost.parts_of(fitted)
-    is_walk = fit.is_persistent[0] & ~fit.is_description & (kind == "level")
-    shifts = unit * cost._replace(rho=is_walk * fit.rho[0]).jumps(parts)
-    jumps, slopes = jump_errors(cost, parts, fit.rho[0], fit.noise.kappa[0])
+    units = Units(series.baseline, data.clean.offset, data.clean.unit, reading.is_log)
+    if kind == "level":
+        long_run = jax.tree.map(lambda each: each[0], found.long_run)
+    else:
+        long_run = _long_run_of(cost, found.partition, rules)
+    fitted, is_walk = found.partition, fit.is_walk & (kind == "level")
+    remains = fitted.is_change
+    if least_shift is not None:
+        stays = bends(cost, fitted, errors_of(cost, fitted, long_run, rules.is_dependent))
+        stays |= fit.has_slopes & fit.is_description
+        remains = without_small_jumps(cost, fitted, units, *least_shift, stays)
+    merged, index = fitted.keeping(remains), running_count(remains)
+    report = strongest(fitted, found.log_pvalues, remains, max_changes, capacity)
+
+    jumps = jumps_of(
+        cost if shapes is None else cost.shaped(cost.has_slopes, is_walk), merged, units
+    )
+    errors = errors_of(cost, merged, long_run, rules.is_dependent)
     # A walk's jump is known to within one innovation.
-    jumps = jnp.where(is_walk, fit.noise.unit[0] ** 2, jumps)
-    shifts, half_widths, bases = stored(
-        shifts, unit * margins(jumps, fit.noise.degrees[0]), percent_bases(data, cost, parts)
+    of_walk = 1.96 * jnp.sqrt(fit.changes.noise.innovation_variance[0])
+    margins = jnp.where(is_walk, of_walk, errors.jump_margins) * (shapes is not None)
+    shifts, lows, highs = (
+        units.of_jumps(jumps.sizes + s * margins, jumps.before) for s in (0, -1, 1)
     )
-    is_small = jnp.abs(shifts) < min_shift * jnp.where(is_relative, bases, 1)
-    is_eligible = ~is_small | bends(cost, parts, slopes) | (fit.lines & fit.is_description)
-    report = strongest(fitted, logs, is_eligible, options.max_changes, capacity)
-    reported = cost.parts_of(report.partition)
-    lacks_percent = (fitted.is_change & jnp.isnan(bases)).any()
+
+    def of_changes(of_merged: Array) -> Array:
+        return report.of_changes(take(of_merged, index))
+
+    if series.weights is not None:
+        noise *= jnp.sqrt(series.weights * series.length / series.weights.sum())
+    reported, per_step = report.partition, data.clean.unit / series.step
+    lines, errors = cost.lines_of(reported), errors_of(cost, reported, long_run, rules.is_dependent)
+    is_relative = least_shift is not None and least_shift.is_relative
     return Segmentation(
-        **report.fields(*ends, logs),
-        shifts=report.of_changes(shifts),
-        _margins=report.of_changes(half_widths),
+        **report.fields(found.lows, found.highs, found.log_pvalues),
+        shifts=of_changes(shifts),
+        _shift_lows=of_changes(lows),
+        _shift_highs=of_changes(highs),
+        _percents=of_changes(100 * shifts / jumps.bases),
         periods=cycles.periods,
-        trend=fit.lines,
+        trend=fit.has_slopes,
+        levels=report.of_parts(units.of_levels(lines.at(take(cost.times, reported.bounds)))),
+        slopes=report.of_parts(per_step * lines.slope),
+        _slope_margins=report.of_parts(per_step * errors.slope_margins),
+        spreads=report.of_parts(data.clean.unit * spreads(noise, reported)),
         _kind=kind,
-        levels=report.of_parts(levels_at(data, cost, reported)),
-        slopes=report.of_parts(unit * cost.ordinary.lines_of(reported).slope / series.step),
-        spreads=report.of_parts(unit * spreads(noise, report.partition)),
-        _percents=report.of_changes(100 * shifts / bases),
-        status=_status(series, fit, report.partition.count, options, capacity)
-        | flags(missing=series.length < least_length[0], no_percent=is_relative & lacks_percent),
+        _is_log=reading.is_log,
+        _is_joined=shapes is None,
+        status=_status(series, fit, report, rules, max_changes)
+        | flags(
+            missing=series.length < least_length[0],
+            constant=is_constant(series) & ~reading.is_not_positive(given),
+            not_positive=reading.is_not_positive(given),
+            no_percent=is_relative & (merged.is_change & jnp.isnan(jumps.bases)).any(),
+        ),
     )
+
+
+def _long_run_of(cost: LineCost, partition: Partition, rules: Rules) -> LongRun:
+    """That of the level's noise, around a partition that was found in other scores."""
+    size = len(cost.values)
+    residuals = cost.residuals(partition, partition.parts(size))[0]
+    octaves = Octaves.of(size, rules.length, rules.prior)
+    return octaves.long_run(energies(residuals, rules.length), partition.count)
 
 
 def find_joint_changes(
-    series: Series, *, options: Options, capacity: int
+    series: Series, *, reading: Reading, rules: Rules, max_changes: Array, capacity: int
 ) -> MultivariateSegmentation:
-    rules, rows = options.rules(series.length), series._replace(baseline=0.0)
-    baselines = jnp.broadcast_to(series.baseline, series.values.shape[1:])
+    rules = rules._replace(length=series.length, min_size=reading.min_size(series))
+    rows, baselines = (
+        series._replace(baseline=0.0),
+        jnp.broadcast_to(series.baseline, series.values.shape[1:]),
+    )
     data = by_column(
-        lambda column, baseline: prepare(series._replace(values=column, baseline=baseline), rules),
+        lambda column, baseline: prepare(
+            series._replace(values=column, baseline=baseline), rules.min_size
+        ),
         series.values.T,
         baselines,
     )
     scores = kinds.of_coordinates(
         by_column(lambda each: kinds.without_drift(each, rows, rules), data), rows
     )
-    fit = _fit(scores, rows, _levels_only(), rules, capacity)
-    logs = fit.log_pvalues.min(axis=0)
-    report = strongest(fit.partition, logs, fit.partition.is_change, options.max_changes, capacity)
-    fitted, reported = fit.partition, report.partition
+    fit = _fit_columns(scores, rows, rules, _most_changes(capacity))
+    found, fitted = fit.changes, fit.changes.partition
+    report = strongest(fitted, found.log_pvalues, fitted.is_change, max_changes, capacity)
 
     def describe(data: Prepared, baseline: Array) -> tuple[Array, ...]:
-        column, unit = series._replace(values=data.clean.values, baseline=baseline), data.clean.unit
-        cost = cost_of(column, data.clean.calmness)
-        parts = cost.parts_of(fitted)
-        noise = likelihood(cost, parts.start, parts.stop, fitted.count, rules)
-        rho = unbiased_rho(noise.rho, fit.lines, fitted, rules)
-        kappa, degrees = jnp.maximum(noise.kappa, 0) * rules.is_dependent, fit.noise.degrees.min()
-        jumps, variances = cost.jumps(parts), jump_errors(cost, parts, rho, kappa)[0]
+        cost, unit = _line_cost(kinds.of_level(data), rows), data.clean.unit
+        errors = errors_of(cost, fitted, _long_run_of(cost, fitted, rules), rules.is_dependent)
+        jumps, levels = cost.jumps(fitted), cost.lines_of(report.partition).level
         return (
-            as_normal(jnp.abs(jumps) / jnp.sqrt(variances + noise_floor()), degrees),
+            as_normal(jnp.abs(jumps) / jnp.sqrt(errors.jumps + noise_floor()), errors.jump_degrees),
             unit * jumps,
-            unit * margins(variances, degrees),
-            levels_at(data, cost, cost.parts_of(reported)),
-            unit * spreads(_residuals(data, cost, fit), reported),
+            unit * errors.jump_margins,
+            Units(baseline, data.clean.offset, unit, False).of_levels(levels),
+            unit * spreads(_residuals(data, cost, fitted), report.partition),
         )
 
-    z, shifts, half_widths, levels, deviations = by_column(describe, data, baselines)
+    z, shifts, margins, levels, deviations = by_column(describe, data, baselines)
 
     def is_significant(z: Array) -> Array:
         return log_ndtr(-z) <= jnp.log(rules.alpha / (2 * len(z)))
 
     # Where shared noise hides a change in every raw coordinate, the whitened ones name it.
     moved = is_significant(z)
-    moved = jnp.where(moved.any(axis=0), moved, is_significant(fit.z[:-1]))
+    moved = jnp.where(moved.any(axis=0), moved, is_significant(jnp.sqrt(found.walds[:-1])))
     return MultivariateSegmentation(
-        **report.fields(*date_intervals(fit, rules), logs),
+        **report.fields(found.lows, found.highs, found.log_pvalues),
         shifts=report.of_changes(shifts.T),
-        _margins=report.of_changes(half_widths.T),
+        _margins=report.of_changes(margins.T),
         moved=report.of_changes(moved.T, False),
         levels=report.of_parts(levels.T),
         spreads=report.of_parts(deviations.T),
-        status=_status(series, fit, reported.count, options, capacity),
+        status=_status(series, fit, report, rules, max_changes)
+        | flags(constant=is_constant(series)),
     )

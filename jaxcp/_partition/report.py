@@ -1,32 +1,13 @@
-"""Which changes to keep: penalties, backward elimination, and the strongest few."""
+"""The strongest few of the fitted changes, in arrays of a result's size."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
 from jaxcp._base.series import take
 from jaxcp._base.types import Values
 from jaxcp._partition.partitions import Partition
-
-
-def location_penalty(changes: Array, n: Array, min_size: Array) -> Array:
-    """2 log of the number of partitions with so many changes, a binomial coefficient."""
-    k = changes.astype(float)
-    free = jnp.maximum(n - 1 - (k + 1) * (min_size - 1), k)
-    return 2 * (gammaln(free + 1) - gammaln(k + 1) - gammaln(free - k + 1))
-
-
-def small_sample_penalty(parameters: Array, n: Array) -> Array:
-    """Hurvich and Tsai's correction, since a few parts can overfit a short series."""
-    return 2 * parameters * (parameters + 1) / jnp.maximum(n - parameters - 1, 1)
-
-
-def weakest(fails: Array, z: Array) -> Array:
-    """Of neighbours that fail, only the weaker is dropped, since the other may then pass."""
-    z = jnp.where(fails, z, jnp.inf)
-    return fails & (z < jnp.roll(z, 1)) & (z <= jnp.roll(z, -1))
 
 
 class Report(NamedTuple):
@@ -69,8 +50,3 @@ def strongest(
     kept = is_eligible & jnp.zeros_like(is_eligible).at[order].set(index < most)
     sources = Partition(index.astype(jnp.int32)).keeping(kept)
     return Report(Partition(take(partition.bounds, sources.bounds)), sources.bounds, capacity)
-
-
-def as_normal(values: Array, degrees: Array | float) -> Array:
-    """About the normal deviate with the same tail as Student's t has there (Wallace 1959)."""
-    return jnp.sign(values) * jnp.sqrt(degrees * jnp.log1p(values**2 / degrees))

@@ -1,0 +1,61 @@
+"""The cost of one continuous line with bends, as in Hudson (1966) and Muggeo (2003)."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxcp._base.scans import stored
+from jaxcp._base.series import take
+from jaxcp._base.types import Values
+from jaxcp._partition.lines import Line, LineCost
+from jaxcp._partition.partitions import Partition
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class JoinedCost(LineCost):
+    """The lines meet at each change's first value.
+
+    That couples the parts, so the dynamic programme takes the `reduction` of separate lines, and
+    gives only a start. Each bend then moves along its `profile`.
+    """
+
+    @property
+    def parameters(self) -> Values:
+        return 1
+
+    @property
+    def penalty(self) -> Values:
+        """A bend's likelihood is smooth in its date, so about √n of its n places count."""
+        return -self.slope_penalty
+
+    def lines_of(self, partition: Partition) -> Line:
+        """Least squares for the heights at the bends and ends, whose equations are tridiagonal."""
+        fit, ends = self.fits(partition), (partition.bounds, partition.following)
+        start, stop = (take(self.times, jnp.minimum(each, ends[0][-1] - 1)) for each in ends)
+        exists = ends[0] < ends[1]
+        run = jnp.where(exists & (stop > start), stop - start, 1)
+        # With heights a and b, a part costs w (level - (1 - u) a - u b)² + m (rise - b + a)².
+        u, w, m = (fit.line.centre - start) / run, exists * fit.weight, exists * fit.moment / run**2
+        level, rise = w * fit.line.level, m * fit.line.slope * run
+        upper = w * u * (1 - u) - m
+        diagonal = w * (1 - u) ** 2 + m + jnp.roll(w * u**2 + m, 1)
+        target = (1 - u) * level - rise + jnp.roll(u * level + rise, 1)
+        heights = lax.linalg.tridiagonal_solve(
+            jnp.roll(upper, 1), jnp.where(diagonal > 0, diagonal, 1), upper, target[:, None]
+        )[:, 0]
+        return Line(*stored(start, heights, (jnp.roll(heights, -1) - heights) / run))
+
+    def profile(self, partition: Partition, nearest: Array) -> Array:
+        """The reduction of two separate lines, less what it costs to close the gap between them."""
+        position = jnp.arange(len(nearest))
+        left = self.fit(take(partition.previous, nearest), position)
+        right = self.fit(position, take(partition.following, nearest))
+        gap = right.line.at(self.times) - left.line.at(self.times)
+        closing = gap**2 / (left.leverage(self.times) + right.leverage(self.times))
+        return left.reduction + right.reduction - closing
+
+    def jumps(self, partition: Partition) -> Array:
+        return jnp.zeros(len(partition.bounds))

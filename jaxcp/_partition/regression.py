@@ -1,0 +1,109 @@
+"""A linear model as a cost of the search, with weights against wild rows."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxcp._base.division import quotient
+from jaxcp._base.scans import window_means
+from jaxcp._base.types import Values
+from jaxcp._noise.whitening import noise_floor
+from jaxcp._partition.candidates import split_peaks
+from jaxcp._partition.cost import Cost
+from jaxcp._partition.evidence import Changes
+from jaxcp._partition.linear import LinearModel, linear_model, residuals
+from jaxcp._partition.partitions import Partition
+from jaxcp._partition.rules import Rules
+from jaxcp._partition.search import search
+from jaxcp._ranks.ordering import quantile, sort
+
+# Up to this length, the named recipe tries every position.
+EXACT_UP_TO = 2000
+_CANDIDATES = 256
+# A value is wild beyond this multiple of this quantile of the sizes: 3.3σ of normal noise.
+_WILD_MULTIPLE, _WILD_QUANTILE = 2.6, 0.8
+# A spell is volatile where the variance within so many values exceeds this many typical ones.
+_HALF_WIDTH, _VOLATILE = 12, 1.3
+
+
+@dataclasses.dataclass(frozen=True)
+class RegressionCost(Cost):
+    """The shared coefficients couple the parts, so a `reduction` holds them at their first fit."""
+
+    model: LinearModel
+    held: LinearModel
+    parameters: Values = 1
+
+    @classmethod
+    def of(cls, model: LinearModel) -> "RegressionCost":
+        fit, p = model.fit_parts(Partition.whole(model.length, 2)), model.changing
+        rows = jnp.column_stack([model.rows[:, :p], model.rows @ fit.contrasts[:, 0]])
+        has_shared = model.rows.shape[1] > p + 1
+        held = linear_model(rows, model.length, model.rho, p) if has_shared else model
+        return cls(model, held, jnp.maximum(fit.ranks[0], 1))
+
+    @property
+    def values(self) -> Array:
+        return self.model.rows[:, -1]
+
+    @property
+    def penalty(self) -> Values:
+        """Akaike's."""
+        return 2.0 * (self.parameters - 1)
+
+    def reduction(self, start: Array, stop: Array) -> Array:
+        return -self.held.squares(start, stop)
+
+    def residuals(self, partition: Partition, parts: Array) -> Array:
+        return residuals(self.model.rows, self.model.fit_parts(partition).contrasts, parts)[None]
+
+
+def wild_limit(deviations: Array, observed: Array) -> Array:
+    """Zeros are left out, so that ties or a sparse column do not make all else wild."""
+    differs = observed & (deviations != 0)
+    size = quantile(sort(jnp.abs(deviations), differs), differs.sum(), _WILD_QUANTILE)
+    return jnp.where(differs.any(), _WILD_MULTIPLE * size, 1)
+
+
+def refitted(
+    model: LinearModel, rows: Array, partition: Partition, is_dependent: Array
+) -> LinearModel:
+    """The model with the weights and the autocorrelation that a partition's residuals call for.
+
+    A wild row is scaled down as a whole. Unlike clipping y, that keeps a change of any size.
+    """
+    n, parts, time = model.length, partition.parts(len(rows)), jnp.arange(len(rows))
+    errors = residuals(rows, model.fit_parts(partition).contrasts, parts)
+    limit = wild_limit(errors, time < n) + jnp.sqrt(noise_floor())
+    weights = limit / jnp.maximum(jnp.abs(errors), limit)
+    errors *= weights
+    rho = errors[1:] @ errors[:-1] / (errors @ errors + n * noise_floor())
+    # A volatile spell is scaled down too, or the search would spend its changes there.
+    windows = jnp.clip(jnp.stack([time - _HALF_WIDTH, time + _HALF_WIDTH + 1]), 0, n)
+    local = (
+        jnp.abs(window_means((errors - rho * jnp.roll(errors, 1)) ** 2, *windows)) + noise_floor()
+    )
+    usual = _VOLATILE * jnp.exp(jnp.mean(jnp.log(local), where=time < n))
+    weights *= jnp.sqrt(usual / jnp.maximum(local * is_dependent, usual))
+    # Each fitted level or date lowers the autocorrelation by about (1 + ρ) / n.
+    rho += ((2 * partition.count + 1) * (1 + rho) + 2 * rho) / n
+    rho = jnp.clip(rho, 1 / n - 1, 1 - 1 / n) * is_dependent
+    return linear_model(weights[:, None] * rows, n, rho, model.changing)
+
+
+def find_breaks(model: LinearModel, rules: Rules, most: int, is_exact: bool = False) -> Changes:
+    """`is_exact` asks for plain least squares over all positions."""
+    cost, n = RegressionCost.of(model), rules.length
+    if not is_exact:
+        return search(cost, split_peaks(cost, n, rules.min_size, _CANDIDATES), most, rules)
+    index = jnp.arange(min(len(model.rows), EXACT_UP_TO) + 1)
+    spacing = jnp.maximum(quotient(n, EXACT_UP_TO), 1)
+    positions = jnp.minimum(jnp.round(index * spacing), n).astype(jnp.int32)
+    return search(cost, positions, most, rules, moves=n > EXACT_UP_TO)
+
+
+def robust_model(rows: Array, n: Array, changing: int) -> LinearModel:
+    """With weights from one fit to all rows. Unfitted changes would pass for dependence."""
+    plain = linear_model(rows, n, jnp.zeros(()), changing)
+    return refitted(plain, rows, Partition.whole(n, 2), jnp.array(False))
