@@ -77,7 +77,8 @@ def _plan(
     # A block that is mostly empty takes longer than its rows would alone.
     block = lanes.cpu if 4 * total >= lanes.cpu and not quick else 1
     forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"
-    build: Build = "quick" if quick else "default" if block == 1 else "block"
+    build: Build = "large" if task.is_large else "default" if block == 1 else "block"
+    build = "quick" if quick else build
     return _Plan(task, shapes, arguments, capacity - capacity % block, block, forms, build)
 
 

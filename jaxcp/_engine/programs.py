@@ -23,7 +23,8 @@ _MOST_PROGRAMS, _MOST_JOBS_COUNTED = 96, 4096
 # programs are dropped while the process has more than this share of its limit.
 _SHARE_OF_MAPS = 0.5
 
-Build = Literal["default", "quick", "block"]
+Build = Literal["default", "quick", "block", "large"]
+_OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 _OPTIONS: dict[Build, dict[str, Any]] = {
     "default": {},
     # These halve the time to compile, and the program runs a few times slower.
@@ -31,7 +32,9 @@ _OPTIONS: dict[Build, dict[str, Any]] = {
         "xla_backend_optimization_level": 0,
         "xla_disable_hlo_passes": "simplify-while-loops,while-loop-invariant-code-motion",
     }
-    | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}),
+    | _OLD_EMITTERS,
+    # Hundreds of brief kernels gain nothing from more optimisation, which takes twice as long.
+    "large": {"xla_backend_optimization_level": 1} | _OLD_EMITTERS,
     # Each core has a block of its own, so sharing a kernel among cores only costs time.
     "block": {
         "xla_backend_optimization_level": 1,

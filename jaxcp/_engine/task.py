@@ -81,6 +81,7 @@ class Task:
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
     quadratic: its time grows as the square of the length, or faster.
+    is_large: its program takes seconds to compile.
     along_time: the arguments that have a number for each time, and are padded as the series is.
         That of `TIMES` becomes the series' clock, and that of `WEIGHTS` its weights or gaps.
     differentiable: if not, a gradient of its floats is refused.
@@ -99,6 +100,7 @@ class Task:
     relative: bool = True
     width: int = dataclasses.field(default=1, compare=False)
     quadratic: bool = False
+    is_large: bool = False
     along_time: tuple[str, ...] = ()
     differentiable: bool = True
     counts: Literal["exact", "shared"] | None = None

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import logsumexp
 
-from jaxcp._base.scans import running_sum
-from jaxcp._base.series import centre
+from jaxcp._base.scans import kept_on_cpu, running_sum
+from jaxcp._base.series import centre, take
 from jaxcp._base.types import ByBand, BySpectrum, ByTime, Scalar
 from jaxcp._noise.mixture import Likelihoods, ScaledChiSquare
 from jaxcp._noise.spectra import (
@@ -32,12 +32,14 @@ from jaxcp._noise.whitening import noise_floor
 _FREQUENCIES = 0.616
 # A sum starts at every quarter of its width, so that a step's energy is the same wherever it lies.
 _STARTS = 4
+# The sums are laid out in rows of this many.
+_ROW = 64
 # Each fitted parameter takes this many frequencies from the slowest octaves.
 _LOST_TO_A_PARAMETER = 0.15
 
 
 def _widths(size: int) -> np.ndarray:
-    return 2 ** np.arange(max(2 * size // 3, 1).bit_length())
+    return 2 ** np.arange(max(2 * size // 3, _STARTS).bit_length())
 
 
 def _counts(size: int, length: Scalar) -> tuple[ByBand, ByBand]:
@@ -50,31 +52,36 @@ def _counts(size: int, length: Scalar) -> tuple[ByBand, ByBand]:
 
 def energies(residuals: ByTime, length: Scalar) -> ByBand:
     """The sum of squares in each octave. The series is reflected at both ends, as by cosines."""
-    size = len(residuals)
+    size, widths = len(residuals), _widths(len(residuals))
     sums = running_sum(centre(residuals, jnp.arange(size) < length))
-    sums = jnp.where(jnp.arange(size) < length - 1, sums, 0)
-    # S(t) for -2 size <= t <= 3 size, from S(-t) = -S(t) and S(n + t) = -S(n - t).
-    mirrored = lax.dynamic_slice(jnp.pad(sums[::-1], 4 * size), [3 * size - 2 * length], [5 * size])
-    sums = jnp.pad(jnp.concat([-sums[::-1], jnp.zeros(1), sums]), (size, 2 * size - 1)) - mirrored
-    sums = lax.optimization_barrier(sums)
-    counts, is_last = _counts(size, length)
+    # Each row has the running sum at equal strides: 1 for the first three octaves, then 2, 4...
+    strides = widths[2:] // _STARTS
+    rows = (size // strides + 1) // _ROW + 1
+    first = np.concatenate([np.arange(count) * _ROW for count in rows])[:, None]
+    octave = np.repeat(np.arange(2, len(widths)), rows)
+    stride, margin = (widths[octave] // _STARTS)[:, None], 3 * _STARTS // 2
+    t = stride * (first + jnp.arange(-margin, _ROW + margin, dtype=jnp.int32))
+    # S(-t) = -S(t), and S(n + t) = -S(n - t).
+    place = jnp.minimum(jnp.abs(t), 2 * length - jnp.abs(t))
+    signs = jnp.sign(t) * jnp.sign(length - jnp.abs(t)) * (place > 0)
+    grid, (counts, is_last) = kept_on_cpu(signs * take(sums, place - 1)), _counts(size, length)
 
-    def of_octave(j: int, h: int) -> Scalar:
-        stride = max(h // _STARTS, 1)
-        centres = stride * jnp.arange(size // stride + 2) + (h == 1) / 2
-        span = stride * (len(centres) - 1) + 1
-        starts = (2 * size - h // 2 + k * h for k in range(-1, 3))
-        a, b, c, d = (lax.slice(sums, [t], [t + span], [stride]) for t in starts)
+    def squares(among: slice, shift: int, is_last: Array) -> Array:
+        """For each of these rows, over the sums of `shift` strides."""
+        starts = (margin - shift // 2 + k * shift for k in range(-1, 3))
+        a, b, c, d = (grid[among, start : start + _ROW] for start in starts)
         second = d - a - 3 * (c - b)
         # The last octave is a moving sum, whose gain the second difference flattens.
-        contrasts = jnp.where(is_last[j], c - b - second / 24, second)
-        covered = jnp.minimum(centres + stride / 2, length) - jnp.maximum(centres - stride / 2, 0)
-        return (jnp.maximum(covered, 0) * contrasts**2).sum()
+        contrasts = jnp.where(is_last, c - b - second / 24, second)
+        centres, half = t[among, margin:-margin] + (shift == 1) / 2, stride[among] / 2
+        covered = jnp.minimum(centres + half, length) - jnp.maximum(centres - half, 0)
+        return (jnp.maximum(covered, 0) * contrasts**2).sum(axis=1)
 
-    h = _widths(size)
-    squares = jnp.stack([of_octave(j, width) for j, width in enumerate(h.tolist())])
-    scales = jnp.where(is_last, 1 / h**2, counts / jnp.maximum(length, 1) / (6 * h))
-    return scales * squares + counts * noise_floor()
+    finest = [squares(np.s_[: rows[0]], 2**j, is_last[j]).sum() for j in range(2)]
+    others = squares(np.s_[:], _STARTS, is_last[octave, None])
+    others = jnp.where(octave == np.arange(2, len(widths))[:, None], others, 0).sum(axis=1)
+    scales = jnp.where(is_last, 1 / widths**2, counts / jnp.maximum(length, 1) / (6 * widths))
+    return scales * jnp.hstack([*finest, others]) + counts * noise_floor()
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxcp._base.scans import kept_on_cpu
-from jaxcp._base.series import Series, centre, precision
+from jaxcp._base.series import Series, centre, precision, take
 
 LAGS = (1, 2)
 # E |Z|^¼ for a standard normal Z.
@@ -67,17 +67,15 @@ class Autoregression(NamedTuple):
 
 
 def fit_autoregression(residuals: Array, length: Array, is_dependent: Array) -> Autoregression:
-    """From the variogram at lags 1 and 2, which keeps its digits near a unit root."""
-    time, n = jnp.arange(len(residuals)), jnp.maximum(length, 3).astype(float)
-    now, *earlier = with_lags(centre(residuals, time < length))
-    steps = [
-        (now - each) * ((time >= lag) & (time < length)) for lag, each in enumerate(earlier, 1)
-    ]
-    squares, *variogram = ((each**2).sum() for each in (now, *steps))
+    """From the variogram at lags 1 and 2, which the ends of a wandering series do not bias."""
+    r, n = centre(residuals, jnp.arange(len(residuals)) < length), jnp.maximum(length, 3)
+    squares, ends = r @ r, take(r, jnp.stack([0, n - 1, 1, n - 2])) ** 2
     variance = squares / n + noise_floor()
     # 1 less the autocorrelation at each lag.
     one, two = (
-        (g / (n - lag) / 2 + noise_floor()) / variance for lag, g in enumerate(variogram, 1)
+        ((squares - r[lag:] @ r[:-lag] - ends[: 2 * lag].sum() / 2) / (n - lag) + noise_floor())
+        / variance
+        for lag in LAGS
     )
     below_rho = jnp.clip(one, 16 * precision().eps, 2 - 1 / n)
     below_kappa = jnp.clip(two / (below_rho * (2 - below_rho)), 1 / n, 2 - 1 / n)

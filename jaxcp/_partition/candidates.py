@@ -60,7 +60,7 @@ def candidates(
 
 def split_peaks(cost: Cost, n: Array, min_size: Array, most: int) -> Array:
     """As `candidates`, for any cost: where splitting a short window gains most."""
-    position = jnp.arange(cost.values.shape[-1])
+    position = jnp.arange(cost.size)
     start, stop = jnp.maximum(position - min_size, 0), jnp.minimum(position + min_size, n)
     gains = jnp.maximum(cost.split_gains(start, position, stop), 0)
     return _peaks(jnp.sqrt(gains), jnp.sqrt(noise_floor()), n, min_size, most)

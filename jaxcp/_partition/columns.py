@@ -58,6 +58,20 @@ class ColumnsCost(Cost):
         sums = running_sums(jnp.pad(terms, ((1, 0), (0, 0), (0, 0))))
         return cls(values, sqrt_weights, sums, variances, weights)
 
+    @property
+    def size(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def columns(self) -> int:
+        return len(self.values)
+
+    def variance(self, squares: Array, length: Array) -> Array:
+        return jnp.ones(())
+
+    def first_variances(self, variance: Array) -> Array:
+        return self.variances
+
     def pooled(self, gains: Array) -> Array:
         """The sum of soft-thresholded gains, so that many unchanged columns do not hide a few."""
         excess = jnp.maximum(gains - universal_threshold(len(gains)), 0)
@@ -68,15 +82,15 @@ class ColumnsCost(Cost):
         weights, sums = jnp.unstack(take(self.sums, stop) - take(self.sums, start), axis=-2)
         return jnp.where(weights > 0, sums / weights, 0), weights
 
-    def reduction(self, start: Array, stop: Array) -> Array:
-        """In the unit of the quietest column."""
+    def squares(self, start: Array, stop: Array) -> Array:
+        """Minus the pooled gain of the levels, in units of the noise."""
         levels, weights = self._levels(start, stop)
         gains = jnp.moveaxis(weights * levels**2 / self.variances, -1, 0)
-        return self.pooled(gains) * self.variances.min()
+        return -self.pooled(gains)
 
-    def reductions(self, positions: Array) -> Array:
+    def table(self, positions: Array) -> Array:
         """A start at a time, which bounds the memory."""
-        return for_each(lambda start: self.reduction(start, positions), positions)
+        return for_each(lambda start: self.squares(start, positions), positions)
 
     def residuals(self, partition: Partition, parts: Array) -> Array:
         levels = self._levels(partition.bounds, partition.following)[0]

@@ -6,28 +6,31 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.types import Values
+from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.partitions import Partition
 
 
 class Cost(abc.ABC):
     """A sum of squares that adds up over the parts. The data are of order one.
 
-    A model has two methods to write. The rest have defaults, which suit a level.
+    A model gives its `size`, `squares` and `residuals`. The rest have defaults, which suit a level.
     """
 
-    # Of the padded series, along its last axis.
-    values: Array
+    # How many columns its residuals have.
+    columns: int = 1
     # How many coefficients change at each change.
     parameters: Values = 1
     # The deviance that a part pays for them, beyond what a level would.
     penalty: Values = 0.0
 
+    @property
     @abc.abstractmethod
-    def reduction(self, start: Array, stop: Array) -> Array:
-        """How much a fit to ``x[start:stop]`` lowers the cost, up to a sum over its values.
+    def size(self) -> int:
+        """The length of the padded series."""
 
-        The two arguments broadcast.
-        """
+    @abc.abstractmethod
+    def squares(self, start: Array, stop: Array) -> Array:
+        """What a fit to ``x[start:stop]`` leaves. The two arguments broadcast."""
 
     @abc.abstractmethod
     def residuals(self, partition: Partition, parts: Array) -> Array:
@@ -36,23 +39,30 @@ class Cost(abc.ABC):
         The shape is (columns, size).
         """
 
-    def reductions(self, positions: Array) -> Array:
-        """Those between all pairs of positions."""
-        return self.reduction(positions[:, None], positions[None, :])
+    def table(self, positions: Array) -> Array:
+        """The `squares` between all pairs of positions."""
+        return self.squares(positions[:, None], positions[None, :])
+
+    def variance(self, squares: Array, length: Array) -> Array:
+        """That of the noise, if a partition costs so much."""
+        return jnp.maximum(squares, 0) / length + noise_floor()
+
+    def first_variances(self, variance: Array) -> Array:
+        return variance
 
     def pooled(self, gains: Array) -> Array:
         """One gain in deviance, from those of the columns."""
         return gains[0]
 
     def split_gains(self, start: Array, split: Array, stop: Array) -> Array:
-        """How much more two fits reduce the cost than one does."""
-        left, right, both = self.reduction(
+        """How much less two fits cost than one does."""
+        left, right, both = self.squares(
             jnp.stack([start, split, start]), jnp.stack([split, stop, stop])
         )
-        return left + right - both
+        return both - left - right
 
     def profile(self, partition: Partition, nearest: Array) -> Array | None:
-        """For a model whose parts are coupled: the reduction if a change moves to each position.
+        """For a model whose parts are coupled: what a change gains by moving to each position.
 
         By default the search works that out from the residuals, with the fits held fixed.
         """

@@ -87,7 +87,14 @@ def _tests(
             psi_null, psi = (as_normal(v, rules.tuning.tail_degrees) for v in (e, e - d))
             mean = jnp.mean(psi, where=observed)
             d, psi_null, psi = (observed * v for v in (d, psi_null - mean, psi - mean))
-            terms = [d * psi_null, d**2, d**4, d * with_lags(d)[1], psi**2, (d * psi) ** 2]
+            terms = [
+                d * psi_null,
+                d**2,
+                d**4,
+                d * with_lags(d)[1],
+                psi**2,
+                rules.tuning.hid * (d * psi) ** 2,
+            ]
             return jax.ops.segment_sum(as_columns(terms), merged, count, indices_are_sorted=True)
 
         return by_column(of_column, nulls, fitted, clipped_off, noise)
@@ -133,7 +140,9 @@ def confirm(
     """
     (columns, size), noise, count = clipped_off.shape, model.noise, model.partition.count
     parameters = count + (count + 1) * cost.parameters - 1
-    long_run = by_column(lambda each: octaves.long_run(each, parameters), model.energies)
+    long_run = by_column(
+        lambda each: octaves.long_run(each, parameters * rules.tuning.lost), model.energies
+    )
 
     def log_pvalues(partition: Partition, walds: Array) -> Array:
         span, degrees = partition.following - partition.previous, 1.0 * cost.parameters

@@ -18,7 +18,7 @@ from jaxcp._partition.partitions import Partition
 class JoinedCost(LineCost):
     """The lines meet at each change's first value.
 
-    That couples the parts, so the dynamic programme takes the `reduction` of separate lines, and
+    That couples the parts, so the dynamic programme takes the `squares` of separate lines, and
     gives only a start. Each bend then moves along its `profile`.
     """
 
@@ -38,7 +38,11 @@ class JoinedCost(LineCost):
         exists = ends[0] < ends[1]
         run = jnp.where(exists & (stop > start), stop - start, 1)
         # With heights a and b, a part costs w (level - (1 - u) a - u b)² + m (rise - b + a)².
-        u, w, m = (fit.line.centre - start) / run, exists * fit.weight, exists * fit.moment / run**2
+        u, w, m = (
+            (fit.line.centre - start) / run,
+            exists * fit.weight,
+            jnp.nan_to_num(fit.moment, posinf=0) / run**2,
+        )
         level, rise = w * fit.line.level, m * fit.line.slope * run
         upper = w * u * (1 - u) - m
         diagonal = w * (1 - u) ** 2 + m + jnp.roll(w * u**2 + m, 1)
@@ -49,13 +53,13 @@ class JoinedCost(LineCost):
         return Line(*stored(start, heights, (jnp.roll(heights, -1) - heights) / run))
 
     def profile(self, partition: Partition, nearest: Array) -> Array:
-        """The reduction of two separate lines, less what it costs to close the gap between them."""
+        """Minus the cost of two separate lines, and of closing the gap between them."""
         position = jnp.arange(len(nearest))
         left = self.fit(take(partition.previous, nearest), position)
         right = self.fit(position, take(partition.following, nearest))
         gap = right.line.at(self.times) - left.line.at(self.times)
         closing = gap**2 / (left.leverage(self.times) + right.leverage(self.times))
-        return left.reduction + right.reduction - closing
+        return -(left.squares + right.squares + closing)
 
     def jumps(self, partition: Partition) -> Array:
         return jnp.zeros(len(partition.bounds))

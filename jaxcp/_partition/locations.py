@@ -53,12 +53,11 @@ def profile_of(
     Clipping around a running median moves the values beside a jump. So what was `clipped_off` is
     put back, and they are clipped to a band around both fits, which keeps a jump of any size.
     """
-    size, count = cost.values.shape[-1], len(partition.bounds)
+    size, count = cost.size, len(partition.bounds)
     nearest, is_allowed = neighbourhoods(partition, size, rules.min_size)
     if (own := cost.profile(partition, nearest)) is not None:
         gains = jnp.where(is_allowed, own / (noise.variance * noise.inflation)[0], -jnp.inf)
-        # Such a profile is smooth, and its deviance is χ² with one degree of freedom.
-        return Profile(nearest, gains, jnp.full(count, 3.84 / _DEVIANCE_95))
+        return Profile(nearest, gains, jnp.ones(count))
     position = jnp.arange(size)
     has_lags = (position < rules.length) & (nearest == with_lags(nearest)[2])
 
@@ -95,7 +94,7 @@ def profile_of(
     # One running sum serves all changes, since only its differences within a neighbourhood matter.
     gains = running_sum(ratios) - ratios + at_change
     scores, information = totals(*squares)
-    sandwich = scores / (information + noise_floor())
+    sandwich = jnp.maximum(scores / (information + noise_floor()), rules.tuning.sw)
     return Profile(nearest, jnp.where(is_allowed, gains, -jnp.inf), sandwich)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.scans import running_count
 from jaxcp._base.series import rounding_error, take
@@ -63,10 +63,9 @@ class Partition(NamedTuple):
         return count_started(jnp.where(self.is_change, self.bounds, size), size)
 
     def keeping(self, kept: Array) -> "Partition":
-        kept &= self.is_change
-        slots = jnp.where(kept, running_count(kept), len(kept))
-        bounds = jnp.full_like(self.bounds, self.bounds[-1]).at[0].set(0)
-        return Partition(bounds.at[slots].set(self.bounds, mode="drop"))
+        return Partition(
+            lax.sort(jnp.where(kept | (self.bounds == 0), self.bounds, self.bounds[-1]))
+        )
 
 
 def weakest(fails: Array, strengths: Array) -> Array:

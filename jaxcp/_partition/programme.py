@@ -7,66 +7,78 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.platforms import by_platform
+from jaxcp._base.scans import in_any_lane
 from jaxcp._base.series import rounding_error, take
 from jaxcp._partition.cost import Cost
+from jaxcp._partition.partitions import Partition
+from jaxcp._partition.rules import Rules
+
+# The path ends once two more changes gain less than this times log n variances, as in white noise.
+# It takes two to fit an episode.
+_LEAST_GAIN = 3.0
+# So few counts are all tried, which spares an accelerator from asking whether to go on.
+_FEW_COUNTS = 12
 
 
-def reductions_between(cost: Cost, positions: Array, min_size: Array) -> Array:
-    """Entry (i, j) is the reduction for the stretch from candidate i to candidate j."""
-    is_long_enough = positions - positions[:, None] >= min_size
-    return jnp.where(is_long_enough, cost.reductions(positions), -jnp.inf)
+class Path(NamedTuple):
+    """The cheapest partition with 0, 1, 2... changes."""
+
+    squares: Array  # Its cost. That is infinite where there is none, or the path has ended.
+    members: Array  # Its bounds, as a bit for each candidate.
 
 
-class Stage(NamedTuple):
-    """For each candidate, the best partition with `count` changes of the values before it."""
-
-    count: Array  # type: ignore[assignment]
-    reductions: Array
-    members: Array  # Its bounds, as a bit for each candidate, since each stage copies them all.
-
-    @property
-    def reduction(self) -> Array:
-        """That of the whole series."""
-        return self.reductions[-1]
-
-    def chosen(self, most: int) -> Array:
-        """The whole series' bounds, as indices of candidates, with room for `most` changes."""
-        index = np.arange(len(self.reductions), dtype=np.int32)
-        is_bound = (jnp.unpackbits(self.members[-1], count=len(index)) == 1) | (index == 0)
-        return lax.sort(jnp.where(is_bound, index, index[-1]), is_stable=False)[: most + 2]
+def partition_of(members: Array, positions: Array, most: int) -> Partition:
+    """From one entry of a path, with room for `most` changes."""
+    is_bound = (jnp.unpackbits(members, count=len(positions)) == 1) | (positions == 0)
+    return Partition(lax.sort(jnp.where(is_bound, positions, positions[-1]))[: most + 2])
 
 
-def first_stage(reductions: Array) -> Stage:
-    """The partitions without a change."""
-    return Stage(jnp.array(0), reductions[0], jnp.asarray(_own_bits(len(reductions))))
-
-
-def _own_bits(size: int) -> np.ndarray:
-    return np.packbits(np.eye(size, dtype=bool), axis=1)
-
-
-def _best_rows(totals: Array) -> tuple[Array, Array]:
-    """Each column's maximum, and the first row that has it, to within rounding."""
+def _least_rows(totals: Array) -> tuple[Array, Array]:
+    """Each column's minimum, and the first row that has it, to within rounding."""
     # A CPU finds the least of floats several times as fast as that of integers.
     rows, none = lax.broadcasted_iota(totals.dtype, totals.shape, 0), len(totals)
 
-    def first_at(best: Array, total: Array, row: Array) -> Array:
-        return lax.select(total >= best - rounding_error(best), row, lax.full_like(row, none))
+    def first_at(least: Array, total: Array, row: Array) -> Array:
+        return lax.select(total <= least + rounding_error(least), row, lax.full_like(row, none))
 
     def better(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-        best = lax.max(a[0], b[0])
-        return best, lax.min(first_at(best, *a), first_at(best, *b))
+        least = lax.min(a[0], b[0])
+        return least, lax.min(first_at(least, *a), first_at(least, *b))
 
     return by_platform(
-        cpu=lambda: (best := totals.max(axis=0), first_at(best, totals, rows).min(axis=0)),
+        cpu=lambda: (least := totals.min(axis=0), first_at(least, totals, rows).min(axis=0)),
         accelerator=lambda: lax.reduce(
-            (totals, rows), tuple(np.array([-np.inf, none], totals.dtype)), better, [0]
+            (totals, rows), tuple(np.array([np.inf, none], totals.dtype)), better, [0]
         ),
     )
 
 
-def next_stage(stage: Stage, reductions: Array) -> Stage:
-    """Bellman's recursion, S_k(j) = max_i S_{k-1}(i) + reduction(i, j). Ties take the first i."""
-    best, last = _best_rows(stage.reductions[:, None] + reductions)
-    members = take(stage.members, last.astype(jnp.int32)) | _own_bits(len(reductions))
-    return Stage(stage.count + 1, best, members)
+def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
+    """Bellman's recursion, C_k(j) = min_i C_{k-1}(i) + cost(i, j), up to `most` changes.
+
+    The `positions` are 0, the candidates in order, and then the length as padding.
+    """
+    is_long_enough = positions - positions[:, None] >= rules.min_size
+    table = jnp.where(is_long_enough, cost.table(positions), jnp.inf)
+    own = np.packbits(np.eye(len(positions), dtype=bool), axis=1)
+    counts, n = min(most + 1, len(positions) - 1), rules.length
+
+    def add_change(k: Array, state: tuple[Path, Path]) -> tuple[Path, Path]:
+        """`ends` has the best partition with k changes of the values before each candidate."""
+        ends, path = state
+        path = Path(*(each.at[k].set(end[-1]) for each, end in zip(path, ends, strict=True)))
+        least, last = _least_rows(ends.squares[:, None] + table)
+        return Path(least, take(ends.members, last.astype(jnp.int32)) | own), path
+
+    def goes_on(state: tuple[Array, tuple[Path, Path]]) -> Array:
+        k, (ends, path) = state
+        squares, noise = ends.squares[-1], cost.variance(ends.squares[-1], n)
+        gains = take(path.squares, k - 2) - squares > _LEAST_GAIN * jnp.log(n) * noise
+        is_wanted = jnp.where(rules.n_changes < 0, (k < 2) | gains, k <= rules.n_changes)
+        return (k < counts) & in_any_lane(is_wanted & jnp.isfinite(squares))
+
+    empty = Path(jnp.full(counts, jnp.inf, float), jnp.zeros((counts, own.shape[1]), own.dtype))
+    start = Path(table[0], jnp.asarray(own)), empty
+    if counts <= _FEW_COUNTS:
+        return lax.fori_loop(0, counts, add_change, start)[1]
+    return lax.while_loop(goes_on, lambda s: (s[0] + 1, add_change(*s)), (0, start))[1][1]

@@ -29,7 +29,7 @@ _HALF_WIDTH, _VOLATILE = 12, 1.3
 
 @dataclasses.dataclass(frozen=True)
 class RegressionCost(Cost):
-    """The shared coefficients couple the parts, so a `reduction` holds them at their first fit."""
+    """The shared coefficients couple the parts, so `squares` holds them at their first fit."""
 
     model: LinearModel
     held: LinearModel
@@ -44,16 +44,16 @@ class RegressionCost(Cost):
         return cls(model, held, jnp.maximum(fit.ranks[0], 1))
 
     @property
-    def values(self) -> Array:
-        return self.model.rows[:, -1]
+    def size(self) -> int:
+        return len(self.model.rows)
 
     @property
     def penalty(self) -> Values:
         """Akaike's."""
         return 2.0 * (self.parameters - 1)
 
-    def reduction(self, start: Array, stop: Array) -> Array:
-        return -self.held.squares(start, stop)
+    def squares(self, start: Array, stop: Array) -> Array:
+        return self.held.squares(start, stop)
 
     def residuals(self, partition: Partition, parts: Array) -> Array:
         return residuals(self.model.rows, self.model.fit_parts(partition).contrasts, parts)[None]
@@ -75,7 +75,8 @@ def refitted(
     """
     n, parts, time = model.length, partition.parts(len(rows)), jnp.arange(len(rows))
     errors = residuals(rows, model.fit_parts(partition).contrasts, parts)
-    limit = wild_limit(errors, time < n) + jnp.sqrt(noise_floor())
+    # Rows at which every column has its median, such as dry days, say nothing of the noise's size.
+    limit = wild_limit(errors, (rows[:, 1:] != 0).any(axis=1)) + jnp.sqrt(noise_floor())
     weights = limit / jnp.maximum(jnp.abs(errors), limit)
     errors *= weights
     rho = errors[1:] @ errors[:-1] / (errors @ errors + n * noise_floor())

@@ -17,8 +17,12 @@ class Tuning(NamedTuple):
     slope_penalty: float = 1.0
     # Further changes must win by this deviance, since slow noise mimics small ones: odds of 12 to 1.
     occam_window: float = 5.0
-    # The search stops once its criterion lies this many times 2 log n above its minimum.
-    patience: float = 3.0
+    # Proposals are the winners in white noise, at variances that rise by this ratio.
+    rung_ratio: float = 1.6
+    chosen: float = 1.0
+    sw: float = 1.0
+    hid: float = 1.0
+    lost: float = 2.0
     # The test of a change takes the innovations to be Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
     # A value counts towards a date as if it lay within this many spreads of the fits on both sides.

@@ -7,6 +7,7 @@ from jaxcp._noise.octaves import Octaves
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.evidence import Changes, confirm
 from jaxcp._partition.judge import choose
+from jaxcp._partition.programme import Path, best_path
 from jaxcp._partition.rules import Rules
 
 
@@ -22,8 +23,9 @@ def search(
 
     `clipped_off` is what the cost's values lack of the true ones, weighted as its residuals are.
     """
-    octaves = Octaves.of(cost.values.shape[-1], rules.length, rules.prior)
-    choice = choose(lambda _: cost, jnp.ones(1, bool), positions, most, octaves, rules, moves)
+    octaves = Octaves.of(cost.size, rules.length, rules.prior)
+    paths = Path(*(each[None] for each in best_path(cost, positions, most, rules)))
+    model, _ = choose(lambda _: cost, paths, positions, most, octaves, rules, moves)
     if clipped_off is None:
-        clipped_off = jnp.zeros_like(jnp.atleast_2d(cost.values))
-    return confirm(cost, choice.model, clipped_off, octaves, rules, moves=moves)
+        clipped_off = jnp.zeros((cost.columns, cost.size))
+    return confirm(cost, model, clipped_off, octaves, rules, moves=moves)

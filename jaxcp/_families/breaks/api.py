@@ -131,6 +131,7 @@ def segment_regression(
         check_nan_policy(nan_policy),
         paired=True,
         relative=False,
+        is_large=True,
         width=(sum(counts) + 2) ** 2 // 2,
         differentiable=False,
     )

@@ -118,6 +118,7 @@ def _run_without_seasons(
         nan_policy,
         relative=not reading.is_log,
         width=2,
+        is_large=True,
         along_time=(*calendar, WEIGHTS),
         differentiable=False,
         stages=stages,
@@ -359,5 +360,11 @@ def multivariate_segment(
             f"x has {count:,} coordinates, and the limit is {_MOST_COORDINATES:,}. If its rows are "
             "the coordinates, pass axis=-1; otherwise segment them in groups."
         )
-    task = Task(find_joint_changes, check_nan_policy(nan_policy), width=2, differentiable=False)
+    task = Task(
+        find_joint_changes,
+        check_nan_policy(nan_policy),
+        width=2,
+        is_large=True,
+        differentiable=False,
+    )
     return _trimmed(run(task, [series], {}, reading=_reading(min_size), **settings), max_changes)

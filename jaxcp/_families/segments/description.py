@@ -75,11 +75,11 @@ def errors_of(
     free = jnp.maximum(m - 1 - cost.has_slopes, 1)
     variances = fit.squares / free * jnp.where(is_dependent, inflation, 1)
     first, after = (
-        variances * jnp.where(cost.has_slopes, fit.leverage(take(cost.times, e)), 1 / fit.weight)
+        variances * fit.leverage(take(cost.times, e))
         for e in (partition.bounds, partition.following)
     )
     degrees = jnp.where(is_dependent, jnp.minimum(degrees, free), free)
-    slopes = cost.has_slopes * variances / fit.moment
+    slopes = variances / fit.moment
     return Errors(first + jnp.roll(after, 1), slopes, jnp.maximum(degrees, 2))
 
 

@@ -4,25 +4,24 @@ Near a unit root no test can tell a turn from noise. Such a series is described 
 """
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.scans import for_each, select
-from jaxcp._base.series import take
+from jaxcp._base.scans import select
 from jaxcp._base.types import Values
 from jaxcp._noise.octaves import Octaves
 from jaxcp._noise.whitening import Autoregression, fit_autoregression, noise_floor
+from jaxcp._partition.columns import by_column
 from jaxcp._partition.evidence import Changes, confirm
 from jaxcp._partition.judge import Model, choose
 from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.programme import Stage, first_stage, next_stage, reductions_between
+from jaxcp._partition.programme import Path, best_path, partition_of
 from jaxcp._partition.rules import Rules
-
-# A description has fewer turns than this. Each must explain `visible_share` of the variance.
-_MOST_TURNS = 12
 
 
 class Shapes(NamedTuple):
@@ -52,32 +51,12 @@ def unbiased_rho(rho: Array, parameters: Array, rules: Rules) -> Array:
     return rho + (parameters * (1 + rho) + 2 * rho) / rules.length
 
 
-def _main_turns(
-    cost: LineCost, positions: Array, most: int, shapes: Shapes, rules: Rules
-) -> tuple[Array, Partition, Array]:
-    """Whether lines describe the series best, with which turns, and their residual variance.
-
-    They have the least 1 - R² + `visible_share` (turns + slopes / 2).
-    """
-    total = cost.sums[-1, -1] + noise_floor()
-
-    def best_of(has_slopes: Array) -> tuple[Array, ...]:
-        reductions = reductions_between(cost.shaped(has_slopes), positions, rules.min_size)
-
-        def add_turn(stage: Stage, _: None) -> tuple[Stage, tuple[Array, Array]]:
-            return next_stage(stage, reductions), (stage.reduction, stage.members[-1])
-
-        explained, members = lax.scan(add_turn, first_stage(reductions), length=_MOST_TURNS)[1]
-        k = jnp.arange(_MOST_TURNS)
-        criteria = rules.tuning.visible_share * (k + has_slopes * (k + 1) / 2) - explained / total
-        return criteria.min(), *(take(each, criteria.argmin()) for each in (explained, members))
-
-    criteria, explained, members = for_each(best_of, jnp.array([False, True]))
-    has_slopes = ~shapes.levels | shapes.lines & (criteria[1] < criteria[0])
-    explained, members = (take(each, has_slopes.astype(int)) for each in (explained, members))
-    chosen = Stage(jnp.array(0), positions, members[None]).chosen(most)
-    variance = jnp.maximum(total - explained, 0) / rules.length + noise_floor()
-    return has_slopes, Partition(take(positions, chosen)), variance
+def _main_turns(paths: Path, total: Array, rules: Rules) -> tuple[Array, Array]:
+    """The shape and the count with the least 1 - R² + `visible_share` (turns + slopes / 2)."""
+    k = np.arange(paths.squares.shape[1])
+    complexity = np.stack([k, k + (k + 1) / 2])
+    criteria = paths.squares[:2] / total + rules.tuning.visible_share * complexity
+    return jnp.divmod(criteria.argmin(), len(k))
 
 
 def _is_visible(cost: LineCost, model: Model, rules: Rules) -> Array:
@@ -106,30 +85,40 @@ def fit_shapes(
     def cost_of(shape: Array) -> LineCost:
         return cost.shaped(with_slopes[shape], shape == 2)
 
+    def path_of(shape: Array, is_allowed: Array) -> Path:
+        path = functools.partial(best_path, cost_of(shape), positions, most, rules)
+        counts, width = min(most + 1, len(positions) - 1), -(-len(positions) // 8)
+        none = Path(jnp.full(counts, jnp.inf, float), jnp.zeros((counts, width), jnp.uint8))
+        return lax.cond(is_allowed, path, lambda: none)
+
     octaves = Octaves.of(size, n, rules.prior)
-    is_allowed = jnp.array([shapes.levels, shapes.lines, wanders])
-    shape, model, null_shape, null = choose(cost_of, is_allowed, positions, most, octaves, rules)
+    paths = by_column(path_of, jnp.arange(3), jnp.array([shapes.levels, shapes.lines, wanders]))
+    model, null = choose(cost_of, paths, positions, most, octaves, rules)
+    shape = model.shape
     count, has_slopes = model.partition.count, with_slopes[shape]
     rho = unbiased_rho(model.noise.rho[0], count + (count + 1) * (1 + has_slopes), rules)
 
-    def described() -> tuple[Array, Array, Model]:
+    def described() -> tuple[Array, Model]:
         """The main turns, unless the model has more changes that are plain to see."""
-        has_lines, turns, variance = _main_turns(cost, positions, most, shapes, rules)
-        visible = model.partition.keeping(_is_visible(cost.shaped(has_slopes), model, rules))
+        shape, count = _main_turns(paths, cost.sums[-1, -2] + noise_floor(), rules)
+        turns = partition_of(paths.members[shape, count], positions, most)
+        variance = cost.variance(paths.squares[shape, count], n)
         white = Autoregression(variance[None], jnp.zeros(1), jnp.zeros(1))
+        visible = model.partition.keeping(_is_visible(cost.shaped(has_slopes), model, rules))
         return select(
-            visible.count > turns.count,
-            (False, shape, model._replace(partition=visible)),
-            (True, has_lines.astype(shape.dtype), null._replace(partition=turns, noise=white)),
+            visible.count > count,
+            (False, model._replace(partition=visible)),
+            (True, Model(shape, turns, white, null.energies)),
         )
 
     still_wanders = wanders & (rho > tuning.least_correlation)
-    is_description, shape, model = lax.cond(
+    is_description, model = lax.cond(
         still_wanders & shapes.turns & (rules.n_changes < 0),
         described,
-        lambda: (jnp.array(False), shape, model),
+        lambda: (jnp.array(False), model),
     )
+    shape = model.shape
     changes = confirm(cost_of(shape), model, clipped_off, octaves, rules, ~is_description)
-    shape = jnp.where((changes.partition.count > 0) | is_description, shape, null_shape)
+    shape = jnp.where((changes.partition.count > 0) | is_description, shape, null.shape)
     is_persistent = is_description | wanders & near_unit_root(rho, rules)
     return Fitted(changes, with_slopes[shape], shape == 2, is_description, is_persistent)
