@@ -12,26 +12,34 @@ from jaxcp._inputs.times import for_each_series
 from jaxcp._time.calendars import DAY, Calendar, seasonal_calendar_of
 from jaxcp._time.spacing import numbers_of
 
-Period = int | Literal["year", "week", "day"]
+Period = int | Literal["year", "month", "week", "day"]
+NAMED_PERIODS = ("year", "month", "week", "day")
 
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+# So many days are counted from a month's end, when bills fall due and books are closed.
+_LAST_DAYS = 3
 
 
-def check_period(period: Period) -> Period:
+def check_period(period: Period, names: tuple[str, ...] = NAMED_PERIODS) -> Period:
     if isinstance(period, str):
-        check_choice("period", period, ("year", "week", "day"), or_else="a number of rows")
+        check_choice("period", period, names, or_else="a number of rows")
         return period
     return check_integer("period", period, 1)
 
 
 def _cycle(period: str, calendar: Calendar) -> int:
     """In seconds. A leap day shares the season of the day before, so years have 365 days."""
-    return DAY * {"day": 1, "week": 7, "year": min(int(calendar.year_days), 365)}[period]
+    year = min(int(calendar.year_days), 365)
+    return DAY * {"day": 1, "week": 7, "month": 30 if year == 360 else 31, "year": year}[period]
 
 
 def _phases(period: str, calendar: Calendar, by_month: bool) -> np.ndarray:
     """Seconds into the cycle."""
     cycle, month = _cycle(period, calendar), calendar.months % 12
+    if period == "month":
+        left = calendar.month_days - calendar.day_of_month
+        day = np.where(left <= _LAST_DAYS, cycle // DAY - left, calendar.day_of_month)
+        return day * DAY + calendar.local % DAY
     if period != "year":
         return calendar.local % cycle
     if by_month:
@@ -165,6 +173,8 @@ def _place_by_calendar(name: str, calendar: Calendar, period: str) -> Placed:
         return _nowhere(len(calendar.local))
     seasons = named.of(calendar)
     times = calendar.months / 12 if calendar.names_months else calendar.elapsed / cycle
+    if period == "month":
+        times = calendar.months + _phases(period, calendar, False) / cycle
     return Placed(seasons, named.centres[seasons] / cycle, times - times[0])
 
 
@@ -211,14 +221,14 @@ def placed_series(series: Input, period: Period) -> dict[str, Values]:
 
 
 def calendar_cycles(series: Input, fewest: int) -> list[dict[str, Values]]:
-    """As `placed_series`, for a day, a week and a year, where some series shows so many of them."""
+    """As `placed_series`, for each named period, where some series shows so many of them."""
     indexes = series.labels.calendars
     calendars = [seasonal_calendar_of(series.name, index) for index in indexes]
     lengths = (
         np.broadcast_to(series.each_length, len(indexes)) if len(indexes) > 1 else [series.length]
     )
     found = []
-    for period in ("day", "week", "year"):
+    for period in reversed(NAMED_PERIODS):
         shown = [
             each is not None
             and 2 * each.step

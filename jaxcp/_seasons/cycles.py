@@ -31,6 +31,12 @@ _LONGEST_ABRUPT = 24
 _STAIRS = 2
 # A spectral line is compared with at least this many Fourier frequencies on each side.
 _NEIGHBOURS = 8
+# A sign of a cycle must reach this times log n. About one series of noise in a thousand has one.
+_EVIDENT = 4.5
+# A long period is rejected if its largest squared step exceeds this many seasonal variances.
+_ABRUPT_CYCLE = 2.5
+# In half a cycle, a step must beat the season by this many variances to speak against it.
+_STEP_PENALTY = 4.0
 
 
 class Season(NamedTuple):
@@ -62,8 +68,8 @@ def likely_cycle(data: Cleaned, series: Series, earlier: Array) -> Likely:
     tapered = jnp.where(is_peak, products / products[0] * (1 - lag / n), 0)
     # A multiple of the period may lead by chance.
     sharpest = first_maximum(tapered[1:], is_peak[1:], tapered.max() / 10)
-    # The largest of n normal correlations is about √(2 log n) standard errors.
-    is_sharp = n * tapered.max() ** 2 > 3 * log_n
+    # The largest of n correlations of steps is about √(3 log n / n).
+    is_sharp = n * tapered.max() ** 2 > _EVIDENT * log_n
 
     # The grid of frequencies must not depend on the padding.
     own = 1 << (32 - lax.clz((3 * n // 2).astype(jnp.int32)))
@@ -77,7 +83,7 @@ def likely_cycle(data: Cleaned, series: Series, earlier: Array) -> Likely:
     before, at, after = take(logs, top + jnp.arange(-1, 2))
     frequency = (top + (after - before) / jnp.maximum(2 * (2 * at - before - after), 1e-3)) / own
     # The largest of n exponentials is about log n times their mean, or 1.8 log n geometric means.
-    is_line = is_allowed.any() & (take(heights, top) > jnp.log(3 * log_n))
+    is_line = is_allowed.any() & (take(heights, top) > jnp.log(_EVIDENT * log_n))
     period = jnp.where(is_sharp, sharpest, is_line * jnp.round(1 / frequency).astype(int))
     frequency = jnp.where(is_line, frequency, 1 / jnp.maximum(period, 1))
     # A line beside a harmonic of an earlier period is only that cycle's slow change of shape.
@@ -92,7 +98,7 @@ def _largest_step(values: Array, seasons: Array, series: Series) -> Array:
     return of_others(steps * of_others(steps)).max()
 
 
-def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series, penalty: float) -> Array:
+def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series) -> Array:
     """Whether a step beats the season and a line in half the stretches from peak to trough."""
     y, size = series.values, len(series.values)
     phases = 2 * times - jnp.arctan2(fit.weights[HARMONICS], fit.weights[0]) / jnp.pi
@@ -107,14 +113,30 @@ def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series, penalty: f
     k, m = jnp.arange(1, size + 1) - take(starts, halves), take(counts, halves)
     centred = y - take(sums / counts, halves)
     gains = running_sum(centred) ** 2 * m / jnp.maximum(k * (m - k), 1)
-    terms = [rest, (k - (m + 1) / 2) * rest, centred**2 - rest**2 * (1 - penalty / m)]
+    terms = [rest, (k - (m + 1) / 2) * rest, centred**2 - rest**2 * (1 - _STEP_PENALTY / m)]
     level, line, excess = total(as_columns(terms)).T
     # A line takes up a slower cycle, which a step would follow.
     explained = level**2 / counts + line**2 * 12 / jnp.maximum(counts**3 - counts, 1)
-    excess += explained * (1 - penalty / counts)
-    is_better = (counts > penalty) & (jax.ops.segment_max(gains, halves, size) > excess)
+    excess += explained * (1 - _STEP_PENALTY / counts)
+    is_better = (counts > _STEP_PENALTY) & (jax.ops.segment_max(gains, halves, size) > excess)
     # In a sawtooth only every other stretch has a jump.
     return is_better.sum() >= 0.4 * (counts > 1).sum()
+
+
+def _steadier_scale(data: Cleaned, series: Series) -> tuple[Cleaned, Array]:
+    """The logs and their geometric mean, if Box and Cox's likelihood of the steps prefers them.
+
+    Noise that is a share of the level comes with seasons that are. Otherwise the data, and zero.
+    """
+    x, n = series.baseline + data.offset + data.unit * data.values, series.length
+    is_positive = jnp.all(x > 0, where=series.observed)
+    logs = jnp.log(jnp.where(is_positive & series.observed, x, 1))
+    # Times the geometric mean, they have the unit of the values.
+    mean = jnp.exp(logs.sum() / n)
+    logs = centre(logs, series.observed) * mean / data.unit
+    of_values, of_logs = (jnp.abs(differences(v, series)).sum() for v in (data.values, logs))
+    in_logs = is_positive & (n * jnp.log(of_values / of_logs) > jnp.log(n)) & (of_logs > 0)
+    return data._replace(values=jnp.where(in_logs, logs, data.values)), jnp.where(in_logs, mean, 0)
 
 
 def fit_season(
@@ -123,14 +145,13 @@ def fit_season(
     named: Cycle,
     likely: Likely,
     seeks: Array,
-    abrupt_cycle: float,
-    step_penalty: float,
 ) -> Season:
     """The seasons of the named cycle or else of the likely one.
 
     If it `seeks` them, they must lower an autoregression's deviance by 2 log n, beyond Akaike's
     penalty.
     """
+    given, (data, geometric_mean) = series.baseline + series.values, _steadier_scale(data, series)
     series, n, rows = series._replace(values=data.values), series.length, series.rows
     is_named, (period, frequency) = named.seasons[0] >= 0, likely
     cycle = select(is_named, named, Cycle(rows % jnp.maximum(period, 1), rows * frequency))
@@ -151,9 +172,13 @@ def fit_season(
     variance = (fit.season**2).sum() / n
     slope = coefficient(series.values, centred_times(series))
     is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
-    is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > abrupt_cycle * variance
+    is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > _ABRUPT_CYCLE * variance
     is_run = is_abrupt & ((period > _LONGEST_ABRUPT) | is_stairs)
-    is_run |= _steps_fit_better(fit, times, series, step_penalty)
+    is_run |= _steps_fit_better(fit, times, series)
     is_kept = ~seeks | (helps & (is_named | ~is_run))
     times = jnp.where(fit.is_table & ~is_named, rows / period, times)
-    return Season(data.unit * fit.season, times, jnp.where(is_kept, rows_a_cycle(times), jnp.nan))
+    values = data.unit * fit.season
+    factors = jnp.exp(values / jnp.where(geometric_mean > 0, geometric_mean, jnp.inf))
+    shares = series.observed * (1 - jnp.mean(factors, where=series.observed) / factors)
+    values = jnp.where(geometric_mean > 0, given * shares, values)
+    return Season(values, times, jnp.where(is_kept, rows_a_cycle(times), jnp.nan))

@@ -55,6 +55,16 @@ class Calendar(NamedTuple):
         return self.is_by_month and bool(np.ptp(days) <= _SAME_DAY or days.min() >= _MONTH_END)
 
     @property
+    def month_days(self) -> np.ndarray:
+        """The length of each value's month."""
+        if self.year_days == 360:
+            return np.full(len(self.months), 30)
+        first = (self.months - 12 * 1970).astype("datetime64[M]")
+        days = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+        is_leap = {365: False, 366: True, 365.25: self.months // 12 % 4 == 0}.get(self.year_days)
+        return days if is_leap is None else np.where(self.months % 12 == 1, 28 + is_leap, days)
+
+    @property
     def years(self) -> np.ndarray:
         """Decimal years, for an axis."""
         into_first = self.months[0] / 12 + self.day_of_month[0] / self.year_days

@@ -142,7 +142,7 @@ def bootstrap(
         lose. A named scheme gives the textbook's percentile interval, which covers less.
     paired : bool
         Whether the inputs are resampled in step, or are independent samples of any lengths.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Replace each value by one of its own season, as `deseasonalize` finds them.
     keep_draws : bool
         Whether to return the statistic of every resample.
@@ -234,7 +234,7 @@ def resample(
         The number of resamples.
     scheme : "auto", Blocks, Sieve or Multipliers
         How they are drawn. "auto" gives the default's blocks, without its correction.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Replace each value by one of its own season.
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.

@@ -132,7 +132,7 @@ def segment_regression(
         paired=True,
         relative=False,
         is_large=True,
-        width=(sum(counts) + 2) ** 2 // 2,
+        width=(sum(counts) + 1) ** 2 // 2 + 1,
         differentiable=False,
     )
     found = run(

@@ -67,7 +67,7 @@ def intervention_effect(
         Up to 50 covariates that the event did not touch. A table has one in each column.
     trend : bool or "changing"
         True fits one line throughout, and "changing" lets its slope change at the event.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Fit a level for each season: of the dates, or of this many rows.
     log : bool
         Model log y, for an effect and seasons that are shares of the level. Controls stay as given.

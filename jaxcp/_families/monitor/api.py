@@ -81,7 +81,7 @@ def monitor(
         check_level("alpha", alpha),
         None if horizon is None else check_integer("horizon", horizon, 1, 10**15),
         alternative,
-        None if period is None else check_period(period),
+        None if period is None else check_period(period, ("year", "week", "day")),
         check_nan_policy(nan_policy),
         *check_min_shift(min_shift),
     )

@@ -93,7 +93,7 @@ def fit_noise(
     changes : bool
         Whether any series may hold a step or a trend. False declares a clean reference, such as
         control runs or a quiet year, which teaches more.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Remove seasons first, as a test with this `period` does.
     times : array_like, optional
         When the values were taken, as numbers. By default a trend is fitted against the labels.

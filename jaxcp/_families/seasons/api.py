@@ -24,7 +24,7 @@ def deseasonalize(x: Data, period: Period, *, axis: int | None = None) -> Values
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.
-    period : "year", "week", "day" or int
+    period : "year", "month", "week", "day" or int
         A name reads each value's season from its date, in local time, at any spacing and
         through leap days, summer time and absent rows. A number counts rows: value i belongs
         to season ``i % period``.

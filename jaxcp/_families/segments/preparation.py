@@ -19,7 +19,7 @@ from jaxcp._ranks.splits import centred_times, coefficient
 from jaxcp._seasons.backfit import Cycle
 from jaxcp._seasons.cycles import Likely, Season, fit_season, likely_cycle
 
-# A day, a week, a year, and one that no calendar names.
+# As many as a calendar names.
 MOST_CYCLES = 4
 # Backfitting stops with an error of up to this share of the seasons' size, even without noise.
 _SEASONAL_ERROR = 1e-3
@@ -136,11 +136,12 @@ def take_out_seasons(
     def take_out_next(last: Cycles, place: Array, is_again: Array) -> tuple[Cycles, Array, Array]:
         (adjusted, clean), periods, main, likely, is_pending = last
         cycle, is_named = Cycle(*(take(each, place) for each in named)), place < len(places) - 1
-        season = fit_season(clean, series, cycle, likely, seeks_seasons & ~is_again, 2.5, 4.0)
+        left = series._replace(values=adjusted)
+        season = fit_season(clean, left, cycle, likely, seeks_seasons & ~is_again)
         # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
         again = is_named & (jnp.abs(season.period / periods[0] - 7) < 1) & ~is_again
         is_found = is_pending & jnp.isfinite(season.period) & ~again
-        rest = _less_seasons(series._replace(values=adjusted), season.values)
+        rest = _less_seasons(left, season.values)
         rest = jnp.where(is_found, rest, jnp.where(again, given, adjusted))
         is_next = jnp.arange(MOST_CYCLES) == jnp.isfinite(periods).sum()
         periods = jnp.where(is_found & is_next, season.period, periods)

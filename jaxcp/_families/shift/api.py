@@ -96,7 +96,7 @@ def hodges_lehmann_test(
         "greater" looks for a rise alone, and "less" for a fall.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
     times : array_like, optional
         When the values were taken, as increasing numbers in the shape of x or of its time axis.
@@ -175,7 +175,7 @@ def wilcoxon_test(
         Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
 
     Returns
@@ -228,7 +228,7 @@ def cusum_test(
         Whether NaN, infinite and masked values flag their series, are skipped, or are an error.
     trend : bool
         Look for a step on top of a straight line. `variance` cannot then be a named recipe.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
     variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
         How the long-run variance of the data is estimated, as for `wilcoxon_test`, or its value.

@@ -51,7 +51,7 @@ def trend_test(
         ``method="asymptotic"``; it never changes.
     alternative : "two-sided", "greater" or "less"
         "greater" looks for a rise alone, and "less" for a fall.
-    period : "year", "week", "day" or int, optional
+    period : "year", "month", "week", "day" or int, optional
         Remove seasons first, as `deseasonalize` does, and allow for having fitted them.
 
     Returns
