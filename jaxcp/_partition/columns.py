@@ -44,19 +44,18 @@ def column_weights(differences: Array, length: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class ColumnsCost(Cost):
-    """A level for each column in each part."""
+    """A level for each column in each part. The values are in units of their noise."""
 
     values: Array  # (columns, size), as are the next.
     sqrt_weights: Array
     sums: Array  # (size + 1, 2, columns): zero, and the running sums of w and w y.
-    variances: Array  # Of each column's noise, from its differences.
     weights: Array  # Of each column.
 
     @classmethod
-    def of(cls, values: Array, sqrt_weights: Array, variances: Array, weights: Array) -> "Cost":
+    def of(cls, values: Array, sqrt_weights: Array, weights: Array) -> "Cost":
         terms = sqrt_weights.T[:, None] ** 2 * jnp.stack([jnp.ones_like(values.T), values.T], 1)
         sums = running_sums(jnp.pad(terms, ((1, 0), (0, 0), (0, 0))))
-        return cls(values, sqrt_weights, sums, variances, weights)
+        return cls(values, sqrt_weights, sums, weights)
 
     @property
     def size(self) -> int:
@@ -69,9 +68,6 @@ class ColumnsCost(Cost):
     def variance(self, squares: Array, length: Array) -> Array:
         return jnp.ones(())
 
-    def first_variances(self, variance: Array) -> Array:
-        return self.variances
-
     def pooled(self, gains: Array) -> Array:
         """The sum of soft-thresholded gains, so that many unchanged columns do not hide a few."""
         excess = jnp.maximum(gains - universal_threshold(len(gains)), 0)
@@ -83,9 +79,9 @@ class ColumnsCost(Cost):
         return jnp.where(weights > 0, sums / weights, 0), weights
 
     def squares(self, start: Array, stop: Array) -> Array:
-        """Minus the pooled gain of the levels, in units of the noise."""
+        """Minus the pooled gain of the levels."""
         levels, weights = self._levels(start, stop)
-        gains = jnp.moveaxis(weights * levels**2 / self.variances, -1, 0)
+        gains = jnp.moveaxis(weights * levels**2, -1, 0)
         return -self.pooled(gains)
 
     def table(self, positions: Array) -> Array:

@@ -47,9 +47,6 @@ class Cost(abc.ABC):
         """That of the noise, if a partition costs so much."""
         return jnp.maximum(squares, 0) / length + noise_floor()
 
-    def first_variances(self, variance: Array) -> Array:
-        return variance
-
     def pooled(self, gains: Array) -> Array:
         """One gain in deviance, from those of the columns."""
         return gains[0]

@@ -93,22 +93,25 @@ def _tests(
                 d**4,
                 d * with_lags(d)[1],
                 psi**2,
-                rules.tuning.hid * (d * psi) ** 2,
+                psi**4,
+                (d * psi) ** 2,
             ]
             return jax.ops.segment_sum(as_columns(terms), merged, count, indices_are_sorted=True)
 
         return by_column(of_column, nulls, fitted, clipped_off, noise)
 
     sums = for_each(sums_for, jnp.arange(2))
-    pooled = sums[0, ..., 4].sum(axis=1, keepdims=True)
+    pooled, quartic = (sums[0, ..., j].sum(axis=1, keepdims=True) + noise_floor() for j in (4, 5))
     sums = jnp.moveaxis(sums[index % 2, :, index // 2], 0, -1)
-    score, information, fourth, lagged, squares, sandwich = jnp.unstack(
+    score, information, fourth, lagged, squares, _, sandwich = jnp.unstack(
         sums + noise_floor(), axis=1
     )
 
     span = (partition.following - partition.previous).astype(float)
     free = jnp.maximum(n - partition.count - (partition.count + 1) * cost.parameters, 1)
     usual = information * pooled / free
+    # The fit has absorbed the value with the largest d. Where most are zero, that one was not.
+    sandwich += rules.tuning.hid * fourth / information * quartic / (3 * pooled)
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
     local = jnp.maximum(
         information * squares / jnp.maximum(span - 2 * cost.parameters - 1, 1), sandwich
@@ -120,9 +123,10 @@ def _tests(
     left = jax.vmap(lambda each: each.over(span / 2).value)(long_run) / noise.inflation[:, None]
     smoothness = rules.is_dependent * jnp.maximum(lagged / information, 0)
     inflations = 1 + smoothness * jnp.maximum(left - 1, 0)
-    ratios = jnp.maximum(score, 0) ** 2 / (inflations * variance * degrees)
+    ratios = jnp.maximum(score, 0) ** 2 / (variance * degrees)
     # Bartlett's transform, from F to χ².
-    return (degrees + cost.parameters / 2 - 1) * jnp.log1p(ratios), inflations
+    robust = (degrees + cost.parameters / 2 - 1) * jnp.log1p(ratios)
+    return jnp.minimum(robust, information / inflations), inflations
 
 
 def confirm(

@@ -23,7 +23,7 @@ from jaxcp._partition.rules import Rules
 # The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
 _USUAL_ALPHA = 0.05
 # A partition is proposed if it would win in white noise with one of so many variances.
-_RUNGS = 18
+_RUNGS = 20
 
 
 class Model(NamedTuple):
@@ -84,7 +84,8 @@ def choose(
 ) -> tuple[Model, Model]:
     """The best model, and the best without a change. `paths` has a first axis of costs.
 
-    Each proposal's changes first move to their likeliest places, under the last one's noise.
+    Each proposal's changes first move to their likeliest places, under the noise that the last one
+    with the same cost has left.
     """
     n, (shapes, counts) = rules.length, paths.squares.shape
     cost = cost_of(jnp.array(0))
@@ -110,7 +111,8 @@ def choose(
         i = is_pending.argmax()
         cost, count = cost_of(i // _RUNGS), counts[i]
         proposed = partition_of(paths.members[i // _RUNGS, count], positions, most)
-        noise = Autoregression(*last.T[1:4])
+        is_first = is_proposed[i] & ~(is_proposed & ~is_pending & (shape_of == i // _RUNGS)).any()
+        noise = Autoregression(*jnp.where(is_first, white, last).T[1:4])
         partition = lax.cond(
             moves & (count > 0),
             lambda: at_modes(profile_of(cost, proposed, noise, rules, None), proposed),
@@ -122,11 +124,7 @@ def choose(
         bounds = bounds.at[row].set(partition.bounds)
         return is_pending.at[i].set(False), found, verdicts.at[row].set(found), bounds
 
-    white = (
-        jnp.zeros((cost.columns, 4 + len(octaves.counts)))
-        .at[:, 1]
-        .set(cost.first_variances(variance))
-    )
+    white = jnp.zeros((cost.columns, 4 + len(octaves.counts))).at[:, 1].set(variance)
     whole = Partition.whole(n, min(most + 2, len(positions))).bounds
     blanks = (jnp.broadcast_to(each, (len(counts) + 1, *each.shape)) for each in (white, whole))
     *_, verdicts, bounds = lax.while_loop(

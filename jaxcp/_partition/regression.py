@@ -8,7 +8,7 @@ from jax import Array
 from jaxcp._base.division import quotient
 from jaxcp._base.scans import window_means
 from jaxcp._base.types import Values
-from jaxcp._noise.whitening import noise_floor
+from jaxcp._noise.whitening import fit_autoregression, noise_floor
 from jaxcp._partition.candidates import split_peaks
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.evidence import Changes
@@ -66,21 +66,26 @@ def wild_limit(deviations: Array, observed: Array) -> Array:
     return jnp.where(differs.any(), _WILD_MULTIPLE * size, 1)
 
 
-def refitted(
-    model: LinearModel, rows: Array, partition: Partition, is_dependent: Array
-) -> LinearModel:
-    """The model with the weights and the autocorrelation that a partition's residuals call for.
+def _wild_weights(model: LinearModel, rows: Array, partition: Partition) -> tuple[Array, Array]:
+    """The weighted residuals, and weights that scale a wild row down as a whole.
 
-    A wild row is scaled down as a whole. Unlike clipping y, that keeps a change of any size.
+    Unlike clipping y, that keeps a change of any size.
     """
-    n, parts, time = model.length, partition.parts(len(rows)), jnp.arange(len(rows))
-    errors = residuals(rows, model.fit_parts(partition).contrasts, parts)
+    errors = residuals(rows, model.fit_parts(partition).contrasts, partition.parts(len(rows)))
     # Rows at which every column has its median, such as dry days, say nothing of the noise's size.
     limit = wild_limit(errors, (rows[:, 1:] != 0).any(axis=1)) + jnp.sqrt(noise_floor())
     weights = limit / jnp.maximum(jnp.abs(errors), limit)
-    errors *= weights
+    return weights * errors, weights
+
+
+def refitted(
+    model: LinearModel, rows: Array, partition: Partition, is_dependent: Array
+) -> LinearModel:
+    """With the weights and the autocorrelation that make the final coefficients efficient."""
+    n, time = model.length, jnp.arange(len(rows))
+    errors, weights = _wild_weights(model, rows, partition)
     rho = errors[1:] @ errors[:-1] / (errors @ errors + n * noise_floor())
-    # A volatile spell is scaled down too, or the search would spend its changes there.
+    # A volatile spell is scaled down too.
     windows = jnp.clip(jnp.stack([time - _HALF_WIDTH, time + _HALF_WIDTH + 1]), 0, n)
     local = (
         jnp.abs(window_means((errors - rho * jnp.roll(errors, 1)) ** 2, *windows)) + noise_floor()
@@ -104,7 +109,13 @@ def find_breaks(model: LinearModel, rules: Rules, most: int, is_exact: bool = Fa
     return search(cost, positions, most, rules, moves=n > EXACT_UP_TO)
 
 
-def robust_model(rows: Array, n: Array, changing: int) -> LinearModel:
-    """With weights from one fit to all rows. Unfitted changes would pass for dependence."""
-    plain = linear_model(rows, n, jnp.zeros(()), changing)
-    return refitted(plain, rows, Partition.whole(n, 2), jnp.array(False))
+def robust_model(rows: Array, n: Array, changing: int, is_dependent: Array) -> LinearModel:
+    """With weights from one fit to all rows, and an autocorrelation that changes hardly raise.
+
+    An AR(1) variogram has γ(2) / γ(1) = 1 + ρ.
+    """
+    plain, whole = linear_model(rows, n, jnp.zeros(()), changing), Partition.whole(n, 2)
+    errors, weights = _wild_weights(plain, rows, whole)
+    noise = fit_autoregression(errors, n, is_dependent)
+    rho = jnp.minimum(noise.rho, noise.rho - noise.kappa * (1 + noise.rho))
+    return linear_model(weights[:, None] * rows, n, jnp.clip(rho, 0, 1 - 1 / n), changing)

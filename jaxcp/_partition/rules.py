@@ -18,8 +18,8 @@ class Tuning(NamedTuple):
     # Further changes must win by this deviance, since slow noise mimics small ones: odds of 12 to 1.
     occam_window: float = 5.0
     # Proposals are the winners in white noise, at variances that rise by this ratio.
-    rung_ratio: float = 1.6
-    chosen: float = 1.0
+    rung_ratio: float = 1.5
+    chosen: float = 1.5
     sw: float = 1.0
     hid: float = 1.0
     lost: float = 2.0

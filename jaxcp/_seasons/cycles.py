@@ -20,6 +20,7 @@ from jaxcp._seasons.backfit import (
     backfit,
     calm_steps,
     clipped,
+    moving_mean,
     of_other_cycles,
     with_drift,
 )
@@ -31,6 +32,8 @@ _LONGEST_ABRUPT = 24
 _STAIRS = 2
 # A spectral line is compared with at least this many Fourier frequencies on each side.
 _NEIGHBOURS = 8
+# The noise is compared with the mean of this many values around it.
+_LEVEL_WINDOW = 15
 # A sign of a cycle must reach this times log n. About one series of noise in a thousand has one.
 _EVIDENT = 4.5
 # A long period is rejected if its largest squared step exceeds this many seasonal variances.
@@ -124,18 +127,20 @@ def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series) -> Array:
 
 
 def _steadier_scale(data: Cleaned, series: Series) -> tuple[Cleaned, Array]:
-    """The logs and their geometric mean, if Box and Cox's likelihood of the steps prefers them.
+    """The logs and their geometric mean, if steps are likelier as shares of the local level.
 
     Noise that is a share of the level comes with seasons that are. Otherwise the data, and zero.
     """
     x, n = series.baseline + data.offset + data.unit * data.values, series.length
     is_positive = jnp.all(x > 0, where=series.observed)
-    logs = jnp.log(jnp.where(is_positive & series.observed, x, 1))
-    # Times the geometric mean, they have the unit of the values.
-    mean = jnp.exp(logs.sum() / n)
-    logs = centre(logs, series.observed) * mean / data.unit
-    of_values, of_logs = (jnp.abs(differences(v, series)).sum() for v in (data.values, logs))
-    in_logs = is_positive & (n * jnp.log(of_values / of_logs) > jnp.log(n)) & (of_logs > 0)
+    x = jnp.where(is_positive & series.observed, x, 1)
+    levels = jnp.where(series.observed, moving_mean(x, jnp.array(_LEVEL_WINDOW), series), 1)
+    steps = jnp.abs(differences(data.values, series))
+    # The log likelihood ratio of Laplace's law, against Schwarz's penalty.
+    gain = n * jnp.log(steps.sum() / (steps / levels).sum()) - jnp.log(levels).sum()
+    in_logs, mean = is_positive & (gain > jnp.log(n)), jnp.exp(jnp.log(x).sum() / n)
+    # Times the geometric mean, logs have the unit of the values.
+    logs = centre(jnp.log(x), series.observed) * mean / data.unit
     return data._replace(values=jnp.where(in_logs, logs, data.values)), jnp.where(in_logs, mean, 0)
 
 

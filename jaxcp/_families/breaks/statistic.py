@@ -77,7 +77,7 @@ def regression_changes(
     )
     rules = rules._replace(length=n, min_size=min_size.astype(jnp.int32))
     if not is_exact:
-        model = robust_model(rows, n, changing)
+        model = robust_model(rows, n, changing, rules.is_dependent)
     found = find_breaks(model, rules, capacity, is_exact)
     partition = found.partition
     if not is_exact:

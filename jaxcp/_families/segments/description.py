@@ -1,5 +1,6 @@
 """A partition's changes and parts, in the data's units."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.scans import in_any_lane, running_count
+from jaxcp._base.scans import in_any_lane, running_count, select
 from jaxcp._base.series import take
 from jaxcp._noise.octaves import LongRun
 from jaxcp._noise.whitening import noise_floor
@@ -83,26 +84,28 @@ def errors_of(
     return Errors(first + jnp.roll(after, 1), slopes, jnp.maximum(degrees, 2))
 
 
-class Jumps(NamedTuple):
-    """At each change."""
+class Shifts(NamedTuple):
+    """Each change's jump, in the data's unit."""
 
-    sizes: Array  # In the cost's unit.
-    before: Array  # The level there, in the data's.
-    bases: Array  # Its size, for a percentage: NaN if it is zero, or if the levels differ in sign.
+    sizes: Array
+    lows: Array
+    highs: Array
+    shares: Array  # Of the level before: NaN if that is zero, or if the levels differ in sign.
+    stays: Array  # Whether the change is more than a jump.
 
-
-def jumps_of(cost: LineCost, partition: Partition, units: Units) -> Jumps:
-    lines, start, stop = (
-        cost.shaped(cost.has_slopes).lines_of(partition),
-        partition.bounds,
-        partition.following,
-    )
-    levels = units.of_levels(lines.at(take(cost.times, jnp.stack([start, stop - 1, stop]))))
-    ends, before = jnp.where(start < stop, levels[:2], 0), jnp.roll(levels[2], 1)
-    rounding = 0 if units.is_log else units.unit * jnp.sqrt(noise_floor())
-    has_one_sign = (ends.min() >= -rounding) | (ends.max() <= rounding)
-    bases = jnp.where(has_one_sign & (jnp.abs(before) > rounding), jnp.abs(before), jnp.nan)
-    return Jumps(cost.jumps(partition), before, bases)
+    @classmethod
+    def of(
+        cls, cost: LineCost, partition: Partition, units: Units, margins: Array, stays: Array
+    ) -> "Shifts":
+        lines, start, stop = cost.fits(partition).line, partition.bounds, partition.following
+        levels = units.of_levels(lines.at(take(cost.times, jnp.stack([start, stop - 1, stop]))))
+        ends, before = jnp.where(start < stop, levels[:2], 0), jnp.roll(levels[2], 1)
+        rounding = 0 if units.is_log else units.unit * jnp.sqrt(noise_floor())
+        has_one_sign = (ends.min() >= -rounding) | (ends.max() <= rounding)
+        bases = jnp.where(has_one_sign & (jnp.abs(before) > rounding), jnp.abs(before), jnp.nan)
+        jumps = cost.jumps(partition)
+        sizes, lows, highs = (units.of_jumps(jumps + s * margins, before) for s in (0, -1, 1))
+        return cls(sizes, lows, highs, sizes / bases, stays)
 
 
 def bends(cost: LineCost, partition: Partition, errors: Errors) -> Array:
@@ -111,23 +114,32 @@ def bends(cost: LineCost, partition: Partition, errors: Errors) -> Array:
     return (slopes - jnp.roll(slopes, 1)) ** 2 > _CLEAR_BEND**2 * variances
 
 
-def without_small_jumps(
-    cost: LineCost, fitted: Partition, units: Units, least: Array, is_relative: Array, stays: Array
-) -> Array:
-    """Which changes remain once parts have merged, one at a time, across jumps below the `least`."""
+def without_small_shifts(
+    shifts_of: Callable[[Partition], Shifts], fitted: Partition, least: Array, is_relative: Array
+) -> tuple[Array, Shifts]:
+    """Which changes remain, with their shifts, once parts have merged across the small ones.
 
-    def merge(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        remains = state[0]
-        merged, index = fitted.keeping(remains), running_count(remains)
-        jumps = jumps_of(cost, merged, units)
-        sizes = jnp.abs(units.of_jumps(jumps.sizes, jumps.before))
-        sizes /= jnp.where(is_relative, jumps.bases, 1)
-        is_free = jnp.zeros_like(remains).at[index].max(remains & ~stays)
-        dropped = remains & take(weakest(is_free & (sizes < least), sizes), index)
-        return remains & ~dropped, dropped.any()
+    They merge one at a time, and a change is settled as soon as its shift is large enough.
+    """
 
-    start = fitted.is_change, least > 0
-    return lax.while_loop(lambda state: in_any_lane(state[1]), merge, start)[0]
+    def merge(state: tuple[Array, Array, Shifts]) -> tuple[Array, Array, Shifts]:
+        remains, is_open, shifts = state
+        index = running_count(remains)
+        merged = jax.tree.map(lambda each: take(each, index), shifts_of(fitted.keeping(remains)))
+        shifts = select(is_open, merged, shifts)
+        sizes = jnp.abs(jnp.where(is_relative, shifts.shares, shifts.sizes))
+        is_open &= (sizes < least) & ~shifts.stays
+        # The neighbours of a change are those that remain.
+        small = (
+            jnp.full(len(index), jnp.inf, float).at[index].min(jnp.where(is_open, sizes, jnp.inf))
+        )
+        dropped = is_open & take(weakest(jnp.isfinite(small), small), index)
+        return remains & ~dropped, is_open & ~dropped, shifts
+
+    zeros = jnp.zeros(len(fitted.bounds))
+    start = fitted.is_change, fitted.is_change, Shifts(zeros, zeros, zeros, zeros, zeros > 0)
+    remains, _, shifts = lax.while_loop(lambda state: in_any_lane(state[1].any()), merge, start)
+    return remains, shifts
 
 
 def spreads(residuals: Array, partition: Partition) -> Array:

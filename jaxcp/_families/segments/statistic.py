@@ -7,18 +7,18 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import log_ndtr
 
-from jaxcp._base.scans import running_count, running_sum
+from jaxcp._base.scans import running_sum
 from jaxcp._base.series import Series, is_constant, take
 from jaxcp._base.status import Flags, flags
 from jaxcp._base.types import PyTree, Values
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.description import (
+    Shifts,
     Units,
     bends,
     errors_of,
-    jumps_of,
     spreads,
-    without_small_jumps,
+    without_small_shifts,
 )
 from jaxcp._families.segments.preparation import Cycles, Prepared, Reading, prepare
 from jaxcp._families.segments.result import MultivariateSegmentation, Segmentation
@@ -37,6 +37,7 @@ from jaxcp._noise.whitening import (
     fit_autoregression,
     innovations,
     noise_floor,
+    robust_variance,
     usable_lags,
     with_lags,
 )
@@ -101,10 +102,14 @@ def _fit_level(
 
 def _fit_columns(scores: kinds.Scores, series: Series, rules: Rules, most: int) -> Fitted:
     weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
-    variances = _noise_variances(scores, series)
-    cost = ColumnsCost.of(scores.clipped, scores.sqrt_weights, variances, weights)
+    # A huge step would raise the one estimate, and ties the other.
+    robust = by_column(robust_variance, differences(scores.clipped, series)) / 2
+    units = jnp.sqrt(jnp.minimum(_noise_variances(scores, series), robust))[:, None]
+    cost = ColumnsCost.of(scores.clipped / units, scores.sqrt_weights, weights)
     positions = _candidates(scores, series, rules, most)
-    return _as_fitted(search(cost, positions, most, rules, scores.clipped_off), False, rules)
+    return _as_fitted(
+        search(cost, positions, most, rules, scores.clipped_off / units), False, rules
+    )
 
 
 def _residuals(data: Prepared, cost: LineCost, partition: Partition) -> Array:
@@ -202,27 +207,21 @@ def find_changes(
     else:
         long_run = _long_run_of(cost, found.partition, rules)
     fitted, is_walk = found.partition, fit.is_walk & (kind == "level")
-    remains = fitted.is_change
-    if least_shift is not None:
-        stays = bends(cost, fitted, errors_of(cost, fitted, long_run, rules.is_dependent))
-        stays |= fit.has_slopes & fit.is_description
-        remains = without_small_jumps(cost, fitted, units, *least_shift, stays)
-    merged, index = fitted.keeping(remains), running_count(remains)
-    report = strongest(fitted, found.log_pvalues, remains, max_changes, capacity)
-
-    jumps = jumps_of(
-        cost if shapes is None else cost.shaped(cost.has_slopes, is_walk), merged, units
-    )
-    errors = errors_of(cost, merged, long_run, rules.is_dependent)
     # A walk's jump is known to within one innovation.
-    of_walk = 1.96 * jnp.sqrt(fit.changes.noise.innovation_variance[0])
-    margins = jnp.where(is_walk, of_walk, errors.jump_margins) * (shapes is not None)
-    shifts, lows, highs = (
-        units.of_jumps(jumps.sizes + s * margins, jumps.before) for s in (0, -1, 1)
-    )
+    of_walk = jnp.sqrt(fit.changes.noise.innovation_variance[0])
+    jumping = cost if shapes is None else cost.shaped(cost.has_slopes, is_walk)
 
-    def of_changes(of_merged: Array) -> Array:
-        return report.of_changes(take(of_merged, index))
+    def shifts_of(partition: Partition) -> Shifts:
+        errors = errors_of(cost, partition, long_run, rules.is_dependent)
+        margins = jnp.where(is_walk, 1.96 * of_walk, errors.jump_margins) * (shapes is not None)
+        stays = bends(cost, partition, errors) | fit.has_slopes & fit.is_description
+        return Shifts.of(jumping, partition, units, margins, stays)
+
+    if least_shift is None:
+        remains, shifts = fitted.is_change, shifts_of(fitted)
+    else:
+        remains, shifts = without_small_shifts(shifts_of, fitted, *least_shift)
+    report = strongest(fitted, found.log_pvalues, remains, max_changes, capacity)
 
     if series.weights is not None:
         noise *= jnp.sqrt(series.weights * series.length / series.weights.sum())
@@ -231,10 +230,10 @@ def find_changes(
     is_relative = least_shift is not None and least_shift.is_relative
     return Segmentation(
         **report.fields(found.lows, found.highs, found.log_pvalues),
-        shifts=of_changes(shifts),
-        _shift_lows=of_changes(lows),
-        _shift_highs=of_changes(highs),
-        _percents=of_changes(100 * shifts / jumps.bases),
+        shifts=report.of_changes(shifts.sizes),
+        _shift_lows=report.of_changes(shifts.lows),
+        _shift_highs=report.of_changes(shifts.highs),
+        _percents=report.of_changes(100 * shifts.shares),
         periods=cycles.periods,
         trend=fit.has_slopes,
         levels=report.of_parts(units.of_levels(lines.at(take(cost.times, reported.bounds)))),
@@ -249,7 +248,7 @@ def find_changes(
             missing=series.length < least_length[0],
             constant=is_constant(series) & ~reading.is_not_positive(given),
             not_positive=reading.is_not_positive(given),
-            no_percent=is_relative & (merged.is_change & jnp.isnan(jumps.bases)).any(),
+            no_percent=is_relative & (remains & jnp.isnan(shifts.shares)).any(),
         ),
     )
 
