@@ -66,7 +66,8 @@ class ColumnsCost(Cost):
         return len(self.values)
 
     def variance(self, squares: Array, length: Array) -> Array:
-        return jnp.ones(())
+        """Less than the unit, which is an estimate."""
+        return jnp.full((), 0.5)
 
     def pooled(self, gains: Array) -> Array:
         """The sum of soft-thresholded gains, so that many unchanged columns do not hide a few."""

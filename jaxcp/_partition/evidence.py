@@ -110,15 +110,17 @@ def _tests(
     span = (partition.following - partition.previous).astype(float)
     free = jnp.maximum(n - partition.count - (partition.count + 1) * cost.parameters, 1)
     usual = information * pooled / free
-    # The fit has absorbed the value with the largest d. Where most are zero, that one was not.
-    sandwich += rules.tuning.hid * fourth / information * quartic / (3 * pooled)
+    # A value that holds a share of the information fits itself. Its noise is then that of a value
+    # which is not zero, Σ ψ⁴ / 3 Σ ψ², since most may be.
+    leverage = fourth / information**2
+    sandwich += leverage * (information * quartic / (3 * pooled) - sandwich)
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
     local = jnp.maximum(
         information * squares / jnp.maximum(span - 2 * cost.parameters - 1, 1), sandwich
     )
     variance = jnp.where(rules.is_dependent, local, usual)
     # Satterthwaite's degrees of freedom: the local excess of variance rests on the few largest d.
-    degrees = 1 / (1 / free + jnp.maximum(1 - usual / variance, 0) ** 2 * fourth / information**2)
+    degrees = 1 / (1 / free + jnp.maximum(1 - usual / variance, 0) ** 2 * leverage)
     # What the autoregression leaves of the slow noise counts as far as d is smooth.
     left = jax.vmap(lambda each: each.over(span / 2).value)(long_run) / noise.inflation[:, None]
     smoothness = rules.is_dependent * jnp.maximum(lagged / information, 0)

@@ -68,7 +68,9 @@ def _proposals(paths: Path, penalties: Array, variance: Array, rules: Rules) -> 
     counts, least = criteria.argmin(axis=2).at[:, -1].set(0), criteria.min(axis=2)
     is_earlier = np.tri(len(least), k=-1, dtype=bool)[..., None]
     leads = jnp.isfinite(least) & ~(is_earlier & (least <= least[:, None])).any(axis=1)
-    leads = leads.at[:, -1].set(jnp.isfinite(paths.squares[:, 0]).cumsum() == 1)
+    leads = leads.at[:, -1].set(
+        jnp.arange(len(least)) == jnp.isfinite(paths.squares[:, 0]).argmax()
+    )
     is_repeat = np.tri(_RUNGS, k=-1, dtype=bool) & (counts[..., None] == counts[:, None])
     return counts, leads & ~(is_repeat & leads[:, None]).any(axis=2)
 
@@ -141,10 +143,11 @@ def choose(
     null = jnp.where(is_null, criteria, jnp.inf).argmin()
     criteria = jnp.where((rules.n_changes < 0) | (counts == rules.n_changes), criteria, jnp.inf)
     best = criteria.argmin()
-    # Of the models with changes that come near the best, that with the fewest wins.
+    # Of the models with changes that come near the best, the simplest wins.
     window = rules.tuning.occam_window * rules.is_dependent
-    is_near = (shape_of == best // _RUNGS) & (counts > 0) & (criteria < criteria[best] + window)
-    best = jnp.where(is_near[best], jnp.where(is_near, counts, most + 1).argmin(), best)
+    is_near = (counts > 0) & (criteria < criteria[best] + window)
+    simplest = jnp.where(is_near, (dates + sizes)[shape_of, counts], jnp.inf).argmin()
+    best = jnp.where(is_near[best], simplest, best)
 
     def model(i: Array) -> Model:
         verdict = verdicts[i]

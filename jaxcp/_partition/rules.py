@@ -21,7 +21,6 @@ class Tuning(NamedTuple):
     rung_ratio: float = 1.5
     chosen: float = 1.5
     sw: float = 1.0
-    hid: float = 1.0
     lost: float = 2.0
     # The test of a change takes the innovations to be Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
@@ -35,8 +34,6 @@ class Tuning(NamedTuple):
     visible_share: float = 0.03
     # A jump of this many spreads need not.
     visible_jump: float = 3.0
-    smooth: float = 0.5
-    ps: float = 0.7
 
 
 TUNING = Tuning()

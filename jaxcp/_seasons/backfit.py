@@ -19,6 +19,8 @@ HARMONICS = 3
 _ROUNDS = 4
 # A jump is this many times the mean step nearby: about 4σ where the noise is normal.
 _STANDS_OUT = 4
+# It lasts for this many values, or more.
+_LASTING = 5
 # Seasons that scale with the level do so by this share or more, and leave that in their troughs.
 _LEAST_SHARE = 0.1
 
@@ -115,7 +117,13 @@ def without_jumps(rises: Array, season: Array, data: Cleaned, series: Series) ->
     """The `calm_steps` of what the seasons leave, with zero at a jump that they do not share."""
     sizes = jnp.abs(rises)
     local = _STANDS_OUT * moving_mean(sizes, jnp.array(_STANDS_OUT**2 + 1), series)
-    is_jump = sizes > jnp.maximum(2 * data.limit, local)
+    # A large step of the noise is soon undone, and taking it out would leave a false one behind.
+    levels = moving_mean(running_sum(rises), jnp.array(_LASTING), series)
+    time, half = jnp.arange(len(rises)), _LASTING // 2
+    lasting = take(levels, jnp.minimum(time + half, series.length - 1)) - take(
+        levels, time - half - 1
+    )
+    is_jump = (sizes > local) & (jnp.minimum(sizes, jnp.abs(lasting)) > 2 * data.limit)
     return jnp.where(is_jump & (jnp.abs(differences(season, series)) < data.limit), 0, rises)
 
 
@@ -124,7 +132,7 @@ def clipped(rises: Array, data: Cleaned) -> Array:
 
 
 def backfit(
-    data: Cleaned, series: Series, cycle: Cycle, width: Array, is_free: Array
+    data: Cleaned, series: Series, cycle: Cycle, width: Array, is_free: Array, may_scale: Array
 ) -> SeasonalFit:
     """A table of means or a few harmonics, whichever predicts better, around a moving level.
 
@@ -162,7 +170,7 @@ def backfit(
         slope = coefficient(sizes, level)
         explained = slope * coefficient(level, sizes)
         scales = ((cycles - 2) * explained > 2 * log_n * (1 - explained)) & (mean > _LEAST_SHARE)
-        scales &= jnp.abs(slope * level).max() > _LEAST_SHARE
+        scales &= may_scale & (jnp.abs(slope * level).max() > _LEAST_SHARE)
         mean = jnp.where(scales, mean, 1)
         shape, scaling, weights = mean * shape, scales * slope / mean, mean * weights
         season = _scaled(shape, scaling, y)

@@ -167,7 +167,7 @@ def fit_season(
     length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
     width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
     cycle = cycle._replace(times=cycle.times - (cycle.times[0] + take(cycle.times, n - 1)) / 2)
-    fit = backfit(data, series, cycle, width, ~is_named)
+    fit = backfit(data, series, cycle, width, ~is_named, geometric_mean == 0)
     times = fit.pace * cycle.times
     fit = fit._replace(season=with_drift(fit, width, series))
     both = jnp.stack([fit.deviations, fit.deviations - fit.season])

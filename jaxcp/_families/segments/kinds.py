@@ -88,6 +88,19 @@ def clipped_differences(columns: Array, series: Series) -> tuple[Array, Array]:
     return jnp.clip(steps / units, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE), units
 
 
+def long_run_spread(values: Array, series: Series) -> Array:
+    """That of AR(1) noise with the same variogram. A huge step would raise a mean square, and ties
+    a robust variance, so the lesser counts.
+    """
+    time = jnp.arange(len(values))
+    steps = [series.observed * (time >= k) * (values - v) for k, v in enumerate(with_lags(values))]
+    one, two = (
+        jnp.minimum(robust_variance(v), v @ v / series.length) + noise_floor() for v in steps[1:]
+    )
+    rho = jnp.clip(two / one - 1, 0, 1 - series.length**-0.5)
+    return jnp.sqrt(one / 2 * (1 + rho)) / (1 - rho)
+
+
 def without_drift(data: Prepared, series: Series, rules: Rules) -> Scores:
     """A coordinate's scores. If it is on the move most of the time, only its jumps are kept.
 

@@ -60,14 +60,14 @@ def _main_turns(paths: Path, total: Array, rules: Rules) -> tuple[Array, Array]:
 
 
 def _is_visible(cost: LineCost, model: Model, rules: Rules) -> Array:
-    """Whether each change is a plain jump or a corner. Enough lines would follow any curve."""
+    """Whether each change is a plain jump or a corner, and no part of a curve."""
     partition, tuning = model.partition, rules.tuning
     squares = cost.fits(partition).squares
     gains = cost.split_gains(partition.previous, partition.bounds, partition.following)
     is_corner = squares + jnp.roll(squares, 1) < tuning.visible_share * gains
     is_jump = cost.jumps(partition) ** 2 > tuning.visible_jump**2 * squares.sum() / rules.length
     # Where even the residuals' steps are smooth, their jumps are the fit's own.
-    is_smooth = -model.noise.kappa[0] > tuning.smooth
+    is_smooth = -model.noise.kappa[0] > tuning.least_correlation
     return partition.is_change & (is_jump | is_corner) & ~is_smooth
 
 
@@ -77,13 +77,12 @@ def fit_shapes(
     n, size, tuning = rules.length, len(cost.values), rules.tuning
     plain = cost.shaped(shapes.lines).residuals(Partition.whole(n, 2), jnp.zeros(size, int))[0]
     wanders = near_unit_root(fit_autoregression(plain, n, rules.is_dependent).rho, rules)
-    # A series that wanders is smooth, which flatters lines.
-    slope_penalty = tuning.slope_penalty * jnp.log(n.astype(float)) * (1 + tuning.ps * wanders)
+    slope_penalty = tuning.slope_penalty * jnp.log(n.astype(float))
     cost = dataclasses.replace(cost, slope_penalty=slope_penalty)
-    with_slopes = jnp.array([False, True, shapes.lines])
 
     def cost_of(shape: Array) -> LineCost:
-        return cost.shaped(with_slopes[shape], shape == 2)
+        """Levels, lines, a walk, or a walk that drifts."""
+        return cost.shaped(shape % 2 == 1, shape >= 2)
 
     def path_of(shape: Array, is_allowed: Array) -> Path:
         path = functools.partial(best_path, cost_of(shape), positions, most, rules)
@@ -92,11 +91,15 @@ def fit_shapes(
         return lax.cond(is_allowed, path, lambda: none)
 
     octaves = Octaves.of(size, n, rules.prior)
-    paths = by_column(path_of, jnp.arange(3), jnp.array([shapes.levels, shapes.lines, wanders]))
+    is_allowed = jnp.array([shapes.levels, shapes.lines])
+    paths = by_column(path_of, jnp.arange(4), jnp.append(is_allowed, is_allowed & wanders))
     model, null = choose(cost_of, paths, positions, most, octaves, rules)
     shape = model.shape
-    count, has_slopes = model.partition.count, with_slopes[shape]
+    count, has_slopes = model.partition.count, cost_of(shape).has_slopes
     rho = unbiased_rho(model.noise.rho[0], count + (count + 1) * (1 + has_slopes), rules)
+
+    # So many lines would follow any curve.
+    is_crowded = has_slopes & (n < (count + 1) * tuning.least_effective_size)
 
     def described() -> tuple[Array, Model]:
         """The main turns, unless the model has more changes that are plain to see."""
@@ -106,12 +109,12 @@ def fit_shapes(
         white = Autoregression(variance[None], jnp.zeros(1), jnp.zeros(1))
         visible = model.partition.keeping(_is_visible(cost.shaped(has_slopes), model, rules))
         return select(
-            visible.count > count,
+            (visible.count > count) & ~is_crowded,
             (False, model._replace(partition=visible)),
             (True, Model(shape, turns, white, null.energies)),
         )
 
-    still_wanders = wanders & (rho > tuning.least_correlation)
+    still_wanders = wanders & ((rho > tuning.least_correlation) | is_crowded)
     is_description, model = lax.cond(
         still_wanders & shapes.turns & (rules.n_changes < 0),
         described,
@@ -121,4 +124,6 @@ def fit_shapes(
     changes = confirm(cost_of(shape), model, clipped_off, octaves, rules, ~is_description)
     shape = jnp.where((changes.partition.count > 0) | is_description, shape, null.shape)
     is_persistent = is_description | wanders & near_unit_root(rho, rules)
-    return Fitted(changes, with_slopes[shape], shape == 2, is_description, is_persistent)
+    return Fitted(
+        changes, cost_of(shape).has_slopes, cost_of(shape).is_walk, is_description, is_persistent
+    )

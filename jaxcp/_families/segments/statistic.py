@@ -37,7 +37,6 @@ from jaxcp._noise.whitening import (
     fit_autoregression,
     innovations,
     noise_floor,
-    robust_variance,
     usable_lags,
     with_lags,
 )
@@ -102,9 +101,8 @@ def _fit_level(
 
 def _fit_columns(scores: kinds.Scores, series: Series, rules: Rules, most: int) -> Fitted:
     weights = column_weights(kinds.clipped_differences(scores.clipped, series)[0], series.length)
-    # A huge step would raise the one estimate, and ties the other.
-    robust = by_column(robust_variance, differences(scores.clipped, series)) / 2
-    units = jnp.sqrt(jnp.minimum(_noise_variances(scores, series), robust))[:, None]
+    # In the unit of its steps, a column that wanders would decide every proposal.
+    units = by_column(lambda each: kinds.long_run_spread(each, series), scores.clipped)[:, None]
     cost = ColumnsCost.of(scores.clipped / units, scores.sqrt_weights, weights)
     positions = _candidates(scores, series, rules, most)
     return _as_fitted(
