@@ -35,7 +35,7 @@ _STARTS = 4
 # The sums are laid out in rows of this many.
 _ROW = 64
 # Each fitted parameter takes this many frequencies from the slowest octaves.
-_LOST_TO_A_PARAMETER = 0.15
+_LOST_TO_A_PARAMETER = 0.3
 
 
 def _widths(size: int) -> np.ndarray:

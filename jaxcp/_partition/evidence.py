@@ -146,9 +146,7 @@ def confirm(
     """
     (columns, size), noise, count = clipped_off.shape, model.noise, model.partition.count
     parameters = count + (count + 1) * cost.parameters - 1
-    long_run = by_column(
-        lambda each: octaves.long_run(each, parameters * rules.tuning.lost), model.energies
-    )
+    long_run = by_column(lambda each: octaves.long_run(each, parameters), model.energies)
 
     def log_pvalues(partition: Partition, walds: Array) -> Array:
         span, degrees = partition.following - partition.previous, 1.0 * cost.parameters

@@ -17,7 +17,10 @@ from jaxcp._partition.rules import Rules
 from jaxcp._ranks.ordering import count_below
 
 # The deviance at the true location is the larger of two exponentials with mean 2 (Siegmund 1988).
-_DEVIANCE_95 = -2 * np.log(1 - np.sqrt(0.95))
+# Fits that are held fixed favour their own date, so its 97% point gives a 95% interval.
+_DEVIANCE_95 = -2 * np.log(1 - np.sqrt(0.97))
+# Where the fits move with the date, the deviance is nearer to a χ² with two degrees of freedom.
+_OF_REFITS = 5.99 / _DEVIANCE_95
 # One value decides a date once it gains this deviance. More would cost a running sum its digits.
 _DECISIVE = 200.0
 
@@ -51,13 +54,13 @@ def profile_of(
     """The normal likelihood under each column's `noise`, with the fits on both sides held fixed.
 
     Clipping around a running median moves the values beside a jump. So what was `clipped_off` is
-    put back, and they are clipped to a band around both fits, which keeps a jump of any size.
+    put back, as far as a band around both fits, which keeps a jump of any size.
     """
     size, count = cost.size, len(partition.bounds)
     nearest, is_allowed = neighbourhoods(partition, size, rules.min_size)
     if (own := cost.profile(partition, nearest)) is not None:
         gains = jnp.where(is_allowed, own / (noise.variance * noise.inflation)[0], -jnp.inf)
-        return Profile(nearest, gains, jnp.ones(count))
+        return Profile(nearest, gains, jnp.full(count, _OF_REFITS))
     position = jnp.arange(size)
     has_lags = (position < rules.length) & (nearest == with_lags(nearest)[2])
 
@@ -67,7 +70,8 @@ def profile_of(
         if clipped_off is not None:
             limit = rules.tuning.spike_limit * jnp.sqrt(noise.variance)
             band = -jnp.maximum(before, after) - limit, -jnp.minimum(before, after) + limit
-            before, after = (each + jnp.clip(clipped_off, *band) for each in (before, after))
+            restored = jnp.clip(clipped_off, jnp.minimum(band[0], 0), jnp.maximum(band[1], 0))
+            before, after = before + restored, after + restored
         b, a = with_lags(before), with_lags(after)
         e_before, e_after = noise.standardised(b), noise.standardised(a)
 
@@ -94,7 +98,7 @@ def profile_of(
     # One running sum serves all changes, since only its differences within a neighbourhood matter.
     gains = running_sum(ratios) - ratios + at_change
     scores, information = totals(*squares)
-    sandwich = jnp.maximum(scores / (information + noise_floor()), rules.tuning.sw)
+    sandwich = jnp.maximum(scores / (information + noise_floor()), 1)
     return Profile(nearest, jnp.where(is_allowed, gains, -jnp.inf), sandwich)
 
 

@@ -66,36 +66,39 @@ def wild_limit(deviations: Array, observed: Array) -> Array:
     return jnp.where(differs.any(), _WILD_MULTIPLE * size, 1)
 
 
-def _wild_weights(model: LinearModel, rows: Array, partition: Partition) -> tuple[Array, Array]:
-    """The weighted residuals, and weights that scale a wild row down as a whole.
+def _calm_weights(errors: Array, n: Array) -> Array:
+    """Weights that scale a volatile spell down to the usual variance of these innovations."""
+    time = jnp.arange(len(errors))
+    windows = jnp.clip(jnp.stack([time - _HALF_WIDTH, time + _HALF_WIDTH + 1]), 0, n)
+    local = jnp.abs(window_means(errors**2, *windows)) + noise_floor()
+    usual = _VOLATILE * jnp.exp(jnp.mean(jnp.log(local), where=time < n))
+    return jnp.sqrt(usual / jnp.maximum(local, usual))
 
-    Unlike clipping y, that keeps a change of any size.
+
+def weighted(
+    model: LinearModel, rows: Array, partition: Partition | None, is_dependent: Array
+) -> LinearModel:
+    """With the weights and the autocorrelation that the model's residuals call for.
+
+    A wild row is scaled down as a whole. Unlike clipping y, that keeps a change of any size.
     """
-    errors = residuals(rows, model.fit_parts(partition).contrasts, partition.parts(len(rows)))
+    n, fitted = model.length, partition or Partition.whole(model.length, 2)
+    errors = residuals(rows, model.fit_parts(fitted).contrasts, fitted.parts(len(rows)))
     # Rows at which every column has its median, such as dry days, say nothing of the noise's size.
     limit = wild_limit(errors, (rows[:, 1:] != 0).any(axis=1)) + jnp.sqrt(noise_floor())
     weights = limit / jnp.maximum(jnp.abs(errors), limit)
-    return weights * errors, weights
-
-
-def refitted(
-    model: LinearModel, rows: Array, partition: Partition, is_dependent: Array
-) -> LinearModel:
-    """With the weights and the autocorrelation that make the final coefficients efficient."""
-    n, time = model.length, jnp.arange(len(rows))
-    errors, weights = _wild_weights(model, rows, partition)
-    rho = errors[1:] @ errors[:-1] / (errors @ errors + n * noise_floor())
-    # A volatile spell is scaled down too.
-    windows = jnp.clip(jnp.stack([time - _HALF_WIDTH, time + _HALF_WIDTH + 1]), 0, n)
-    local = (
-        jnp.abs(window_means((errors - rho * jnp.roll(errors, 1)) ** 2, *windows)) + noise_floor()
+    errors *= weights
+    _, rho, kappa = fit_autoregression(errors, n, is_dependent)
+    weights *= jnp.where(is_dependent, _calm_weights(errors - rho * jnp.roll(errors, 1), n), 1)
+    if partition is None:
+        # Changes that are not yet fitted raise ρ, but hardly the variogram's γ(2) / γ(1) - 1.
+        rho = jnp.maximum(rho - jnp.maximum(kappa, 0) * (1 + rho), 0)
+    else:
+        # Each fitted level or date lowers the autocorrelation by about (1 + ρ) / n.
+        rho += is_dependent * ((2 * partition.count + 1) * (1 + rho) + 2 * rho) / n
+    return linear_model(
+        weights[:, None] * rows, n, jnp.clip(rho, 1 / n - 1, 1 - 1 / n), model.changing
     )
-    usual = _VOLATILE * jnp.exp(jnp.mean(jnp.log(local), where=time < n))
-    weights *= jnp.sqrt(usual / jnp.maximum(local * is_dependent, usual))
-    # Each fitted level or date lowers the autocorrelation by about (1 + ρ) / n.
-    rho += ((2 * partition.count + 1) * (1 + rho) + 2 * rho) / n
-    rho = jnp.clip(rho, 1 / n - 1, 1 - 1 / n) * is_dependent
-    return linear_model(weights[:, None] * rows, n, rho, model.changing)
 
 
 def find_breaks(model: LinearModel, rules: Rules, most: int, is_exact: bool = False) -> Changes:
@@ -107,15 +110,3 @@ def find_breaks(model: LinearModel, rules: Rules, most: int, is_exact: bool = Fa
     spacing = jnp.maximum(quotient(n, EXACT_UP_TO), 1)
     positions = jnp.minimum(jnp.round(index * spacing), n).astype(jnp.int32)
     return search(cost, positions, most, rules, moves=n > EXACT_UP_TO)
-
-
-def robust_model(rows: Array, n: Array, changing: int, is_dependent: Array) -> LinearModel:
-    """With weights from one fit to all rows, and an autocorrelation that changes hardly raise.
-
-    An AR(1) variogram has γ(2) / γ(1) = 1 + ρ.
-    """
-    plain, whole = linear_model(rows, n, jnp.zeros(()), changing), Partition.whole(n, 2)
-    errors, weights = _wild_weights(plain, rows, whole)
-    noise = fit_autoregression(errors, n, is_dependent)
-    rho = jnp.minimum(noise.rho, noise.rho - noise.kappa * (1 + noise.rho))
-    return linear_model(weights[:, None] * rows, n, jnp.clip(rho, 0, 1 - 1 / n), changing)

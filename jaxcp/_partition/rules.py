@@ -20,8 +20,6 @@ class Tuning(NamedTuple):
     # Proposals are the winners in white noise, at variances that rise by this ratio.
     rung_ratio: float = 1.5
     chosen: float = 1.5
-    sw: float = 1.0
-    lost: float = 2.0
     # The test of a change takes the innovations to be Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
     # A value counts towards a date as if it lay within this many spreads of the fits on both sides.

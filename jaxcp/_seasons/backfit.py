@@ -131,6 +131,13 @@ def clipped(rises: Array, data: Cleaned) -> Array:
     return jnp.clip(rises, -2 * data.limit, 2 * data.limit)
 
 
+def _trace_of_step(rest: Array, width: Array, series: Series) -> Array:
+    """What a moving mean leaves of the clearest step. In loud noise it is no visible jump."""
+    step = series.observed * (jnp.arange(len(rest)) > jnp.abs(running_sum(rest)).argmax())
+    trace = step - moving_mean(step.astype(float), width, series)
+    return coefficient(rest, trace) * trace
+
+
 def backfit(
     data: Cleaned, series: Series, cycle: Cycle, width: Array, is_free: Array, may_scale: Array
 ) -> SeasonalFit:
@@ -149,6 +156,7 @@ def backfit(
         rest = remove_line(series.observed * running_sum(rises), series)
         level = centre(moving_mean(y - fit.season, width, series), series.observed)
         rest -= moving_mean(rest, width, series)
+        rest -= (index > 0) * _trace_of_step(rest, width, series)
         fit = fit._replace(deviations=fit.season + rest)
 
         target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)

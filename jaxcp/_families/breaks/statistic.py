@@ -12,7 +12,7 @@ from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.linear import LinearFit, LinearModel, diagonal, linear_model, residuals
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.regression import find_breaks, refitted, robust_model, wild_limit
+from jaxcp._partition.regression import find_breaks, weighted, wild_limit
 from jaxcp._partition.report import Report
 from jaxcp._partition.rules import Rules
 from jaxcp._ranks.ordering import quantile, sort
@@ -77,11 +77,11 @@ def regression_changes(
     )
     rules = rules._replace(length=n, min_size=min_size.astype(jnp.int32))
     if not is_exact:
-        model = robust_model(rows, n, changing, rules.is_dependent)
+        model = weighted(model, rows, None, rules.is_dependent)
     found = find_breaks(model, rules, capacity, is_exact)
     partition = found.partition
     if not is_exact:
-        model = refitted(model, rows, partition, rules.is_dependent)
+        model = weighted(model, rows, partition, rules.is_dependent)
     fit = model.fit_parts(partition)
 
     origin = jnp.append(1, -medians[:-1] / units[:-1])

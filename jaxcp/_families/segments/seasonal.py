@@ -6,7 +6,8 @@ from jax import Array
 
 from jaxcp._base.series import Series, centre, take
 from jaxcp._partition.evidence import Changes
-from jaxcp._partition.regression import find_breaks, robust_model, wild_limit
+from jaxcp._partition.linear import linear_model
+from jaxcp._partition.regression import find_breaks, weighted, wild_limit
 from jaxcp._partition.rules import Rules
 from jaxcp._ranks.splits import centred_times, coefficient, standardised_bridge
 from jaxcp._seasons.backfit import HARMONICS, waves_at
@@ -41,7 +42,8 @@ def fit_seasonal(series: Series, season: Season, seeks: Array, rules: Rules, mos
     values = series.values / wild_limit(series.values, series.observed)
     rows = jnp.column_stack([jnp.nan_to_num(waves.T), series.observed, values])
     rows = jnp.where(series.observed[:, None], rows, 0)
-    model = robust_model(rows, series.length, len(waves), rules.is_dependent)
+    plain = linear_model(rows, series.length, jnp.zeros(()), len(waves))
+    model = weighted(plain, rows, None, rules.is_dependent)
     found = find_breaks(model, rules._replace(min_size=min_size.astype(jnp.int32)), most)
     is_kept = found.partition.is_change & jnp.isfinite(season.period)
     return found._replace(partition=found.partition.keeping(is_kept))

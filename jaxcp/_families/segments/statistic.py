@@ -124,8 +124,11 @@ def _fit_spread(
     The level is fitted first, and then the spread around it. One loop compiles the fit only once.
     """
 
-    def fit_next(state: tuple[kinds.Scores, Shapes], count: Array) -> tuple[PyTree, PyTree]:
-        cost, fit = _fit_level(state[0], series, state[1], rules._replace(n_changes=count), most)
+    def fit_next(state: tuple[kinds.Scores, Shapes], own: PyTree) -> tuple[PyTree, PyTree]:
+        tuning = rules.tuning._replace(occam_window=own[1])
+        cost, fit = _fit_level(
+            state[0], series, state[1], rules._replace(n_changes=own[0], tuning=tuning), most
+        )
         partition = fit.changes.partition
         residuals = series.observed * _residuals(data, cost, partition)
         order = usable_lags(partition.parts(len(residuals)))
@@ -138,7 +141,8 @@ def _fit_spread(
         noise = jnp.where(fit.is_persistent, errors, residuals)
         return (kinds.of_spread(errors, series, data.clean.unit), levels_only), (fit, noise)
 
-    counts = jnp.array([-1, rules.n_changes])
+    # A slow drift in the spread is no noise, so its further changes need no margin.
+    counts = jnp.array([-1, rules.n_changes]), jnp.array([rules.tuning.occam_window, 0])
     fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), counts)[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
 
