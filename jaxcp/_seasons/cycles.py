@@ -169,9 +169,15 @@ def fit_season(
     cycle = cycle._replace(times=cycle.times - (cycle.times[0] + take(cycle.times, n - 1)) / 2)
     fit = backfit(data, series, cycle, width, ~is_named, geometric_mean == 0)
     times = fit.pace * cycle.times
-    fit = fit._replace(season=with_drift(fit, width, series))
-    both = jnp.stack([fit.deviations, fit.deviations - fit.season])
-    before, after = jax.vmap(lambda each: autoregressive_deviance(each, n))(both)
+    # Scaling follows a jump, but magnifies the noise in the troughs. The likelier seasons count.
+    both = jax.vmap(lambda each: with_drift(fit._replace(season=each), width, series))(
+        jnp.stack([fit.season, fit.shape])
+    )
+    deviances = jax.vmap(lambda each: autoregressive_deviance(fit.deviations - each, n))(
+        jnp.vstack([both, jnp.zeros_like(fit.shape)])
+    )
+    fit = fit._replace(season=jnp.where(deviances[1] < deviances[0], both[1], both[0]))
+    before, after = deviances[2], deviances[:2].min()
     helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
 
     variance = (fit.season**2).sum() / n

@@ -21,6 +21,8 @@ from jaxcp._ranks.splits import coefficient
 _LARGEST_DIFFERENCE = 4
 # Drift is the moving mean over this part of the series.
 _DRIFT_WINDOWS = 12
+# Readings that are held for longer are parts of their own.
+_LONGEST_REPEAT = 5
 
 
 class Scores(NamedTuple):
@@ -86,6 +88,17 @@ def clipped_differences(columns: Array, series: Series) -> tuple[Array, Array]:
     steps = differences(columns, series)
     units = jnp.abs(steps).sum(axis=1, keepdims=True) / series.length + noise_floor()
     return jnp.clip(steps / units, -_LARGEST_DIFFERENCE, _LARGEST_DIFFERENCE), units
+
+
+def repeat_length(series: Series) -> Array:
+    """For how many rows a reading is held: how much rarer neighbours differ than values apart."""
+    x = jnp.pad(series.values, (0, max(_LONGEST_REPEAT - len(series.values), 0)))
+    later, is_compared = x[_LONGEST_REPEAT:], series.observed[_LONGEST_REPEAT:]
+    near, far = (
+        ((later != x[_LONGEST_REPEAT - lag : -lag]) & is_compared).sum(dtype=float)
+        for lag in (1, _LONGEST_REPEAT)
+    )
+    return jnp.maximum(far / jnp.maximum(near, 1), 1)
 
 
 def long_run_spread(values: Array, series: Series) -> Array:

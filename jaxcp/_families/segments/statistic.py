@@ -186,6 +186,9 @@ def find_changes(
     """The result's arrays hold `capacity` changes."""
     series, data, most = reading.of(given, least_length), cycles.data, _most_changes(capacity)
     rules = rules._replace(length=series.length, min_size=reading.min_size(series))
+    # If readings repeat h times, a false change gains a step with h times the variance.
+    penalty = rules.tuning.size_penalty + 2 * (kinds.repeat_length(series) - 1)
+    rules = rules._replace(tuning=rules.tuning._replace(size_penalty=penalty))
     cost = _line_cost(kinds.of_level(data), series)
     if kind == "spread":
         fit, noise = _fit_spread(data, series, shapes, rules, most)
