@@ -50,7 +50,7 @@ def _penalties(cost: Cost, k: Array, rules: Rules) -> tuple[Array, Array]:
     p = k + (k + 1) * cost.parameters + 2
     small_sample = rules.is_dependent * 2 * p * (p + 1) / jnp.maximum(n - p - 1, 1)
     # Beside each part, a cost pays for being chosen: one line then costs about as much as a step.
-    return dates, sizes + (k + 1 + rules.tuning.chosen) * cost.penalty + small_sample
+    return dates, sizes + (k + 2) * cost.penalty + small_sample
 
 
 def _proposals(paths: Path, penalties: Array, variance: Array, rules: Rules) -> tuple[Array, Array]:

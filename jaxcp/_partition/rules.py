@@ -13,13 +13,12 @@ class Tuning(NamedTuple):
     # The deviance that each change pays for its size, beside that for its place. Under a normal
     # prior that is log(1 + z²) + 1, for a change of z standard errors: 5 at z = 7.
     size_penalty: float = 5.0
-    # The same for each slope, in units of log n. Schwarz's is 1.
-    slope_penalty: float = 1.0
+    # The same for each slope, in units of log n. Schwarz's 1 lets steep lines fit bursts.
+    slope_penalty: float = 1.3
     # Further changes must win by this deviance, since slow noise mimics small ones: odds of 12 to 1.
     occam_window: float = 5.0
     # Proposals are the winners in white noise, at variances that rise by this ratio.
     rung_ratio: float = 1.5
-    chosen: float = 1.5
     # The test of a change takes the innovations to be Student's t with these degrees of freedom.
     tail_degrees: float = 4.0
     # A value counts towards a date as if it lay within this many spreads of the fits on both sides.

@@ -77,7 +77,8 @@ def fit_shapes(
     n, size, tuning = rules.length, len(cost.values), rules.tuning
     plain = cost.shaped(shapes.lines).residuals(Partition.whole(n, 2), jnp.zeros(size, int))[0]
     wanders = near_unit_root(fit_autoregression(plain, n, rules.is_dependent).rho, rules)
-    slope_penalty = tuning.slope_penalty * jnp.log(n.astype(float))
+    # The lines of a series that wanders must also be plain to see, so they pay less.
+    slope_penalty = jnp.where(wanders, 1, tuning.slope_penalty) * jnp.log(n.astype(float))
     cost = dataclasses.replace(cost, slope_penalty=slope_penalty)
 
     def cost_of(shape: Array) -> LineCost:

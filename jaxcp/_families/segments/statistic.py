@@ -94,7 +94,7 @@ def _fit_level(
     if shapes is not None:
         fit = fit_shapes(cost, scores.clipped_off, positions, most, shapes, rules)
         return cost.shaped(fit.has_slopes), fit
-    penalty = rules.tuning.slope_penalty * jnp.log(rules.length.astype(float))
+    penalty = jnp.log(rules.length.astype(float))
     cost = JoinedCost(**vars(cost) | {"has_slopes": True, "slope_penalty": penalty})
     return cost, _as_fitted(search(cost, positions, most, rules, scores.clipped_off), True, rules)
 
