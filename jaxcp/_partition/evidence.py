@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from jaxcp._base.scans import as_columns, for_each, in_any_lane, select
+from jaxcp._base.scans import as_columns, for_each, in_any_lane, select, stored
 from jaxcp._base.series import take
 from jaxcp._noise.octaves import LongRun, Octaves
 from jaxcp._noise.whitening import Autoregression, noise_floor, usable_lags, with_lags
@@ -86,7 +86,7 @@ def _tests(
             )
             psi_null, psi = (as_normal(v, rules.tuning.tail_degrees) for v in (e, e - d))
             mean = jnp.mean(psi, where=observed)
-            d, psi_null, psi = (observed * v for v in (d, psi_null - mean, psi - mean))
+            d, psi_null, psi = stored(*(observed * v for v in (d, psi_null - mean, psi - mean)))
             terms = [
                 d * psi_null,
                 d**2,

@@ -17,7 +17,7 @@ from jaxcp._partition.columns import by_column
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.locations import at_modes, profile_of
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.programme import Path, partition_of
+from jaxcp._partition.programme import Path, least_rows, partition_of
 from jaxcp._partition.rules import Rules
 
 # The penalties suit this alpha. Another adds 2 log(0.05 / alpha) to that of the first change.
@@ -56,16 +56,16 @@ def _penalties(cost: Cost, k: Array, rules: Rules) -> tuple[Array, Array]:
 def _proposals(paths: Path, penalties: Array, variance: Array, rules: Rules) -> tuple[Array, Array]:
     """For each cost and rung, a number of changes, and whether it is worth judging.
 
-    Dependence acts about as a larger variance would, so the rungs rise from the least `variance`
-    to an infinite one. A cost is passed over on a rung where an earlier, simpler one beats it.
+    Dependence acts about as a larger variance would, so the rungs rise from the least `variance`.
+    The last has no change. A cost is passed over on a rung where an earlier, simpler one beats it.
     """
     ratio = jnp.where(rules.is_dependent, rules.tuning.rung_ratio, 1)
-    precisions = jnp.append(ratio ** -np.arange(_RUNGS - 1.0), 0) / variance
-    k = jnp.arange(penalties.shape[1])
-    exists = jnp.isfinite(paths.squares) & ((rules.n_changes < 0) | (k == rules.n_changes))
-    criteria = precisions[:, None] * paths.squares[:, None] + penalties[:, None]
-    criteria = jnp.where(exists[:, None], criteria, jnp.inf)
-    counts, least = criteria.argmin(axis=2).at[:, -1].set(0), criteria.min(axis=2)
+    precisions = ratio ** -np.arange(1.0 * _RUNGS) / variance
+    k = jnp.arange(penalties.shape[1])[:, None]
+    squares = jnp.where((rules.n_changes < 0) | (k == rules.n_changes), paths.squares.T, jnp.inf)
+    criteria = squares[..., None] * precisions + penalties.T[..., None]
+    least, counts = (each.reshape(-1, _RUNGS) for each in least_rows(criteria.reshape(len(k), -1)))
+    counts = counts.astype(int).at[:, -1].set(0)
     is_earlier = np.tri(len(least), k=-1, dtype=bool)[..., None]
     leads = jnp.isfinite(least) & ~(is_earlier & (least <= least[:, None])).any(axis=1)
     leads = leads.at[:, -1].set(

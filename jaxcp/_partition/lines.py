@@ -1,13 +1,14 @@
 """The weighted least-squares cost of any stretch as a level or a line, from running sums."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxcp._base.scans import as_columns, kept_on_cpu, running_sum, running_sums, select, stored
+from jaxcp._base.scans import as_columns, running_sum, running_sums, select, stored
 from jaxcp._base.series import Series, precision, take
 from jaxcp._base.types import ByTime, Values
 from jaxcp._partition.cost import Cost
@@ -84,22 +85,25 @@ class LineCost(Cost):
     def shaped(self, has_slopes: Values, is_walk: Values = False) -> "LineCost":
         return dataclasses.replace(self, has_slopes=has_slopes, is_walk=is_walk)
 
-    def _fit(self, start: Array, stop: Array, before: Array, until: Array) -> Fit:
+    def _fit(
+        self, start: Array, stop: Array, before: Sequence[Array], until: Sequence[Array]
+    ) -> Fit:
         """From the running sums at both ends of a stretch."""
-        w, t, tt, y, ty, yy, _ = jnp.unstack(until - before, axis=-1)
+        w, t, tt, y, ty, yy, _ = map(jnp.subtract, until, before)
         # Running sums lose the digits of a short part in a long series, which closed forms keep.
-        lost = 8 * precision().eps * until
-        w = jnp.maximum(w, lost[..., 0] + precision().tiny ** 0.5)
+        lost = [8 * precision().eps * until[j] for j in (0, 2)]
+        w = jnp.maximum(w, lost[0] + precision().tiny ** 0.5)
         centre = jnp.where(self.is_plain, self.times[0] + (start + stop - 1) / 2, t / w)
         moment = jnp.where(self.is_plain, w * (w * w - 1) / 12, tt - centre * t)
-        has_slope = self.has_slopes & (moment > ~self.is_plain * lost[..., 2])
+        has_slope = self.has_slopes & (moment > ~self.is_plain * lost[1])
         moment = jnp.where(has_slope, moment, jnp.inf)
         slope = (ty - centre * y) / moment
         squares = jnp.maximum(yy - y * y / w - slope * (ty - centre * y), 0)
         return Fit(Line(centre, y / w, slope), w, moment, squares)
 
     def fit(self, start: Array, stop: Array) -> Fit:
-        return self._fit(start, stop, take(self.sums, start), take(self.sums, stop))
+        before, until = (jnp.unstack(take(self.sums, each), axis=-1) for each in (start, stop))
+        return self._fit(start, stop, before, until)
 
     def fits(self, partition: Partition) -> Fit:
         return self.fit(partition.bounds, partition.following)
@@ -111,8 +115,10 @@ class LineCost(Cost):
         return jnp.where(self.has_slopes & (run > 0), rise / run, 0)
 
     def table(self, positions: Array) -> Array:
-        sums = kept_on_cpu(take(self.sums, positions))
-        of_lines = self._fit(positions[:, None], positions, sums[:, None], sums).squares
+        sums = stored(*take(self.sums, positions).T)
+        of_lines = self._fit(
+            positions[:, None], positions, [s[:, None] for s in sums], sums
+        ).squares
         if self.is_walk is False:
             return of_lines
         ends = [
@@ -122,7 +128,7 @@ class LineCost(Cost):
             *ends, take(self.sums, positions + 1)[:, -1]
         )
         rise, run = y_last - y_first[:, None], t_last - t_first[:, None]
-        of_walks = sums[:, -1] - steps[:, None] - self._drifts(rise, run) * rise
+        of_walks = sums[-1] - steps[:, None] - self._drifts(rise, run) * rise
         return jnp.where(self.is_walk, jnp.maximum(of_walks, 0), of_lines)
 
     def lines_of(self, partition: Partition) -> Line:

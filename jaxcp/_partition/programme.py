@@ -27,13 +27,23 @@ class Path(NamedTuple):
     members: Array  # Its bounds, as a bit for each candidate.
 
 
+def _own_bits(count: int) -> np.ndarray:
+    """A row of words for each candidate, with its bit set."""
+    return np.packbits(np.eye(count, count + -count % 32, dtype=bool), axis=1).view(np.uint32)
+
+
+def no_path(positions: Array, most: int) -> Path:
+    counts, words = min(most + 1, len(positions) - 1), _own_bits(len(positions)).shape[1]
+    return Path(jnp.full(counts, jnp.inf, float), jnp.zeros((counts, words), np.uint32))
+
+
 def partition_of(members: Array, positions: Array, most: int) -> Partition:
     """From one entry of a path, with room for `most` changes."""
-    is_bound = (jnp.unpackbits(members, count=len(positions)) == 1) | (positions == 0)
+    is_bound = (members & _own_bits(len(positions))).any(axis=1) | (positions == 0)
     return Partition(lax.sort(jnp.where(is_bound, positions, positions[-1]))[: most + 2])
 
 
-def _least_rows(totals: Array) -> tuple[Array, Array]:
+def least_rows(totals: Array) -> tuple[Array, Array]:
     """Each column's minimum, and the first row that has it, to within rounding."""
     # A CPU finds the least of floats several times as fast as that of integers.
     rows, none = lax.broadcasted_iota(totals.dtype, totals.shape, 0), len(totals)
@@ -60,14 +70,15 @@ def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
     """
     is_long_enough = positions - positions[:, None] >= rules.min_size
     table = jnp.where(is_long_enough, cost.table(positions), jnp.inf)
-    own = np.packbits(np.eye(len(positions), dtype=bool), axis=1)
-    counts, n = min(most + 1, len(positions) - 1), rules.length
+    own = _own_bits(len(positions))
+    empty, n = no_path(positions, most), rules.length
+    counts = len(empty.squares)
 
     def add_change(k: Array, state: tuple[Path, Path]) -> tuple[Path, Path]:
         """`ends` has the best partition with k changes of the values before each candidate."""
         ends, path = state
         path = Path(*(each.at[k].set(end[-1]) for each, end in zip(path, ends, strict=True)))
-        least, last = _least_rows(ends.squares[:, None] + table)
+        least, last = least_rows(ends.squares[:, None] + table)
         return Path(least, take(ends.members, last.astype(jnp.int32)) | own), path
 
     def goes_on(state: tuple[Array, tuple[Path, Path]]) -> Array:
@@ -77,7 +88,6 @@ def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
         is_wanted = jnp.where(rules.n_changes < 0, (k < 2) | gains, k <= rules.n_changes)
         return (k < counts) & in_any_lane(is_wanted & jnp.isfinite(squares))
 
-    empty = Path(jnp.full(counts, jnp.inf, float), jnp.zeros((counts, own.shape[1]), own.dtype))
     start = Path(table[0], jnp.asarray(own)), empty
     if counts <= _FEW_COUNTS:
         return lax.fori_loop(0, counts, add_change, start)[1]

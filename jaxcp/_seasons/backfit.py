@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcp._base.scans import running_sum
+from jaxcp._base.scans import running_sum, stored
 from jaxcp._base.series import Series, centre, take
 from jaxcp._noise.outliers import Cleaned
 from jaxcp._noise.whitening import differences, noise_floor
@@ -67,7 +67,7 @@ def of_other_cycles(seasons: Array, series: Series) -> Callable[[Array], Array]:
 
 def waves_at(times: Array, series: Series) -> Array:
     """Rows of cos kθ and then of sin kθ. Those past the Nyquist frequency are zero."""
-    cos, sin = jnp.cos(2 * np.pi * times), jnp.sin(2 * np.pi * times)
+    cos, sin = stored(jnp.cos(2 * np.pi * times), jnp.sin(2 * np.pi * times))
     pairs = [(cos, sin)]
     while len(pairs) < HARMONICS:
         c, s = pairs[-1]

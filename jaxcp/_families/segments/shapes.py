@@ -20,7 +20,7 @@ from jaxcp._partition.evidence import Changes, confirm
 from jaxcp._partition.judge import Model, choose
 from jaxcp._partition.lines import LineCost
 from jaxcp._partition.partitions import Partition
-from jaxcp._partition.programme import Path, best_path, partition_of
+from jaxcp._partition.programme import Path, best_path, no_path, partition_of
 from jaxcp._partition.rules import Rules
 
 
@@ -87,9 +87,7 @@ def fit_shapes(
 
     def path_of(shape: Array, is_allowed: Array) -> Path:
         path = functools.partial(best_path, cost_of(shape), positions, most, rules)
-        counts, width = min(most + 1, len(positions) - 1), -(-len(positions) // 8)
-        none = Path(jnp.full(counts, jnp.inf, float), jnp.zeros((counts, width), jnp.uint8))
-        return lax.cond(is_allowed, path, lambda: none)
+        return lax.cond(is_allowed, path, lambda: no_path(positions, most))
 
     octaves = Octaves.of(size, n, rules.prior)
     is_allowed = jnp.array([shapes.levels, shapes.lines])
