@@ -115,12 +115,6 @@ def as_columns(columns: Sequence[Array]) -> Array:
     return table
 
 
-def joint_sums(*terms: Array) -> tuple[Array, ...]:
-    """The sum of each of some short vectors, from one kernel that stores none of their terms."""
-    zeros = tuple(np.zeros((), each.dtype) for each in terms)
-    return lax.reduce(terms, zeros, lambda a, b: tuple(map(lax.add, a, b)), [0])
-
-
 def window_means(values: Array, starts: Array, stops: Array) -> Array:
     """The mean of ``values[start:stop]`` for each window, or zero if it is empty."""
     totals = jnp.pad(running_sum(values), (1, 0))

@@ -23,7 +23,7 @@ def read_weights(series: Input, weights: Data) -> tuple[Values, Values]:
             f"weights holds {stored[wrong][0]:g}; each must be finite and not negative, such as a "
             "number of trials. A weight of 0 skips its value."
         )
-    if not np.array_equal(*np.broadcast_arrays(given.each_length, series.each_length)):
+    if np.any(given.each_length != series.each_length):
         raise ValueError(f"weights must be as long as each series of {series.name}.")
     if isinstance(given.values, Ragged):
         counts = np.cumsum(np.append(0, stored != 0))[np.cumsum([0, *given.values.lengths])]

@@ -123,7 +123,10 @@ class Octaves(NamedTuple):
         scales, (counts, is_last) = scales_with(prior, size), _counts(size, length)
         densities = jnp.asarray(_densities(len(counts), scales), float)
         inflations = counts.sum() * (is_last @ densities) / (counts @ densities)
-        spectra = Spectra(scales, length, densities, 1 / densities, 0.0, 0.0, inflations)
+        # `_counted` fills in the determinants and the degrees.
+        spectra = Spectra(
+            scales, length, densities, 1 / densities, densities[0], length, inflations
+        )
         return cls(counts, spectra, prior.chances(spectra))
 
     def _counted(self, energies: ByBand, counts: ByBand) -> tuple[ByBand, ByBand, Spectra]:

@@ -16,8 +16,6 @@ class Cost(abc.ABC):
     A model gives its `size`, `squares` and `residuals`. The rest have defaults, which suit a level.
     """
 
-    # How many columns its residuals have.
-    columns: int = 1
     # How many coefficients change at each change.
     parameters: Values = 1
     # The deviance that a part pays for them, beyond what a level would.
@@ -38,6 +36,11 @@ class Cost(abc.ABC):
 
         The shape is (columns, size).
         """
+
+    @property
+    def columns(self) -> int:
+        """How many its residuals have."""
+        return 1
 
     def table(self, positions: Array) -> Array:
         """The `squares` between all pairs of positions."""

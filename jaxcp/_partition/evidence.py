@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from jaxcp._base.scans import as_columns, for_each, in_any_lane, select, stored
+from jaxcp._base.scans import for_each, in_any_lane, select, stored, window_means
 from jaxcp._base.series import take
 from jaxcp._noise.octaves import LongRun, Octaves
 from jaxcp._noise.whitening import Autoregression, noise_floor, usable_lags, with_lags
@@ -20,6 +21,9 @@ from jaxcp._partition.judge import Model
 from jaxcp._partition.locations import Profile, at_medians, intervals, profile_of
 from jaxcp._partition.partitions import Partition, weakest
 from jaxcp._partition.rules import Rules
+
+# The local variance is the mean squared score within this many positions.
+_HALF_WIDTH = 12
 
 
 class Changes(NamedTuple):
@@ -56,6 +60,64 @@ def sup_wald_log_sf(x: Array, degrees: Array, length: Array, min_size: Array) ->
     return jnp.where(is_in_tail, jnp.minimum(density + jnp.log(crossings), 0), 0)
 
 
+class _Sums(NamedTuple):
+    """Over the two parts beside each change. `_tests` explains d and ψ."""
+
+    score: Array  # Σ d ψ, without the change.
+    information: Array  # Σ d²
+    fourth: Array  # Σ d⁴
+    lagged: Array  # Σ d_t d_{t-1}
+    sandwich: Array  # Σ d² ψ², with it.
+    local: Array  # The same, with the mean of ψ² around each value.
+
+
+def _sums(
+    cost: Cost, partition: Partition, clipped_off: Array, noise: Autoregression, rules: Rules
+) -> tuple[_Sums, Array, Array]:
+    """For each column and change, and each column's Σ ψ² and Σ ψ⁴ in the whole series.
+
+    Changes of one parity share no part, so two fits without them serve all.
+    """
+    n, time, index = rules.length, jnp.arange(cost.size), jnp.arange(len(partition.bounds))
+    parts, observed, degrees = partition.parts(cost.size), time < n, rules.tuning.tail_degrees
+    windows = jnp.clip(time + np.array([[-_HALF_WIDTH], [_HALF_WIDTH + 1]]), 0, n)
+
+    def scores(residuals: Array, noise: Autoregression) -> tuple[Array, ...]:
+        psi = as_normal(noise.standardised(with_lags(residuals), time), degrees)
+        mean = jnp.mean(psi, where=observed)
+        squares = observed * (psi - mean) ** 2
+        return mean, squares, window_means(squares, *windows)
+
+    fitted = cost.residuals(partition, parts)
+    means, squares, local = by_column(scores, fitted + clipped_off, noise)
+
+    def without(parity: Array) -> Array:
+        # Each part of this partition holds one change that was dropped, but perhaps for the ends.
+        merged = (parts + 1 - parity) // 2
+        nulls = cost.residuals(Partition(take(partition.bounds, 2 * index - 1 + parity)), merged)
+        order = usable_lags(merged)
+
+        def of_column(
+            d: Array, e: Array, noise: Autoregression, mean: Array, *squares: Array
+        ) -> Array:
+            d, e = stored(*(observed * noise.standardised(with_lags(v), order) for v in (d, e)))
+            score = d * (as_normal(e, degrees) - mean)
+            terms = _Sums(
+                score, d**2, d**4, d * with_lags(d)[1], *(d**2 * each for each in squares)
+            )
+            return jax.ops.segment_sum(
+                jnp.stack(terms, 1), merged, len(index), indices_are_sorted=True
+            )
+
+        return by_column(
+            of_column, nulls - fitted, nulls + clipped_off, noise, means, squares, local
+        )
+
+    sums = for_each(without, jnp.arange(2))[index % 2, :, index // 2].T + noise_floor()
+    second, fourth = (jnp.sum(squares**p, axis=1, keepdims=True) + noise_floor() for p in (1, 2))
+    return _Sums(*sums), second, fourth
+
+
 def _tests(
     cost: Cost,
     partition: Partition,
@@ -64,70 +126,34 @@ def _tests(
     long_run: LongRun,
     rules: Rules,
 ) -> tuple[Array, Array]:
-    """For each column and change, (Σ d ψ(e))² / Σ d² ψ² as a χ²; and slow noise's share in that.
+    """For each column and change, (Σ d ψ(e))² / Σ d² ψ² as a χ²; and how slow noise inflates it.
 
     e are the innovations without the change, and d is how the change moves their mean. A shock that
-    decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all. Changes of
-    one parity share no part, so two fits without them serve all.
+    decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
     """
-    n, size, count = rules.length, clipped_off.shape[-1], len(partition.bounds)
-    parts, index, observed = partition.parts(size), jnp.arange(count), jnp.arange(size) < n
-    fitted = cost.residuals(partition, parts)
-
-    def sums_for(parity: Array) -> Array:
-        # Each part of this partition holds one change that was dropped, but perhaps for the ends.
-        merged = (parts + 1 - parity) // 2
-        bounds = take(partition.bounds, 2 * index - 1 + parity)
-        nulls, order = cost.residuals(Partition(bounds), merged), usable_lags(merged)
-
-        def of_column(null: Array, fit: Array, clipped_off: Array, noise: Autoregression) -> Array:
-            d, e = (
-                noise.standardised(with_lags(v), order) for v in (null - fit, null + clipped_off)
-            )
-            psi_null, psi = (as_normal(v, rules.tuning.tail_degrees) for v in (e, e - d))
-            mean = jnp.mean(psi, where=observed)
-            d, psi_null, psi = stored(*(observed * v for v in (d, psi_null - mean, psi - mean)))
-            terms = [
-                d * psi_null,
-                d**2,
-                d**4,
-                d * with_lags(d)[1],
-                psi**2,
-                psi**4,
-                (d * psi) ** 2,
-            ]
-            return jax.ops.segment_sum(as_columns(terms), merged, count, indices_are_sorted=True)
-
-        return by_column(of_column, nulls, fitted, clipped_off, noise)
-
-    sums = for_each(sums_for, jnp.arange(2))
-    pooled, quartic = (sums[0, ..., j].sum(axis=1, keepdims=True) + noise_floor() for j in (4, 5))
-    sums = jnp.moveaxis(sums[index % 2, :, index // 2], 0, -1)
-    score, information, fourth, lagged, squares, _, sandwich = jnp.unstack(
-        sums + noise_floor(), axis=1
-    )
-
-    span = (partition.following - partition.previous).astype(float)
-    free = jnp.maximum(n - partition.count - (partition.count + 1) * cost.parameters, 1)
-    usual = information * pooled / free
+    sums, squares, quartics = _sums(cost, partition, clipped_off, noise, rules)
+    information, count = sums.information, partition.count
+    free = jnp.maximum(rules.length - count - (count + 1) * cost.parameters, 1)
+    usual = information * squares / free
     # A value that holds a share of the information fits itself. Its noise is then that of a value
     # which is not zero, Σ ψ⁴ / 3 Σ ψ², since most may be.
-    leverage = fourth / information**2
-    sandwich += leverage * (information * quartic / (3 * pooled) - sandwich)
+    leverage = sums.fourth / information**2
+    sandwich = sums.sandwich + leverage * (information * quartics / (3 * squares) - sums.sandwich)
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
-    local = jnp.maximum(
-        information * squares / jnp.maximum(span - 2 * cost.parameters - 1, 1), sandwich
-    )
+    local = jnp.maximum(sums.local * rules.length / free, sandwich)
     variance = jnp.where(rules.is_dependent, local, usual)
     # Satterthwaite's degrees of freedom: the local excess of variance rests on the few largest d.
     degrees = 1 / (1 / free + jnp.maximum(1 - usual / variance, 0) ** 2 * leverage)
-    # What the autoregression leaves of the slow noise counts as far as d is smooth.
-    left = jax.vmap(lambda each: each.over(span / 2).value)(long_run) / noise.inflation[:, None]
-    smoothness = rules.is_dependent * jnp.maximum(lagged / information, 0)
-    inflations = 1 + smoothness * jnp.maximum(left - 1, 0)
-    ratios = jnp.maximum(score, 0) ** 2 / (variance * degrees)
+    ratios = jnp.maximum(sums.score, 0) ** 2 / (variance * degrees)
     # Bartlett's transform, from F to χ².
     robust = (degrees + cost.parameters / 2 - 1) * jnp.log1p(ratios)
+
+    # What the autoregression leaves of the slow noise counts as far as d is smooth.
+    lengths = (partition.following - partition.previous) / 2
+    left = jax.vmap(lambda each: each.over(lengths).value)(long_run) / noise.inflation[:, None]
+    smoothness = rules.is_dependent * jnp.maximum(sums.lagged / information, 0)
+    inflations = 1 + smoothness * jnp.maximum(left - 1, 0)
+    # ψ already lowers a large change, so the inflation applies to the untamed statistic, Σ d².
     return jnp.minimum(robust, information / inflations), inflations
 
 
@@ -144,9 +170,9 @@ def confirm(
 
     The noise is not fitted again, or a weak change that is dropped would take the next with it.
     """
-    (columns, size), noise, count = clipped_off.shape, model.noise, model.partition.count
+    (columns, size), noise, count = clipped_off.shape, model.verdict.noise, model.partition.count
     parameters = count + (count + 1) * cost.parameters - 1
-    long_run = by_column(lambda each: octaves.long_run(each, parameters), model.energies)
+    long_run = by_column(lambda each: octaves.long_run(each, parameters), model.verdict.energies)
 
     def log_pvalues(partition: Partition, walds: Array) -> Array:
         span, degrees = partition.following - partition.previous, 1.0 * cost.parameters
@@ -155,7 +181,7 @@ def confirm(
 
     def examine(last: _Round) -> _Round:
         profile = profile_of(cost, last.partition, noise, rules, clipped_off)
-        partition = select(moves, at_medians(profile, last.partition), last.partition)
+        partition = select(jnp.asarray(moves), at_medians(profile, last.partition), last.partition)
         walds, inflations = _tests(cost, partition, clipped_off, noise, long_run, rules)
         # A false change could lie anywhere, so each stretch has its share of alpha.
         share = (partition.following - partition.previous) / rules.length

@@ -51,7 +51,8 @@ class LineCost(Cost):
     values: ByTime
     times: ByTime  # Counted from the middle, to keep digits.
     sqrt_weights: ByTime
-    sums: Array  # Zero, and the running sums of w times 1, t, t², y, t y, y², and of a walk's Δy² / Δt.
+    # Zero, and the running sums of w times 1, t, t², y, t y and y², and of a walk's Δy² / Δt.
+    sums: Array
     is_plain: Array  # Whether the times are even and all weights are 1.
     has_slopes: Values = False
     is_walk: Values = False

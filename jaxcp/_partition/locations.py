@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxcp._base.scans import as_columns, running_sum
 from jaxcp._base.series import take
-from jaxcp._noise.whitening import Autoregression, noise_floor, with_lags
+from jaxcp._noise.whitening import Autoregression, noise_floor, usable_lags, with_lags
 from jaxcp._partition.columns import by_column, universal_threshold
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.partitions import Partition, count_started, first_maxima
@@ -62,7 +62,8 @@ def profile_of(
         gains = jnp.where(is_allowed, own / (noise.variance * noise.inflation)[0], -jnp.inf)
         return Profile(nearest, gains, jnp.full(count, _OF_REFITS))
     position = jnp.arange(size)
-    has_lags = (position < rules.length) & (nearest == with_lags(nearest)[2])
+    order, is_after = usable_lags(nearest), position >= take(partition.bounds, nearest)
+    observed = position < rules.length
 
     def of_column(
         before: Array, after: Array, noise: Autoregression, clipped_off: Array | None
@@ -73,15 +74,15 @@ def profile_of(
             restored = jnp.clip(clipped_off, jnp.minimum(band[0], 0), jnp.maximum(band[1], 0))
             before, after = before + restored, after + restored
         b, a = with_lags(before), with_lags(after)
-        e_before, e_after = noise.standardised(b), noise.standardised(a)
+        e_before, e_after = noise.standardised(b, order), noise.standardised(a, order)
 
         def over_after(errors: Array) -> Array:
-            return has_lags * jnp.clip(e_after**2 - errors**2, -_DECISIVE, _DECISIVE)
+            return observed * jnp.clip(e_after**2 - errors**2, -_DECISIVE, _DECISIVE)
 
         # The first two values after a change have lags from before it.
-        first, second = (over_after(noise.standardised(a[:j] + b[j:])) for j in (1, 2))
-        gap = has_lags * (e_before - e_after)
-        errors = jnp.where(position >= take(partition.bounds, nearest), e_after, e_before)
+        first, second = (over_after(noise.standardised(a[:j] + b[j:], order)) for j in (1, 2))
+        gap = observed * (e_before - e_after)
+        errors = noise.standardised(with_lags(jnp.where(is_after, after, before)), order)
         return over_after(e_before), first + jnp.roll(second, -1), (gap * errors) ** 2, gap**2
 
     def totals(*terms: Array) -> Array:

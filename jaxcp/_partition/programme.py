@@ -16,7 +16,7 @@ from jaxcp._partition.rules import Rules
 # The path ends once two more changes gain less than this times log n variances, as in white noise.
 # It takes two to fit an episode.
 _LEAST_GAIN = 3.0
-# So few counts are all tried, which spares an accelerator from asking whether to go on.
+# So few counts have a loop of fixed length, and an accelerator need not ask whether to go on.
 _FEW_COUNTS = 12
 
 
@@ -25,6 +25,13 @@ class Path(NamedTuple):
 
     squares: Array  # Its cost. That is infinite where there is none, or the path has ended.
     members: Array  # Its bounds, as a bit for each candidate.
+
+
+class _Progress(NamedTuple):
+    changes: Array
+    goes_on: Array
+    ends: Path  # For each candidate: the best partition with so many changes of the values before.
+    path: Path
 
 
 def _own_bits(count: int) -> np.ndarray:
@@ -74,21 +81,19 @@ def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
     empty, n = no_path(positions, most), rules.length
     counts = len(empty.squares)
 
-    def add_change(k: Array, state: tuple[Path, Path]) -> tuple[Path, Path]:
-        """`ends` has the best partition with k changes of the values before each candidate."""
-        ends, path = state
-        path = Path(*(each.at[k].set(end[-1]) for each, end in zip(path, ends, strict=True)))
-        least, last = least_rows(ends.squares[:, None] + table)
-        return Path(least, take(ends.members, last.astype(jnp.int32)) | own), path
+    def add_change(state: _Progress) -> _Progress:
+        k, goes_on, ends, path = state
+        # Under `vmap` a series that has ended must not go on with the others.
+        last = jnp.where(goes_on, ends.squares[-1], jnp.inf), ends.members[-1]
+        path = Path(*(each.at[k].set(end) for each, end in zip(path, last, strict=True)))
+        least, before = least_rows(ends.squares[:, None] + table)
+        gain = take(path.squares, k - 1) - least[-1]
+        is_gain = gain > _LEAST_GAIN * jnp.log(n) * cost.variance(least[-1], n)
+        goes_on &= jnp.where(rules.n_changes < 0, (k == 0) | is_gain, k < rules.n_changes)
+        ends = Path(least, take(ends.members, before.astype(jnp.int32)) | own)
+        return _Progress(k + 1, goes_on & jnp.isfinite(least[-1]) & (k + 1 < counts), ends, path)
 
-    def goes_on(state: tuple[Array, tuple[Path, Path]]) -> Array:
-        k, (ends, path) = state
-        squares, noise = ends.squares[-1], cost.variance(ends.squares[-1], n)
-        gains = take(path.squares, k - 2) - squares > _LEAST_GAIN * jnp.log(n) * noise
-        is_wanted = jnp.where(rules.n_changes < 0, (k < 2) | gains, k <= rules.n_changes)
-        return (k < counts) & in_any_lane(is_wanted & jnp.isfinite(squares))
-
-    start = Path(table[0], jnp.asarray(own)), empty
+    start = _Progress(jnp.array(0), jnp.array(True), Path(table[0], jnp.asarray(own)), empty)
     if counts <= _FEW_COUNTS:
-        return lax.fori_loop(0, counts, add_change, start)[1]
-    return lax.while_loop(goes_on, lambda s: (s[0] + 1, add_change(*s)), (0, start))[1][1]
+        return lax.fori_loop(0, counts, lambda _, state: add_change(state), start).path
+    return lax.while_loop(lambda state: in_any_lane(state.goes_on), add_change, start).path

@@ -1,4 +1,4 @@
-"""The options of a search, and its tuned constants. The calibration page halves and doubles each."""
+"""A search's options, and its tuned constants. The calibration page halves and doubles each."""
 
 from typing import NamedTuple
 
@@ -12,25 +12,25 @@ from jaxcp._noise.spectra import SHORT_MEMORY, Learned, Prior
 class Tuning(NamedTuple):
     # The deviance that each change pays for its size, beside that for its place. Under a normal
     # prior that is log(1 + z²) + 1, for a change of z standard errors: 5 at z = 7.
-    size_penalty: float = 5.0
+    size_penalty: Values = 5.0
     # The same for each slope, in units of log n. Schwarz's 1 lets steep lines fit bursts.
-    slope_penalty: float = 1.3
-    # Further changes must win by this deviance, since slow noise mimics small ones: odds of 12 to 1.
-    occam_window: float = 5.0
+    slope_penalty: Values = 1.3
+    # Slow noise mimics small changes, so further ones must win by this deviance: odds of 12 to 1.
+    occam_window: Values = 5.0
     # Proposals are the winners in white noise, at variances that rise by this ratio.
-    rung_ratio: float = 1.5
+    rung_ratio: Values = 1.5
     # The test of a change takes the innovations to be Student's t with these degrees of freedom.
-    tail_degrees: float = 4.0
+    tail_degrees: Values = 4.0
     # A value counts towards a date as if it lay within this many spreads of the fits on both sides.
-    spike_limit: float = 3.0
+    spike_limit: Values = 3.0
     # Noise is near a unit root if its effective sample size is below this,
-    least_effective_size: float = 15.0
+    least_effective_size: Values = 15.0
     # and its lag-one correlation is above this, since any short series has a small effective size.
-    least_correlation: float = 0.6
+    least_correlation: Values = 0.6
     # A turn of such a series must explain this share of its variance.
-    visible_share: float = 0.03
+    visible_share: Values = 0.03
     # A jump of this many spreads need not.
-    visible_jump: float = 3.0
+    visible_jump: Values = 3.0
 
 
 TUNING = Tuning()

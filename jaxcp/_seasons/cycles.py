@@ -36,6 +36,8 @@ _NEIGHBOURS = 8
 _LEVEL_WINDOW = 15
 # A sign of a cycle must reach this times log n. About one series of noise in a thousand has one.
 _EVIDENT = 4.5
+# Seasons below this share of a spike are the rounding of a series without noise.
+_NEGLIGIBLE = 0.01
 # A long period is rejected if its largest squared step exceeds this many seasonal variances.
 _ABRUPT_CYCLE = 2.5
 # In half a cycle, a step must beat the season by this many variances to speak against it.
@@ -181,6 +183,7 @@ def fit_season(
     helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
 
     variance = (fit.season**2).sum() / n
+    helps &= variance > (_NEGLIGIBLE * data.limit) ** 2
     slope = coefficient(series.values, centred_times(series))
     is_stairs = (period * slope) ** 2 > _STAIRS**2 * variance
     is_abrupt = _largest_step(fit.deviations, cycle.seasons, series) > _ABRUPT_CYCLE * variance

@@ -19,6 +19,7 @@ from jaxcp._base.types import Data, PyTree
 from jaxcp._base.warnings import warn
 from jaxcp._engine.run import refuse_gaps, run
 from jaxcp._engine.task import Stage, Task
+from jaxcp._families.segments.multivariate import find_joint_changes
 from jaxcp._families.segments.preparation import (
     MOST_CYCLES,
     Reading,
@@ -31,7 +32,6 @@ from jaxcp._families.segments.shapes import Shapes
 from jaxcp._families.segments.statistic import (
     LeastShift,
     find_changes,
-    find_joint_changes,
     find_seasons,
 )
 from jaxcp._inputs.containers import read
@@ -60,7 +60,8 @@ _LONGEST_SHARED = 2**14
 def _check_periods(period: Literal["auto"] | Period | Sequence[Period] | None) -> Periods:
     if period is None or (isinstance(period, str) and period == "auto"):
         return period
-    periods = tuple(dict.fromkeys(map(check_period, period if np.ndim(period) else [period])))
+    listed: Any = period if isinstance(period, list | tuple) else [period]
+    periods = tuple(dict.fromkeys(map(check_period, listed)))
     if len(periods) > MOST_CYCLES:
         raise ValueError(
             f"period={period!r} has {len(periods)} cycles; name at most {MOST_CYCLES}."

@@ -24,7 +24,7 @@ _CLEAR_BEND = 3
 class Units(NamedTuple):
     """The way back from a cost's values to the data: origin + unit · value, or its exponential."""
 
-    baseline: Array
+    baseline: Array | float
     offset: Array
     unit: Array
     is_log: bool

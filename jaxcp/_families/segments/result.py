@@ -18,7 +18,6 @@ from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
 from jaxcp._time.spacing import GivenTimes, timeline_of
 
-
 # The `period` that was asked for.
 Periods = Literal["auto"] | tuple[Period, ...] | None
 

@@ -67,7 +67,7 @@ def _is_visible(cost: LineCost, model: Model, rules: Rules) -> Array:
     is_corner = squares + jnp.roll(squares, 1) < tuning.visible_share * gains
     is_jump = cost.jumps(partition) ** 2 > tuning.visible_jump**2 * squares.sum() / rules.length
     # Where even the residuals' steps are smooth, their jumps are the fit's own.
-    is_smooth = -model.noise.kappa[0] > tuning.least_correlation
+    is_smooth = -model.verdict.noise.kappa[0] > tuning.least_correlation
     return partition.is_change & (is_jump | is_corner) & ~is_smooth
 
 
@@ -95,7 +95,7 @@ def fit_shapes(
     model, null = choose(cost_of, paths, positions, most, octaves, rules)
     shape = model.shape
     count, has_slopes = model.partition.count, cost_of(shape).has_slopes
-    rho = unbiased_rho(model.noise.rho[0], count + (count + 1) * (1 + has_slopes), rules)
+    rho = unbiased_rho(model.verdict.noise.rho[0], count + (count + 1) * (1 + has_slopes), rules)
 
     # So many lines would follow any curve.
     is_crowded = has_slopes & (n < (count + 1) * tuning.least_effective_size)
@@ -110,7 +110,7 @@ def fit_shapes(
         return select(
             (visible.count > count) & ~is_crowded,
             (False, model._replace(partition=visible)),
-            (True, Model(shape, turns, white, null.energies)),
+            (True, Model(shape, turns, null.verdict._replace(noise=white))),
         )
 
     still_wanders = wanders & ((rho > tuning.least_correlation) | is_crowded)
