@@ -9,7 +9,7 @@ import jaxcp
 from benchmarks.calibration import noise
 from benchmarks.calibration.changes import TIME, cuts_of, share_right, stairs
 from benchmarks.report import Report, percent
-from jaxcp._families.segments import api
+from jaxcp._partition import rules
 
 
 def _batteries(count: int) -> dict[str, list]:
@@ -20,9 +20,14 @@ def _batteries(count: int) -> dict[str, list]:
 
     short, turns = tuple(range(40, 600, 40)), (200, 410)
     teeth = tuple(np.cumsum([35, 52, 41, 33, 50, 44, 38, 51, 36, 47, 40, 49, 42]))
+    slow = ar(0) + 0.24 * noise.ar1(count, 600, 0.97, np.inf, "slow")
     path = ndimage.gaussian_filter1d(stairs(turns, (1, 0, -1)), 15).cumsum()
     return {
         "No change": [(x, (), 0) for x in (ar(0), ar(0.6, 3), ar(0.9), np.exp(ar(0.3)))],
+        "Slow noise": [
+            (slow, (), 0),
+            (slow + stairs((150, 300, 450), (0, 5, 0, 5)), (150, 300, 450), 5),
+        ],
         "Steps": [
             (ar(0.4, 3) + stairs((150, 300, 450), (0, 2, 0, 2)), (150, 300, 450), 25),
             (ar(0.3, 5) + stairs(short, [0, 6, 2, 9, 4] * 3) + TIME // 200 * 10, short, 5),
@@ -47,7 +52,7 @@ def study(report: Report) -> None:
     batteries = _batteries(count := report.count(200))
 
     def shares(**changed: float) -> list[str]:
-        with mock.patch.object(api, "_TUNING", api._TUNING._replace(**changed)):
+        with mock.patch.object(rules, "TUNING", rules.TUNING._replace(**changed)):
             found = (
                 [
                     share_right(cuts_of(jaxcp.segment(x, max_changes=30)), *rest)
@@ -58,7 +63,7 @@ def study(report: Report) -> None:
             return [percent(np.mean(each), 0) for each in found]
 
     rows = [["As released", "", *shares()]]
-    for name, value in report.some(api._TUNING._asdict().items()):
+    for name, value in report.some(rules.TUNING._asdict().items()):
         both = shares(**{name: value / 2}), shares(**{name: value * 2})
         rows.append([f"`{name}`", f"{value:g}", *map(", ".join, zip(*both, strict=True))])
     report.say(

@@ -20,6 +20,8 @@ class Cost(abc.ABC):
     parameters: Values = 1
     # The deviance that a part pays for them, beyond what a level would.
     penalty: Values = 0.0
+    # The autocorrelation of the noise that its squares assume.
+    rho: Values = 0.0
 
     @property
     @abc.abstractmethod

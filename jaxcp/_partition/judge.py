@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxcp._base.scans import in_any_lane
+from jaxcp._base.scans import in_any_lane, select
 from jaxcp._noise.octaves import Octaves, energies
 from jaxcp._noise.whitening import Autoregression, fit_autoregression
 from jaxcp._partition.columns import by_column
@@ -55,14 +55,14 @@ def _judged(
     """The proposals' models, along a first axis. Those that were not made mean nothing.
 
     Each one's changes first move to their likeliest places, in the noise that the last one with the
-    same cost has left, or else in white noise with this `variance`.
+    same cost has left, or else in the noise that the cost assumes, whose innovations have this
+    `variance`.
     """
     shapes, counts, is_made = proposals
     zeros = jnp.zeros(cost_of(shapes[0]).columns)
-    blank = zeros[:, None] * octaves.counts
     # A verdict is packed into one vector, since a loop pays for each array that it carries.
-    white, unpack = ravel_pytree(
-        Verdict(zeros, Autoregression(zeros + variance, zeros, zeros), blank)
+    blank, unpack = ravel_pytree(
+        Verdict(zeros, Autoregression(zeros, zeros, zeros), zeros[:, None] * octaves.counts)
     )
 
     def judge_next(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -70,7 +70,8 @@ def _judged(
         i = is_pending.argmax()
         cost, start = cost_of(shapes[i]), proposed(i)
         has_earlier = (is_made & ~is_pending & (shapes == shapes[i])).any()
-        noise = unpack(jnp.where(has_earlier, last, white)).noise
+        assumed = Autoregression(zeros + variance / (1 - cost.rho**2), zeros + cost.rho, zeros)
+        noise = select(has_earlier, unpack(last).noise, assumed)
         partition = lax.cond(
             moves & (counts[i] > 0),
             lambda: at_modes(profile_of(cost, start, noise, rules, None), start),
@@ -85,9 +86,9 @@ def _judged(
         return is_pending.at[i].set(False), found, verdicts, bounds
 
     whole = Partition.whole(rules.length, jax.eval_shape(proposed, shapes[0]).bounds.size)
-    tables = (jnp.tile(each, (len(counts), 1)) for each in (white, whole.bounds))
+    tables = (jnp.tile(each, (len(counts), 1)) for each in (blank, whole.bounds))
     *_, verdicts, bounds = lax.while_loop(
-        lambda state: in_any_lane(state[0].any()), judge_next, (is_made, white, *tables)
+        lambda state: in_any_lane(state[0].any()), judge_next, (is_made, blank, *tables)
     )
     return Model(shapes, Partition(bounds), jax.vmap(unpack)(verdicts))
 
@@ -123,7 +124,9 @@ def choose(
     # Of the models with changes that come near the best, the simplest wins.
     window = rules.tuning.occam_window * rules.is_dependent
     is_near = is_allowed & (counts > 0) & (criteria < criteria[best] + window)
-    best = jnp.where(is_near[best], jnp.where(is_near, dates + sizes, jnp.inf).argmin(), best)
+    penalties = jnp.where(is_near, dates + sizes, jnp.inf)
+    simplest = jnp.where(penalties == penalties.min(), criteria, jnp.inf).argmin()
+    best = jnp.where(is_near[best], simplest, best)
     return jax.tree.map(lambda each: each[best], models), jax.tree.map(
         lambda each: each[null], models
     )

@@ -14,6 +14,9 @@ from jaxcp._base.types import ByTime, Values
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.partitions import Partition
 
+# As good as 1, which would have no variance.
+_OF_A_WALK = 0.999
+
 
 class Line(NamedTuple):
     centre: Array  # The time at which the line equals `level`.
@@ -82,6 +85,10 @@ class LineCost(Cost):
     @property
     def penalty(self) -> Values:
         return self.has_slopes * self.slope_penalty
+
+    @property
+    def rho(self) -> Values:
+        return self.is_walk * _OF_A_WALK
 
     def shaped(self, has_slopes: Values, is_walk: Values = False) -> "LineCost":
         return dataclasses.replace(self, has_slopes=has_slopes, is_walk=is_walk)

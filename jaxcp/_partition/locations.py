@@ -21,8 +21,8 @@ from jaxcp._ranks.ordering import count_below
 _DEVIANCE_95 = -2 * np.log(1 - np.sqrt(0.97))
 # Where the fits move with the date, the deviance is nearer to a χ² with two degrees of freedom.
 _OF_REFITS = 5.99 / _DEVIANCE_95
-# One value decides a date once it gains this deviance. More would cost a running sum its digits.
-_DECISIVE = 200.0
+# A squared innovation counts for at most this, or a huge step would cost a running sum its digits.
+_LARGEST_LOSS = 400.0
 
 
 class Profile(NamedTuple):
@@ -46,6 +46,10 @@ def neighbourhoods(partition: Partition, size: int, min_size: Array) -> tuple[Ar
     high = jnp.where(is_inner, middles - min_size // 2, bounds[-1] - min_size)
     low, high, position = jnp.minimum(low, bounds), jnp.maximum(high, bounds), jnp.arange(size)
     return change, (position >= take(low, change)) & (position <= take(high, change))
+
+
+def _loss(errors: Array) -> Array:
+    return errors**2 / (1 + errors**2 / _LARGEST_LOSS)
 
 
 def profile_of(
@@ -77,7 +81,7 @@ def profile_of(
         e_before, e_after = noise.standardised(b, order), noise.standardised(a, order)
 
         def over_after(errors: Array) -> Array:
-            return observed * jnp.clip(e_after**2 - errors**2, -_DECISIVE, _DECISIVE)
+            return observed * (_loss(e_after) - _loss(errors))
 
         # The first two values after a change have lags from before it.
         first, second = (over_after(noise.standardised(a[:j] + b[j:], order)) for j in (1, 2))

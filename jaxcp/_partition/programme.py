@@ -47,7 +47,8 @@ def no_path(positions: Array, most: int) -> Path:
 def partition_of(members: Array, positions: Array, most: int) -> Partition:
     """From one entry of a path, with room for `most` changes."""
     is_bound = (members & _own_bits(len(positions))).any(axis=1) | (positions == 0)
-    return Partition(lax.sort(jnp.where(is_bound, positions, positions[-1]))[: most + 2])
+    bounds = jnp.where(is_bound, positions, positions[-1]).astype(jnp.int32)
+    return Partition(lax.sort(bounds)[: most + 2])
 
 
 def least_rows(totals: Array) -> tuple[Array, Array]:

@@ -52,6 +52,10 @@ class RegressionCost(Cost):
         """Akaike's."""
         return 2.0 * (self.parameters - 1)
 
+    @property
+    def rho(self) -> Values:
+        return self.model.rho
+
     def squares(self, start: Array, stop: Array) -> Array:
         return self.held.squares(start, stop)
 

@@ -156,7 +156,7 @@ def backfit(
         rest = remove_line(series.observed * running_sum(rises), series)
         level = centre(moving_mean(y - fit.season, width, series), series.observed)
         rest -= moving_mean(rest, width, series)
-        rest -= (index > 0) * _trace_of_step(rest, width, series)
+        rest -= ((index > 0) & ~fit.is_table) * _trace_of_step(rest, width, series)
         fit = fit._replace(deviations=fit.season + rest)
 
         target = fit.shape + rest / jnp.maximum(1 + fit.scaling * level, _LEAST_SHARE)

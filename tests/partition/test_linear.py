@@ -9,16 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcp._partition import linear
-from jaxcp._partition.confirmation import sup_wald_log_sf
+from jaxcp._partition.evidence import sup_wald_log_sf
 from jaxcp._partition.partitions import Partition
 
 N, SIZE = 40, 48
-
-
-@pytest.fixture(autouse=True, scope="module")
-def in_float64():
-    with jax.enable_x64(True):
-        yield
 
 
 def table(seed):
@@ -39,27 +33,29 @@ def squares(rows):
 
 
 @jax.jit
-def saving(rows, rho, start, stop):
-    return linear.linear_cost(rows, N, rho, 4).saving(start, stop)
+def stretch_squares(rows, rho, start, stop):
+    return linear.linear_model(rows, N, rho, 4).squares(start, stop)
 
 
 @given(st.integers(0, 99), st.floats(-0.9, 0.95), st.integers(0, 30), st.integers(6, N))
-def test_a_saving_is_generalised_least_squares(seed, rho, start, length):
+def test_a_stretch_costs_generalised_least_squares(seed, rho, start, length):
     rows, stop = table(seed), min(start + length, N)
-    expected = -squares(whitened(rows[start:stop], rho))
-    assert saving(rows, rho, start, stop) == pytest.approx(expected, abs=1e-7)
+    expected = squares(whitened(rows[start:stop], rho))
+    assert stretch_squares(rows, rho, start, stop) == pytest.approx(expected, abs=1e-7)
 
 
-def test_savings_in_blocks_are_the_same(monkeypatch):
+def test_squares_in_blocks_are_the_same(monkeypatch):
     arguments = table(0), 0.3, np.arange(10)[:, None], np.arange(20, N)[None]
-    whole = saving(*arguments)
+    whole = stretch_squares(*arguments)
     monkeypatch.setattr(linear, "_MOST_ENTRIES", 25 * 64)
-    np.testing.assert_allclose(jax.jit(lambda *a: saving.__wrapped__(*a))(*arguments), whole)
+    np.testing.assert_allclose(
+        jax.jit(lambda *a: stretch_squares.__wrapped__(*a))(*arguments), whole
+    )
 
 
 def test_parts_share_the_coefficients_that_do_not_change():
     rows, bounds = table(1), np.array([0, 12, 30, N, N])
-    fit = jax.jit(lambda z: linear.linear_cost(z, N, 0.4, 3).fit_parts(Partition(bounds)))(rows)
+    fit = jax.jit(lambda z: linear.linear_model(z, N, 0.4, 3).fit_parts(Partition(bounds)))(rows)
     parts = [whitened(rows[a:b], 0.4) for a, b in itertools.pairwise(bounds[:4])]
     design = [np.c_[np.kron(np.eye(3)[j], each[:, :2]), each[:, 3]] for j, each in enumerate(parts)]
     expected = np.linalg.lstsq(np.vstack(design), np.vstack(parts)[:, -1])[0]

@@ -91,12 +91,9 @@ class Shifts(NamedTuple):
     lows: Array
     highs: Array
     shares: Array  # Of the level before: NaN if that is zero, or if the levels differ in sign.
-    stays: Array  # Whether the change is more than a jump.
 
     @classmethod
-    def of(
-        cls, cost: LineCost, partition: Partition, units: Units, margins: Array, stays: Array
-    ) -> "Shifts":
+    def of(cls, cost: LineCost, partition: Partition, units: Units, margins: Array) -> "Shifts":
         lines, start, stop = cost.fits(partition).line, partition.bounds, partition.following
         levels = units.of_levels(lines.at(take(cost.times, jnp.stack([start, stop - 1, stop]))))
         ends, before = jnp.where(start < stop, levels[:2], 0), jnp.roll(levels[2], 1)
@@ -105,7 +102,7 @@ class Shifts(NamedTuple):
         bases = jnp.where(has_one_sign & (jnp.abs(before) > rounding), jnp.abs(before), jnp.nan)
         jumps = cost.jumps(partition)
         sizes, lows, highs = (units.of_jumps(jumps + s * margins, before) for s in (0, -1, 1))
-        return cls(sizes, lows, highs, sizes / bases, stays)
+        return cls(sizes, lows, highs, sizes / bases)
 
 
 def bends(cost: LineCost, partition: Partition, errors: Errors) -> Array:
@@ -115,11 +112,16 @@ def bends(cost: LineCost, partition: Partition, errors: Errors) -> Array:
 
 
 def without_small_shifts(
-    shifts_of: Callable[[Partition], Shifts], fitted: Partition, least: Array, is_relative: Array
+    shifts_of: Callable[[Partition], Shifts],
+    fitted: Partition,
+    stays: Array,
+    least: Array,
+    is_relative: Array,
 ) -> tuple[Array, Shifts]:
     """Which changes remain, with their shifts, once parts have merged across the small ones.
 
-    They merge one at a time, and a change is settled as soon as its shift is large enough.
+    They merge one at a time, and a change is settled as soon as its shift is large enough. One that
+    is more than a jump `stays` in any case.
     """
 
     def merge(state: tuple[Array, Array, Shifts]) -> tuple[Array, Array, Shifts]:
@@ -128,7 +130,7 @@ def without_small_shifts(
         merged = jax.tree.map(lambda each: take(each, index), shifts_of(fitted.keeping(remains)))
         shifts = select(is_open, merged, shifts)
         sizes = jnp.abs(jnp.where(is_relative, shifts.shares, shifts.sizes))
-        is_open &= (sizes < least) & ~shifts.stays
+        is_open &= (sizes < least) & ~stays
         # The neighbours of a change are those that remain.
         small = (
             jnp.full(len(index), jnp.inf, float).at[index].min(jnp.where(is_open, sizes, jnp.inf))
@@ -137,7 +139,7 @@ def without_small_shifts(
         return remains & ~dropped, is_open & ~dropped, shifts
 
     zeros = jnp.zeros(len(fitted.bounds))
-    start = fitted.is_change, fitted.is_change, Shifts(zeros, zeros, zeros, zeros, zeros > 0)
+    start = fitted.is_change, fitted.is_change, Shifts(zeros, zeros, zeros, zeros)
     remains, _, shifts = lax.while_loop(lambda state: in_any_lane(state[1].any()), merge, start)
     return remains, shifts
 

@@ -100,13 +100,14 @@ def find_changes(
     def shifts_of(partition: Partition) -> Shifts:
         errors = errors_of(cost, partition, long_run, rules.is_dependent)
         margins = jnp.where(is_walk, 1.96 * of_walk, errors.jump_margins) * (shapes is not None)
-        stays = bends(cost, partition, errors) | fit.has_slopes & fit.is_description
-        return Shifts.of(jumping, partition, units, margins, stays)
+        return Shifts.of(jumping, partition, units, margins)
 
     if least_shift is None:
         remains, shifts = fitted.is_change, shifts_of(fitted)
     else:
-        remains, shifts = without_small_shifts(shifts_of, fitted, *least_shift)
+        stays = bends(cost, fitted, errors_of(cost, fitted, long_run, rules.is_dependent))
+        stays |= fit.has_slopes & fit.is_description
+        remains, shifts = without_small_shifts(shifts_of, fitted, stays, *least_shift)
     report = strongest(fitted, found.log_pvalues, remains, max_changes, capacity)
 
     if series.weights is not None:

@@ -10,8 +10,6 @@ from matplotlib import pyplot
 
 import jaxcp
 from jaxcp import Status, segment_regression
-from jaxcp._base.series import Series
-from jaxcp._partition.breaks import BreakOptions, find_season_changes
 from tests.cases import ROOT
 from tests.oracles import ar1
 
@@ -128,23 +126,12 @@ def test_the_german_monetary_union():
     assert dates(segment_regression(table.dm, x)) == [119]
 
 
-@pytest.mark.exhaustive
-def test_seasons_that_shrink_or_move(rng):
-    angle = T * np.pi / 6
-    harmonics = np.c_[np.sin(angle), np.cos(angle), np.zeros((240, 2))]
-
-    @jax.jit
-    def find(values):
-        series = Series(values, np.array(240), np.array(1e-7))
-        options = BreakOptions(0.05, np.array(12), np.array(True), np.array(-1))
-        return find_season_changes(series, harmonics, options, 10).partition
-
-    noise = 0.5 * ar1(rng, 240, 0.4)
-    assert find(3 * np.sin(angle) + noise).count == 0
-    for seasons in (np.where(T < 130, 4, 1.5) * np.sin(angle), 3 * np.sin(angle + (T >= 130))):
-        found = find(seasons + noise)
-        assert found.count == 1
-        assert abs(found.bounds[1] - 130) <= 4
+def test_slow_noise_and_dry_days_are_no_change(rng):
+    x, white = rng.normal(size=(2, 40, 240))
+    assert np.count_nonzero(each(x + white + 0.3 * ar1(rng, (40, 240), 0.95), x).count) <= 7
+    rain = (rng.random((40, 240)) < 0.15) * rng.exponential(8, (40, 240))
+    first, second = np.round(rain * rng.lognormal(0, 0.1, (2, 40, 240)), 1)
+    assert np.count_nonzero(each(second, first).count) <= 3
 
 
 @pytest.mark.filterwarnings("ignore:.*(tested|analysed)")
