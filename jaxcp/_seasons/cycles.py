@@ -24,6 +24,7 @@ from jaxcp._seasons.backfit import (
     of_other_cycles,
     with_drift,
 )
+from jaxcp._seasons.medians import season_medians
 
 # The hours of a day. A longer cycle that moves in jumps is a run of changes, unless it was named.
 _LONGEST_ABRUPT = 24
@@ -146,6 +147,16 @@ def _steadier_scale(data: Cleaned, series: Series) -> tuple[Cleaned, Array]:
     return data._replace(values=jnp.where(in_logs, logs, data.values)), jnp.where(in_logs, mean, 0)
 
 
+def _clipped_seasons(
+    given: Array, tamed: Array, geometric_mean: Array, seasons: Array, series: Series
+) -> Array:
+    """What clipping took from most cycles, since a deep weekend passes for spikes."""
+    ratios = jnp.where((given > 0) & (tamed > 0), given / tamed, 1)
+    lost = jnp.where(geometric_mean > 0, geometric_mean * jnp.log(ratios), given - tamed)
+    medians = season_medians(lost, jnp.where(series.observed, seasons, -1), len(lost))
+    return centre(take(medians, seasons), series.observed)
+
+
 def fit_season(
     data: Cleaned,
     series: Series,
@@ -158,7 +169,10 @@ def fit_season(
     If it `seeks` them, they must lower an autoregression's deviance by 2 log n, beyond Akaike's
     penalty.
     """
-    given, (data, geometric_mean) = series.baseline + series.values, _steadier_scale(data, series)
+    given, tamed = (
+        series.baseline + x for x in (series.values, data.offset + data.unit * data.values)
+    )
+    data, geometric_mean = _steadier_scale(data, series)
     series, n, rows = series._replace(values=data.values), series.length, series.rows
     is_named, (period, frequency) = named.seasons[0] >= 0, likely
     cycle = select(is_named, named, Cycle(rows % jnp.maximum(period, 1), rows * frequency))
@@ -169,6 +183,7 @@ def fit_season(
     length = jnp.maximum(rows_a_cycle(cycle.times), ~is_named * period)
     width = jnp.round(length * n / (take(rows, n - 1) - rows[0] + 1) + 1e-3).astype(int)
     cycle = cycle._replace(times=cycle.times - (cycle.times[0] + take(cycle.times, n - 1)) / 2)
+    lost = _clipped_seasons(given, tamed, geometric_mean, cycle.seasons, series)
     fit = backfit(data, series, cycle, width, ~is_named, geometric_mean == 0)
     times = fit.pace * cycle.times
     # Scaling follows a jump, but magnifies the noise in the troughs. The likelier seasons count.
@@ -191,7 +206,7 @@ def fit_season(
     is_run |= _steps_fit_better(fit, times, series)
     is_kept = ~seeks | (helps & (is_named | ~is_run))
     times = jnp.where(fit.is_table & ~is_named, rows / period, times)
-    values = data.unit * fit.season
+    values = data.unit * fit.season + (is_named | fit.is_table) * lost
     factors = jnp.exp(values / jnp.where(geometric_mean > 0, geometric_mean, jnp.inf))
     shares = series.observed * (1 - jnp.mean(factors, where=series.observed) / factors)
     values = jnp.where(geometric_mean > 0, given * shares, values)

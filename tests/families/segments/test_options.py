@@ -60,6 +60,11 @@ def test_the_turn_of_the_month_is_a_season(rng):
         jaxcp.monitor(table[0], period="month")
 
 
+def test_a_deep_weekend_is_taken_out_whole(rng):
+    x = pd.Series(rng.normal(size=600) - 30 * (DAYS.day_of_week > 4), DAYS)
+    assert jaxcp.segment(x).spreads[0] == pytest.approx(1, abs=0.2)
+
+
 def test_seasons_are_shares_where_the_noise_is(rng):
     cycle = 2 + np.sin(2 * np.pi * T / 120)
     x = cycle * np.where(T < 80, 3, 1) * rng.uniform(0.4, 1, (20, 600))
