@@ -79,6 +79,26 @@ def _shares(x: np.ndarray, truth, *options: dict, within: float = 25) -> list[fl
     return [share_right(each, truth, within) for each in found]
 
 
+def _worth(size: int, share: float, count: int, n: int) -> np.ndarray:
+    """Noise with this effective sample size, of whose variance an AR(1) process has this share."""
+    inflation = 1 + (n / size - 1) / share
+    phi = (inflation - 1) / (inflation + 1)
+    slow, white = (noise.ar1(count, n, each, name=f"worth {size}") for each in (phi, 0))
+    return np.sqrt(share * (1 - phi**2)) * slow + np.sqrt(1 - share) * white[::-1]
+
+
+def _slow_noise(report: Report, count: int) -> None:
+    sizes, rows = (12, 25, 50, 100), []
+    for n, share in report.some([(n, share) for n in (200, 600) for share in (1, 0.5, 0.2)]):
+        found = (jaxcp.segment(_worth(size, share, count, n)).count > 0 for size in sizes)
+        rows.append([f"{n} values, {share:.0%} slow", *(percent(each.mean()) for each in found)])
+    report.say(
+        "The same for AR(1) noise beneath white noise, by its share of the variance and the "
+        "effective sample size:"
+    )
+    report.table(["Noise", *map(str, sizes)], rows)
+
+
 def study(report: Report) -> None:
     count, header = report.count(1000, 4), ["`segment`", *PEERS]
     report.say(
@@ -98,6 +118,7 @@ def study(report: Report) -> None:
         for name, x in unchanged.items()
     )
     report.table(["Noise", *header], rows)
+    _slow_noise(report, count)
 
     rows, told = [], {"variance": "independent", "trend": False, "period": None}
     for name, (n, places, levels, sd) in report.some(SIGNALS.items()):
