@@ -187,14 +187,14 @@ def fit_season(
     fit = backfit(data, series, cycle, width, ~is_named, geometric_mean == 0)
     times = fit.pace * cycle.times
     # Scaling follows a jump, but magnifies the noise in the troughs. The likelier seasons count.
-    both = jax.vmap(lambda each: with_drift(fit._replace(season=each), width, series))(
-        jnp.stack([fit.season, fit.shape])
+    rests = fit.deviations - jnp.stack([0 * fit.shape, fit.shape, fit.season])
+    before, plain, scaled = jax.vmap(lambda each: autoregressive_deviance(each, n))(rests)
+    fit, after = (
+        fit._replace(season=jnp.where(plain < scaled, fit.shape, fit.season)),
+        jnp.minimum(plain, scaled),
     )
-    deviances = jax.vmap(lambda each: autoregressive_deviance(fit.deviations - each, n))(
-        jnp.vstack([both, jnp.zeros_like(fit.shape)])
-    )
-    fit = fit._replace(season=jnp.where(deviances[1] < deviances[0], both[1], both[0]))
-    before, after = deviances[2], deviances[:2].min()
+    # A drift in their size would fit noise too, so it comes after that evidence.
+    fit = fit._replace(season=with_drift(fit, width, series))
     helps = before - after > 2 * jnp.log(n) + 4 * HARMONICS * ~fit.is_table
 
     variance = (fit.season**2).sum() / n

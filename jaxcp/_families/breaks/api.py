@@ -73,7 +73,7 @@ def segment_regression(
         Covariates whose coefficients do not change, shaped like `x`. Both together may have 50.
     alpha : float
         Bounds the chance of reporting any change where there is none. That holds for errors with an
-        effective sample size of 25 or more.
+        effective sample size of 50 or more.
     min_size : "auto" or int
         The fewest values in a part. By default 8 more than the coefficients that change, and down
         to 3 more in a short series.

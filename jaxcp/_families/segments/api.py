@@ -212,7 +212,7 @@ def segment(
         distribution; or the size or timing of the strongest seasons, whatever the level does.
     alpha : float
         Bounds the chance of reporting any change in stationary noise with an effective sample size
-        of 25 or more.
+        of 50 or more. Half that is enough, unless slow noise hides beneath fast noise.
     min_size : "auto" or int
         The fewest observations in a part: by default 5, and down to 3 in a short series.
     max_changes : int
@@ -327,7 +327,7 @@ def multivariate_segment(
     x : array_like
         A row for each time and a column for each of at most 10,000 coordinates, or a batch of such.
     alpha : float
-        Bounds the chance of reporting any change in stationary noise.
+        Bounds the chance of reporting any change in stationary noise, as in `segment`.
     min_size : "auto" or int
         The fewest observations in a part: by default 5, and down to 3 in a short series.
     max_changes : int

@@ -123,7 +123,7 @@ def test_a_grid_is_learned_whole_and_then_tested_along_time(rng):
 def test_what_cannot_take_it_says_so_and_its_picture(rng):
     x = ar1(rng, (600, N), 0.6)
     learned = jaxcp.fit_noise(x)
-    for function in (jaxcp.segment, jaxcp.scale_change_test):
+    for function in (jaxcp.multivariate_segment, jaxcp.scale_change_test):
         with pytest.raises(TypeError, match="cannot take a Noise"):
             function(x, variance=learned)
     with pytest.raises(ValueError, match="ignore a Noise"):

@@ -59,8 +59,8 @@ def test_wrong_periods():
         jaxcp.deseasonalize(np.arange(30), "year")
     with pytest.raises(ValueError, match="several values a day"):
         jaxcp.deseasonalize(pd.Series(1.0, DAYS), "day")
-    with pytest.raises(ValueError, match="'month' is not known"):
-        jaxcp.deseasonalize(pd.Series(1.0, DAYS), "month")
+    with pytest.raises(ValueError, match="'decade' is not known"):
+        jaxcp.deseasonalize(pd.Series(1.0, DAYS), "decade")
     with pytest.warns(UserWarning, match="shorter than period"):
         assert np.isnan(jaxcp.deseasonalize([np.arange(30), np.arange(8)], 12)[1]).all()
 
