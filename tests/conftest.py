@@ -20,6 +20,7 @@ XLA_FLAGS = [
     "--xla_disable_hlo_passes=simplify-while-loops,while-loop-invariant-code-motion",
     *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
 ]
+LARGE_BUILD = programs._OPTIONS["large"]
 # A test that imports one of these skips where it is missing.
 MISSING_PACKAGE = re.compile("No module named '(cftime|dask|distributed|netCDF4|polars|pyarrow)'")
 # Which program answers must not depend on the tests that came before.
@@ -53,6 +54,7 @@ def pytest_configure(config):
         # The suite is mostly tracing and compiling. These settings make that three times as quick.
         os.environ[UNOPTIMISED.upper()] = "1"
         jax.config.update(UNOPTIMISED, True)
+        programs._OPTIONS["large"] = {}
         os.environ.setdefault("XLA_FLAGS", " ".join(XLA_FLAGS))
     # The workers and their subprocesses share a store of their own, which starts empty.
     if not hasattr(config, "workerinput"):
@@ -115,6 +117,7 @@ def optimised(monkeypatch):
     monkeypatch.delenv(UNOPTIMISED.upper(), raising=False)
     monkeypatch.delenv("XLA_FLAGS", raising=False)
     monkeypatch.setattr(programs, "_kept", optimised_programs)
+    monkeypatch.setitem(programs._OPTIONS, "large", LARGE_BUILD)
     before = jax.config.values[UNOPTIMISED]
     jax.config.update(UNOPTIMISED, False)
     yield
