@@ -119,8 +119,9 @@ def fit_spread(
         spreading = jnp.where(fit.is_persistent, errors, residuals)
         return (kinds.of_spread(errors, series, data.clean.unit), levels_only), (fit, spreading)
 
-    # A slow drift in the spread is no noise, so its further changes need no margin.
-    of_spread = rules._replace(tuning=rules.tuning._replace(occam_window=0.0))
+    # Slow swings in the spread are what is sought, so its changes need less margin over them.
+    tuning = rules.tuning._replace(occam_window=0.0, size_penalty=rules.tuning.size_penalty / 2)
+    of_spread = rules._replace(tuning=tuning)
     both = jax.tree.map(lambda *each: jnp.array(each), rules._replace(n_changes=-1), of_spread)
     fits, noises = lax.scan(fit_next, (kinds.of_level(data), shapes), both)[1]
     return jax.tree.map(lambda each: each[1], fits), noises[0]
