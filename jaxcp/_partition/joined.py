@@ -13,6 +13,19 @@ from jaxcp._partition.lines import Line, LineCost
 from jaxcp._partition.partitions import Partition
 
 
+def _solved(diagonal: Array, upper: Array, target: Array) -> Array:
+    """Thomas's algorithm for a symmetric tridiagonal system. Stored programs cannot use LAPACK."""
+
+    def eliminate(last: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+        (ratio, value), (own, before, after, right) = last, row
+        pivot = own - before * ratio
+        return ((after / pivot, (right - before * value) / pivot),) * 2
+
+    zero, rows = jnp.zeros_like(target[0]), (diagonal, jnp.roll(upper, 1), upper, target)
+    reduced = lax.scan(eliminate, (zero, zero), rows)[1]
+    return lax.scan(lambda x, row: (row[1] - row[0] * x,) * 2, zero, reduced, reverse=True)[1]
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class JoinedCost(LineCost):
@@ -47,9 +60,7 @@ class JoinedCost(LineCost):
         upper = w * u * (1 - u) - m
         diagonal = w * (1 - u) ** 2 + m + jnp.roll(w * u**2 + m, 1)
         target = (1 - u) * level - rise + jnp.roll(u * level + rise, 1)
-        heights = lax.linalg.tridiagonal_solve(
-            jnp.roll(upper, 1), jnp.where(diagonal > 0, diagonal, 1), upper, target[:, None]
-        )[:, 0]
+        heights = _solved(jnp.where(diagonal > 0, diagonal, 1), upper, target)
         return Line(*stored(start, heights, (jnp.roll(heights, -1) - heights) / run))
 
     def profile(self, partition: Partition, nearest: Array) -> Array:

@@ -105,7 +105,7 @@ class LineCost(Cost):
         moment = jnp.where(self.is_plain, w * (w * w - 1) / 12, tt - centre * t)
         has_slope = self.has_slopes & (moment > ~self.is_plain * lost[1])
         moment = jnp.where(has_slope, moment, jnp.inf)
-        slope = (ty - centre * y) / moment
+        slope = jnp.where(has_slope, (ty - centre * y) / moment, 0)
         squares = jnp.maximum(yy - y * y / w - slope * (ty - centre * y), 0)
         return Fit(Line(centre, y / w, slope), w, moment, squares)
 

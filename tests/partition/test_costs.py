@@ -53,6 +53,10 @@ def test_a_walk_loses_its_jumps_and_drifts(seed, drifts):
     np.testing.assert_allclose(squares[:4], [each @ each for each in steps], atol=1e-9)
 
 
+def test_joined_lines_call_no_library_that_a_stored_program_would_lack():
+    assert "lapack" not in fitted.lower(JoinedCost, *data(0, True), True, False).as_text()
+
+
 @given(seeds, st.booleans())
 def test_joined_lines_are_a_regression_on_hinges(seed, is_plain):
     y, t, roots, bounds = data(seed, is_plain)
