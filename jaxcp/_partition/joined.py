@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxcp._base.scans import stored
 from jaxcp._base.series import take
-from jaxcp._base.types import Values
+from jaxcp._base.types import PyTree, Values
 from jaxcp._partition.lines import Line, LineCost
 from jaxcp._partition.partitions import Partition
 
@@ -16,7 +16,7 @@ from jaxcp._partition.partitions import Partition
 def _solved(diagonal: Array, upper: Array, target: Array) -> Array:
     """Thomas's algorithm for a symmetric tridiagonal system. Stored programs cannot use LAPACK."""
 
-    def eliminate(last: tuple[Array, ...], row: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+    def eliminate(last: PyTree, row: PyTree) -> tuple[PyTree, PyTree]:
         (ratio, value), (own, before, after, right) = last, row
         pivot = own - before * ratio
         return ((after / pivot, (right - before * value) / pivot),) * 2
