@@ -34,7 +34,12 @@ _OPTIONS: dict[Build, dict[str, Any]] = {
     }
     | _OLD_EMITTERS,
     # Hundreds of brief kernels gain nothing from more optimisation, which takes twice as long.
-    "large": {"xla_backend_optimization_level": 1} | _OLD_EMITTERS,
+    # What a loop hoists stays in memory, and fresh memory costs more than computing it again.
+    "large": {
+        "xla_backend_optimization_level": 1,
+        "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+    }
+    | _OLD_EMITTERS,
     # Each core has a block of its own, so sharing a kernel among cores only costs time.
     "block": {
         "xla_backend_optimization_level": 1,

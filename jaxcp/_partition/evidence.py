@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from jaxcp._base.scans import for_each, in_any_lane, select, stored, window_means
+from jaxcp._base.scans import as_columns, for_each, in_any_lane, select, stored, window_means
 from jaxcp._base.series import take
 from jaxcp._noise.octaves import LongRun, Octaves
 from jaxcp._noise.whitening import Autoregression, noise_floor, usable_lags, with_lags
@@ -106,7 +106,7 @@ def _sums(
                 score, d**2, d**4, d * with_lags(d)[1], *(d**2 * each for each in squares)
             )
             return jax.ops.segment_sum(
-                jnp.stack(terms, 1), merged, len(index), indices_are_sorted=True
+                as_columns(terms), merged, len(index), indices_are_sorted=True
             )
 
         return by_column(
