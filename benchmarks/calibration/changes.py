@@ -127,7 +127,7 @@ def study(report: Report) -> None:
     report.say(
         "The right number of changes in the signals of Fryzlewicz (2014), whose noise is "
         'independent. "Told so" passes `variance="independent", trend=False, period=None`. By '
-        "default `teeth10` passes for a season, and `stairs10` often for a line."
+        "default `teeth10` passes for a season, and `stairs10` for a line."
     )
     report.table(["Signal", header[0], "Told so", *PEERS], rows)
 
