@@ -6,10 +6,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxcp._base.scans import kept_on_cpu
+from jaxcp._base.scans import kept_on_cpu, window_means
 from jaxcp._base.series import Series, centre, precision, take
 
 LAGS = (1, 2)
+# 25 values give a variance to within 30%, and still follow a volatile spell.
+_HALF_WIDTH = 12
 # E |Z|^¼ for a standard normal Z.
 _MEAN_ROOT = 2 ** (1 / 8) * math.gamma(5 / 8) / math.sqrt(math.pi)
 
@@ -82,6 +84,17 @@ def fit_autoregression(residuals: Array, length: Array, is_dependent: Array) -> 
     return Autoregression(
         variance, is_dependent * (1 - below_rho), is_dependent * (1 - below_kappa)
     )
+
+
+def unbiased_rho(rho: Array, parameters: Array, length: Array) -> Array:
+    """Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n."""
+    return rho + (parameters * (1 + rho) + 2 * rho) / length
+
+
+def local_variance(squares: Array, length: Array) -> Array:
+    """The mean of the squares around each value."""
+    ends = jnp.arange(len(squares)) + jnp.array([[-_HALF_WIDTH], [_HALF_WIDTH + 1]])
+    return window_means(squares, *jnp.clip(ends, 0, length))
 
 
 def differences(values: Array, series: Series) -> Array:

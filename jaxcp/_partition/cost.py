@@ -44,6 +44,10 @@ class Cost(abc.ABC):
         """How many its residuals have."""
         return 1
 
+    def fitted_by(self, changes: Array) -> Array:
+        """How many numbers so many changes fit: their dates, and the coefficients of the parts."""
+        return changes + (changes + 1) * self.parameters
+
     def table(self, positions: Array) -> Array:
         """The `squares` between all pairs of positions."""
         return self.squares(positions[:, None], positions[None, :])

@@ -7,23 +7,25 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from jaxcp._base.scans import as_columns, for_each, in_any_lane, select, stored, window_means
+from jaxcp._base.scans import as_columns, for_each, in_any_lane, select, stored
 from jaxcp._base.series import take
 from jaxcp._noise.octaves import LongRun, Octaves
-from jaxcp._noise.whitening import Autoregression, noise_floor, usable_lags, with_lags
+from jaxcp._noise.whitening import (
+    Autoregression,
+    local_variance,
+    noise_floor,
+    usable_lags,
+    with_lags,
+)
 from jaxcp._partition.columns import by_column
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.judge import Model
 from jaxcp._partition.locations import Profile, at_medians, intervals, profile_of
 from jaxcp._partition.partitions import Partition, weakest
 from jaxcp._partition.rules import Rules
-
-# The local variance is the mean squared score within this many positions.
-_HALF_WIDTH = 12
 
 
 class Changes(NamedTuple):
@@ -80,13 +82,12 @@ def _sums(
     """
     n, time, index = rules.length, jnp.arange(cost.size), jnp.arange(len(partition.bounds))
     parts, observed, degrees = partition.parts(cost.size), time < n, rules.tuning.tail_degrees
-    windows = jnp.clip(time + np.array([[-_HALF_WIDTH], [_HALF_WIDTH + 1]]), 0, n)
 
     def scores(residuals: Array, noise: Autoregression) -> tuple[Array, ...]:
         psi = as_normal(noise.standardised(with_lags(residuals), time), degrees)
         mean = jnp.mean(psi, where=observed)
         squares = observed * (psi - mean) ** 2
-        return mean, squares, window_means(squares, *windows)
+        return mean, squares, local_variance(squares, n)
 
     fitted = cost.residuals(partition, parts)
     means, squares, local = by_column(scores, fitted + clipped_off, noise)
@@ -132,8 +133,8 @@ def _tests(
     decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
     """
     sums, squares, quartics = _sums(cost, partition, clipped_off, noise, rules)
-    information, count = sums.information, partition.count
-    free = jnp.maximum(rules.length - count - (count + 1) * cost.parameters, 1)
+    information = sums.information
+    free = jnp.maximum(rules.length - cost.fitted_by(partition.count), 1)
     usual = information * squares / free
     # A value that holds a share of the information fits itself. Its noise is then that of a value
     # which is not zero, Σ ψ⁴ / 3 Σ ψ², since most may be.
@@ -171,7 +172,7 @@ def confirm(
     The noise is not fitted again, or a weak change that is dropped would take the next with it.
     """
     (columns, size), noise, count = clipped_off.shape, model.verdict.noise, model.partition.count
-    parameters = count + (count + 1) * cost.parameters - 1
+    parameters = cost.fitted_by(count) - 1
     long_run = by_column(lambda each: octaves.long_run(each, parameters), model.verdict.energies)
 
     def log_pvalues(partition: Partition, walds: Array) -> Array:

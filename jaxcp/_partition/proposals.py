@@ -37,7 +37,7 @@ def penalties_of(cost: Cost, k: Array, rules: Rules) -> tuple[Array, Array]:
     # A false change gains a χ² with d degrees of freedom in d columns: d, give or take √d.
     sizes = (1 + (size - 1) / cost.columns**0.5) * k
     # Hurvich and Tsai's correction, since a few parts can overfit a short series.
-    p = k + (k + 1) * cost.parameters + 2
+    p = cost.fitted_by(k) + 2
     small_sample = rules.is_dependent * 2 * p * (p + 1) / jnp.maximum(n - p - 1, 1)
     # Beside each part, a cost pays for being chosen: one line then costs about as much as a step.
     return dates, sizes + (k + 2) * cost.penalty + small_sample

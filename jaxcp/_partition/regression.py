@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxcp._base.division import quotient
-from jaxcp._base.scans import window_means
 from jaxcp._base.types import Values
-from jaxcp._noise.whitening import fit_autoregression, noise_floor
+from jaxcp._noise.whitening import fit_autoregression, local_variance, noise_floor, unbiased_rho
 from jaxcp._partition.candidates import split_peaks
 from jaxcp._partition.cost import Cost
 from jaxcp._partition.evidence import Changes
@@ -23,8 +22,8 @@ EXACT_UP_TO = 2000
 _CANDIDATES = 256
 # A value is wild beyond this multiple of this quantile of the sizes: 3.3σ of normal noise.
 _WILD_MULTIPLE, _WILD_QUANTILE = 2.6, 0.8
-# A spell is volatile where the variance within so many values exceeds this many typical ones.
-_HALF_WIDTH, _VOLATILE = 12, 1.3
+# A spell is volatile where the local variance exceeds this many typical ones.
+_VOLATILE = 1.3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,10 +71,8 @@ def wild_limit(deviations: Array, observed: Array) -> Array:
 
 def _calm_weights(errors: Array, n: Array) -> Array:
     """Weights that scale a volatile spell down to the usual variance of these innovations."""
-    time = jnp.arange(len(errors))
-    windows = jnp.clip(jnp.stack([time - _HALF_WIDTH, time + _HALF_WIDTH + 1]), 0, n)
-    local = jnp.abs(window_means(errors**2, *windows)) + noise_floor()
-    usual = _VOLATILE * jnp.exp(jnp.mean(jnp.log(local), where=time < n))
+    local = jnp.abs(local_variance(errors**2, n)) + noise_floor()
+    usual = _VOLATILE * jnp.exp(jnp.mean(jnp.log(local), where=jnp.arange(len(errors)) < n))
     return jnp.sqrt(usual / jnp.maximum(local, usual))
 
 
@@ -98,8 +95,7 @@ def weighted(
         # Changes that are not yet fitted raise ρ, but hardly the variogram's γ(2) / γ(1) - 1.
         rho = jnp.maximum(rho - jnp.maximum(kappa, 0) * (1 + rho), 0)
     else:
-        # Each fitted level or date lowers the autocorrelation by about (1 + ρ) / n.
-        rho += is_dependent * ((2 * partition.count + 1) * (1 + rho) + 2 * rho) / n
+        rho = is_dependent * unbiased_rho(rho, 2 * partition.count + 1, n)
     return linear_model(
         weights[:, None] * rows, n, jnp.clip(rho, 1 / n - 1, 1 - 1 / n), model.changing
     )

@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from jaxcp._base.labels import Labels
 from jaxcp._base.types import Values
 from jaxcp._results.result import Result
 from jaxcp._time.spacing import GivenTimes, timeline_of
 
 # A slope is printed in the longest of these units that the series spans at least twice.
 _UNITS_A_YEAR = {"decade": 0.1, "year": 1.0, "day": 365.2425, "hour": 8765.82, "minute": 525_949.2}
+
+
+def steps_a_year(labels: Labels) -> np.ndarray:
+    """For each of the calendars, or NaN if its times are neither dates nor years."""
+    return np.array([timeline_of(index).steps_a_year for index in labels.calendars])
 
 
 class SlopeInTime(Result):
@@ -20,7 +26,7 @@ class SlopeInTime(Result):
         return self.slope is not None
 
     def _per_year(self, slopes: Values) -> Values | None:
-        steps = np.array([timeline_of(index).steps_a_year for index in self._labels.calendars])
+        steps = steps_a_year(self._labels)
         if np.isnan(steps).all():
             return None
         return np.asarray(slopes) * (steps if len(steps) > 1 else steps[0])

@@ -129,13 +129,15 @@ def _steps_fit_better(fit: SeasonalFit, times: Array, series: Series) -> Array:
     return is_better.sum() >= 0.4 * (counts > 1).sum()
 
 
-def _steadier_scale(data: Cleaned, series: Series) -> tuple[Cleaned, Array]:
+def _steadier_scale(data: Cleaned, x: Array, series: Series, is_log: bool) -> tuple[Cleaned, Array]:
     """The logs and their geometric mean, if steps are likelier as shares of the local level.
 
     Noise that is a share of the level comes with seasons that are. Otherwise the data, and zero.
     """
-    x, n = series.baseline + data.offset + data.unit * data.values, series.length
-    is_positive = jnp.all(x > 0, where=series.observed)
+    if is_log:
+        # Their zero depends on the unit.
+        return data, jnp.zeros(())
+    n, is_positive = series.length, jnp.all(x > 0, where=series.observed)
     x = jnp.where(is_positive & series.observed, x, 1)
     levels = jnp.where(series.observed, moving_mean(x, jnp.array(_LEVEL_WINDOW), series), 1)
     steps = jnp.abs(differences(data.values, series))
@@ -158,11 +160,7 @@ def _clipped_seasons(
 
 
 def fit_season(
-    data: Cleaned,
-    series: Series,
-    named: Cycle,
-    likely: Likely,
-    seeks: Array,
+    data: Cleaned, series: Series, named: Cycle, likely: Likely, seeks: Array, is_log: bool
 ) -> Season:
     """The seasons of the named cycle or else of the likely one.
 
@@ -172,7 +170,7 @@ def fit_season(
     given, tamed = (
         series.baseline + x for x in (series.values, data.offset + data.unit * data.values)
     )
-    data, geometric_mean = _steadier_scale(data, series)
+    data, geometric_mean = _steadier_scale(data, tamed, series, is_log)
     series, n, rows = series._replace(values=data.values), series.length, series.rows
     is_named, (period, frequency) = named.seasons[0] >= 0, likely
     cycle = select(is_named, named, Cycle(rows % jnp.maximum(period, 1), rows * frequency))

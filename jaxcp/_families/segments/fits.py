@@ -12,13 +12,7 @@ from jaxcp._base.status import Flags, flags
 from jaxcp._base.types import PyTree
 from jaxcp._families.segments import kinds
 from jaxcp._families.segments.preparation import Prepared
-from jaxcp._families.segments.shapes import (
-    Fitted,
-    Shapes,
-    fit_shapes,
-    near_unit_root,
-    unbiased_rho,
-)
+from jaxcp._families.segments.shapes import Fitted, Shapes, fit_shapes, near_unit_root
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.octaves import LongRun, Octaves, energies
 from jaxcp._noise.whitening import (
@@ -26,6 +20,7 @@ from jaxcp._noise.whitening import (
     fit_autoregression,
     innovations,
     noise_floor,
+    unbiased_rho,
     usable_lags,
     with_lags,
 )
@@ -65,7 +60,7 @@ def line_cost(scores: kinds.Scores, series: Series) -> LineCost:
 
 
 def _as_fitted(changes: Changes, has_slopes: bool, rules: Rules) -> Fitted:
-    rho = unbiased_rho(changes.noise.rho, 2 * changes.partition.count + 1, rules)
+    rho = unbiased_rho(changes.noise.rho, 2 * changes.partition.count + 1, rules.length)
     no = jnp.array(False)
     return Fitted(changes, jnp.array(has_slopes), no, no, near_unit_root(rho, rules).any())
 

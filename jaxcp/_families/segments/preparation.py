@@ -137,7 +137,7 @@ def take_out_seasons(
         (adjusted, clean), periods, main, likely, is_pending = last
         cycle, is_named = Cycle(*(take(each, place) for each in named)), place < len(places) - 1
         left = series._replace(values=adjusted)
-        season = fit_season(clean, left, cycle, likely, seeks_seasons & ~is_again)
+        season = fit_season(clean, left, cycle, likely, seeks_seasons & ~is_again, reading.is_log)
         # A week holds its days' cycle, so one that is needed is fitted again in that one's place.
         again = is_named & (jnp.abs(season.period / periods[0] - 7) < 1) & ~is_again
         is_found = is_pending & jnp.isfinite(season.period) & ~again

@@ -16,7 +16,8 @@ from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import TIMES, timed
 from jaxcp._results.changes import SeveralChanges
 from jaxcp._results.result import GIVEN_DIM, result_class, static
-from jaxcp._time.spacing import GivenTimes, timeline_of
+from jaxcp._results.slopes import steps_a_year
+from jaxcp._time.spacing import GivenTimes
 
 # The `period` that was asked for.
 Periods = Literal["auto"] | tuple[Period, ...] | None
@@ -147,8 +148,7 @@ class Segmentation(SeveralChanges):
         return columns | growths if self._is_log else columns
 
     def _steps_a_year(self) -> np.ndarray:
-        """For each series, or NaN if its times are neither dates nor years."""
-        steps = np.array([timeline_of(index).steps_a_year for index in self._labels.calendars])
+        steps = steps_a_year(self._labels)
         return steps[:, None] if len(steps) > 1 else steps
 
     def _growth(self, slopes: Values) -> Values:

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxcp._base.scans import select
 from jaxcp._base.types import Values
 from jaxcp._noise.octaves import Octaves
-from jaxcp._noise.whitening import Autoregression, fit_autoregression, noise_floor
+from jaxcp._noise.whitening import Autoregression, fit_autoregression, noise_floor, unbiased_rho
 from jaxcp._partition.columns import by_column
 from jaxcp._partition.evidence import Changes, confirm
 from jaxcp._partition.judge import Model, choose
@@ -44,11 +44,6 @@ def near_unit_root(rho: Array, rules: Rules) -> Array:
     """Whether the effective size n (1 - ρ) / (1 + ρ) is too small to tell noise from changes."""
     n, least = rules.length, rules.tuning.least_effective_size
     return rho > jnp.maximum((n - least) / (n + least), rules.tuning.least_correlation)
-
-
-def unbiased_rho(rho: Array, parameters: Array, rules: Rules) -> Array:
-    """Each fitted parameter lowers the autocorrelation by about (1 + ρ) / n."""
-    return rho + (parameters * (1 + rho) + 2 * rho) / rules.length
 
 
 def _main_turns(paths: Path, total: Array, rules: Rules) -> tuple[Array, Array]:
@@ -95,7 +90,7 @@ def fit_shapes(
     model, null = choose(cost_of, paths, positions, most, octaves, rules)
     shape = model.shape
     count, has_slopes = model.partition.count, cost_of(shape).has_slopes
-    rho = unbiased_rho(model.verdict.noise.rho[0], count + (count + 1) * (1 + has_slopes), rules)
+    rho = unbiased_rho(model.verdict.noise.rho[0], cost_of(shape).fitted_by(count), n)
 
     # So many lines would follow any curve.
     is_crowded = has_slopes & (n < (count + 1) * tuning.least_effective_size)

@@ -31,9 +31,7 @@ from jaxcp._families.segments.fits import (
 from jaxcp._families.segments.preparation import Cycles, Reading
 from jaxcp._families.segments.result import Segmentation
 from jaxcp._families.segments.seasonal import fit_seasonal
-from jaxcp._families.segments.shapes import (
-    Shapes,
-)
+from jaxcp._families.segments.shapes import Shapes
 from jaxcp._partition.partitions import Partition
 from jaxcp._partition.report import strongest
 from jaxcp._partition.rules import Rules

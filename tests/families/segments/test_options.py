@@ -139,6 +139,14 @@ def test_logs_are_fitted_and_levels_keep_their_unit(rng):
         assert jaxcp.segment(x - 30, log=True).status == Status.NOT_POSITIVE
 
 
+@pytest.mark.exhaustive
+def test_the_seasons_of_logs_do_not_depend_on_the_unit(rng):
+    logs = (1 + 2 * (T >= 240)) * (1 + 0.3 * np.sin(T * np.pi / 6) + 0.05 * rng.normal(size=600))
+    found = jaxcp.segment(np.exp(logs) * [[1], [1e-3]], log=True)
+    np.testing.assert_allclose(found.periods[:, 0], 12, rtol=0.01)
+    np.testing.assert_allclose(found.levels[0], 1e3 * found.levels[1], rtol=1e-6)
+
+
 def test_joined_lines_meet_and_their_intervals_cover(rng):
     x = ar1(rng, (100, 600), 0.4) + np.interp(T, [0, 220, 400, 599], [0, 2.2, 11.2, 5.23])
     found = jaxcp.segment(x, trend="joined")
