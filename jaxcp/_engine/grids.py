@@ -23,6 +23,7 @@ from jaxcp._time.spellings import as_times
 _UNITS = (
     dict.fromkeys(("shift", "shifts", "intercept", "levels", "spreads"), "{}")
     | dict.fromkeys(("shift_low", "shift_high", "mean_effect", "counterfactual"), "{}")
+    | dict.fromkeys(("total_effect", "effects"), "{}")
     | dict.fromkeys(("slope", "slopes", "slope_low", "slope_high", "standard_error"), "{}/step")
     | dict.fromkeys(("slope_per_year", "slope_per_year_low", "slope_per_year_high"), "{}/year")
 )

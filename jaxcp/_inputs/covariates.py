@@ -1,8 +1,11 @@
 """Reading covariates, whose axes can be told apart only with the response's help."""
 
 import dataclasses
+from collections.abc import Hashable, Mapping
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table
@@ -14,6 +17,7 @@ from jaxcp._inputs.dimensions import has_dimensions
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.times import read_beside
 
 
 def _fits(batch_shape: tuple[int, ...], length: int, y: Input) -> bool:
@@ -25,7 +29,21 @@ def _as_one(x: Input) -> Input:
     return dataclasses.replace(x.with_stored(x.stored[..., None]), features=1)
 
 
+def _from_mapping(name: str, data: Mapping[Hashable, Any], y: Input) -> Input:
+    """One covariate under each name, laid out as y is."""
+    if not data:
+        raise ValueError(f"{name} is empty; leave it out.")
+    if y.lengths is not None:
+        raise TypeError(f"{name} is a dict, and the series of {y.name} differ; pass a table each.")
+    parts = [read_beside(f"{name}[{key!r}]", y, values) for key, values in data.items()]
+    xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+    values = xp.stack(xp.broadcast_arrays(*(part.values for part in parts)), axis=-1)
+    return Input(name, values, Labels(coordinates=tuple(data)), features=1)
+
+
 def _read(name: str, data: Any, y: Input) -> Input:
+    if isinstance(data, Mapping) and not is_instance(data, "xarray", "Dataset"):
+        return _from_mapping(name, data, y)
     if is_groupby(data):
         return from_groupby(name, data, None, features=1)
     if is_table(data):

@@ -1,6 +1,7 @@
 """Which season each value belongs to: by counting rows, or by the calendar."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,11 @@ def check_period(period: Period, names: tuple[str, ...] = NAMED_PERIODS) -> Peri
         check_choice("period", period, names, or_else="a number of rows")
         return period
     return check_integer("period", period, 1)
+
+
+def check_periods(period: Period | Sequence[Period] | None) -> tuple[Period, ...]:
+    listed: Any = period if isinstance(period, list | tuple) else [period] * (period is not None)
+    return tuple(dict.fromkeys(map(check_period, listed)))
 
 
 def _cycle(period: str, calendar: Calendar) -> int:

@@ -1,9 +1,11 @@
-"""The `weights` of values whose variances differ in a known way."""
+"""The `weights` of values whose variances differ in a known way, and the `exposure` of counts."""
 
 import numpy as np
 
+from jaxcp._base.checks import check_number
 from jaxcp._base.tracing import debugging_aside, is_traced
 from jaxcp._base.types import Data, Values
+from jaxcp._base.warnings import warn
 from jaxcp._inputs.input import Input, Ragged
 from jaxcp._inputs.times import read_beside
 
@@ -30,3 +32,17 @@ def read_weights(series: Input, weights: Data) -> tuple[Values, Values]:
         return Ragged(stored, given.values.lengths), np.diff(counts)
     is_held = np.arange(given.length) < np.asarray(given.each_length)[..., None]
     return stored, ((stored != 0) & is_held).sum(axis=-1)
+
+
+def read_exposure(counts: Input, exposure: Data) -> Values:
+    """With time last. A value of it that is out of range flags only its own series."""
+    if not is_traced(counts.stored):
+        values = np.asarray(counts.stored, float)
+        if (fractions := values[np.isfinite(values) & (values != np.round(values))]).size:
+            warn(
+                f"exposure takes counts of events, and {counts.name} holds {fractions[0]:g}; if "
+                "those are rates, multiply them by the exposure, or leave it out."
+            )
+    if np.isscalar(exposure) or getattr(exposure, "shape", None) == ():
+        return check_number("exposure", exposure) * np.ones(counts.length)
+    return read_beside("exposure", counts, exposure).values

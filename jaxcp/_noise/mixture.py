@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxcp._base.scans import kept_on_cpu
 from jaxcp._base.types import ByBand, ByFrequency, BySpectrum, Scalar
 from jaxcp._noise.cosines import band_sums
+from jaxcp._noise.dependence import Dependence, lag_one_correlation
 from jaxcp._noise.spectra import Learned, Prior, Spectra
 
 
@@ -61,6 +62,13 @@ class Likelihoods(NamedTuple):
         return ScaledChiSquare(
             jnp.exp(mean + _log_bias(self.degrees) - _log_bias(degrees)), degrees
         )
+
+    def dependence(self, weights: BySpectrum, residuals: Array) -> Dependence:
+        """With the spectrum at the lowest frequency for the long-run variance."""
+        lowest = self.student(weights, self.log_scales + jnp.log(self.spectra.densities[1]))
+        variance = residuals @ residuals / self.spectra.length
+        lag_one = lag_one_correlation(residuals)
+        return Dependence(variance, lowest.value / variance, lag_one, lowest.degrees)
 
     def variance(self, prior: Prior | Learned, power: ByBand) -> ScaledChiSquare:
         """That of a sum whose weights have this `power` in each band."""

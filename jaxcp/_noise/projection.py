@@ -26,7 +26,7 @@ def orthonormal(columns: Array, weights: Array) -> tuple[Array, Array]:
         return (basis.at[j].set(factor * vector), mixes.at[j].set(factor * mix)), None
 
     empty = jnp.zeros_like(columns), jnp.zeros((len(columns), len(columns)))
-    return lax.scan(add, empty, jnp.arange(len(columns)))[0]
+    return lax.scan(add, empty, jnp.arange(len(columns)))[0] if len(columns) else empty
 
 
 def sweep(grams: Array, floors: Array) -> tuple[Array, Array]:

@@ -13,7 +13,6 @@ from jax import Array
 
 from jaxcp._base.scans import stored
 from jaxcp._noise.cosines import Bands, band_products, cosine_transform, cosines_at, roughness
-from jaxcp._noise.dependence import Dependence, lag_one_correlation
 from jaxcp._noise.mixture import Likelihoods
 from jaxcp._noise.projection import sweep
 from jaxcp._noise.spectra import FREQUENCY_OF_MEAN, Learned, Prior, Spectra, spectra_for, table
@@ -34,16 +33,6 @@ class Regression(NamedTuple):
     coefficients: Array  # (columns, spectra)
     covariances: Array  # (columns, columns, spectra)
 
-    def dependence(self, residuals: Array) -> Dependence:
-        """With the spectrum at the lowest frequency for the long-run variance."""
-        found = self.likelihoods
-        lowest = found.student(self.weights, found.log_scales + jnp.log(found.spectra.densities[1]))
-        variance, lag_one = (
-            residuals @ residuals / found.spectra.length,
-            lag_one_correlation(residuals),
-        )
-        return Dependence(variance, lowest.value / variance, lag_one, lowest.degrees)
-
     def combination(self, contrasts: Array) -> tuple[Array, Array, Array]:
         """For each row c, the estimate of c'β, its standard error, and Student's degrees."""
         each = contrasts @ self.coefficients
@@ -58,7 +47,7 @@ def _outer(columns: Array) -> Array:
     return columns * columns[:, None]
 
 
-def _likelihoods(spectra: Spectra, products: Array, is_unused: Array) -> Likelihoods:
+def restricted_likelihoods(spectra: Spectra, products: Array, is_unused: Array) -> Likelihoods:
     """From the products, in each band, of some columns and the residuals."""
     grams = jnp.tensordot(products, spectra.precisions, (0, 0)) + jnp.diag(is_unused)[..., None]
     swept, pivots = sweep(grams, jnp.zeros(len(grams) - 1))
@@ -102,7 +91,7 @@ def fit_regression(
     others = jnp.vstack([terms, terms * lambdas, *ends])
     products = jnp.split(band_products(terms, others), [len(rows), 2 * len(rows)], 2)
     slow = np.r_[1 + waves : count, -1]
-    found = _likelihoods(spectra, products[0][:, slow[:, None], slow], is_unused[slow])
+    found = restricted_likelihoods(spectra, products[0][:, slow[:, None], slow], is_unused[slow])
 
     # Of the filtered rows: the products of values and of differences, and the values at `places`.
     if gap is None:

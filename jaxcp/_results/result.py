@@ -98,7 +98,7 @@ class Result:
                 mapped = value if times is None else take(times, value)
                 changes[field.name] = jnp.where(valid & (value >= 0), mapped, -1)
             else:
-                blank = jnp.nan if jnp.issubdtype(value.dtype, jnp.floating) else 0
+                blank = jnp.nan if jnp.issubdtype(value.dtype, jnp.floating) else False
                 changes[field.name] = jnp.where(valid, value, blank)
         return dataclasses.replace(self, **changes)
 

@@ -127,6 +127,14 @@ def seasonal_calendar_of(name: str, index: Index, by_month: bool | None = None) 
     return calendar_of(name, index)
 
 
+def wall_clock(index: Index, times: Index) -> Index:
+    """The local times of an index whose `times` are dates."""
+    if index.dtype.kind != "M" and utc_offset(index[0]) is not None:
+        # Each label has an offset of its own.
+        times = instants([_UTC_OFFSET.sub(r"\1", str(each)) for each in index])
+    return times.tz_localize(None)
+
+
 def calendar_of(name: str, index: Index) -> Calendar | None:
     """None for labels that are no dates."""
     if index is None or not len(index):
@@ -140,8 +148,5 @@ def calendar_of(name: str, index: Index) -> Calendar | None:
         return _from_numpy(np.datetime64(0, "s") + times.to_numpy())
     if times.dtype.kind != "M":
         return _from_model(times)
-    local = times.tz_localize(None)
-    if index.dtype.kind != "M" and utc_offset(index[0]) is not None:
-        # Each label has an offset of its own.
-        local = instants([_UTC_OFFSET.sub(r"\1", str(each)) for each in index]).tz_localize(None)
+    local = wall_clock(index, times)
     return _from_numpy(local.to_numpy(), times.to_numpy(local.dtype))

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+from typing import Any
 
 import numpy as np
 
@@ -196,3 +197,28 @@ def as_times(name: str, index: Index) -> Index:
     if isinstance(first, numbers.Real) and (inferred := index.infer_objects()).dtype.kind in "iuf":
         return _of_numbers(inferred)
     return index if is_date(first) else None
+
+
+class UnclearDateError(ValueError):
+    """The day and the month could be either way round."""
+
+
+def one_date(label: Values) -> Any:
+    """A pandas Timestamp for a label as an index would hold it, with a zone only if it has one."""
+    pandas, zone = require("pandas", "labelled"), getattr(label, "tzinfo", None)
+    if isinstance(label, str):
+        label = label.strip()
+        if _UNCLEAR_DATE.match(label):
+            # One date needs no order among others, if it can be read in only one way.
+            first, second, year = map(int, re.findall(r"\d+", label)[:3])
+            if year < _FIRST_YEAR or (first != second and max(first, second) <= 12):
+                raise UnclearDateError(label)
+            return pandas.Timestamp(label)
+        label = f"{label}-01" if re.fullmatch(r"\d{4}", label) else label
+        zone = "UTC" if re.search(r":.*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", label) else None
+    dates = as_times("the time", pandas.Index([label], name="date"))
+    if dates is None and isinstance(label, str) and re.search(r"\d{4}", label):
+        dates = instants([label])
+    if dates is None or dates.dtype.kind != "M" or dates.hasnans:
+        raise ValueError(f"{label!r} is no date.")
+    return dates[0].tz_localize(None) if zone is None else dates[0]

@@ -6,7 +6,7 @@ with two panels takes a pair of axes, or one for its first panel alone.
 
 from jaxcp.plot._bootstrap import bootstrap, intervals
 from jaxcp.plot._breaks import coefficients, regression_segments
-from jaxcp.plot._intervention import intervention
+from jaxcp.plot._intervention import effects, intervention
 from jaxcp.plot._monitor import monitor
 from jaxcp.plot._noise import noise
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
@@ -22,6 +22,7 @@ __all__ = [
     "coefficients",
     "correlation",
     "distribution",
+    "effects",
     "intervals",
     "intervention",
     "monitor",

@@ -1,163 +1,210 @@
-"""The effect of an event on one padded series."""
+"""The effect of an event on one padded series, of values or of counts."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxcp._base.scans import running_count
-from jaxcp._base.series import Series, centre, precision, take
-from jaxcp._base.status import flags
+from jaxcp._base.scans import select
+from jaxcp._base.series import Series, precision, take
+from jaxcp._base.status import Flags, flags
+from jaxcp._base.types import ByTime, Scalar, Values
+from jaxcp._families.intervention.baseline import effect_beside
+from jaxcp._families.intervention.counts import fit_rates
+from jaxcp._families.intervention.design import Design, Projection, standardised
+from jaxcp._families.intervention.estimates import Effect, Estimate, Response
+from jaxcp._families.intervention.joint import Joint, fit_jointly
 from jaxcp._families.intervention.result import InterventionResult
+from jaxcp._families.intervention.synthetic import fit_synthetic
+from jaxcp._families.intervention.window import Window
 from jaxcp._laws.limits import Law
 from jaxcp._noise.model import prior_of
 from jaxcp._noise.options import Assumed
-from jaxcp._noise.projection import orthonormal
-from jaxcp._noise.regression import Gap, fit_regression
 from jaxcp._noise.spectra import AT_KNOWN_TIME
 
 FEWEST_BEFORE = 5
 _FEWEST_DEGREES = 4
-# Harmonics that are fitted with the noise, which is all of them up to 25 seasons. Further ones are
-# fitted by the seasons' means, which at those frequencies is nearly the same.
-MOST_WAVES = 24
 
 
-def _standardised(values: Array, used: Array) -> tuple[Array, Array, Array]:
-    """Values of order one, with their origin and unit."""
-    origin = values[used.argmax()]
-    unit = jnp.where(used, jnp.abs(values - origin), 0).max()
-    unit = jnp.where(unit > 0, unit, 1)
-    return (values - origin) / unit, origin, unit
+class Model(NamedTuple):
+    """The options that settle the program."""
+
+    scale: str  # "values", "logs" or "counts"
+    method: str  # "any", "step" or "synthetic"
+    trend: bool | str
+    waves: tuple[int, ...]  # For each cycle.
+    sign: int
+    omits: bool
+    has_gaps: bool
 
 
-def _waves(seasons: Array, count: int) -> Array:
-    order = np.arange(count)[:, None]
-    period = seasons.max() + 1
-    turns = (order // 2 + 1) * seasons % period / period
-    return jnp.where(order < period - 1, jnp.cos(2 * np.pi * (turns - order % 2 / 4)), 0)
+class _Found(NamedTuple):
+    """In the data's unit."""
+
+    effect: Effect
+    joint: Joint
+    statistic: Scalar
+    percent: Estimate
+    is_step: Scalar
+    status: Flags
+    weights: Array | None = None
+    counts: Array | None = None
 
 
-def _season_means(rows: Array, seasons: Array, used: Array) -> tuple[Array, Array]:
-    """At each time, or NaN in a season that is never used; and how many seasons are used."""
-    seasons, size = seasons.astype(int), len(used)
-    counts = jax.ops.segment_sum(used.astype(float), seasons, size)
-    means = jax.ops.segment_sum(jnp.where(used, rows, 0).T, seasons, size) / counts[:, None]
-    return take(means, seasons).T, (counts > 0).sum()
+def _carries(window: Window, rank: Scalar, joint_rank: Scalar) -> Scalar:
+    """Whether the baseline shows every season and column, with some degrees to spare."""
+    return (rank == joint_rank) & (window.baseline.sum() - rank >= _FEWEST_DEGREES)
 
 
-def _widest_gap(times: Array, length: Array, before: Array) -> Gap:
-    """The gap that matters most: long, and near the event. The noise is closed up over others."""
-    places, steps = jnp.arange(1, len(times)), jnp.diff(times)
-    span = take(times, length - 1) - times[0]
-    steps *= (length - 2) / (span - steps)
-    place = jnp.where(places < length, (steps - 1) / (1 + jnp.abs(places - before)), -1).argmax()
-    return Gap(place + 1, jnp.clip(steps[place], 1, 1 / precision().eps))
+def _of_values(
+    y: Series, controls: list[Array], window: Window, design: Design, model: Model, prior: Values
+) -> _Found:
+    is_log, weights = model.scale == "logs", None
+    values, origin, unit = standardised(jnp.log(y.values) if is_log else y.values, window.used)
+    rounding = y.epsilon * (1 + (is_log + jnp.abs(origin)) / unit)
+    response = Response(values, jnp.inf if is_log else -(y.baseline + origin) / unit, rounding)
+    is_step = jnp.array(model.method == "step")
+    if model.method == "synthetic":
+        effect, weights = fit_synthetic(response, (controls[0] - origin) / unit, window, prior)
+        value, error = (take(each, window.affected.argmax()) for each in effect.each[:2])
+        first = Estimate(value, error, effect.each.degrees)
+        joint = Joint(first, first, jnp.ones((), int), jnp.array(False))
+    else:
+        effect, joint = fit_jointly(response, window, design, sum(model.waves[:1]), prior)
+    if model.method == "any":
+        fit = Projection.of(design, window.baseline.astype(float))
+        is_step = ~_carries(window, fit.rank, joint.rank)
+        of_any = effect_beside(fit.fit(values)[0], response, window, fit, prior)
+        effect = select(is_step, effect, of_any)
+
+    mean, fitted = effect.mean, origin + unit * effect.counterfactual
+    is_zero = effect.is_exact & (jnp.abs(mean.value) <= 1e3 * y.epsilon)
+    if is_log:
+        percent = mean._replace(value=100 * jnp.expm1(unit * mean.value))
+    else:
+        scale = 100 * unit / jnp.abs(y.baseline + window.mean(fitted))
+        percent = effect.relative._replace(value=mean.value).scaled(scale)
+    each = effect.each._replace(value=values - effect.counterfactual)
+    return _Found(
+        effect._replace(
+            counterfactual=jnp.exp(fitted) if is_log else y.baseline + fitted,
+            mean=mean.scaled(unit),
+            each=each.scaled(unit),
+        ),
+        joint._replace(shift=joint.shift.scaled(unit), bend=joint.bend.scaled(unit)),
+        jnp.where(is_zero, 0, mean.value / mean.error),
+        percent,
+        is_step,
+        flags(constant=~jnp.where(window.used, values, 0).any(), separated=effect.is_exact),
+        weights,
+    )
+
+
+def _of_counts(
+    y: ByTime, exposure: ByTime, window: Window, design: Design, model: Model, prior: Values
+) -> _Found:
+    rates = both = fit_rates(y, exposure, window, design, prior, is_joint=True)
+    is_step = jnp.array(True)
+    if model.method == "any":
+        alone = fit_rates(y, exposure, window, design, prior, is_joint=False)
+        is_step = ~_carries(window, alone.rank, both.rank)
+        rates = select(is_step, both, alone._replace(coefficients=both.coefficients))
+    (count, reference, ratio), effects = rates.counts, y - rates.counterfactual
+    per_time = rates.dispersion / window.affected.sum()
+    error = per_time * jnp.sqrt(count + ratio**2 * reference)
+    mean = Estimate(window.mean(effects), error, rates.degrees)
+    each = Estimate(effects, rates.spreads, rates.spread_degrees)
+    shift, bend = (Estimate(*(x[j] for x in both.coefficients)) for j in (0, -1))
+    higher, lower = rates.counts.deviates()
+    either = jnp.maximum(higher, 0) + jnp.minimum(lower, 0)
+    return _Found(
+        Effect(rates.counterfactual, mean, mean, each, jnp.array(False), rates.is_persistent),
+        Joint(shift, bend, both.rank, both.is_confounded),
+        (either, higher, lower)[model.sign],
+        mean._replace(value=100 * (count / (ratio * reference) - 1)),
+        is_step,
+        flags(no_percent=reference == 0),
+        counts=jnp.stack([*rates.counts, per_time]),
+    )
 
 
 def find_effect(
     y: Series,
     *controls: Series,
-    at: Array,
+    model: Model,
+    span: Array,
     skip: Array,
-    seasons: Array | None = None,
-    waves: int,
-    trend: bool | str,
-    log: bool,
-    sign: int,
-    has_gaps: bool,
     variance: Assumed,
+    during: Array | None = None,
+    exposure: Array | None = None,
+    **seasons: Array,
 ) -> InterventionResult:
-    rows, start = jnp.arange(len(y.values)), at[0].astype(int)
-    given = jnp.vstack([jnp.log(y.values) if log else y.values, *(x.values.T for x in controls)])
-    is_wanted = y.observed & ((rows < start) | (rows >= start + skip))
-    used = is_wanted & jnp.isfinite(given).all(axis=0)
-    n, after = used.sum(), used & (rows >= start)
-    given, origins, units = jax.vmap(_standardised, (0, None))(given, used)
-    elapsed = (y.times - take(y.times, start)).astype(float)
+    """The series keep their missing values, since the counterfactual is wanted there too."""
+    window, columns = Window.of(y, span, during, skip), [each.values for each in controls]
+    is_present, is_wrong = jnp.isfinite(y.values), (model.scale == "logs") & (y.values <= 0)
+    for each in columns:
+        is_present &= jnp.isfinite(each).all(axis=1)
+    is_informative = jnp.array(True)
+    if exposure is not None:
+        is_present &= jnp.isfinite(exposure)
+        is_wrong = (y.values < 0) | (exposure < 0) | ((exposure == 0) & (y.values > 0))
+        exposure = jnp.where(jnp.isfinite(exposure), exposure, -1)
+        is_informative = exposure > 0
+    is_missing = (not model.omits) & (window.used & ~is_present).any()
+    is_wrong = (window.used & is_present & is_wrong).any()
+    if model.has_gaps:
+        window = window.with_gaps(is_present & is_informative)
 
-    # The response comes first, and the event last.
-    event = [1.0 * (rows >= start)] + [jnp.maximum(elapsed, 0) / n] * (trend == "changing")
-    whole = jnp.vstack([given, *[elapsed / n] * bool(trend), *event])
-    base, season_count = jnp.ones((1, len(rows))), jnp.ones((), int)
-    if seasons is None:
-        means = jnp.where(used, whole, 0).sum(axis=1, keepdims=True) / n
+    cycles = [(y.observed * seasons[f"seasons_{j}"], n) for j, n in enumerate(model.waves)]
+    design = Design.of(window, columns * (model.method != "synthetic"), cycles, model.trend)
+    prior, n = prior_of(variance, AT_KNOWN_TIME), window.used.sum()
+    if exposure is None:
+        found = _of_values(y, columns, window, design, model, prior)
     else:
-        base = jnp.vstack([base, _waves(jnp.where(y.observed, seasons, 0), waves)])
-        means, season_count = _season_means(whole, seasons, used)
-    centred = whole - means
-    # A column that the seasons explain must be zero, and not their rounding error.
-    varies = jnp.where(used, jnp.abs(centred), 0).max(axis=1) > 64 * precision().eps
-    columns = jnp.vstack([base, centred[1:] * varies[1:, None]])
-    basis, mixes = orthonormal(jnp.where(used, columns, 0), used.astype(float))
-    response = centre(centred[0], used)
-    projections = basis @ response
-    residuals = response - projections @ basis
-    is_exact = jnp.abs(residuals).max() <= 64 * precision().eps + 4 * y.epsilon * (
-        1 + (log + jnp.abs(origins[0])) / units[0]
+        found = _of_counts(y.values, exposure, window, design, model, prior)
+    effect, joint, count = found.effect, found.joint, window.affected.sum()
+    bend = joint.bend.scaled(1 / (n * y.step))
+    _, errors, degrees = jax.tree.map(
+        lambda *each: jnp.stack(each), effect.mean, joint.shift, bend, found.percent
     )
-    # An exact fit gets any noise, so that the arithmetic stays finite.
-    residuals = jnp.where(is_exact, used * jnp.cos(rows**2.0), residuals)
-
-    gap = None
-    if has_gaps:
-        places = jnp.where(used, running_count(used) - 1, len(rows))
-        kept = jnp.zeros_like(rows).at[places].set(rows, mode="drop")
-        basis, residuals = (jnp.where(rows < n, x[..., kept], 0) for x in (basis, residuals))
-        gap = _widest_gap(elapsed[kept], n, n - after.sum())
-    # Without gaps the length is the same for a whole block, which then shares its table.
-    length, prior = n if has_gaps else y.length, prior_of(variance, AT_KNOWN_TIME)
-    mixture = fit_regression(basis, residuals, length, prior, gap, len(base) - 1, season_count)
-    left = n - season_count - basis[len(base) :].any(axis=1).sum()
-    mixture = mixture._replace(coefficients=mixture.coefficients * ~is_exact + projections[:, None])
-
-    def mean_after(values: Array) -> Array:
-        return jnp.where(after, values, 0).sum(axis=-1) / after.sum()
-
-    coefficients = mixture.coefficients @ mixture.weights @ mixes
-    without_event = columns.at[-len(event) :].add(-jnp.stack(event))
-    fitted = origins[0] + units[0] * (means[0] + coefficients @ without_event)
-    level = y.baseline + mean_after(fitted)
-    # The mean effect, the event's own coefficients, and the linear part of the percentage.
-    own = jnp.eye(len(columns))[-len(event) :]
-    mean = mean_after(jnp.stack(event)) @ own
-    ratio = 0 if log else units[0] * (mean @ coefficients) / level
-    contrasts = jnp.vstack([mean, own[0], own[-1], mean - ratio * mean_after(without_event)])
-    estimates, errors, degrees = mixture.combination(contrasts @ mixes.T)
-    is_zero = is_exact & (jnp.abs(estimates[0]) <= 1e3 * y.epsilon)
-    errors *= ~is_exact
-    statistic = jnp.where(is_zero, 0, estimates[0] / errors[0])
-    bounded = jnp.clip(statistic * (sign or 1), -1 / precision().eps, 1 / precision().eps)
-    log_pvalue = Law("normal", sign != 0).log_sf(bounded, degrees[0])
-
-    scales = units[0] * jnp.array([1, 1, 1 / (n * y.step), 1 if log else 100 / jnp.abs(level)])
-    effect, shift, slope_change, _ = estimates * scales
-    is_short = (n - after.sum() < FEWEST_BEFORE) | (after.sum() < len(event))
-    is_negative = log & (is_wanted & (y.values <= 0)).any()
+    limit = 1 / precision().eps
+    bounded = jnp.clip(found.statistic * (model.sign or 1), -limit, limit)
+    log_pvalue = Law("normal", model.sign != 0).log_sf(bounded, degrees[0])
+    is_short = (n - count < FEWEST_BEFORE) | (count < len(design.event))
+    is_short |= n - joint.rank - len(design.event) < _FEWEST_DEGREES
+    status = found.status | flags(
+        too_short=is_short, confounded=joint.is_confounded, persistent=effect.is_persistent
+    )
+    # A wrong value spoils the fit, which must not be taken for the cause.
+    status = select(is_wrong, flags(not_positive=True), status) | flags(missing=is_missing)
+    counterfactual, effects, spreads = (
+        jnp.where(y.observed, each, jnp.nan) for each in (effect.counterfactual, *effect.each[:2])
+    )
     return InterventionResult(
-        statistic=statistic,
+        statistic=found.statistic,
         pvalue=jnp.exp(log_pvalue),
         log_pvalue=log_pvalue,
         degrees_of_freedom=degrees[0],
-        location=start,
-        shift=shift,
-        slope_change=slope_change if trend == "changing" else None,
-        mean_effect=effect,
-        standard_error=errors[0] * scales[0],
-        percent=100 * (jnp.expm1(effect) if log else effect / jnp.abs(level)),
-        counterfactual=jnp.where(
-            y.observed, jnp.exp(fitted) if log else y.baseline + fitted, jnp.nan
-        ),
-        _errors=errors * scales,
+        location=window.start,
+        shift=joint.shift.value,
+        slope_change=bend.value if model.trend == "changing" else None,
+        mean_effect=effect.mean.value,
+        total_effect=count * effect.mean.value,
+        standard_error=errors[0],
+        percent=found.percent.value,
+        counterfactual=counterfactual,
+        effects=effects,
+        affected=window.affected,
+        is_step=found.is_step,
+        weights=found.weights,
+        _errors=errors,
         _degrees=degrees,
-        _mean_time=mean_after(elapsed) * y.step,
-        _log=log,
-        status=flags(
-            too_short=~is_negative & (is_short | (left < _FEWEST_DEGREES)),
-            constant=~is_negative & ~jnp.where(used, given[0], 0).any(),
-            confounded=~is_negative & ~basis[-len(event) :].any(axis=1).all(),
-            not_positive=is_negative,
-            separated=is_exact,
-            persistent=~is_exact & mixture.dependence(residuals).is_persistent(n),
-        ),
+        _spreads=spreads,
+        _spread_degrees=effect.each.degrees,
+        _counts=found.counts,
+        _mean_time=window.mean(window.elapsed) * y.step,
+        _scale=model.scale,
+        _method=model.method,
+        status=status,
     )

@@ -38,7 +38,7 @@ from jaxcp._inputs.containers import read
 from jaxcp._inputs.input import Input
 from jaxcp._inputs.least_shift import check_min_shift
 from jaxcp._inputs.multivariate import read_multivariate
-from jaxcp._inputs.seasons import Period, calendar_cycles, check_period, placed_series
+from jaxcp._inputs.seasons import Period, calendar_cycles, check_periods, placed_series
 from jaxcp._inputs.times import TIMES, timed
 from jaxcp._inputs.weights import WEIGHTS, read_weights
 from jaxcp._noise.learned import Noise
@@ -60,8 +60,7 @@ _LONGEST_SHARED = 2**14
 def _check_periods(period: Literal["auto"] | Period | Sequence[Period] | None) -> Periods:
     if period is None or (isinstance(period, str) and period == "auto"):
         return period
-    listed: Any = period if isinstance(period, list | tuple) else [period]
-    periods = tuple(dict.fromkeys(map(check_period, listed)))
+    periods = check_periods(period)
     if len(periods) > MOST_CYCLES:
         raise ValueError(
             f"period={period!r} has {len(periods)} cycles; name at most {MOST_CYCLES}."
