@@ -126,8 +126,9 @@ def _tests(
     noise: Autoregression,
     long_run: LongRun,
     rules: Rules,
-) -> tuple[Array, Array]:
-    """For each column and change, (Σ d ψ(e))² / Σ d² ψ² as a χ²; and how slow noise inflates it.
+) -> tuple[Array, Array, Array]:
+    """For each column and change: (Σ d ψ(e))² / Σ d² ψ² as a χ², how slow noise inflates it, and
+    the share of its variance by which the noise there exceeds the usual.
 
     e are the innovations without the change, and d is how the change moves their mean. A shock that
     decays is one innovation, which ψ = `as_normal` tames, while a shift moves them all.
@@ -143,8 +144,9 @@ def _tests(
     # As in Welch's test, a short part in a volatile spell must not borrow the calm rest's variance.
     local = jnp.maximum(sums.local * rules.length / free, sandwich)
     variance = jnp.where(rules.is_dependent, local, usual)
+    excess = jnp.maximum(1 - usual / variance, 0)
     # Satterthwaite's degrees of freedom: the local excess of variance rests on the few largest d.
-    degrees = 1 / (1 / free + jnp.maximum(1 - usual / variance, 0) ** 2 * leverage)
+    degrees = 1 / (1 / free + excess**2 * leverage)
     ratios = jnp.maximum(sums.score, 0) ** 2 / (variance * degrees)
     # Bartlett's transform, from F to χ².
     robust = (degrees + cost.parameters / 2 - 1) * jnp.log1p(ratios)
@@ -155,7 +157,7 @@ def _tests(
     smoothness = rules.is_dependent * jnp.maximum(sums.lagged / information, 0)
     inflations = 1 + smoothness * jnp.maximum(left - 1, 0)
     # ψ already lowers a large change, so the inflation applies to the untamed statistic, Σ d².
-    return jnp.minimum(robust, information / inflations), inflations
+    return jnp.minimum(robust, information / inflations), inflations, excess
 
 
 def confirm(
@@ -183,9 +185,12 @@ def confirm(
     def examine(last: _Round) -> _Round:
         profile = profile_of(cost, last.partition, noise, rules, clipped_off)
         partition = select(jnp.asarray(moves), at_medians(profile, last.partition), last.partition)
-        walds, inflations = _tests(cost, partition, clipped_off, noise, long_run, rules)
-        # A false change could lie anywhere, so each stretch has its share of alpha.
-        share = (partition.following - partition.previous) / rules.length
+        walds, inflations, excess = _tests(cost, partition, clipped_off, noise, long_run, rules)
+        # A false change could lie anywhere, so each stretch has its share of alpha. The judge has
+        # charged too little for a spell in loud noise, so there only the shorter side counts.
+        span, sizes = partition.following - partition.previous, partition.sizes
+        shorter = jnp.minimum(sizes, jnp.roll(sizes, 1)) / jnp.maximum(span, 1)
+        share = span / rules.length * shorter ** jnp.minimum(2 * excess.min(axis=0), 1)
         level = rules.alpha * jnp.where(rules.is_dependent, share, 1)
         fails = partition.is_change & (log_pvalues(partition, walds) > jnp.log(level))
         fails &= prunes & (rules.n_changes < 0)
