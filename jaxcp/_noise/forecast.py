@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
         prior: Prior | Learned,
         timeline: tuple[int, Scalar],
     ) -> "Forecast":
-        """The `timeline` has a size and a length. The design has neither the mean nor seasons."""
+        """The `timeline` has a size and a length. The mean and the `seasons` are no columns."""
         length = jnp.maximum(length, 1)
         spectra = spectra_for(prior, len(residuals), length, seasons)
         # Apart, since a block may share its design.

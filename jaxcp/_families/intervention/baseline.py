@@ -38,10 +38,12 @@ class Errors(NamedTuple):
         """The residuals are in units of 1 / √weight, and may hold the effect where not fitted."""
         is_fitted = fit.weights > 0
         noise, is_exact = y.noise(residuals, is_fitted)
-        basis = jnp.sqrt(fit.weights) * fit.basis
+        waves = fit.design.slowest_waves(fit.weights)
+        basis = jnp.sqrt(fit.weights) * jnp.vstack([fit.basis, waves])
         rows, closed = (window.closed_up(each, is_fitted) for each in (basis, noise))
         length, seasons = is_fitted.sum(), fit.design.season_count(is_fitted)
-        forecast = Forecast.of(rows, closed, length, seasons, prior, window.timeline)
+        others = seasons - waves.any(axis=1).sum()
+        forecast = Forecast.of(rows, closed, length, others, prior, window.timeline)
         dependence = forecast.likelihoods.dependence(forecast.weights, closed)
 
         def leverage(among: ByTime) -> Scalar:

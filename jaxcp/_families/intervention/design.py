@@ -73,6 +73,13 @@ class Design(NamedTuple):
             return jnp.ones((), int)
         return jnp.zeros(len(among), bool).at[self.seasons].max(among).sum()
 
+    def slowest_waves(self, weights: ByTime) -> Array:
+        """The seasons' first harmonic, as a basis. Over few cycles it takes up much slow noise."""
+        if self.seasons is None:
+            return self.columns[:0]
+        columns = jnp.vstack([jnp.ones_like(weights), waves_of(self.seasons, 2)])
+        return orthonormal(columns, weights)[0][1:]
+
     def is_known(self, among: ByTime) -> ByTime:
         """Where a fit to these values reaches: its controls are there, and it saw the season."""
         return jnp.isfinite(self.columns).all(axis=0) & (self.season_sums(1.0 * among) > 0)
