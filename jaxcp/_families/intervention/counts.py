@@ -26,8 +26,8 @@ _EVENTS_A_SLOPE = 5
 
 class Rates(NamedTuple):
     counterfactual: ByTime
-    counts: TwoCounts  # Over the dispersion.
-    dispersion: Scalar
+    counts: TwoCounts  # Each over its dispersion.
+    dispersion: Scalar  # That of the affected total.
     degrees: Scalar
     spreads: ByTime  # Of each count around the counterfactual, over that of Poisson's law.
     spread_degrees: Scalar
@@ -87,10 +87,15 @@ def fit_rates(
     sums += [fit.influence(0 * later, each) for each in own]
     of_count, of_reference, *of_event = window.transform(jnp.stack(sums))
     ratio = sums[1] @ sums[1] / later.sum()
-    variance, degrees = errors.variance(of_count, of_reference)
+    degrees = errors.variance(of_count, of_reference).degrees
+    found = errors.forecast.variance(of_count - of_reference).value / (later.sum() * (1 + ratio))
     # Sparse counts cannot show their dispersion, so it is at least Poisson's.
-    dispersion = jnp.maximum(variance / (later.sum() * (1 + ratio)), 1)
-    compared = TwoCounts(observed / dispersion, size * later.sum() / ratio / dispersion, ratio)
+    before = jnp.maximum(~errors.is_exact * found, 1)
+    # What exceeds that may grow with the mean, as in the negative binomial law.
+    growth = window.mean(variances) / jnp.maximum(size / window.baseline.sum(), 1)
+    after = jnp.maximum(found * errors.ratio.value, 1 + (before - 1) * jnp.maximum(growth, 1))
+    reference = size * later.sum() / ratio
+    compared = TwoCounts(observed / after, reference / before, ratio * before / after)
 
     of_noise, of_fit, spread_degrees = errors.of_each(fit, of_reference, window.is_on)
     least = 1 + shape * sum(fit.leverages())
@@ -102,7 +107,7 @@ def fit_rates(
     return Rates(
         jnp.where(is_known, size * shape * (exposure > 0), jnp.nan),
         compared,
-        dispersion,
+        after,
         degrees,
         spreads,
         spread_degrees,

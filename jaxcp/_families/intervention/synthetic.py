@@ -14,8 +14,10 @@ from jaxcp._noise.spectra import Learned, Prior
 
 # So many give a standard error to within 7%.
 MOST_PLACEBOS = 100
-# The noise model counts as this many placebos: enough to decide where there are next to none.
-_WORTH_OF_NOISE = 4
+# Fewer cannot stand in for the noise model where that fails.
+_FEW_PLACEBOS = 5
+# Their errors have heavy tails, so each is worth this many degrees of freedom.
+_WORTH_OF_A_PLACEBO = 0.5
 # A baseline that is fitted exactly says nothing. Errors on it count as this share of later ones.
 _LEAST_ERROR = 0.25
 
@@ -46,7 +48,7 @@ def fit_synthetic(
     fitted = jnp.where(is_known, known @ weights[0], jnp.nan)
     gaps = jnp.vstack([y.values, known.T[placebos]]) - weights @ known.T
 
-    # A unit that the others cannot reach keeps its offset, and the rest is scaled by its own noise.
+    # A placebo tells how far a gap drifts from its usual offset, for a given spread on the baseline.
     n = window.baseline.sum()
     offsets = jnp.where(window.baseline, gaps, 0).sum(axis=1) / n
     gaps -= offsets[:, None]
@@ -62,11 +64,13 @@ def fit_synthetic(
     found = effect_beside(fitted + offsets[0], y, window, fit, prior)
 
     def pooled(of_noise: Estimate, value: Array, errors: Array, factor: Array | float) -> Estimate:
-        variance, degrees = of_noise.error**2, max(len(placebos) - 1, 0)
+        variance, others = of_noise.error**2, max(len(placebos) - 1, 0)
         of_placebos = factor**2 * (errors**2).sum(axis=0) / max(len(placebos), 1)
-        share = degrees / (degrees + _WORTH_OF_NOISE)
+        # The noise model is a floor, and counts as one placebo more.
+        share = others / (others + 1)
         variance += share * jnp.maximum(of_placebos - variance, 0) + (factor * offsets[0]) ** 2
-        return Estimate(value, jnp.sqrt(variance), jnp.maximum(of_noise.degrees, degrees))
+        degrees = jnp.maximum(of_noise.degrees, _WORTH_OF_A_PLACEBO * others)
+        return Estimate(value, jnp.sqrt(variance), degrees)
 
     effects = y.values - fitted
     mean, errors = window.mean(effects), window.mean(drifts)
@@ -77,6 +81,6 @@ def fit_synthetic(
         pooled(found.relative, mean, errors, factor),
         pooled(found.each, effects, drifts, 1.0),
         found.is_exact,
-        found.is_persistent & (len(placebos) <= _WORTH_OF_NOISE),
+        found.is_persistent & (len(placebos) < _FEW_PLACEBOS),
     )
     return effect, weights[0]
