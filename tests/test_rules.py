@@ -35,7 +35,7 @@ OWN_POWERS = {
     "variance": {"value": 2},
     "mann_whitney": {"standard_error": 0},
     "own_change": {"before": 1, "after": 1},
-    "intervention": {"mean_effect": 1},
+    "intervention": dict.fromkeys(["mean_effect", "total_effect", "effects"], 1),
 } | {
     name: dict.fromkeys(["estimate", "low", "high"], 1)
     for name in ("quick_statistic", "own_statistic")

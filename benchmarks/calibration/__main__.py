@@ -7,6 +7,7 @@ import jax
 from benchmarks.calibration import (
     breaks,
     changes,
+    counterfactuals,
     effects,
     intervals,
     kinds,
@@ -40,6 +41,7 @@ STUDIES = {
     "sensitivity": sensitivity.study,
     "breaks": breaks.study,
     "effects": effects.study,
+    "counterfactuals": counterfactuals.study,
     "intervals": intervals.study,
     "other_changes": other_changes.study,
     "monitors": monitors.study,
@@ -58,6 +60,7 @@ run_studies(
     "fastcpd",
     "pyhomogeneity",
     "pymannkendall",
+    "pysyncon",
     "ruptures",
     "skchange",
     "statsmodels",

@@ -102,6 +102,12 @@ CASES = MAIN_USES | {
     ),
     "regression_change_test, long": Case(jaxcp.regression_change_test, (1, 5000)),
     "segment, season": Case(_of_one(jaxcp.segment, kind="season"), (1000, 600)),
+    "intervention_effect, counts": Case(
+        lambda x, y: jaxcp.intervention_effect(jnp.round(x**2), 150, exposure=1, trend=True)
+    ),
+    "intervention_effect, synthetic": Case(
+        lambda x, y: jaxcp.intervention_effect(x, 150, controls=y[:20].T, synthetic=True), (40, 200)
+    ),
     "cusum_test": Case(_of_one(jaxcp.cusum_test)),
     "hodges_lehmann_test, long": Case(_of_one(jaxcp.hodges_lehmann_test), (40, 5000)),
     "hodges_lehmann_test, on a line with gaps": Case(

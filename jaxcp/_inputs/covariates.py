@@ -41,7 +41,7 @@ def _from_mapping(name: str, data: Mapping[Hashable, Any], y: Input) -> Input:
     return Input(name, values, Labels(coordinates=tuple(data)), features=1)
 
 
-def _read(name: str, data: Any, y: Input) -> Input:
+def _read(name: str, data: Any, y: Input, are_several: bool = False) -> Input:
     if isinstance(data, Mapping) and not is_instance(data, "xarray", "Dataset"):
         return _from_mapping(name, data, y)
     if is_groupby(data):
@@ -83,6 +83,7 @@ def _read(name: str, data: Any, y: Input) -> Input:
     if len(shape) == 1 or x.lengths is not None:
         return _as_one(x)
     one, several = _fits(shape[:-1], shape[-1], y), _fits(shape[:-2], shape[-2], y)
+    one &= not (several and are_several)
     if labelled and len(shape) > y.values.ndim:
         raise ValueError(
             f"{name} has shape {shape}, with more dimensions than {y.name}; use "
@@ -104,7 +105,10 @@ def _read(name: str, data: Any, y: Input) -> Input:
     )
 
 
-def read_covariates(name: str, data: Data, y: Input) -> Input:
-    """`data` with shape (..., n, d). Its length is checked later, against the response's."""
+def read_covariates(name: str, data: Data, y: Input, are_several: bool = False) -> Input:
+    """`data` with shape (..., n, d). Its length is checked later, against the response's.
+
+    If they `are_several`, that settles which axis of a square is time.
+    """
     with debugging_aside():
-        return warn_of_fill_values(_read(name, data, y))
+        return warn_of_fill_values(_read(name, data, y, are_several))

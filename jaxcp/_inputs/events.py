@@ -1,5 +1,6 @@
 """From the times of an event to its positions in each series."""
 
+import functools
 import numbers
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -20,9 +21,9 @@ from jaxcp._time.spellings import UnclearDateError
 def _of_number(name: str, time: Values, marks: np.ndarray | None, length: int, side: Side) -> int:
     """A position if it can be one, and else one of the `marks`: row numbers, or given times."""
     is_whole = isinstance(time, numbers.Real) and float(time).is_integer()
+    if not is_whole and (marks is None or marks.dtype.kind != "f"):
+        raise TypeError("a position is a whole number")
     if marks is None or (is_whole and 0 < time < length):
-        if not is_whole:
-            raise TypeError("a position is a whole number")
         if marks is not None and marks[int(time)] != time and time in marks:
             warn(
                 f"{name}={time!r} is read as a position, and is also the label or the time of row "
@@ -131,10 +132,8 @@ def positions(
         # A bare array counts positions, though it may have a grid's dates too.
         indexes = (None,)
     if len(indexes) == 1 and series.lengths is None:
-        found = {
-            t: _position(name, t, indexes[0], given, series.length, side) for t in set(each.flat)
-        }
-        return np.reshape([found[t] for t in each.flat], each.shape)
+        find = functools.cache(lambda t: _position(name, t, indexes[0], given, series.length, side))
+        return np.array(list(map(find, each.flat)), int).reshape(each.shape)
     lengths = np.broadcast_to(series.each_length, series.batch_shape)
     rows = zip(np.broadcast_to(each, len(lengths)), indexes * len(lengths), lengths, strict=False)
     return np.array([_position(name, t, index, None, n, side) if n else 0 for t, index, n in rows])

@@ -211,14 +211,14 @@ def one_date(label: Values) -> Any:
         if _UNCLEAR_DATE.match(label):
             # One date needs no order among others, if it can be read in only one way.
             first, second, year = map(int, re.findall(r"\d+", label)[:3])
-            if year < _FIRST_YEAR or (first != second and max(first, second) <= 12):
+            if second <= 12 and (year < _FIRST_YEAR or (first != second and first <= 12)):
                 raise UnclearDateError(label)
             return pandas.Timestamp(label)
         label = f"{label}-01" if re.fullmatch(r"\d{4}", label) else label
         zone = "UTC" if re.search(r":.*(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$", label) else None
     dates = as_times("the time", pandas.Index([label], name="date"))
-    if dates is None and isinstance(label, str) and re.search(r"\d{4}", label):
-        dates = instants([label])
+    if dates is None and isinstance(label, str) and re.search(rf"(?i)\d{{4}}|{_MONTH}.*\d", label):
+        dates = pandas.DatetimeIndex([pandas.Timestamp(label)])
     if dates is None or dates.dtype.kind != "M" or dates.hasnans:
         raise ValueError(f"{label!r} is no date.")
     return dates[0].tz_localize(None) if zone is None else dates[0]

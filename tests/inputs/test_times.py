@@ -14,9 +14,9 @@ import xarray as xr
 from scipy import ndimage, stats
 
 import jaxcp
-from jaxcp._families.intervention.dates import positions
 from jaxcp._inputs.blocks import grid_dates
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.events import positions
 from jaxcp._inputs.times import timed
 from tests.cases import assert_same, data, row
 
@@ -174,7 +174,7 @@ def test_two_grids_keep_their_own_dates_or_the_doubt_is_named():
 def test_an_event_in_a_plain_array_is_a_position_or_a_date():
     with grid_dates([(60, DATES)]):
         series = read("y", X, None)
-    assert positions(series, 30, 5) == positions(series, DATES[30], 5) == 30
+    assert positions("at", 30, series) == positions("at", DATES[30], series) == 30
 
 
 def test_a_grid_has_the_ends_of_the_interval():

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jaxcp
-from jaxcp._families.intervention.dates import positions
 from jaxcp._families.monitor.dates import dates_of
 from jaxcp._families.monitor.label_codes import decode, encode
 from jaxcp._inputs.containers import read
+from jaxcp._inputs.events import positions
 from jaxcp._time.spacing import timeline_of
 from jaxcp._time.spellings import as_times
 from tests.cases import data
@@ -197,7 +197,7 @@ def test_floats_are_times_within_each_group():
 def test_intervals_serve_an_event_and_a_saved_monitor():
     series = pd.Series(X, pd.interval_range(MONTHS[0], periods=60, freq="MS"))
     for at in ("2003-01", series.index[24], 24):
-        assert positions(read("y", series, None), at, 5) == 24
+        assert positions("at", at, read("y", series, None)) == 24
     assert decode(encode(dates_of("history", series.index)[-1])) == MONTHS[-1]
 
 

@@ -55,15 +55,16 @@ def _controls(controls: Data | None, y: Input, is_synthetic: bool) -> list[Input
         if is_synthetic:
             raise ValueError("synthetic=True needs controls: other units, in y's own unit.")
         return []
-    found = read_covariates("controls", controls, y)
+    found = read_covariates("controls", controls, y, are_several=is_synthetic)
     count, most = found.values.shape[-1], _MOST_SYNTHETIC if is_synthetic else _MOST_CONTROLS
     if not 1 <= count <= most:
         other = f", or {TO_SYNTHETIC}" * (count > most and not is_synthetic)
         raise ValueError(f"controls has {count} columns; use 1 to {most}{other}.")
-    if isinstance(controls, list | tuple) and found.batch_shape and not y.batch_shape:
+    is_listed = isinstance(controls, list | tuple) or (is_synthetic and count == 1)
+    if is_listed and found.batch_shape and not y.batch_shape:
         warn(
-            f"controls is a list, so y is fitted {len(controls)} times, with one of them each; to "
-            "use them together, pass a dict or a table."
+            f"controls is read as a batch, so y is fitted {found.batch_shape[0]} times, with one "
+            "of them each; to use them together, pass a dict, or a table with one in each column."
         )
     return [found]
 
@@ -229,9 +230,9 @@ def intervention_effect(
         inputs = [series, *_controls(controls, given, synthetic)]
         span = _span(y, given, at, until, None if times is None else series.labels.dates.values)
         along_time, waves = _cycles(given, periods)
-        if has_mask:
+        if during is not None:
             along_time["during"] = read_mask("during", during, given, FEWEST_BEFORE)
-        if has_counts:
+        if exposure is not None:
             along_time["exposure"] = read_exposure(given, exposure)
     omits = check_nan_policy(nan_policy) == "omit"
     model = Model(

@@ -33,8 +33,8 @@ class Response(NamedTuple):
     """Values of order one."""
 
     values: ByTime
-    zero: Scalar  # Where their unit has its zero. For logs, at infinity.
-    rounding: Scalar  # The error that they arrived with.
+    zero: Array | float  # Where their unit has its zero. For logs, at infinity.
+    rounding: Array | float  # The error that they arrived with.
 
     def share(self, effect: Scalar, level: Scalar) -> Scalar:
         return effect / (level - self.zero)

@@ -48,7 +48,7 @@ def fit_synthetic(
     fitted = jnp.where(is_known, known @ weights[0], jnp.nan)
     gaps = jnp.vstack([y.values, known.T[placebos]]) - weights @ known.T
 
-    # A placebo tells how far a gap drifts from its usual offset, for a given spread on the baseline.
+    # A placebo tells how far a gap drifts from its offset, for a given spread on the baseline.
     n = window.baseline.sum()
     offsets = jnp.where(window.baseline, gaps, 0).sum(axis=1) / n
     gaps -= offsets[:, None]
