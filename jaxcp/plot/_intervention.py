@@ -162,7 +162,7 @@ def effects(result: InterventionResult, *, level: float = 0.95, ax: Any = None) 
         sums = np.cumsum(np.where(result.affected, result.effects, 0))[: last + 1]
         panel.plot(times[: last + 1], sums, color=canvas.AFTER, linewidth=1.6)
         total, ends = result.total_effect, result.confidence_interval(level, "total_effect")
-        panel.plot(times[[last, last]], ends, color=canvas.CHANGE, marker="_", linewidth=1.2)
+        panel.plot(times[[last, last]], ends, color=canvas.AFTER, alpha=0.4, linewidth=6)
         texts = [_rounded(each) for each in (total, *ends)]
         title = "Total of {} ({:g}%: {} to {})".format(texts[0], 100 * level, *texts[1:])
         canvas.annotate(panel, ylabel="running sum" + unit, title=title)
