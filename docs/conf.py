@@ -51,7 +51,7 @@ def section_of(name, member):
     if name.endswith("_process"):
         return "Processes"
     if inspect.isclass(member):
-        return "Options" if issubclass(member, Option) else "Results"
+        return "Options" if issubclass(member, Option | jaxcp.Columns) else "Results"
     if name.endswith("_test"):
         return "Tests"
     return next((title for title, names in TOPICS.items() if name in names), "Other functions")

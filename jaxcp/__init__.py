@@ -4,7 +4,8 @@ from jaxcp import datasets, models, plot, statistics
 from jaxcp._base.status import Status
 from jaxcp._engine.grids import apply_along
 from jaxcp._families.adjustment.api import adjust
-from jaxcp._families.bootstrap.api import bootstrap, bootstrap_test, change_test, resample
+from jaxcp._families.bootstrap.api import bootstrap, bootstrap_test, change_test
+from jaxcp._families.bootstrap.resamples import resample
 from jaxcp._families.bootstrap.result import BootstrapResult, BootstrapTestResult, ChangeResult
 from jaxcp._families.breaks.api import segment_regression
 from jaxcp._families.breaks.result import RegressionSegmentation
@@ -50,6 +51,7 @@ from jaxcp._families.two_sample.api import (
 from jaxcp._families.two_sample.result import MannWhitneyResult
 from jaxcp._families.u_processes.api import u_process, u_quantile_process, u_root_process
 from jaxcp._families.variance.api import LongRunVariance, long_run_variance
+from jaxcp._inputs.multivariate import Columns
 from jaxcp._noise.learned import Noise
 from jaxcp._noise.recipes import Kernel, Subsampling
 from jaxcp._resampling.bootstrap import DependentBootstrap, WildBootstrap
@@ -65,6 +67,7 @@ __all__ = [
     "BootstrapResult",
     "BootstrapTestResult",
     "ChangeResult",
+    "Columns",
     "CorrelationResult",
     "DependentBootstrap",
     "DistributionResult",

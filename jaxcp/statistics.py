@@ -127,7 +127,7 @@ def of_means(terms: Callable[..., PyTree], combine: Callable[..., PyTree]) -> Ca
     terms : callable
         A JAX function of the series, which returns arrays that are made value by value.
     combine : callable
-        A differentiable JAX function of their means, which returns a number or a dict of numbers.
+        A differentiable JAX function of their means, which returns a number, or any pytree.
 
     Examples
     --------

@@ -65,6 +65,41 @@ def _of_jaxpr(jaxpr: core.Jaxpr, known: _Known) -> Hashable:
     return found
 
 
+def _release_constants(closed: core.ClosedJaxpr) -> set[int]:
+    """Replace the NumPy constants by plain arrays, in inner programs too. Returns their widths."""
+    widths = set()
+    for place, value in enumerate(closed.consts):
+        if not isinstance(value, jax.Array):
+            closed.consts[place] = np.asarray(value)  # type: ignore[index]
+            widths.add(np.asarray(value).itemsize)
+    if closed.jaxpr not in _fingerprints:
+        for inner in jax.tree.leaves([each.params for each in closed.jaxpr.eqns]):
+            widths |= _release_constants(inner) if isinstance(inner, core.ClosedJaxpr) else set()
+    return widths
+
+
+def _traced(
+    function: Callable[..., Any], examples: tuple[Any, ...]
+) -> tuple[core.ClosedJaxpr, Any]:
+    """JAX 0.10 remembers how it converted a NumPy array for as long as a jitted function holds the
+    result, and hands that to a trace in the other precision. So it is made to forget.
+    """
+
+    def trace() -> tuple[core.ClosedJaxpr, Any, set[int]]:
+        # A new function each time, or JAX would answer from its cache.
+        closed, shapes = jax.make_jaxpr(lambda *xs: function(*xs), return_shape=True)(*examples)
+        return closed, shapes, _release_constants(closed)
+
+    closed, shapes, widths = trace()
+    if (4 if jax.config.jax_enable_x64 else 8) in widths:
+        try:
+            core.check_jaxpr(closed.jaxpr)
+        except TypeError:
+            jax.clear_caches()
+            return trace()[:2]
+    return closed, shapes
+
+
 def _contents(fingerprint: Hashable) -> Iterator[bytes]:
     """The bytes of each array in it."""
     if isinstance(fingerprint, tuple):
@@ -117,8 +152,7 @@ class Staged(Option):
     """A function as it is now. The arrays that it closes over are traced, and the rest static."""
 
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
-        # A new function each time, or JAX would answer from its cache.
-        closed, shapes = jax.make_jaxpr(lambda *xs: function(*xs), return_shape=True)(*examples)
+        closed, shapes = _traced(function, examples)
         self.program = TracedFunction(
             _of_jaxpr(closed.jaxpr, _fingerprints), jax.tree.structure(shapes), closed.jaxpr
         )

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 
 class Status(enum.IntFlag):
-    """The bits of a result's `status`. The first four and last two void it; the rest are advice.
+    """The bits of a result's `status`. Those that leave it `valid` are advice.
 
     Examples
     --------
@@ -36,6 +36,7 @@ class Status(enum.IntFlag):
     ORDER_DEPENDENT = 4096
     CONFOUNDED = 8192
     NOT_POSITIVE = 16384
+    UNSUITED = 32768
 
     @classmethod
     def _missing_(cls, value: object) -> "Status":
@@ -63,6 +64,8 @@ EXPLANATIONS = {
     "values as further inputs, or use statistics.autocorrelation",
     Status.CONFOUNDED: "the controls, seasons or line can mimic the event; drop one, or add data",
     Status.NOT_POSITIVE: "log=True needs positive values; use log=False",
+    Status.UNSUITED: "these draws do not mimic the statistic's error; for a spread, a quantile or "
+    'a slope use scheme="auto", and for an extreme, a quantile further in',
 }
 
 

@@ -11,12 +11,13 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from jaxcp._base.tracing import is_traced
+from jaxcp._base.tracing import is_traced, under_trace
 from jaxcp._base.types import PyTree, Values
 from jaxcp._base.warnings import warn
 from jaxcp._engine.bands import joined
 from jaxcp._engine.task import Counts, Task
 from jaxcp._inputs.input import Input
+from jaxcp._inputs.pairing import pair
 
 _MANY_PROGRAMS = 20
 _ANY_COUNT = "jaxcp.statistics.of_means and the others in that module take any lengths"
@@ -27,13 +28,24 @@ def _counts(task: Task, inputs: list[Input]) -> list[Values]:
     if task.nan_policy != "omit":
         return [each.each_length for each in inputs]
     present = [
-        each.values.__array_namespace__().isfinite(each.values)
+        each.values.__array_namespace__().isfinite(each.values).all(axis=(-1,) * each.features)
         & (np.arange(each.length) < np.asarray(each.each_length)[..., None])
         for each in inputs
     ]
     if task.paired:
         present = [functools.reduce(lambda a, b: a & b, present)] * len(inputs)
     return [each.sum(axis=-1) for each in present]
+
+
+def most_counts(task: Task, inputs: list[Input]) -> list[int]:
+    """For each input, as many values as any series hands on, as far as is known at once."""
+    if under_trace() or any(each.lengths is not None or is_traced(each.values) for each in inputs):
+        return [each.length for each in inputs]
+    counts = _counts(task, pair(inputs, share_time=task.paired)[0])
+    return [
+        int(np.max(np.asarray(n), initial=0)) or i.length
+        for n, i in zip(counts, inputs, strict=True)
+    ]
 
 
 def _rows_of(values: Values, index: tuple[np.ndarray, ...], trailing: int) -> Values:
@@ -82,10 +94,10 @@ def by_count(
 
         def select(each: Input) -> Input:
             lengths = None if each.lengths is None else _rows_of(each.lengths, index, 0)
-            values = _rows_of(each.values, index, 1)
+            values = _rows_of(each.values, index, 1 + each.features)
             if exact and lengths is not None:
                 # The program then serves this length whatever else is in the batch.
-                values = values[..., : max(lengths.max(), 1)]
+                values = values[:, : max(lengths.max(), 1)]
             return dataclasses.replace(each, values=values, lengths=lengths)
 
         shared = None if group[rows[0]] < 0 else tuple(table[rows[0]].tolist())

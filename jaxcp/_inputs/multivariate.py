@@ -1,6 +1,9 @@
 """Reading series that have several coordinates."""
 
+import dataclasses
 from typing import Any
+
+import jax
 
 from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
@@ -11,6 +14,29 @@ from jaxcp._inputs.containers import declared_fill_values, dimensions, read_cont
 from jaxcp._inputs.fill_values import warn_of_fill_values
 from jaxcp._inputs.groups import from_groupby, is_groupby
 from jaxcp._inputs.input import Axis, Input
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Columns:
+    """One input with several columns, which a statistic gets as a matrix with a row for each time.
+
+    Without it, a table is a batch of series.
+
+    Parameters
+    ----------
+    x : array_like of shape (..., n, d)
+        A table, an array whatever `axis` is, a list of either, or a table's groups.
+
+    Examples
+    --------
+    >>> import jaxcp
+    >>> pairs = jaxcp.Columns(jaxcp.datasets.nile().values.reshape(50, 2))
+    >>> jaxcp.bootstrap(jaxcp.statistics.mean, pairs).estimate.shape
+    (2,)
+    """
+
+    x: Data
 
 
 def _holds_tables(data: object) -> bool:
@@ -51,3 +77,9 @@ def read_multivariate(name: str, data: Data, axis: int | None) -> Input:
     with debugging_aside():
         given = _read(name, data, axis)
     return warn_of_fill_values(with_grid_dates(given), declared_fill_values(data))
+
+
+def read_columns(name: str, given: Columns) -> Input:
+    if dimensions(given.x) == 1 and not (is_groupby(given.x) or is_table(given.x)):
+        raise ValueError(f"Columns takes a table or a matrix, and {name} is one series; pass that.")
+    return read_multivariate(name, given.x, None)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,7 +12,10 @@ from jaxcp._ranks.ranks import Ranks
 
 
 class Sample(NamedTuple):
-    """Padded series that share their times. Equal ranks of `seasons` mark one season."""
+    """Padded series that share their times, or matrices of them with time first.
+
+    Equal ranks of `seasons` mark one season.
+    """
 
     values: tuple[Array, ...]
     length: Array
@@ -31,11 +35,18 @@ class Sample(NamedTuple):
             return jnp.array(1)
         return (self.observed & (take(self.seasons.below, self.seasons.order) == self.time)).sum()
 
+    @property
+    def rows(self) -> Array:
+        """Every series and every column."""
+        return jnp.vstack([each.T for each in self.values])
+
     def series(self, values: Array) -> Series:
         return Series(jnp.where(self.observed, values, 0), self.length, jnp.zeros(()))
 
     def centred(self, values: Array) -> Array:
         """Less the mean of each season, or of all."""
+        if values.ndim > 1:
+            return jax.vmap(self.centred, 1, 1)(values)
         values = centre(values, self.observed)
         if self.seasons is None:
             return values

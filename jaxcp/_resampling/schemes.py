@@ -161,7 +161,9 @@ class Multipliers(Option):
 
     def _resampler(self, sample: Sample) -> Resampler:
         parts = [(x, sample.centred(x)) for x in sample.values]
-        return lambda factors: tuple(x + (factors - 1) * deviations for x, deviations in parts)
+        return lambda factors: tuple(
+            x + ((factors - 1) * deviations.T).T for x, deviations in parts
+        )
 
 
 def _yule_walker(x: Array, n: Array) -> Array:
@@ -201,9 +203,10 @@ class Sieve(Option):
         # A division of transforms runs the recursion. Damping keeps its end from wrapping round.
         damping = jnp.finfo(sample.values[0].dtype).eps ** (jnp.arange(size) / (4 * size))
         points = 1 << (3 * size).bit_length()
-        scaled = [standardise(sample.series(sample.centred(x))) for x in sample.values]
-        fits = [_yule_walker(z, sample.length) for z, _ in scaled]
-        first = (jnp.arange(len(fits[0])) * (jnp.stack(fits) != 0)).max()
+        rows, ends = sample.rows, np.cumsum([x.size // len(x) for x in sample.values])
+        scaled = jax.vmap(lambda x: standardise(sample.series(sample.centred(x))))(rows)
+        fits = jax.vmap(_yule_walker, (0, None))(scaled[0], sample.length)
+        first = (jnp.arange(fits.shape[1]) * (fits != 0)).max()
 
         def resample(x: Array, z: Array, unit: Array, fit: Array, uniforms: Array) -> Array:
             errors = centre(
@@ -214,8 +217,12 @@ class Sieve(Option):
             path = jnp.fft.irfft(top / bottom, points)[:size] / damping
             return x + unit * (path[_BURN_IN:] - z)
 
-        parts = list(zip(sample.values, scaled, fits, strict=True))
-        return lambda uniforms: tuple(resample(x, *z, fit, uniforms) for x, z, fit in parts)
+        def resample_all(uniforms: Array) -> tuple[Array, ...]:
+            drawn = jax.vmap(resample, (0, 0, 0, 0, None))(rows, *scaled, fits, uniforms)
+            parts = zip(jnp.split(drawn, ends[:-1]), sample.values, strict=True)
+            return tuple(part.T.reshape(x.shape) for part, x in parts)
+
+        return resample_all
 
 
 Scheme = Blocks | Multipliers | Sieve

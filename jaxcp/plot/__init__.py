@@ -4,7 +4,7 @@ Each function takes data first, draws on `ax` or on a new figure, and returns it
 with two panels takes a pair of axes, or one for its first panel alone.
 """
 
-from jaxcp.plot._bootstrap import bootstrap, intervals
+from jaxcp.plot._bootstrap import bootstrap, change, intervals
 from jaxcp.plot._breaks import coefficients, regression_segments
 from jaxcp.plot._intervention import effects, intervention
 from jaxcp.plot._monitor import monitor
@@ -19,6 +19,7 @@ from jaxcp.plot._trend import trend
 __all__ = [
     "autocovariances",
     "bootstrap",
+    "change",
     "coefficients",
     "correlation",
     "distribution",

@@ -3,33 +3,36 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.division import quotient
 from jaxcp._base.series import Series, is_constant, standardise, unit_variance
 from jaxcp._base.status import flags
+from jaxcp._families.bootstrap.plain import PART_DRAWS
 from jaxcp._families.bootstrap.result import BootstrapTestResult, ChangeResult
 from jaxcp._families.bootstrap.routes import Route
 from jaxcp._inference.score_tests import Draws, conclude
 from jaxcp._laws.cusum import cusum_of_scores
+from jaxcp._laws.limits import Law
 from jaxcp._noise.model import SHORTEST, NoiseModel
 from jaxcp._ranks.splits import Search
 from jaxcp._resampling.bootstrap import noise_draws
 
+# A statistic without any error must still have a finite square.
+_LARGEST = 1e6
+
 
 def _one_value(statistic: Route, series: tuple[Series, ...]) -> Array:
-    if statistic.names is not None:
-        raise TypeError("A test needs a statistic that returns one number; test each by itself.")
     return statistic.value(statistic.samples(series, {}))[0]
 
 
 def _influence(
     series: tuple[Series, ...], statistic: Route, search: Search
-) -> tuple[Series, Search]:
-    """The centred influence values as a series, and the search among their groups."""
-    groups, size = statistic.influence(statistic.samples(series, {}))[0]
+) -> tuple[Series, Search, Array | bool]:
+    """The centred influence values as a series, the search among their groups, and any ties."""
+    groups, size, is_tied = statistic.scores(statistic.samples(series, {})[0])
     search = Search(-(-search.min_size // size), search.sign)
-    return groups.series(groups.centred(groups.values[0])), search
+    return groups.series(groups.centred(groups.values[0][:, 0])), search, is_tied
 
 
 def _scores(influence: Series, search: Search) -> Array:
@@ -38,7 +41,7 @@ def _scores(influence: Series, search: Search) -> Array:
 
 def change(*series: Series, statistic: Route, search: Search, variance: str) -> ChangeResult:
     estimate, n = _one_value(statistic, series), series[0].length
-    influence, among = _influence(series, statistic, search)
+    influence, among, is_tied = _influence(series, statistic, search)
     test = cusum_of_scores(_scores(influence, among), influence, among, variance)
     fields = conclude(test, influence, among, jnp.stack(list(map(is_constant, series))).all())
     split, count = test.location, influence.length
@@ -47,14 +50,37 @@ def change(*series: Series, statistic: Route, search: Search, variance: str) -> 
         too_short=n < jnp.maximum(2 * search.min_size, SHORTEST),
         bad_variance=is_constant(influence) | ~jnp.isfinite(estimate),
     )
-    total = jnp.where(influence.rows < split, influence.values, 0).sum()
-    return ChangeResult(
-        **fields, before=estimate + total / split, after=estimate - total / (count - split)
+    (sample,) = statistic.samples(series, {})
+    bounds = jnp.stack([0, fields["location"], sample.length]).astype(jnp.int32)
+    # A loop compiles the statistic once for both sides.
+    (before, after), variances = lax.map(
+        lambda ends: statistic.part(sample, *ends), (bounds[:-1], bounds[1:])
     )
+    inflation = test.noise.dependence.inflation
+    if variance == "independent":
+        inflation = jnp.ones(())
+    # Each side's variance is worth a third of its effective size, which allows for heavy tails.
+    shares = jnp.nan_to_num(variances / variances.sum(), nan=0.5)
+    doubts = 3 * jnp.maximum(inflation, 1) / jnp.diff(bounds) + 1 / PART_DRAWS
+    degrees = 1 / (1 / test.degrees + shares**2 @ doubts)
+    error = jnp.sqrt(inflation * variances.sum())
+    # Amid ties the shares on each side of a quantile can change, and leave it where it is.
+    rise = (after - before) * (search.sign or jnp.sign(after - before))
+    t = jnp.where(rise == 0, -abs(search.sign) * _LARGEST, rise / error)
+    log_least = Law("normal", search.sign != 0).log_sf(jnp.clip(t, -_LARGEST, _LARGEST), degrees)
+    found = ChangeResult(
+        **fields,
+        before=before,
+        after=after,
+        _error=error,
+        _degrees=degrees,
+        _log_least=jnp.where(is_tied & ~jnp.isnan(log_least), log_least, -jnp.inf),
+    )
+    return found._floored()
 
 
 def change_draws(*series: Series, statistic: Route, search: Search, **settings: Any) -> Array:
-    influence, among = _influence(series, statistic, search)
+    influence, among, _ = _influence(series, statistic, search)
     return Draws(_scores, cusum_of_scores)(influence, search=among, **settings)
 
 
@@ -72,6 +98,7 @@ def observed(series: Series, *, statistic: Route) -> BootstrapTestResult:
         bad_variance=jnp.isnan(value),
         separated=noise.is_separated,
         persistent=noise.dependence.is_persistent(series.length),
+        unsuited=statistic.is_order_free(statistic.samples((series,), {})),
     )
     later = jnp.zeros(())  # The draws settle these.
     return BootstrapTestResult(

@@ -1,61 +1,30 @@
-"""One series' interval: from its draws alone, or corrected by the noise of its influence values."""
+"""One series' intervals and p-values: from its draws alone, or with the default's correction."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy  # It loads `special` on first use, which spares every import a tenth of a second.
-from jax import Array, lax
-from jax.scipy.special import ndtr, ndtri
+from jax import Array
+from jax.scipy.special import ndtri
 
-from jaxcp._base.options import Option
-from jaxcp._base.platforms import by_platform
-from jaxcp._base.scans import in_blocks
-from jaxcp._base.series import Series, is_constant, rounding_error, standardise
+from jaxcp._base.series import Series, is_constant, precision, rounding_error
 from jaxcp._base.status import flags
+from jaxcp._families.bootstrap import diagnosis, joint
+from jaxcp._families.bootstrap.correction import Correction, in_groups, linear_parts
+from jaxcp._families.bootstrap.drawn import Drawn, Plan
 from jaxcp._families.bootstrap.result import BootstrapResult
-from jaxcp._families.bootstrap.routes import Influence, Route
-from jaxcp._noise.dependence import Dependence, finite_sample_factor, fit_dependence
-from jaxcp._noise.model import MEAN, SHORTEST
-from jaxcp._ranks.bracketing import Probe, Selection
-from jaxcp._ranks.ordering import quantile, sort
-from jaxcp._resampling.bootstrap import BLOCK_DRAWS
+from jaxcp._families.bootstrap.routes import Route
+from jaxcp._laws.limits import Law
+from jaxcp._ranks.ordering import quantile
 from jaxcp._resampling.samples import Sample
-from jaxcp._resampling.schemes import Blocks, DefaultBlocks, Scheme, Sieve, default_uniforms
+from jaxcp._resampling.schemes import DefaultBlocks, Sieve
 
-# The default reads its draws where at least this many lie beyond, and stretches from there.
+# Draws are read where at least this many lie beyond, and stretched from there.
 _TAIL_DRAWS = 5
-# A shuffle matters if it moves the statistic by this share of the draws' spread.
-_ORDER_EFFECT = 0.01
-
-
-class Plan(Option):
-    """The draws that all series of a call share."""
-
-    def __init__(self, scheme: Scheme, key: Array, draws: int, samples: int) -> None:
-        self.scheme, self.key, self.draws = scheme, key, draws
-        is_default = isinstance(scheme, DefaultBlocks)
-        self.uniforms = default_uniforms(key, samples, draws) if is_default else None
-
-    def map(self, function: Callable[[list[Array]], Array], samples: list[Sample]) -> Array:
-        """A function of rows of random numbers for each sample, over all draws."""
-        sizes = list(enumerate(len(sample.time) for sample in samples))
-        if isinstance(self.scheme, Blocks) and self.uniforms is not None:
-            return function([self.uniforms[i, :, : self.scheme._count(n)] for i, n in sizes])
-
-        def of_block(block: Array) -> Array:
-            return function(
-                [self.scheme._random(jax.random.fold_in(self.key, i), block, n) for i, n in sizes]
-            )
-
-        found = lax.map(of_block, jnp.arange(-(-self.draws // BLOCK_DRAWS)))
-        return found.reshape(-1, *found.shape[2:])[: self.draws]
-
-    def shortest(self) -> int:
-        return SHORTEST if self.uniforms is not None else getattr(self.scheme, "length", 1) + 1
+# The default's p-value is interpolated between the ends of the 95% and the 99% interval.
+_KNOTS = np.array([1.959964, 2.575829])
 
 
 def student_table(level: float) -> np.ndarray:
@@ -63,194 +32,196 @@ def student_table(level: float) -> np.ndarray:
     return np.log(-scipy.special.stdtrit(1 / np.linspace(1e-12, 1, 65), (1 - level) / 2))
 
 
-class _Draws(NamedTuple):
-    """One output's draws. Those that are undefined are infinite."""
+def _student(z: Array, degrees: Array) -> Array:
+    """About the quantile with the tail of this normal score. `Law` has its exact inverse."""
+    return jnp.sqrt(degrees * jnp.expm1(z**2 / (degrees - 0.5)))
 
-    values: Array
-    defined: Array
-    extremes: Array
-    mean: Array
-    deviation: Array
 
-    @classmethod
-    def of(cls, values: Array, estimate: Array) -> "_Draws":
-        defined = jnp.isfinite(values)
-        count, filled = defined.sum(), jnp.where(defined, values, jnp.inf)
-        extremes = jnp.stack([filled.min(), jnp.where(defined, values, -jnp.inf).max()])
-        unit = jnp.maximum(jnp.abs(extremes - estimate).max(), jnp.finfo(values.dtype).tiny)
-        z = jnp.where(defined, (values - estimate) / unit, 0)
-        mean = z.sum() / count
-        variance = jnp.maximum((z**2).sum() - count * mean**2, 0) / (count - 1)
-        return cls(filled, count, extremes, estimate + unit * mean, unit * jnp.sqrt(variance))
+def _readable(z: Array, draws: Drawn) -> Array:
+    return jnp.minimum(z, -scipy.special.ndtri(min(_TAIL_DRAWS / len(draws.values), 0.25)).item())
 
-    def quantiles(self, scores: Array) -> Array:
-        """NumPy's quantiles, at the levels of these normal scores."""
 
-        def probe(trial: Array) -> Probe:
-            through = self.values <= trial
-            at_most = jnp.where(through, self.values, -jnp.inf).max()
-            return Probe(through.sum(), at_most, jnp.where(through, jnp.inf, self.values).min())
+class _Percentiles(NamedTuple):
+    """An entry under a named scheme."""
 
-        def by_counting(score: Array, level: Array) -> Array:
-            place = level * (self.defined - 1)
-            twice = (jnp.floor(place) + jnp.ceil(place)).astype(int)
-            width = self.deviation / jax.scipy.stats.norm.pdf(score)
-            middle = self.mean + score * self.deviation - (level - 0.5) * width
-            low, high = Selection(probe, self.defined, twice, self.extremes, middle, width).ends()
-            return low + (place - jnp.floor(place)) * (high - low)
+    draws: Drawn
+    estimate: Array
 
-        return by_platform(
-            cpu=lambda: jax.vmap(by_counting)(scores, ndtr(scores)),
-            accelerator=lambda: quantile(
-                sort(self.values, self.values < jnp.inf), self.defined, ndtr(scores)
+    @property
+    def error(self) -> Array:
+        return self.draws.deviation
+
+    def corrected(self, student: Array) -> Array:
+        return self.draws.values
+
+    def ends(self, z: Array | None, student: Array, *_: object) -> Array:
+        """At the call's own level, or else at this normal score."""
+        if z is None:
+            return self.draws.quantiles(jnp.exp(student[0]) * jnp.array([-1, 1]))
+        read = _readable(z, self.draws)
+        ends = self.draws.quantiles(read * jnp.array([-1, 1]))
+        return self.estimate + z / read * (ends - self.estimate)
+
+    def test(self, null: Array, sign: int, *_: object) -> tuple[Array, Array]:
+        """The p-value, and the signed score that other entries' draws are compared with."""
+        values, slack = self.draws.values, rounding_error(null)
+        counts = (
+            (values <= null + slack).sum(),
+            ((values >= null - slack) & (values < jnp.inf)).sum(),
+        )
+        below, above = ((count + 1) / (self.draws.defined + 1) for count in counts)
+        either = jnp.minimum(2 * jnp.minimum(below, above), 1)
+        return (either, below, above)[sign], (self.estimate - null) / self.error
+
+
+class _Corrected(NamedTuple):
+    """An entry under the default: BCa, stretched to the noise model's variance and degrees."""
+
+    draws: Drawn
+    estimate: Array
+    correction: Correction
+    attained: Array  # The least and the greatest value that the statistic is known to take.
+
+    @property
+    def error(self) -> Array:
+        return self.correction.ratio * self.draws.deviation
+
+    @property
+    def _degrees(self) -> Array:
+        return 1 / jnp.clip(self.correction.inverse_degrees, 1e-6, 1)
+
+    def _stretch(self, z: Array | None, student: Array) -> tuple[Array, Array]:
+        """The normal score at which the draws are read, and the factor on their distance."""
+        own, (ratio, inverse_degrees, _) = jnp.exp(student[0]), self.correction
+        t = jnp.exp(quantile(student, jnp.array(len(student)), inverse_degrees))
+        if z is not None:
+            t *= _student(z, self._degrees) / _student(own, self._degrees)
+        read = _readable(own if z is None else z, self.draws)
+        return read, ratio * t / read
+
+    def corrected(self, student: Array) -> Array:
+        return self.estimate + self._stretch(None, student)[1] * (self.draws.values - self.estimate)
+
+    def ends(
+        self, z: Array | None, student: Array, statistic: Route, samples: list[Sample]
+    ) -> Array:
+        (draws, estimate, *_), (read, stretch) = self, self._stretch(z, student)
+        # Draws that equal the estimate, as at a bound, lie on whichever side has too few.
+        offsets, slack = draws.values - estimate, rounding_error(estimate)
+        below = jnp.clip(draws.defined / 2, (offsets < -slack).sum(), (offsets <= slack).sum())
+        bias = ndtri((below + 0.5) / (draws.defined + 1))
+        shifted = bias + jnp.stack([-read, read])
+        # The skew's share of an end grows with its distance, and the stretch is linear.
+        divisors = jnp.maximum(1 - stretch * self.correction.acceleration * shifted, 0.1)
+        ends = draws.quantiles(bias + shifted / divisors)
+        return jnp.clip(statistic.stretched(samples, estimate, ends, stretch), *self.attained)
+
+    def test(self, null: Array, sign: int, *context: Any) -> tuple[Array, Array]:
+        gap, knots = self.estimate - null, jnp.asarray(_KNOTS, float)
+        lows, highs = jax.vmap(lambda z: self.ends(z, *context))(knots).T
+        reaches = jnp.maximum(jnp.where(gap > 0, self.estimate - lows, highs - self.estimate), 0)
+        quantiles, distance = _student(knots, self._degrees), jnp.abs(gap)
+        size = jnp.where(
+            distance > reaches.max(),
+            quantiles[1] * distance / reaches.max(),
+            jnp.interp(
+                distance / reaches.max(),
+                jnp.append(0, reaches / reaches.max()),
+                jnp.append(0, quantiles),
             ),
         )
+        # Where no draw moves that way, their number sets the p-value.
+        least = _student(-ndtri(0.5 / (self.draws.defined + 1)), self._degrees)
+        size = jnp.where(reaches.max() > rounding_error(self.estimate), size, least)
+        t = jnp.where(
+            distance <= rounding_error(null),
+            0,
+            jnp.sign(gap) * jnp.minimum(size, 1 / precision().eps),
+        )
+        pvalue = jnp.exp(Law("normal", sign != 0).log_sf((sign or 1) * t, self._degrees))
+        degrees = self._degrees
+        return pvalue, jnp.sign(t) * jnp.sqrt((degrees - 0.5) * jnp.log1p(t**2 / degrees))
 
 
-class _Linear(NamedTuple):
-    """One sample's part in the linear approximation of an output, in units of `unit`."""
-
-    scores: Array  # Standardised.
-    unit: Array
-    variance: Array  # By the noise model.
-    degrees: Array
-    drawn_variance: Array  # What the blocks give it.
-    third_moment: Array
-    is_persistent: Array
-
-
-def _standardised(sample: Sample, values: Array) -> tuple[Array, Array]:
-    z, unit = standardise(sample.series(sample.centred(values)))
-    deviation = jnp.sqrt((z**2).sum() / sample.length)
-    return z / jnp.where(deviation > 0, deviation, 1), unit * deviation
-
-
-def _linear_part(values: Array, fallback: Array, groups: Sample, block: Array) -> _Linear:
-    """Where ties leave no influence values, the data show the dependence."""
-    scores, unit = _standardised(groups, values)
-    scores, n = jnp.where(unit > 0, scores, fallback), groups.length
-    noise = fit_dependence(scores, n, fitted=MEAN.degrees)
-    sums = jnp.where(groups.observed, groups.block_sums(scores, block), 0) / n
-    # Seasonal means take this share of the residuals' variance, beyond what one mean does.
-    left = (n - groups.season_count) / (n - 1)
-    variance = noise.long_run_variance * finite_sample_factor(noise.inflation, n, True) / (n * left)
-    # A variance errs by (kurtosis - 1) / n, of which the acceleration follows skewness² / n.
-    excess = jnp.maximum((scores**4).sum() / n - ((scores**3).sum() / n) ** 2 - 3, 0)
-    degrees = left / (1 / noise.degrees + excess * jnp.maximum(noise.inflation, 1) / (2 * n))
-    moments = (sums**2).sum() / block, (sums**3).sum() / block
-    return _Linear(scores, unit, variance, degrees, *moments, noise.is_persistent(n))
-
-
-def _linear_parts(sample: Sample, influence: Influence) -> tuple[_Linear, Array]:
-    """For each output; and scores to tilt along, which are theirs and the first input's."""
-    groups, size = influence
-    data = in_blocks(sample.centred(sample.values[0]), size).sum(axis=1)
-    data = _standardised(groups, data)[0]
-    block = DefaultBlocks()._length(sample.length) // size
-    parts = jax.vmap(lambda row: _linear_part(row, data, groups, block))(jnp.stack(groups.values))
-    return parts, jnp.concatenate([parts.scores, data[None]])
-
-
-def _corrected(
-    draws: _Draws,
-    estimate: Array,
-    parts: list[_Linear],
-    attained: Array,
-    *,
-    student: Array,
-    z: Array,
-    stretched: Callable[[Array, Array, Array], Array],
-) -> tuple[Array, Array]:
-    """The BCa interval, stretched to the noise model's variance and degrees of freedom."""
-    units = jnp.stack([part.unit for part in parts])
-    units = jnp.where(units.max() > 0, units / units.max(), 1)
-    variances, degrees, drawn, third = (
-        jnp.stack(each) for each in list(zip(*parts, strict=True))[2:6]
-    )
-    variances, drawn = variances * units**2, drawn @ units**2
-    ratio = jnp.sqrt(jnp.where(drawn > 0, variances.sum() / drawn, 1))
-    # Welch and Satterthwaite's rule, for independent samples.
-    inverse_degrees = jnp.nan_to_num((variances**2 / degrees).sum() / variances.sum() ** 2)
-    stretch = ratio * jnp.exp(quantile(student, jnp.array(len(student)), inverse_degrees)) / z
-    # The skew's share of an end grows with its distance, and the stretch is linear.
-    acceleration = stretch * jnp.nan_to_num(third @ units**3 / (6 * drawn**1.5))
-
-    # Draws that equal the estimate but for rounding count half.
-    offsets = draws.values - estimate
-    signs = jnp.where(jnp.abs(offsets) > rounding_error(estimate), offsets < 0, 0.5)
-    bias = ndtri((signs.sum() + 0.5) / (draws.defined + 1))
-    shifted = bias + jnp.stack([-z, z])
-    ends = draws.quantiles(bias + shifted / jnp.maximum(1 - acceleration * shifted, 0.1))
-    known = jnp.concatenate(
-        [draws.extremes, estimate[None], jnp.where(jnp.isfinite(attained), attained, estimate)]
-    )
-    ends = jnp.clip(stretched(estimate, ends, stretch), known.min(), known.max())
-    return ends, ratio * draws.deviation
-
-
-def _wanders(sample: Sample, values: Array) -> Array:
-    """Whether the data's lag-one autocorrelation alone makes them persistent."""
-    z = _standardised(sample, values)[0]
-    rho = (z[1:] * z[:-1]).sum() / sample.length
-    return Dependence(jnp.ones(()), (1 + rho) / (1 - rho), rho, sample.length).is_persistent(
-        sample.length
-    )
+def _with_correction(
+    statistic: Route, samples: list[Sample], draws: Drawn, estimate: Array
+) -> tuple[_Corrected, Array, Array]:
+    """The entries, whether any is persistent, and which are held by ties."""
+    influences = statistic.influence(samples)
+    parts, scores = zip(*map(linear_parts, samples, influences), strict=True)
+    attained = statistic.attained(samples, list(scores)).T
+    attained = jnp.where(jnp.isfinite(attained), attained, estimate[:, None])
+    known = jnp.column_stack([draws.extremes, estimate, attained])
+    bounds = jnp.column_stack([known.min(axis=1), known.max(axis=1)])
+    is_persistent = jnp.stack([part.is_persistent for part in parts]).any()
+    for sample, influence, part in zip(samples, influences, parts, strict=True):
+        wanders = diagnosis.wanders(sample)
+        # Several inputs may wander together, and leave their statistic stable.
+        if len(samples) > 1 or len(wanders) > 1:
+            data = in_groups(sample, influence)
+            wanders &= diagnosis.leans_on(data, part.scores, influence.of_groups)
+        is_persistent |= wanders.any()
+    is_tied = jnp.stack([(p.unit == 0) | i.is_tied for p, i in zip(parts, influences, strict=True)])
+    entries = _Corrected(draws, estimate, jax.vmap(Correction.of)(list(parts)), bounds)
+    return entries, is_persistent, is_tied.all(axis=0)
 
 
 def interval(
-    *series: Series, statistic: Route, plan: Plan, student: Array, keep: bool, **seasons: Array
+    *series: Series,
+    statistic: Route,
+    plan: Plan,
+    student: Array,
+    null: Array | None,
+    sign: int,
+    is_joint: bool,
+    keep: bool,
+    **seasons: Array,
 ) -> BootstrapResult:
     samples = statistic.samples(series, seasons)
     estimate = statistic.value(samples)
     values = plan.map(lambda numbers: statistic.draws(samples, plan.scheme, numbers), samples).T
-    draws, z = jax.vmap(_Draws.of)(values, estimate), jnp.exp(student[0])
-    wanders = jnp.stack([_wanders(sample, x) for sample in samples for x in sample.values])
+    draws, context = jax.vmap(Drawn.of)(values, estimate), (student, statistic, samples)
+    is_defined = jnp.isfinite(estimate) & (draws.defined > 0)
+    entries: _Corrected | _Percentiles
     if isinstance(plan.scheme, DefaultBlocks):
-        parts, scores = zip(*map(_linear_parts, samples, statistic.influence(samples)), strict=True)
-        attained = statistic.attained(samples, list(scores)).T
-        z = jnp.minimum(z, -scipy.special.ndtri(min(_TAIL_DRAWS / plan.draws, 0.25)).item())
-        correct = partial(
-            _corrected, student=student, z=z, stretched=partial(statistic.stretched, samples)
-        )
-        ends, error = jax.vmap(correct)(draws, estimate, list(parts), attained)
-        # Several inputs may wander together, and leave their statistic stable.
-        persistent = jnp.stack([part.is_persistent for part in parts]).any()
-        persistent |= wanders.any() & (len(series) == 1)
+        entries, is_persistent, is_tied = _with_correction(statistic, samples, draws, estimate)
     else:
-        ends = jax.vmap(lambda each: each.quantiles(jnp.stack([-z, z])))(draws)
-        error, persistent = draws.deviation, wanders.any()
-    moved = jnp.abs(statistic.shuffled(samples) - estimate)
+        entries = _Percentiles(draws, estimate)
+        is_persistent = jnp.concatenate(list(map(diagnosis.wanders, samples))).any()
+        is_tied = jax.vmap(diagnosis.takes_few_values)(draws)
+
+    z, pvalue, is_joint = None, None, is_joint and len(estimate) > 1
+    if is_joint:
+        standardised = jnp.where(is_defined[:, None], jax.vmap(Drawn.standardised)(draws), 0)
+        z = joint.critical_score(standardised, jnp.exp(student[0]))
+    low, high = jnp.where(is_defined, jax.vmap(lambda e: e.ends(z, *context))(entries).T, jnp.nan)
+    if null is not None:
+        pvalue, scores = jax.vmap(lambda e, each: e.test(each, sign, *context))(entries, null)
+        pvalue = jnp.where(is_defined & ~jnp.isnan(null), pvalue, jnp.nan)
+        pvalue = joint.stepdown(pvalue, scores, standardised, sign) if is_joint else pvalue
+    corrected = jax.vmap(lambda each: each.corrected(student))(entries)
+
     lengths = [
         jnp.minimum(s.length, given.length) for s, given in zip(samples, series, strict=False)
     ]
     least = [jnp.maximum(plan.shortest(), 2 * sample.season_count) for sample in samples]
-    is_defined = jnp.isfinite(estimate) & (draws.defined > 0)
     status = flags(
         too_short=(jnp.stack(lengths) < jnp.stack(least)).any(),
         constant=jnp.stack([is_constant(each) for each in series]).all(),
         bad_variance=~is_defined.any(),
-        persistent=persistent,
-        order_dependent=(moved > _ORDER_EFFECT * draws.deviation + rounding_error(estimate)).any()
-        & (not isinstance(plan.scheme, Sieve)),
+        persistent=is_persistent,
+        order_dependent=not isinstance(plan.scheme, Sieve)
+        and diagnosis.depends_on_order(statistic, samples, estimate, draws),
+        unsuited=diagnosis.is_unsuited(statistic, samples, estimate, draws, plan, is_tied).any(),
     )
-    low, high = jnp.where(is_defined, ends.T, jnp.nan)
     return BootstrapResult(
         estimate=estimate,
         low=low,
         high=high,
-        standard_error=error,
+        standard_error=entries.error,
         undefined=plan.draws - draws.defined,
+        pvalue=pvalue,
         draws=values if keep else None,
+        corrected_draws=jnp.where(jnp.isfinite(values), corrected, values) if keep else None,
         status=status,
-        _names=statistic.names,
-    )
-
-
-def resamples(*series: Series, statistic: Route, plan: Plan, **seasons: Array) -> Array:
-    """Of shape (draws, inputs, size), with NaN past the values."""
-    (sample,) = statistic.samples(series, seasons)
-    resampler = jax.vmap(plan.scheme._resampler(sample))
-    found = plan.map(lambda numbers: jnp.stack(resampler(numbers[0]), axis=1), [sample])
-    return jnp.where(
-        sample.observed & (sample.length >= getattr(plan.scheme, "length", 0)), found, jnp.nan
     )

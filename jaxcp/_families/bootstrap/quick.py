@@ -14,11 +14,12 @@ from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks
 from jaxcp._base.series import Series, precision, rounding_error, standardise, take
-from jaxcp._base.staging import Stageable, Staged
+from jaxcp._base.staging import Stageable
 from jaxcp._base.tracing import is_traced
 from jaxcp._base.types import Data, PyTree, Values
 from jaxcp._engine.run import run
 from jaxcp._engine.task import Counts, Task
+from jaxcp._families.bootstrap.layout import Layout
 from jaxcp._families.bootstrap.routes import (
     USE_JAX,
     Influence,
@@ -58,6 +59,9 @@ class Quick(Route, Stageable):
             raise TypeError(f"{self.name} takes {self.arity} series, and got {count}.")
         return dataclasses.replace(self, arity=count)
 
+    def layout(self) -> Layout:
+        return Layout()
+
     def stage(self, counts: Counts) -> Self:
         found = dataclasses.replace(self, name="")
         vars(found)["counts"] = counts and tuple(map(np.array, counts))
@@ -66,7 +70,7 @@ class Quick(Route, Stageable):
     def __call__(self, *data: Data) -> PyTree:
         inputs, route = [read("x", each, None) for each in data], self.for_inputs(len(data))
         found = run(Task(_value, paired=True, relative=False), inputs, statistic=route)
-        return by_name(found, route.stage(None).names, -1)
+        return route.layout().unflatten(found)
 
     def __repr__(self) -> str:
         return self.name
@@ -89,14 +93,8 @@ class Routed:
         return self.function.__name__
 
 
-def by_name(values: Values, names: tuple[str, ...] | None, axis: int) -> PyTree:
-    """One output, or a dict of them, from an axis that is counted from the end."""
-    each = [values[(..., i, *[slice(None)] * (-1 - axis))][()] for i in range(values.shape[axis])]
-    return each[0] if names is None else dict(zip(names, each, strict=True))
-
-
 def mean_terms(sample: Sample) -> Terms:
-    return list(sample.values), lambda means: means
+    return [sample.rows], lambda means: means
 
 
 def _deviation(means: Array, z: Array, n: Array) -> Array:
@@ -142,11 +140,12 @@ class UserTerms(Option):
                 "pass lagged values as further inputs."
             )
 
-    def stage(self, arity: int) -> "UserTerms":
+    def stage(self, arity: int) -> tuple["UserTerms", Layout]:
         fix = f"{USE_JAX} Its terms must be made value by value."
         terms = staged(lambda *x: jax.tree.leaves(self.terms(*x)), [()] * arity, fix)
         shapes = [()] * terms.program.outputs.num_leaves
-        return UserTerms(terms, staged_numbers(self.combine, shapes, USE_JAX))
+        combine, layout = staged_numbers(self.combine, shapes, USE_JAX)
+        return UserTerms(terms, combine), layout
 
     def __call__(self, sample: Sample) -> Terms:
         terms = [each.astype(float) for each in jax.vmap(self.terms)(*sample.values)]
@@ -185,10 +184,13 @@ class Means(Quick):
     form: Callable[[Sample], Terms]
     lag: int = 0
 
-    @property
-    def names(self) -> tuple[str, ...] | None:
-        combine = getattr(self.form, "combine", None)
-        return vars(combine)["names"] if isinstance(combine, Staged) else None
+    def layout(self) -> Layout:
+        if isinstance(self.form, UserTerms):
+            return self.form.stage(self.arity or 1)[1]
+        return Layout()
+
+    def is_order_free(self, samples: list[Sample]) -> Array:
+        return jnp.array(not self.lag)
 
     def for_inputs(self, count: int) -> Self:
         if isinstance(self.form, UserTerms):
@@ -199,7 +201,7 @@ class Means(Quick):
     def stage(self, counts: Counts) -> Self:
         found = super().stage(counts)
         if isinstance(self.form, UserTerms):
-            vars(found)["form"] = self.form.stage(self.arity or 1)
+            vars(found)["form"] = self.form.stage(self.arity or 1)[0]
         return found
 
     def samples(self, series: tuple[Series, ...], seasons: dict[str, Array]) -> list[Sample]:
@@ -214,7 +216,7 @@ class Means(Quick):
     def _parts(self, sample: Sample) -> tuple[Array, Array, Callable[[Array], Array]]:
         """The terms, a column each and zero in the padding; their means; and the function."""
         terms, combine = self.form(sample)
-        table = jnp.where(sample.observed, jnp.stack(terms), 0)
+        table = jnp.where(sample.observed, jnp.vstack(terms), 0)
         return table.T, table.sum(axis=1) / sample.length, combine
 
     def value(self, samples: list[Sample]) -> Array:
@@ -223,10 +225,8 @@ class Means(Quick):
 
     def influence(self, samples: list[Sample]) -> list[Influence]:
         terms, means, combine = self._parts(samples[0])
-        found = (jax.jacfwd(combine)(means)[:, :, None] * (terms - means).T).sum(axis=1)
-        return [
-            Influence(samples[0]._replace(values=tuple(jnp.where(jnp.isfinite(found), found, 0))))
-        ]
+        found = (terms - means) @ jax.jacfwd(combine)(means).T
+        return [Influence(samples[0]._replace(values=(jnp.where(jnp.isfinite(found), found, 0),)))]
 
     def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
         terms, _, combine = self._parts(samples[0])
@@ -268,9 +268,9 @@ class Quantile(Quick):
         sparsity = jnp.maximum(
             (high - low) / (levels[3] - levels[1]), precision().eps * (most - least)
         )
-        return [
-            Influence(sample._replace(values=(sparsity * jnp.sign(sample.values[0] - middle) / 2,)))
-        ]
+        signs = jnp.sign(sample.values[0] - middle)
+        is_tied = (sample.observed & (signs == 0)).sum() > 1
+        return [Influence(sample._replace(values=(sparsity * signs[:, None] / 2,)), 1, is_tied)]
 
     def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
         return jnp.where(samples[0].observed, samples[0].values[0], jnp.nan)[:, None]

@@ -1,23 +1,34 @@
 """The results of `bootstrap`, `change_test` and `bootstrap_test`."""
 
 import dataclasses
-from typing import ClassVar, Self
+from collections.abc import Hashable, Iterator
+from typing import Any, ClassVar, Self
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxcp._base.checks import check_level
 from jaxcp._base.extras import require
+from jaxcp._base.status import EXPLANATIONS, Status
 from jaxcp._base.types import Frame, Values
+from jaxcp._families.bootstrap.layout import Layout
+from jaxcp._laws.limits import Law
 from jaxcp._results.resampled import LocatedResult, ResampledResult
-from jaxcp._results.result import Result, result_class, static
+from jaxcp._results.result import Interval, Result, result_class, static
 
 _PRINTED_OUTPUTS = 4
+_DRAWS = ("draws", "corrected_draws")
+# A larger share of a test's draws would spoil a p-value near 5%.
+_MOST_UNDEFINED = 0.01
 
 
 @result_class
 class BootstrapResult(Result):
     """The result of `bootstrap`. Each number has the shape of the batch.
 
-    For a statistic that returns a dict, all but `valid` and `status` are dicts.
+    All but `valid` and `status` have the structure that the statistic returns, with the batch's
+    axes first in each array.
 
     Attributes
     ----------
@@ -25,8 +36,11 @@ class BootstrapResult(Result):
         The statistic of the data, the ends of its interval, and its standard error.
     undefined
         How many draws had no finite statistic, and were left out.
-    draws
-        With ``keep_draws=True``, the statistic of each resample, on a last axis.
+    pvalue
+        With `null`, that of each entry; else None.
+    draws, corrected_draws
+        With ``keep_draws=True``, on a last axis: the statistic of each resample, and the same
+        stretched about the estimate as a single interval is.
     valid, status
         Whether there is an interval, and the `Status` flags.
 
@@ -42,53 +56,84 @@ class BootstrapResult(Result):
     high: Values
     standard_error: Values
     undefined: Values
+    pvalue: Values | None
     draws: Values | None
-    _names: tuple[str, ...] | None = static(None)
+    corrected_draws: Values | None
+    _layout: Layout = static(Layout())
     _statistic: str = static("the statistic")
     _level: float = static(0.95)
+    _is_joint: bool = static(False)
 
-    _columns: ClassVar[tuple[str, ...]] = ("estimate", "low", "high", "standard_error", "undefined")
+    _columns: ClassVar[tuple[str, ...]] = (
+        *("estimate", "low", "high", "standard_error", "undefined", "pvalue"),
+    )
 
-    def _outputs(self) -> dict[str, Self]:
+    def _given(self, *names: str) -> dict[str, Values]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _in_layout(self, layout: Layout, **statics: Any) -> Self:
+        """From one axis of entries."""
+        fields = {n: layout.unflatten(x) for n, x in self._given(*self._columns).items()}
+        fields |= {n: layout.unflatten(x, -2) for n, x in self._given(*_DRAWS).items()}
+        return dataclasses.replace(self, _layout=layout, **fields, **statics)
+
+    def _outputs(self) -> dict[Hashable, Self]:
         """A result for each number that the statistic returns."""
-        if self._names is None:
+        if self._layout.is_number:
             return {self._statistic: self}
-        fields = {f: getattr(self, f) for f in (*self._columns, "draws")}
+        given, ndim = jax.device_get(self._given(*self._columns, *_DRAWS)), np.ndim(self.status)
+        fields = {name: self._layout.entries(tree, ndim) for name, tree in given.items()}
         return {
             name: dataclasses.replace(
-                self, _names=None, **{f: v and v[name] for f, v in fields.items()}
+                self, _layout=Layout(), **{field: each[name] for field, each in fields.items()}
             )
-            for name in self._names
+            for name in fields["estimate"]
         }
 
     def to_frame(self) -> Frame:
-        """A pandas DataFrame with a row for each series, and for each name in a dict."""
-        if self._names is None:
+        """A pandas DataFrame with a row for each series, and for each entry of the statistic."""
+        if self._layout.is_number:
             return super().to_frame()
-        frames = {name: each.to_frame() for name, each in self._outputs().items()}
-        table = require("pandas", "labelled").concat(frames, names=["output"])
-        table = table.reorder_levels(np.roll(range(table.index.nlevels), -1).tolist())
-        table = table.iloc[np.arange(len(table)).reshape(len(frames), -1).T.ravel()]
-        return table if np.ndim(self.status) else table.droplevel(0)
+        pandas, outputs = require("pandas", "labelled"), self._outputs()
+        tables = [each._table() for each in outputs.values()]
+        columns = {n: np.stack([each[n] for each in tables], axis=-1).ravel() for n in tables[0]}
+        index = pandas.Index(list(outputs), name="output", tupleize_cols=False)
+        if np.ndim(self.status):
+            series = pandas.DataFrame(index=self._series_index()).index.repeat(len(index))
+            levels = [series.get_level_values(j) for j in range(series.nlevels)]
+            entries = index[np.arange(len(series)) % len(index)]
+            index = pandas.MultiIndex.from_arrays([*levels, entries])
+        return pandas.DataFrame(columns, index)
 
-    def _table(self, *more: str) -> dict[str, np.ndarray]:
-        if self._names is None:
-            return super()._table(*more)
-        tables = {name: each._table(*more) for name, each in self._outputs().items()}
-        found = {
-            f"{field}_{name}": tables[name][field] for name in tables for field in self._columns
-        }
+    def _variables(self) -> Iterator[tuple[str, Values, list[str]]]:
+        """Each field of each array of the statistic's, with the dimensions of its entries."""
+        for field, tree in self._given(*self._columns).items():
+            arrays = zip(self._layout.arrays(tree).items(), self._layout.shapes, strict=True)
+            for (name, values), shape in arrays:
+                suffix = f"_{name}" * (name != "")
+                dims = [f"entry{suffix}" + f"_{j}" * (len(shape) > 1) for j in range(len(shape))]
+                yield field + suffix, values, dims
+
+    def _grid_table(self) -> dict[str, np.ndarray]:
+        found = {name: np.asarray(values) for name, values, _ in self._variables()}
         return found | {"valid": np.asarray(self.valid), "status": np.asarray(self.status)}
 
+    @property
+    def _inner_dims(self) -> dict[str, list[str]]:  # type: ignore[override]
+        return {name: dims for name, _, dims in self._variables()}
+
     def _title(self) -> str:
-        return f"Bootstrap of {self._statistic}, with {100 * self._level:g}% intervals"
+        kind = "simultaneous " * self._is_joint
+        return f"Bootstrap of {self._statistic}, with {kind}{100 * self._level:g}% intervals"
 
     def _details(self) -> list[tuple[str, str]]:
         lines = [
             (
-                "estimate" if self._names is None else str(name),
+                "estimate" if self._layout.is_number else str(name),
                 f"{r.estimate:.4g}, from {r.low:.4g} to {r.high:.4g}; standard error "
-                f"{r.standard_error:.3g}" + f"; {r.undefined} draws undefined" * bool(r.undefined),
+                f"{r.standard_error:.3g}"
+                + ("" if r.pvalue is None else f"; p = {r.pvalue:.2g}")
+                + f"; {r.undefined} draws undefined" * bool(r.undefined),
             )
             for name, r in self._outputs().items()
         ]
@@ -124,7 +169,8 @@ class ChangeResult(LocatedResult):
     null_distribution, draws_used, valid, status
         A bootstrap's draws and their number, whether there is a result, and the `Status` flags.
     before, after
-        The whole series' statistic, plus the mean influence value on each side.
+        The statistic on each side. For a plain function under a trace, or in a batch with over
+        ten places of change, that of the side repeated to the length of the series.
 
     Examples
     --------
@@ -136,15 +182,43 @@ class ChangeResult(LocatedResult):
 
     before: Values
     after: Values
+    _error: Values  # Of their difference.
+    _degrees: Values
+    _log_least: Values  # Amid ties, the log p-value of that difference. Else -inf.
     _statistic: str = static("the statistic")
 
     _columns: ClassVar[tuple[str, ...]] = (*LocatedResult._columns, "before", "after")
+
+    def confidence_interval(self, level: float = 0.95) -> Interval:
+        """A two-sided interval for `after` less `before`.
+
+        It holds for a clear change. The split was chosen to make the difference large, so the size
+        of a barely significant one is overstated.
+        """
+        half = Law("normal").isf(1 - check_level("level", level), self._degrees) * self._error
+        return Interval(self.after - self.before - half, self.after - self.before + half)
+
+    def _floored(self) -> Self:
+        xp = jnp if isinstance(self._log_least, jax.Array) else np
+        least = xp.exp(self._log_least)
+        lasting = xp.maximum(self.long_memory_pvalue, least)
+        return dataclasses.replace(
+            self,
+            pvalue=xp.maximum(self.pvalue, least),
+            log_pvalue=xp.maximum(self.log_pvalue, self._log_least),
+            long_memory_pvalue=lasting,
+        )
+
+    def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
+        return super()._with_draws(draws, stop_after)._floored()
 
     def _title(self) -> str:
         return f"Test for a change in {self._statistic}"
 
     def _details(self) -> list[tuple[str, str]]:
-        return [*super()._details(), ("change", f"from {self.before:.4g} to {self.after:.4g}")]
+        low, high = self.confidence_interval()
+        text = f"from {self.before:.4g} to {self.after:.4g} (95%: by {low:+.3g} to {high:+.3g})"
+        return [*super()._details(), ("change", text)]
 
 
 @result_class
@@ -168,6 +242,19 @@ class BootstrapTestResult(ResampledResult):
     """
 
     _statistic: str = static("the statistic")
+
+    _explanations: ClassVar[dict[Status, str]] = EXPLANATIONS | {
+        Status.UNSUITED: "the statistic ignores the order, and needs bootstrap(null=...); or it is "
+        "undefined on draws, which may leave the data's range, so transform the data first"
+    }
+
+    def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
+        found = super()._with_draws(draws, stop_after)
+        # Each undefined draw counts against the statistic.
+        xp, used = draws.__array_namespace__(), found.draws_used
+        undefined = (xp.isnan(draws) & (xp.arange(draws.shape[-1]) < used[..., None])).sum(axis=-1)
+        flag = (undefined > _MOST_UNDEFINED * used) * Status.UNSUITED.value
+        return dataclasses.replace(found, status=found.status | flag.astype(found.status.dtype))
 
     def _title(self) -> str:
         return f"Bootstrap test by {self._statistic}"

@@ -1,28 +1,26 @@
-"""What the bootstrap needs of a statistic, and how a plain function of the user's provides it."""
+"""What the bootstrap needs of a statistic, and how a function of the user's is staged."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxcp._base.options import Option
 from jaxcp._base.platforms import by_platform
 from jaxcp._base.scans import in_blocks
-from jaxcp._base.series import Series, take
-from jaxcp._base.staging import Stageable, Staged
+from jaxcp._base.series import Series, rounding_error, take
+from jaxcp._base.staging import Staged
 from jaxcp._base.tracing import plain_settings
 from jaxcp._base.types import PyTree
-from jaxcp._ranks.ordering import count_below
+from jaxcp._families.bootstrap.layout import Layout, NotNumbersError
 from jaxcp._ranks.ranks import rank
 from jaxcp._resampling.samples import Sample
-from jaxcp._resampling.schemes import Blocks, Scheme, group_size
+from jaxcp._resampling.schemes import Blocks, Scheme
 
 # The resamples that a CPU takes at once have this many values, and so stay in its cache.
-_CACHED_VALUES = 2**15
+CACHED_VALUES = 2**15
 _ACCELERATOR_DRAWS = 128
 
 
@@ -52,14 +50,10 @@ def series_by_series(function: Callable[..., Array], *arguments: PyTree) -> Arra
 
 
 class Route(Option):
-    """A statistic, staged. Its value is a vector, with an entry for each of its `names`."""
+    """A statistic, staged. Its value is a vector, with an entry for each number that it returns."""
 
     counts: tuple[Array | int, ...] | None = None
     paired = True
-
-    @property
-    def names(self) -> tuple[str, ...] | None:
-        return None
 
     def samples(self, series: tuple[Series, ...], seasons: dict[str, Array]) -> list[Sample]:
         found = []
@@ -94,6 +88,21 @@ class Route(Option):
         """Rows of its values with the samples in other orders."""
         return self.value(samples)[None]
 
+    def is_order_free(self, samples: list[Sample]) -> Array:
+        value = self.value(samples)
+        return (jnp.abs(self.shuffled(samples) - value) <= rounding_error(value)).all()
+
+    def scores(self, sample: Sample) -> "Influence":
+        """For a test: any function of each value whose mean moves when the statistic does."""
+        return self.influence([sample])[0]
+
+    def part(self, sample: Sample, start: Array, stop: Array) -> tuple[Array, Array]:
+        """The first entry on a stretch, and the variance that it would have without dependence."""
+        values = tuple(take(x, sample.time + start) for x in sample.values)
+        part = Sample(values, stop - start)
+        influence = part.centred(self.influence([part])[0].of_groups.values[0][:, 0])
+        return self.value([part])[0], influence @ influence / part.length**2
+
     def draws(self, samples: list[Sample], scheme: Scheme, numbers: list[Array]) -> Array:
         """Its value on the resample from each row of random numbers."""
         resamplers = [jax.vmap(scheme._resampler(sample)) for sample in samples]
@@ -107,7 +116,7 @@ class Route(Option):
             indices = list(map(jax.vmap(scheme._indices, (None, 0)), samples, numbers))
             return series_by_series(Route._at, self, samples, indices)
 
-        return in_chunks(draw, numbers, _CACHED_VALUES // len(samples[0].time))
+        return in_chunks(draw, numbers, CACHED_VALUES // samples[0].rows.size)
 
     def _at(self, samples: list[Sample], indices: list[Array]) -> Array:
         """Its value at each row of indices."""
@@ -122,10 +131,11 @@ class Route(Option):
 
 
 class Influence(NamedTuple):
-    """The mean influence value in each group of consecutive values: a row for each output."""
+    """The mean influence value in each group of consecutive values: a column for each entry."""
 
     of_groups: Sample
     group: int = 1
+    is_tied: Array | bool = False  # Whether ties hold the statistic against any small change.
 
 
 def staged(function: Callable[..., PyTree], shapes: Sequence[tuple[int, ...]], fix: str) -> Staged:
@@ -135,129 +145,24 @@ def staged(function: Callable[..., PyTree], shapes: Sequence[tuple[int, ...]], f
         with plain_settings():
             return Staged(function, *(jax.ShapeDtypeStruct(shape, floats) for shape in shapes))
     except (TypeError, ValueError, AttributeError, IndexError) as error:
-        if isinstance(error, _NotNumbersError):
+        if isinstance(error, NotNumbersError):
             raise
         cause = str(error).partition("\n")[0]
         raise TypeError(f"JAX cannot trace the statistic. {fix} The cause: {cause}") from error
 
 
-class _NotNumbersError(TypeError):
-    pass
-
-
 def staged_numbers(
     function: Callable[..., PyTree], shapes: Sequence[tuple[int, ...]], fix: str
-) -> Staged:
-    """As `staged`, with its number or dict of numbers as a vector, and the keys as `names`."""
-    names = []
+) -> tuple[Staged, Layout]:
+    """As `staged`, with its outputs as a vector."""
+    layouts = []
 
     def as_vector(*arguments: Array) -> Array:
-        output = function(*arguments)
-        names.append(tuple(output) if isinstance(output, dict) else None)
-        numbers = list(output.values()) if isinstance(output, dict) else [output]
-        if (
-            not numbers
-            or not all(map(jnp.isscalar, numbers))
-            or any(map(jnp.iscomplexobj, numbers))
-        ):
-            found = jax.tree.map(jax.typeof, output)
-            raise _NotNumbersError(
-                f"The statistic returns {found}; return one real number, or a dict of them."
-            )
-        return jnp.stack([jnp.asarray(each).astype(float) for each in numbers])
+        layout, vector = Layout.flattened(function(*arguments))
+        layouts.append(layout)
+        return vector
 
-    found = staged(as_vector, shapes, fix)
-    vars(found)["names"] = names[0]
-    return found
+    return staged(as_vector, shapes, fix), layouts[0]
 
 
 USE_JAX = "Write it with jax.numpy, with jnp.where in place of if and of masks."
-
-
-@dataclasses.dataclass(frozen=True)
-class Plain(Stageable):
-    """A user's function of whole series. A jackknife deletes each of about `groups` groups."""
-
-    function: Callable[..., PyTree]
-    paired: bool
-    shortest: int
-    groups: int | None
-
-    def stage(self, counts: tuple[int, ...]) -> "_StagedPlain":
-        # A shorter series is flagged, and must not make the function fail.
-        counts = tuple(max(n, self.shortest) for n in counts)
-        whole = staged_numbers(self.function, [(n,) for n in counts], USE_JAX)
-        deleted, shortened = [], []
-        for i in range(0 if self.groups is None else 1 if self.paired else len(counts)):
-            deleted.append(int(group_size(counts[i], self.groups or 1)))
-            shapes = [(n - deleted[i] * (self.paired or i == j),) for j, n in enumerate(counts)]
-            fix = "It must take shorter series too, for the jackknife; use len(x)."
-            shortened.append(staged_numbers(self.function, shapes, fix))
-        return _StagedPlain(whole, tuple(deleted), tuple(shortened), counts, self.paired)
-
-
-@dataclasses.dataclass(frozen=True)
-class _StagedPlain(Route):
-    whole: Staged
-    deleted: tuple[int, ...]
-    shortened: tuple[Staged, ...]
-    counts: tuple[int, ...] = ()
-    paired: bool = True
-
-    @property
-    def names(self) -> tuple[str, ...] | None:
-        return vars(self.whole)["names"]
-
-    def _cut(self, values: Array, input_: int) -> Array:
-        return jnp.pad(values, (0, max(self.counts[input_] - len(values), 0)))[
-            : self.counts[input_]
-        ]
-
-    def value(self, samples: list[Sample]) -> Array:
-        return self.whole(*(x for sample in samples for x in sample.values))
-
-    def influence(self, samples: list[Sample]) -> list[Influence]:
-        def of_sample(i: int) -> Influence:
-            rows = series_by_series(lambda route, given: route._jackknife(given, i), self, samples)
-            groups = Sample(tuple(rows), jnp.array(rows.shape[1]), samples[i].seasons)
-            return Influence(groups, self.deleted[i])
-
-        return list(map(of_sample, range(len(samples))))
-
-    def _jackknife(self, samples: list[Sample], i: int) -> Array:
-        n, d = self.counts[i], self.deleted[i]
-        starts = _group_starts(n, d)
-
-        def without(start: Array) -> Array:
-            kept = [s.values for s in samples]
-            kept[i] = tuple(
-                jnp.where(samples[i].time[d:] - d < start, x[:-d], x[d:]) for x in kept[i]
-            )
-            return self.shortened[i](*(x for values in kept for x in values))
-
-        found = in_chunks(jax.vmap(without), jnp.asarray(starts), _CACHED_VALUES // n).T
-        found = found - jnp.nanmax(jnp.where(jnp.isfinite(found), found, jnp.nan), 1, keepdims=True)
-        return jnp.where(jnp.isfinite(found), found, 0) * (d - n) / d
-
-    def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
-        def systematic_resample(weights: Array, n: int, d: int) -> Array:
-            totals, count = jnp.cumsum(weights), len(weights)
-            groups = count_below(totals, (jnp.arange(count) + 0.5) * totals[-1] / count)
-            return (
-                take(jnp.asarray(_group_starts(n, d)), groups)[:, None] + jnp.arange(d)
-            ).ravel()[:n]
-
-        parts = zip(scores, self.counts, self.deleted, strict=False)
-        resample = jax.vmap(systematic_resample, (0, None, None))
-        return self._at(samples, [resample(tilted_weights(z), n, d) for z, n, d in parts])
-
-    def shuffled(self, samples: list[Sample]) -> Array:
-        def dealt(time: Array, piles: int) -> Array:
-            return jnp.concatenate([time[i::piles][:: (-1) ** i] for i in range(piles)])
-
-        return self._at(samples, [jnp.stack([dealt(s.time, 3), dealt(s.time, 7)]) for s in samples])
-
-
-def _group_starts(n: int, size: int) -> np.ndarray:
-    count = -(-n // size)
-    return np.minimum(np.arange(count) * n // count, n - size).astype(np.int32)
