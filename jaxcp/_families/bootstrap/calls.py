@@ -27,7 +27,7 @@ from jaxcp._resampling.schemes import Blocks, DefaultBlocks, Scheme
 Statistic = Callable[..., PyTree]
 
 MOST_DRAWS = 10**6
-_LANES, _DRAWS_A_LANE = {"exact": 16, "shared": 32}, 2**14
+_LANES, _DRAWS_A_LANE = {"exact": 16, "shared": 32}, 2**12
 
 
 def read_inputs(

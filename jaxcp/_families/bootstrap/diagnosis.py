@@ -79,7 +79,7 @@ def is_unsuited(
     is_tied: Array,
 ) -> Array:
     """For each entry. Ties make atoms of their own, which are no fault."""
-    atoms = (draws.values[..., None] == draws.extremes[:, None]).sum(axis=1).max(axis=1)
+    atoms = jnp.maximum(*((draws.values == end[:, None]).sum(axis=1) for end in draws.extremes.T))
     is_off = jnp.abs(draws.mean - estimate) > _LARGEST_BIAS * draws.deviation + rounding_error(
         estimate
     )

@@ -1,6 +1,8 @@
 """One series' intervals and p-values: from its draws alone, or with the default's correction."""
 
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -54,7 +56,7 @@ class _Percentiles(NamedTuple):
     def corrected(self, student: Array) -> Array:
         return self.draws.values
 
-    def ends(self, z: Array | None, student: Array, *_: object) -> Array:
+    def ends(self, z: Array | None, student: Array) -> Array:
         """At the call's own level, or else at this normal score."""
         if z is None:
             return self.draws.quantiles(jnp.exp(student[0]) * jnp.array([-1, 1]))
@@ -62,14 +64,11 @@ class _Percentiles(NamedTuple):
         ends = self.draws.quantiles(read * jnp.array([-1, 1]))
         return self.estimate + z / read * (ends - self.estimate)
 
-    def test(self, null: Array, sign: int, *_: object) -> tuple[Array, Array]:
+    def test(self, null: Array, knots: None, sign: int) -> tuple[Array, Array]:
         """The p-value, and the signed score that other entries' draws are compared with."""
         values, slack = self.draws.values, rounding_error(null)
-        counts = (
-            (values <= null + slack).sum(),
-            ((values >= null - slack) & (values < jnp.inf)).sum(),
-        )
-        below, above = ((count + 1) / (self.draws.defined + 1) for count in counts)
+        sides = values <= null + slack, (values >= null - slack) & (values < jnp.inf)
+        below, above = ((each.sum() + 1) / (self.draws.defined + 1) for each in sides)
         either = jnp.minimum(2 * jnp.minimum(below, above), 1)
         return (either, below, above)[sign], (self.estimate - null) / self.error
 
@@ -80,7 +79,6 @@ class _Corrected(NamedTuple):
     draws: Drawn
     estimate: Array
     correction: Correction
-    attained: Array  # The least and the greatest value that the statistic is known to take.
 
     @property
     def error(self) -> Array:
@@ -102,10 +100,8 @@ class _Corrected(NamedTuple):
     def corrected(self, student: Array) -> Array:
         return self.estimate + self._stretch(None, student)[1] * (self.draws.values - self.estimate)
 
-    def ends(
-        self, z: Array | None, student: Array, statistic: Route, samples: list[Sample]
-    ) -> Array:
-        (draws, estimate, *_), (read, stretch) = self, self._stretch(z, student)
+    def ends(self, z: Array, student: Array, stretched: Callable[..., Array]) -> Array:
+        (draws, estimate, _), (read, stretch) = self, self._stretch(z, student)
         # Draws that equal the estimate, as at a bound, lie on whichever side has too few.
         offsets, slack = draws.values - estimate, rounding_error(estimate)
         below = jnp.clip(draws.defined / 2, (offsets < -slack).sum(), (offsets <= slack).sum())
@@ -113,46 +109,41 @@ class _Corrected(NamedTuple):
         shifted = bias + jnp.stack([-read, read])
         # The skew's share of an end grows with its distance, and the stretch is linear.
         divisors = jnp.maximum(1 - stretch * self.correction.acceleration * shifted, 0.1)
-        ends = draws.quantiles(bias + shifted / divisors)
-        return jnp.clip(statistic.stretched(samples, estimate, ends, stretch), *self.attained)
+        return stretched(estimate, draws.quantiles(bias + shifted / divisors), stretch)
 
-    def test(self, null: Array, sign: int, *context: Any) -> tuple[Array, Array]:
-        gap, knots = self.estimate - null, jnp.asarray(_KNOTS, float)
-        lows, highs = jax.vmap(lambda z: self.ends(z, *context))(knots).T
+    def test(self, null: Array, knots: Array, sign: int) -> tuple[Array, Array]:
+        """Student's t is interpolated between the estimate and the ends of the `knots`."""
+        gap, degrees, (lows, highs) = self.estimate - null, self._degrees, knots.T
         reaches = jnp.maximum(jnp.where(gap > 0, self.estimate - lows, highs - self.estimate), 0)
-        quantiles, distance = _student(knots, self._degrees), jnp.abs(gap)
-        size = jnp.where(
-            distance > reaches.max(),
-            quantiles[1] * distance / reaches.max(),
-            jnp.interp(
-                distance / reaches.max(),
-                jnp.append(0, reaches / reaches.max()),
-                jnp.append(0, quantiles),
-            ),
-        )
+        furthest, quantiles = reaches.max(), _student(jnp.append(0, _KNOTS), degrees)
+        share = jnp.abs(gap) / furthest
+        size = jnp.interp(share, jnp.append(0, reaches / furthest), quantiles)
+        size = jnp.clip(share, 1, 1 / precision().eps) * size
         # Where no draw moves that way, their number sets the p-value.
-        least = _student(-ndtri(0.5 / (self.draws.defined + 1)), self._degrees)
-        size = jnp.where(reaches.max() > rounding_error(self.estimate), size, least)
-        t = jnp.where(
-            distance <= rounding_error(null),
-            0,
-            jnp.sign(gap) * jnp.minimum(size, 1 / precision().eps),
-        )
-        pvalue = jnp.exp(Law("normal", sign != 0).log_sf((sign or 1) * t, self._degrees))
-        degrees = self._degrees
+        least = _student(-ndtri(0.5 / (self.draws.defined + 1)), degrees)
+        size = jnp.where(furthest > rounding_error(self.estimate), size, least)
+        t = jnp.where(jnp.abs(gap) <= rounding_error(null), 0, jnp.sign(gap) * size)
+        pvalue = jnp.exp(Law("normal", sign != 0).log_sf((sign or 1) * t, degrees))
         return pvalue, jnp.sign(t) * jnp.sqrt((degrees - 0.5) * jnp.log1p(t**2 / degrees))
 
 
-def _with_correction(
-    statistic: Route, samples: list[Sample], draws: Drawn, estimate: Array
-) -> tuple[_Corrected, Array, Array]:
-    """The entries, whether any is persistent, and which are held by ties."""
+def _by_default(
+    statistic: Route, samples: list[Sample], draws: Drawn, estimate: Array, z: Array, student: Array
+) -> tuple[_Corrected, Array, Array, Array]:
+    """The entries, their ends at each score z, whether any is persistent, and which ties hold."""
     influences = statistic.influence(samples)
     parts, scores = zip(*map(linear_parts, samples, influences), strict=True)
-    attained = statistic.attained(samples, list(scores)).T
-    attained = jnp.where(jnp.isfinite(attained), attained, estimate[:, None])
-    known = jnp.column_stack([draws.extremes, estimate, attained])
-    bounds = jnp.column_stack([known.min(axis=1), known.max(axis=1)])
+    entries = _Corrected(draws, estimate, jax.vmap(Correction.of)(list(parts)))
+    stretched = functools.partial(statistic.stretched, samples)
+    ends = jax.vmap(lambda e: jax.vmap(lambda each: e.ends(each, student, stretched))(z))(entries)
+    # No end may pass the values that the statistic is known to take.
+    known = jnp.column_stack([draws.extremes, estimate])
+    least, most = known.min(axis=1)[:, None, None], known.max(axis=1)[:, None, None]
+    attained = statistic.attained(samples, list(scores), ((ends < least) | (ends > most)).any()).T
+    attained = jnp.where(jnp.isfinite(attained), attained, estimate[:, None])[:, None]
+    least = jnp.minimum(least, attained.min(axis=2, keepdims=True))
+    most = jnp.maximum(most, attained.max(axis=2, keepdims=True))
+
     is_persistent = jnp.stack([part.is_persistent for part in parts]).any()
     for sample, influence, part in zip(samples, influences, parts, strict=True):
         wanders = diagnosis.wanders(sample)
@@ -162,8 +153,7 @@ def _with_correction(
             wanders &= diagnosis.leans_on(data, part.scores, influence.of_groups)
         is_persistent |= wanders.any()
     is_tied = jnp.stack([(p.unit == 0) | i.is_tied for p, i in zip(parts, influences, strict=True)])
-    entries = _Corrected(draws, estimate, jax.vmap(Correction.of)(list(parts)), bounds)
-    return entries, is_persistent, is_tied.all(axis=0)
+    return entries, jnp.clip(ends, least, most), is_persistent, is_tied.all(axis=0)
 
 
 def interval(
@@ -180,26 +170,29 @@ def interval(
     samples = statistic.samples(series, seasons)
     estimate = statistic.value(samples)
     values = plan.map(lambda numbers: statistic.draws(samples, plan.scheme, numbers), samples).T
-    draws, context = jax.vmap(Drawn.of)(values, estimate), (student, statistic, samples)
+    draws, z, pvalue = jax.vmap(Drawn.of)(values, estimate), jnp.exp(student[0]), None
     is_defined = jnp.isfinite(estimate) & (draws.defined > 0)
+    if is_joint := is_joint and len(estimate) > 1:
+        standardised = jnp.where(is_defined[:, None], jax.vmap(Drawn.standardised)(draws), 0)
+        z = joint.critical_score(standardised, z)
     entries: _Corrected | _Percentiles
     if isinstance(plan.scheme, DefaultBlocks):
-        entries, is_persistent, is_tied = _with_correction(statistic, samples, draws, estimate)
+        levels = z[None] if null is None else jnp.append(z, _KNOTS)
+        entries, ends, is_persistent, is_tied = _by_default(
+            statistic, samples, draws, estimate, levels, student
+        )
+        ends, knots = ends[:, 0], ends[:, 1:]
     else:
-        entries = _Percentiles(draws, estimate)
+        entries, knots = _Percentiles(draws, estimate), None
+        ends = jax.vmap(lambda each: each.ends(z if is_joint else None, student))(entries)
         is_persistent = jnp.concatenate(list(map(diagnosis.wanders, samples))).any()
         is_tied = jax.vmap(diagnosis.takes_few_values)(draws)
-
-    z, pvalue, is_joint = None, None, is_joint and len(estimate) > 1
-    if is_joint:
-        standardised = jnp.where(is_defined[:, None], jax.vmap(Drawn.standardised)(draws), 0)
-        z = joint.critical_score(standardised, jnp.exp(student[0]))
-    low, high = jnp.where(is_defined, jax.vmap(lambda e: e.ends(z, *context))(entries).T, jnp.nan)
     if null is not None:
-        pvalue, scores = jax.vmap(lambda e, each: e.test(each, sign, *context))(entries, null)
+        pvalue, scores = jax.vmap(lambda e, *each: e.test(*each, sign))(entries, null, knots)
         pvalue = jnp.where(is_defined & ~jnp.isnan(null), pvalue, jnp.nan)
         pvalue = joint.stepdown(pvalue, scores, standardised, sign) if is_joint else pvalue
     corrected = jax.vmap(lambda each: each.corrected(student))(entries)
+    low, high = jnp.where(is_defined, ends.T, jnp.nan)
 
     lengths = [
         jnp.minimum(s.length, given.length) for s, given in zip(samples, series, strict=False)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -144,7 +145,14 @@ class _StagedPlain(Route):
         variance = jnp.nanvar(values[_REPEATS:] - first, ddof=1) * n / count
         return first + jnp.nanmean(values[:_REPEATS] - first), variance
 
-    def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
+    def attained(self, samples: list[Sample], scores: list[Array], is_needed: Array) -> Array:
+        def if_needed(route: _StagedPlain, is_needed: Array, *given: Any) -> Array:
+            blank = jnp.full(jax.eval_shape(route._tilted, *given).shape, jnp.nan, float)
+            return lax.cond(is_needed, route._tilted, lambda *_: blank, *given)
+
+        return series_by_series(if_needed, self, is_needed, samples, scores)
+
+    def _tilted(self, samples: list[Sample], scores: list[Array]) -> Array:
         def systematic_resample(weights: Array, n: int, d: int) -> Array:
             totals, count = jnp.cumsum(weights), len(weights)
             groups = count_below(totals, (jnp.arange(count) + 0.5) * totals[-1] / count)

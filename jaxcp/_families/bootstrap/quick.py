@@ -228,7 +228,7 @@ class Means(Quick):
         found = (terms - means) @ jax.jacfwd(combine)(means).T
         return [Influence(samples[0]._replace(values=(jnp.where(jnp.isfinite(found), found, 0),)))]
 
-    def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
+    def attained(self, samples: list[Sample], scores: list[Array], is_needed: Array) -> Array:
         terms, _, combine = self._parts(samples[0])
         weights = jnp.where(samples[0].observed, tilted_weights(scores[0]), 0)
         return jax.vmap(combine)(weights @ terms / weights.sum(axis=1, keepdims=True))
@@ -272,7 +272,7 @@ class Quantile(Quick):
         is_tied = (sample.observed & (signs == 0)).sum() > 1
         return [Influence(sample._replace(values=(sparsity * signs[:, None] / 2,)), 1, is_tied)]
 
-    def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
+    def attained(self, samples: list[Sample], scores: list[Array], is_needed: Array) -> Array:
         return jnp.where(samples[0].observed, samples[0].values[0], jnp.nan)[:, None]
 
     def stretched(self, samples: list[Sample], estimate: Array, ends: Array, by: Array) -> Array:

@@ -45,8 +45,10 @@ def tilted_weights(scores: Array) -> Array:
 
 def series_by_series(function: Callable[..., Array], *arguments: PyTree) -> Array:
     """Under `vmap` a CPU takes each series by itself, and makes the arguments they share once."""
-    stepwise = jax.custom_batching.sequential_vmap(function)
-    return by_platform(cpu=lambda: stepwise(*arguments), accelerator=lambda: function(*arguments))
+    # As leaves, since an option would take the flags that stand in for them to be static.
+    leaves, structure = jax.tree.flatten(arguments)
+    stepwise = jax.custom_batching.sequential_vmap(lambda *x: function(*structure.unflatten(x)))
+    return by_platform(cpu=lambda: stepwise(*leaves), accelerator=lambda: function(*arguments))
 
 
 class Route(Option):
@@ -76,8 +78,11 @@ class Route(Option):
     def influence(self, samples: list[Sample]) -> list["Influence"]:
         raise NotImplementedError
 
-    def attained(self, samples: list[Sample], scores: list[Array]) -> Array:
-        """Rows of values that the statistic takes on resamples that are tilted along the scores."""
+    def attained(self, samples: list[Sample], scores: list[Array], is_needed: Array) -> Array:
+        """Rows of values that the statistic takes on resamples that are tilted along the scores.
+
+        They may be NaN unless it `is_needed`.
+        """
         raise NotImplementedError
 
     def stretched(self, samples: list[Sample], estimate: Array, ends: Array, by: Array) -> Array:
