@@ -70,7 +70,7 @@ def _release_constants(closed: core.ClosedJaxpr) -> set[int]:
     widths = set()
     for place, value in enumerate(closed.consts):
         if not isinstance(value, jax.Array):
-            closed.consts[place] = np.asarray(value)  # type: ignore[index]
+            closed.consts[place] = np.asarray(value)
             widths.add(np.asarray(value).itemsize)
     if closed.jaxpr not in _fingerprints:
         for inner in jax.tree.leaves([each.params for each in closed.jaxpr.eqns]):
@@ -91,7 +91,7 @@ def _traced(
         return closed, shapes, _release_constants(closed)
 
     closed, shapes, widths = trace()
-    if (4 if jax.config.jax_enable_x64 else 8) in widths:
+    if widths & {4, 8} - {jax.dtypes.canonicalize_dtype(float).itemsize}:
         try:
             core.check_jaxpr(closed.jaxpr)
         except TypeError:

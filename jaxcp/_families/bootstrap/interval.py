@@ -39,7 +39,9 @@ def _student(z: Array, degrees: Array) -> Array:
     return jnp.sqrt(degrees * jnp.expm1(z**2 / (degrees - 0.5)))
 
 
-def _readable(z: Array, draws: Drawn) -> Array:
+def _readable(z: Array, student: Array, draws: Drawn) -> Array:
+    """The far tails of the draws are noisy, so they are read only for a level that lies there."""
+    z = jnp.minimum(z, jnp.maximum(jnp.exp(student[0]), _KNOTS[0]))
     return jnp.minimum(z, -scipy.special.ndtri(min(_TAIL_DRAWS / len(draws.values), 0.25)).item())
 
 
@@ -60,7 +62,7 @@ class _Percentiles(NamedTuple):
         """At the call's own level, or else at this normal score."""
         if z is None:
             return self.draws.quantiles(jnp.exp(student[0]) * jnp.array([-1, 1]))
-        read = _readable(z, self.draws)
+        read = _readable(z, student, self.draws)
         ends = self.draws.quantiles(read * jnp.array([-1, 1]))
         return self.estimate + z / read * (ends - self.estimate)
 
@@ -94,7 +96,7 @@ class _Corrected(NamedTuple):
         t = jnp.exp(quantile(student, jnp.array(len(student)), inverse_degrees))
         if z is not None:
             t *= _student(z, self._degrees) / _student(own, self._degrees)
-        read = _readable(own if z is None else z, self.draws)
+        read = _readable(own if z is None else z, student, self.draws)
         return read, ratio * t / read
 
     def corrected(self, student: Array) -> Array:
@@ -104,7 +106,9 @@ class _Corrected(NamedTuple):
         (draws, estimate, _), (read, stretch) = self, self._stretch(z, student)
         # Draws that equal the estimate, as at a bound, lie on whichever side has too few.
         offsets, slack = draws.values - estimate, rounding_error(estimate)
-        below = jnp.clip(draws.defined / 2, (offsets < -slack).sum(), (offsets <= slack).sum())
+        less, equal = (offsets < -slack).sum(), (jnp.abs(offsets) <= slack).sum()
+        half = jnp.minimum(equal, 1) / 2
+        below = less + jnp.clip(draws.defined / 2 - less, half, equal - half)
         bias = ndtri((below + 0.5) / (draws.defined + 1))
         shifted = bias + jnp.stack([-read, read])
         # The skew's share of an end grows with its distance, and the stretch is linear.

@@ -3,7 +3,7 @@
 import collections
 import math
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -34,8 +34,8 @@ def _name(path: tuple[Hashable, ...], index: tuple[int, ...] = ()) -> Hashable:
         *path,
         *([index[0] if len(index) == 1 else ", ".join(map(str, index))] if index else []),
     ]
-    if len(parts) == 1 and len(index) < 2:
-        return parts[0]
+    if len(parts) < 2 and len(index) < 2:
+        return parts[0] if parts else ""
     has_word = bool(path) and isinstance(path[0], str)
     return str(parts[0]) * has_word + "".join(f"[{part}]" for part in parts[has_word:])
 
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         leaves, structure = jax.tree.flatten(_with_dicts(output, collections.OrderedDict))
         kinds = (np.ndarray, np.generic, jax.Array, int, float)
         is_real = all(isinstance(each, kinds) and not jnp.iscomplexobj(each) for each in leaves)
-        if not (is_real and sum(map(jnp.size, leaves))):
+        if not (is_real and sum(jnp.size(each) for each in leaves)):
             raise NotNumbersError(
                 f"The statistic returns {output!r:.200}; return real numbers or arrays, alone or "
                 "in a dict or a tuple."
@@ -84,6 +84,7 @@ class Layout(NamedTuple):
 
     def leaves(self, tree: PyTree) -> dict[tuple[Hashable, ...], Values]:
         """By their paths. A transformation of JAX's may have sorted the tree's keys."""
+        structure: Any
         places, structure = jax.tree.flatten_with_path(self._tree(list(range(len(self.shapes)))))
         found = sorted(
             zip(places, structure.flatten_up_to(tree), strict=True), key=lambda x: x[0][1]
@@ -96,7 +97,7 @@ class Layout(NamedTuple):
 
     def arrays(self, tree: PyTree) -> dict[Hashable, Values]:
         """The leaves by name. A bare array has the name ""."""
-        return {_name(path) if path else "": leaf for path, leaf in self.leaves(tree).items()}
+        return {_name(path): leaf for path, leaf in self.leaves(tree).items()}
 
     def entries(self, tree: PyTree, ndim: int) -> dict[Hashable, Values]:
         """Each by name, from leaves that start with so many axes of a batch."""

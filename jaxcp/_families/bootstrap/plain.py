@@ -29,7 +29,7 @@ from jaxcp._resampling.schemes import group_size
 
 # A jackknife sees nothing if its differences are within this many rounding errors.
 _LEAST_DIFFERENCE = 64
-# Then every third value is replaced, which moves a median that up to two values in five share.
+# Then every third value is replaced, and if that does not move the statistic either, every one.
 _REPLACED = 3
 # A stretch is repeated to the length of the series so many times, and resampled so many.
 _REPEATS, PART_DRAWS = 32, 48
@@ -112,19 +112,21 @@ class _StagedPlain(Route):
         n, d, time = self.counts[0], self.deleted[0], sample.time
         jackknife = self._jackknife([sample], 0)
 
-        def replaced() -> Array:
+        def replaced(state: tuple[Array, Array]) -> tuple[Array, Array]:
             def of_groups(starts: Array) -> Array:
-                own = starts[:, None] + time // _REPLACED % d
-                return self._at([sample], [jnp.where(time % _REPLACED == 0, own, time)])
+                own = starts[:, None] + time // state[1] % d
+                return self._at([sample], [jnp.where(time % state[1] == 0, own, time)])
 
             most = CACHED_VALUES // sample.rows.size
-            return _differences(in_chunks(of_groups, jnp.asarray(_group_starts(n, d)), most))
+            found = _differences(in_chunks(of_groups, jnp.asarray(_group_starts(n, d)), most))
+            return found, state[1] // _REPLACED * ~found.any()
 
         # The function may itself subtract what the values share, and so hide its rounding.
         spreads = jax.vmap(lambda row: standardise(sample.series(row))[1])(sample.rows)
         errors = _LEAST_DIFFERENCE * precision().eps * jnp.abs(sample.rows).max(axis=1)
         is_coarse, is_tied = (errors > spreads * d / n).any(), ~jackknife.any()
-        return lax.cond(is_tied | is_coarse, replaced, lambda: jackknife), is_tied
+        start = jackknife, jnp.int32(_REPLACED) * (is_tied | is_coarse)
+        return lax.while_loop(lambda state: state[1] > 0, replaced, start)[0], is_tied
 
     def part(self, sample: Sample, start: Array, stop: Array) -> tuple[Array, Array]:
         """The function takes one length, so the stretch is repeated, with all its values alike."""

@@ -251,7 +251,8 @@ class BootstrapTestResult(ResampledResult):
     def _with_draws(self, draws: Values, stop_after: int | None) -> Self:
         found = super()._with_draws(draws, stop_after)
         # Each undefined draw counts against the statistic.
-        xp, used = draws.__array_namespace__(), found.draws_used
+        xp = draws.__array_namespace__()
+        used = xp.asarray(found.draws_used)
         undefined = (xp.isnan(draws) & (xp.arange(draws.shape[-1]) < used[..., None])).sum(axis=-1)
         flag = (undefined > _MOST_UNDEFINED * used) * Status.UNSUITED.value
         return dataclasses.replace(found, status=found.status | flag.astype(found.status.dtype))

@@ -43,11 +43,13 @@ def tilted_weights(scores: Array) -> Array:
     return jnp.concatenate([weights, weights**3, weights**9])
 
 
-def series_by_series(function: Callable[..., Array], *arguments: PyTree) -> Array:
+def series_by_series(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     """Under `vmap` a CPU takes each series by itself, and makes the arguments they share once."""
     # As leaves, since an option would take the flags that stand in for them to be static.
     leaves, structure = jax.tree.flatten(arguments)
-    stepwise = jax.custom_batching.sequential_vmap(lambda *x: function(*structure.unflatten(x)))
+    stepwise = jax.custom_batching.sequential_vmap(
+        lambda *x: function(*jax.tree.unflatten(structure, x))
+    )
     return by_platform(cpu=lambda: stepwise(*leaves), accelerator=lambda: function(*arguments))
 
 
