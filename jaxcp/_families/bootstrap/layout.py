@@ -51,7 +51,7 @@ class Layout(NamedTuple):
         leaves, structure = jax.tree.flatten(_with_dicts(output, collections.OrderedDict))
         kinds = (np.ndarray, np.generic, jax.Array, int, float)
         is_real = all(isinstance(each, kinds) and not jnp.iscomplexobj(each) for each in leaves)
-        if not (is_real and sum(jnp.size(each) for each in leaves)):
+        if not (is_real and any(jnp.size(each) for each in leaves)):
             raise NotNumbersError(
                 f"The statistic returns {output!r:.200}; return real numbers or arrays, alone or "
                 "in a dict or a tuple."
