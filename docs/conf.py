@@ -35,7 +35,7 @@ TOPICS = {
     "Several changes": ("segment", "multivariate_segment", "segment_regression"),
     "An event": ("intervention_effect",),
     "Any statistic": ("bootstrap", "resample"),
-    "Noise": ("fit_noise", "long_run_variance"),
+    "Noise": ("fit_noise", "long_run_variance", "detectable"),
     "Simulation": ("simulate", "study", "load_study", "rejection_rate"),
     "Monitoring": ("monitor", "load_monitor"),
     "Preparing data": ("deseasonalize", "adjust", "recensor", "lagged"),

@@ -21,6 +21,8 @@ from jaxcp._families.monitor.result import Monitor
 from jaxcp._families.multivariate.api import multivariate_shift_test
 from jaxcp._families.multivariate.result import MultivariateResult
 from jaxcp._families.noise.api import fit_noise
+from jaxcp._families.planning.api import detectable
+from jaxcp._families.planning.result import Detectable
 from jaxcp._families.regression.api import regression_change_test, regression_process
 from jaxcp._families.regression.lags import lagged
 from jaxcp._families.regression.result import RegressionResult
@@ -70,6 +72,7 @@ __all__ = [
     "Columns",
     "CorrelationResult",
     "DependentBootstrap",
+    "Detectable",
     "DistributionResult",
     "InterventionResult",
     "Kernel",
@@ -106,6 +109,7 @@ __all__ = [
     "cusum_test",
     "datasets",
     "deseasonalize",
+    "detectable",
     "distribution_change_test",
     "dominance_test",
     "false_discovery_control",

@@ -1,4 +1,4 @@
-"""Models to simulate from: those of the three papers, ARMA and GARCH.
+"""Models to simulate from: those of the three papers, ARMA, GARCH and a vector autoregression.
 
 Each is a JAX function of a key, in the precision that JAX is set to. Lengths are static and
 parameters may be traced; a traced parameter that is out of range gives NaN.
@@ -23,7 +23,7 @@ from jax.typing import ArrayLike
 
 from jaxcp._base.checks import check_integer
 from jaxcp._base.scans import filtered, fused_scan
-from jaxcp._base.tracing import is_traced
+from jaxcp._base.tracing import is_traced, plain_settings
 from jaxcp._base.types import PyTree, Values
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "intermittent_map",
     "level_shift",
     "switching_ar",
+    "var",
     "variance_jump_ar",
 ]
 
@@ -169,10 +170,11 @@ def garch(
     omega: Values = 0.1,
     alpha: Values = 0.1,
     beta: Values = 0.8,
+    df: Values = math.inf,
     *,
     burn_in: int = 1000,
 ) -> Array:
-    """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}² and normal e_t.
+    """X_t = σ_t e_t with σ_t² = ω + α X_{t-1}² + β σ_{t-1}², and normal or t innovations.
 
     Parameters
     ----------
@@ -182,6 +184,8 @@ def garch(
         The length.
     omega, alpha, beta : float
         ω > 0 and α, β >= 0, with α + β < 1.
+    df : float
+        The innovations' degrees of freedom, above 2; infinite for normal. Their variance is 1.
     burn_in : int
         How many first values to drop.
 
@@ -202,10 +206,81 @@ def garch(
         "alpha >= 0, beta >= 0 and alpha + beta < 1.",
     )
     size = check_integer("n", n, 1, _LONGEST) + check_integer("burn_in", burn_in, 0, _LONGEST)
-    e = jax.random.normal(key, (size + 1,))
+    valid *= _require(df > 2, f"df={df} has no variance; use df > 2, or math.inf for normal.")
+    e = _innovations(key, size + 1, df)
+    if is_traced(df) or df != math.inf:
+        scale = jnp.polyval(jnp.asarray(_T_SCALE), 2 / jnp.asarray(df, float) - 1)
+        e *= jnp.where(df == math.inf, 1, scale * jnp.sqrt(1 - 2 / jnp.asarray(df, float)))
     start = valid * omega / (1 - alpha - beta) * jnp.ones(())
     variance = _iterate(lambda v, e: omega + (alpha * e**2 + beta) * v, start, e[:-1])
     return (jnp.sqrt(variance) * e[1:])[-n:]
+
+
+def _root(covariance: Array) -> Array:
+    """Cholesky's factor, or NaN if there is none. A column is zero where a variance is used up."""
+    floors = 64 * jnp.finfo(covariance.dtype).eps * jnp.diag(covariance)
+
+    def eliminate(rest: Array, j: Array) -> tuple[Array, Array]:
+        pivot = rest[j, j]
+        column = jnp.where(jnp.abs(pivot) <= floors[j], 0, rest[j] / jnp.sqrt(pivot))
+        return rest - column * column[:, None], column
+
+    return jax.lax.scan(eliminate, covariance, jnp.arange(len(covariance)))[1].T
+
+
+def var(key: Array, n: int, matrix: Values, covariance: Values = None) -> Array:
+    """X_t = A X_{t-1} + e_t, with normal innovations, from a stationary start.
+
+    Parameters
+    ----------
+    key : random key
+        From ``jax.random.key(seed)``.
+    n : int
+        The length.
+    matrix : array_like of shape (d, d)
+        A, whose eigenvalues must lie inside the unit circle.
+    covariance : array_like of shape (d, d), optional
+        That of the innovations; by default the identity.
+
+    Returns
+    -------
+    Array of shape (n, d)
+
+    Examples
+    --------
+    >>> import jax, jaxcp
+    >>> jaxcp.models.var(jax.random.key(0), 200, [[0.5, 0.3], [0, 0.2]]).shape
+    (200, 2)
+    """
+    a, sigma = (
+        (jnp if is_traced(each) else np).asarray(each, float) for each in (matrix, covariance)
+    )
+    if a.ndim != 2 or a.shape != a.shape[::-1]:
+        raise ValueError(f"matrix has shape {a.shape}; pass a square one.")
+    sigma = np.eye(len(a)) if covariance is None else sigma
+    if sigma.shape != a.shape:
+        raise ValueError(f"covariance has shape {sigma.shape}; give it the matrix's, {a.shape}.")
+    if not (
+        is_traced(a) or (np.isfinite(a).all() and np.abs(np.linalg.eigvals(a)).max() < 1 - 1e-12)
+    ):
+        raise ValueError("matrix is not stationary; its eigenvalues must be below 1 in size.")
+    if not (
+        is_traced(sigma)
+        or (np.allclose(sigma, sigma.T) and np.linalg.eigvalsh(sigma)[0] >= -1e-12 * sigma.max())
+    ):
+        raise ValueError("covariance must be symmetric, and have no negative eigenvalue.")
+    a, sigma = jnp.asarray(a, float), jnp.asarray(sigma, float)
+
+    def double(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        power, total = state
+        return power @ power, total + power @ total @ power.T
+
+    with plain_settings():
+        # Each turn doubles the terms of Σ Aᵏ Σ A'ᵏ, the stationary covariance.
+        power, stationary = jax.lax.fori_loop(0, 48, double, (a, sigma))
+        e = jax.random.normal(key, (check_integer("n", n, 1, _LONGEST) + 1, len(a)))
+        start = jnp.where(jnp.abs(power).max() < 1e-3, _root(stationary) @ e[0], jnp.nan)
+        return _iterate(lambda x, shock: a @ x + shock, start, e[1:] @ _root(sigma).T)
 
 
 def level_shift(x: ArrayLike, height: ArrayLike, location: Values) -> Array:

@@ -111,6 +111,7 @@ ON_ARRAYS = TESTS | {
     "own_change": of(jaxcp.change_test, spread),
     "own_test": of(jaxcp.bootstrap_test, largest_sum, method=jaxcp.DependentBootstrap(99)),
     "intervention": event,
+    "detectable": on_x(jaxcp.detectable),
     "breaks": jaxcp.segment_regression,
 }
 # These differ from "segment" in their scores alone, and each program takes long to compile.

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 from jaxcp import models
 
@@ -121,3 +121,23 @@ def test_parameters_out_of_range():
             call()
     assert np.isnan(jax.jit(lambda phi: models.ar1(KEY, 9, phi))(1.5)).all()
     assert np.isnan(jax.jit(lambda ar: models.arma(KEY, 9, ar))(np.array([0.6, 0.5]))).all()
+
+
+def test_a_vector_autoregression_starts_stationary():
+    a, sigma = np.array([[0.5, 0.3], [-0.2, 0.9]]), np.array([[1, 2], [2, 4.0]])
+    keys = jax.random.split(jax.random.key(0), 20_000)
+    x = np.asarray(jax.jit(jax.vmap(lambda key: models.var(key, 2, a, sigma)))(keys))
+    np.testing.assert_allclose(np.cov(x[:, 0].T), linalg.solve_discrete_lyapunov(a, sigma), 0.05)
+    np.testing.assert_allclose(np.cov((x[:, 1] - x[:, 0] @ a.T).T), sigma, 0.05)
+    with pytest.raises(ValueError, match="matrix is not stationary"):
+        models.var(keys[0], 5, 2 * a)
+    with pytest.raises(ValueError, match="covariance must"):
+        models.var(keys[0], 5, a, -sigma)
+    assert np.isnan(jax.jit(lambda a: models.var(keys[0], 5, a))(np.eye(2))).all()
+
+
+def test_garch_has_t_innovations_of_variance_one():
+    x = models.garch(jax.random.key(0), 20_000, 1, 0, 0, df=5)
+    assert stats.kstest(x, stats.t(5, scale=0.6**0.5).cdf).pvalue > 0.01
+    with pytest.raises(ValueError, match="df=2 has no variance"):
+        models.garch(jax.random.key(0), 5, df=2)

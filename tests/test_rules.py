@@ -34,6 +34,7 @@ OWN_POWERS = {
     "bootstrap": {"long_run_variance": 2},
     "variance": {"value": 2},
     "mann_whitney": {"standard_error": 0},
+    "detectable": dict.fromkeys(["size", "low", "high"], 1),
     "own_change": {"before": 1, "after": 1},
     "intervention": dict.fromkeys(["mean_effect", "total_effect", "effects"], 1),
 } | {

@@ -55,6 +55,7 @@ def _every_model(key: jax.Array, n: int) -> list[Any]:
     return [
         models.level_shift(models.arma(key, n, [0.5, -0.2], [0.3]), 1.0, n // 2),
         models.garch(key, n),
+        models.var(key, n, [[0.5, 0.3], [0, 0.2]]),
         models.bernoulli_ar(key, n),
         # It needs float64, and chaos would magnify a difference in rounding over a longer orbit.
         models.intermittent_map(key, 8) if jax.config.jax_enable_x64 else None,
@@ -131,6 +132,7 @@ CASES = MAIN_USES | {
     "dominance_test": Case(_of_one(jaxcp.dominance_test, cdf=jax.scipy.stats.cauchy.cdf)),
     "mann_whitney_autocovariances": Case(lambda x, y: jaxcp.mann_whitney_autocovariances(x, y, 5)),
     "long_run_variance": Case(_of_one(jaxcp.long_run_variance)),
+    "detectable": Case(_of_one(jaxcp.detectable)),
     "fit_noise": Case(_of_one(jaxcp.fit_noise), (400, 200)),
     "hodges_lehmann_shift": Case(jaxcp.hodges_lehmann_shift),
     "hodges_lehmann_process": Case(_of_one(jaxcp.hodges_lehmann_process), (400, 200)),

@@ -23,7 +23,7 @@ from jaxcp._ranks.location import least_squares_split
 from jaxcp._ranks.splits import Search, bridge, highest, remove_line, splits, step_norms
 
 # -ζ(1/2) / √(2π): how far a random walk's maximum falls short of a Brownian motion's.
-_SIEGMUND = 0.5826
+SIEGMUND = 0.5826
 
 
 def cusum_law(search: Search) -> Law:
@@ -32,7 +32,7 @@ def cusum_law(search: Search) -> Law:
 
 def continuity_correction(series: Series, variance: Assumed) -> Scalar:
     """What the maximum loses by having n splits, and not a continuum (Siegmund 1985)."""
-    return (variance != "conservative") * _SIEGMUND / jnp.sqrt(series.length.astype(float))
+    return (variance != "conservative") * SIEGMUND / jnp.sqrt(series.length.astype(float))
 
 
 def long_memory_log_pvalue(

@@ -58,6 +58,10 @@ class Likelihoods(NamedTuple):
         """
         mean = (weights * logs).sum(axis=-1)
         spread = (weights * (logs - mean[..., None]) ** 2).sum(axis=-1)
+        return self.matched(mean, spread)
+
+    def matched(self, mean: Array, spread: Array) -> ScaledChiSquare:
+        """From the mean and the variance of those logs."""
         degrees = 1 + 2 / (spread + 2 / (self.degrees - 1))
         return ScaledChiSquare(
             jnp.exp(mean + _log_bias(self.degrees) - _log_bias(degrees)), degrees

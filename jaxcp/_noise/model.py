@@ -18,6 +18,7 @@ from jaxcp._noise.dependence import (
     lag_one_correlation,
 )
 from jaxcp._noise.mixture import (
+    Likelihoods,
     ScaledChiSquare,
     likelihoods,
     power_of,
@@ -207,3 +208,13 @@ def noise_around_step(
         step = centre(1.0 * (splits(series) > n // 5), series.observed)
         power = power_of(_transform(remove_line(step, series.in_order), n))
     return _noise_left(scores, residuals, n, columns, power, fitted, variance, seasons)
+
+
+def likelihoods_around_any_change(
+    scores: ByTime, series: Series, split: Scalar, prior: Prior | Learned, seasons: Array | int
+) -> tuple[Likelihoods, ByTime]:
+    """Of what a step and a line leave, with that. It must not vanish."""
+    n, size, residuals = series.length, len(scores), remove_shift(scores, series, split, True)
+    columns = [step_transform(size, n, split), _line_transform(series)]
+    spectra = spectra_for(prior, size, n, seasons)
+    return likelihoods(spectra, _transform(residuals, n), columns, STEP_ON_LINE.chosen), residuals

@@ -20,7 +20,7 @@ def _check_name(name: str, variance: object, choices: tuple[str, ...], or_else: 
     if isinstance(variance, Noise):
         raise TypeError(
             f"This function cannot take a Noise as {name}. The three shift tests, trend_test, "
-            'long_run_variance, intervention_effect and segment can; here use "auto".'
+            'long_run_variance, intervention_effect, detectable and segment can; here use "auto".'
         )
     check_choice(name, variance, choices, or_else=or_else)
     return cast(str, variance)

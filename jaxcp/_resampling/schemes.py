@@ -84,6 +84,8 @@ class Blocks(Option):
             block, offset = jnp.divmod(time, jnp.int32(length))
         if (seasons := sample.seasons) is None:
             index = take(self._starts(n, uniforms), block) + offset
+            # A stationary block of a resample that is longer than the series may wrap again.
+            index = index % jnp.maximum(n, 1) if self.kind == "stationary" else index
             return jnp.where(index < n, index, index - n)
         # A block moves by whole cycles, so each value moves along its own season.
         counts = seasons.through - seasons.below
@@ -114,6 +116,16 @@ class DefaultBlocks(Blocks):
 
     def _count(self, size: int) -> int:
         return min(math.ceil(size / max(size ** (1 / 3) - 0.5, 1)) + 1, _MOST_BLOCKS)
+
+
+@dataclasses.dataclass(frozen=True)
+class LongBlocks(Blocks):
+    """The default's blocks, for a resample that needs more of them."""
+
+    length: int = 1
+
+    def _length(self, n: Array) -> Array:
+        return DefaultBlocks()._length(n)
 
 
 @functools.partial(jax.jit, static_argnums=(1, 2))
@@ -215,7 +227,8 @@ class Sieve(Option):
             drawn = take(errors, first + _below(sample.length - first, uniforms))
             top, bottom = (jnp.fft.rfft(y * damping[: len(y)], points) for y in (drawn, fit))
             path = jnp.fft.irfft(top / bottom, points)[:size] / damping
-            return x + unit * (path[_BURN_IN:] - z)
+            level = jnp.where(sample.observed, x, jnp.mean(x, where=sample.observed))
+            return level + unit * (path[_BURN_IN:] - z)
 
         def resample_all(uniforms: Array) -> tuple[Array, ...]:
             drawn = jax.vmap(resample, (0, 0, 0, 0, None))(rows, *scaled, fits, uniforms)

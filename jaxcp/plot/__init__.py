@@ -10,6 +10,7 @@ from jaxcp.plot._intervention import effects, intervention
 from jaxcp.plot._monitor import monitor
 from jaxcp.plot._noise import noise
 from jaxcp.plot._other_changes import correlation, distribution, multivariate, scale
+from jaxcp.plot._planning import detectable
 from jaxcp.plot._regression import regression
 from jaxcp.plot._segments import segments
 from jaxcp.plot._shift import shift
@@ -22,6 +23,7 @@ __all__ = [
     "change",
     "coefficients",
     "correlation",
+    "detectable",
     "distribution",
     "effects",
     "intervals",

@@ -67,9 +67,9 @@ def annotate(ax: Any, **texts: str) -> None:
         getattr(ax, f"set_{part}")(text, parse_math=False)
 
 
-def legend(ax: Any, entries: list[tuple[Any, str]] | None = None) -> None:
+def legend(ax: Any, entries: list[tuple[Any, str]] | None = None, **place: Any) -> None:
     """Of the labelled artists, or of `entries`, whose names may begin with an underscore."""
     handles, names = zip(*entries, strict=True) if entries else ax.get_legend_handles_labels()
-    box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small")
+    box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small", **place)
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)

@@ -1,6 +1,7 @@
 """Pictures for choosing lags and for comparing tests."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from jaxcp._families.two_sample.api import mann_whitney_autocovariances
 from jaxcp._inputs.containers import read
 from jaxcp._results.multiple_testing import rejection_rate
 from jaxcp.plot import _canvas as canvas
+
+# Curves differ in these too, for print without colour.
+_MARKERS, _DASHES = "os^Dv<>PX*h", ("-", "--", ":", "-.")
 
 
 def autocovariances(x: Data, y: Data, max_lag: int = 20, *, ax: Any = None) -> Any:
@@ -56,17 +60,22 @@ def autocovariances(x: Data, y: Data, max_lag: int = 20, *, ax: Any = None) -> A
     return ax
 
 
-def _draw_rates(panel: Any, curves: Mapping[str, tuple[Values, ...]], alpha: float) -> None:
-    entries = []
-    for name, (places, rate, error, undefined) in curves.items():
-        label = f"{name} ({undefined.sum()} undefined)" if undefined.any() else str(name)
-        (line,) = panel.plot(places, rate, marker=".", label=label)
-        entries.append((line, label))
-        band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
-        panel.fill_between(places, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+def _draw_rate(panel: Any, curve: tuple[Values, ...], label: str, **style: Any) -> Any:
+    """From places, rates and errors."""
+    places, rate, error = curve
+    (line,) = panel.plot(places, rate, label=label, **style)
+    band = np.clip([rate - 2 * error, rate + 2 * error], 0, 1)
+    panel.fill_between(places, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+    return line
+
+
+def _finish(panel: Any, alpha: float) -> None:
     panel.axhline(alpha, color=canvas.DATA, linestyle=":", linewidth=1)
     panel.set_ylim(0, 1.02)
-    canvas.legend(panel, entries)
+
+
+def _with_undefined(name: object, count: int) -> str:
+    return f"{name} ({count} undefined)" if count else str(name)
 
 
 def power(effects: Values, pvalues: Values, *, alpha: float = 0.05, ax: Any = None) -> Any:
@@ -104,9 +113,27 @@ def power(effects: Values, pvalues: Values, *, alpha: float = 0.05, ax: Any = No
             )
     ax, (panel,) = canvas.panels(ax, 1, (6, 4))
     rates = {name: rejection_rate(np.asarray(p), alpha, axis=1) for name, p in curves.items()}
-    _draw_rates(panel, {name: (effects, *each) for name, each in rates.items()}, alpha)
+    entries = []
+    for name, (rate, error, undefined) in rates.items():
+        label = _with_undefined(name, undefined.sum())
+        entries.append((_draw_rate(panel, (effects, rate, error), label, marker="."), label))
+    _finish(panel, alpha)
+    canvas.legend(panel, entries)
     canvas.annotate(panel, xlabel=canvas.name_of(effects, "effect"), ylabel="rejection rate")
     return ax
+
+
+def _level(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _places(levels: Any) -> tuple[dict[Any, float], bool]:
+    """Where each level is drawn, in order, and whether that is at its own value."""
+    known = list(dict.fromkeys(levels))
+    are_numbers = not any(isinstance(each, str) for each in known)
+    known = sorted(known) if are_numbers else known
+    is_scale = are_numbers and bool(np.isfinite(known).all())
+    return dict(zip(known, known if is_scale else range(len(known)), strict=True)), is_scale
 
 
 def study(
@@ -114,9 +141,11 @@ def study(
     *,
     x: str,
     hue: str = "output",
+    row: str | None = None,
     col: str | None = None,
     alpha: float = 0.05,
     null: Mapping[str, str | float] | None = None,
+    statistics: Sequence[str] = (),
     ax: Any = None,
 ) -> Any:
     """A study's rejection rates against one factor, with bands of two standard errors.
@@ -125,17 +154,17 @@ def study(
     ----------
     study : Study
         From `study` or `load_study`.
-    x, hue, col : str
-        The factor, or "output", along the axis, of the curves, and of the panels. Any other that
-        varies gets curves too.
-    alpha, null
-        The significance level, and the cell that adjusts for size; see `Study.rejections`.
+    x, hue, row, col : str
+        The factor, or "output", along the axis, of the colours, and of the panels' rows and
+        columns. Any other that varies gets dashes; `Study.sel` fixes one.
+    alpha, null, statistics
+        The level, the cell that adjusts for size, and raw statistics; see `Study.rejections`.
     ax : Axes or array of Axes, optional
         Where to draw; by default on a new figure.
 
     Returns
     -------
-    Axes, or an array with one for each panel
+    Axes, or an array with one for each panel: a matrix if there are rows and columns
 
     Examples
     --------
@@ -146,23 +175,53 @@ def study(
     >>> jaxcp.plot.study(found, x="power").get_xlabel()
     'power'
     """
-    table = study.rejections(check_level("alpha", alpha), null=null)
+    table = study.rejections(check_level("alpha", alpha), null=null, statistics=statistics)
     names = dict(zip([*study.cells[0], "output"], table, strict=False))
-    for argument, name in {"x": x, "hue": hue, "col": col or x}.items():
+    for argument, name in {"x": x, "hue": hue, "row": row or x, "col": col or x}.items():
         check_choice(argument, name, names)
-    table = table.sort_values(names[x]) if table[names[x]].dtype.kind in "if" else table
-    others = [n for n in names if n not in (x, hue, col) and table[names[n]].nunique() > 1]
-    parts = list(table.groupby(names[col], sort=False)) if col else [(None, table)]
-    ax, listed = canvas.panels(
-        ax, len(parts), (2 + 3 * len(parts), 3.6), ncols=len(parts), sharey=True
+    columns = {name: table[column].tolist() for name, column in names.items()}
+    rows, cols = (list(dict.fromkeys(columns[name])) if name else [None] for name in (row, col))
+    others = [n for n in names if n not in (x, hue, row, col) and len(set(columns[n])) > 1]
+    shown = [hue] * (hue not in (x, row, col)) + others
+    places, is_scale = _places(columns[x])
+    size = (2.2 + 2.8 * len(cols), 1.2 + 2.4 * len(rows))
+    is_ours, shape = ax is None, {"nrows": len(rows), "ncols": len(cols)}
+    ax, listed = canvas.panels(ax, len(rows) * len(cols), size, sharex=True, sharey=True, **shape)
+
+    curves: dict[tuple[Any, ...], list[int]] = {}
+    for i in sorted(range(len(table)), key=lambda i: places[columns[x][i]]):
+        curves.setdefault(tuple(columns[name][i] for name in shown), []).append(i)
+    # A hue with one level leaves the colours to the next factor.
+    first = 1 + (len({key[:1] for key in curves}) == 1)
+    colours, dashes = (
+        list(dict.fromkeys(k[part] for k in curves)) for part in np.s_[:first, first:]
     )
-    for panel, (level, part) in zip(listed, parts, strict=False):
-        curves = {}
-        for labels, rows in part.groupby([names[n] for n in (hue, *others)], sort=False):
-            pairs = zip((hue, *others), labels, strict=True)
-            name = ", ".join(v if isinstance(v, str) else f"{n} = {v}" for n, v in pairs)
-            curves[name] = rows[names[x]], rows.rate, rows.standard_error, rows.undefined
-        _draw_rates(panel, curves, alpha)
-        canvas.annotate(panel, xlabel=x, title=f"{col} = {level}" if col else "")
-    canvas.annotate(listed[0], ylabel="size-adjusted power" if null else "rejection rate")
+    entries = {}
+    for panel, levels in zip(listed, itertools.product(rows, cols), strict=False):
+        where = {name: level for name, level in zip((row, col), levels, strict=True) if name}
+        for key, members in curves.items():
+            here = [i for i in members if all(columns[n][i] == v for n, v in where.items())]
+            if not here:
+                continue
+            pairs = zip(shown, key, strict=True)
+            name = ", ".join(v if isinstance(v, str) else f"{n} = {_level(v)}" for n, v in pairs)
+            label = _with_undefined(name or "rejection rate", table.undefined.iloc[members].sum())
+            j, part = colours.index(key[:first]), table.iloc[here]
+            curve = [places[columns[x][i]] for i in here], part.rate, part.standard_error
+            style = {"marker": _MARKERS[j % len(_MARKERS)], "markersize": 4, "color": f"C{j}"}
+            dash = _DASHES[dashes.index(key[first:]) % len(_DASHES)]
+            entries[key] = _draw_rate(panel, curve, label, linestyle=dash, **style), label
+        _finish(panel, alpha)
+        if not is_scale:
+            panel.set_xticks(list(places.values()), map(_level, places), parse_math=False)
+        title = ", ".join(f"{name} = {_level(level)}" for name, level in where.items())
+        ylabel = "size-adjusted power" if null else "rejection rate"
+        canvas.annotate(panel, xlabel=x, ylabel=ylabel, title=title)
+        if is_ours:
+            panel.label_outer()
+    ordered = [entries[key] for key in curves if key in entries]
+    if is_ours and len(listed) > 1:
+        canvas.legend(listed[0].figure, ordered, loc="outside right center")
+    else:
+        canvas.legend(listed[0], ordered)
     return ax

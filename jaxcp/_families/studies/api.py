@@ -55,7 +55,8 @@ def study(
     Parameters
     ----------
     experiment : callable
-        A JAX function that returns a dict of numbers, or one number, which is named "value".
+        A JAX function that returns a dict of numbers or arrays, or one, which is named "value".
+        An array's entries are named "error[0]" and so on.
     key : random key
         From ``jax.random.key(seed)``.
     replicates : int
@@ -105,6 +106,7 @@ def study(
         found = Study._empty([cell.labels for cell in design.cells], replicates, design.dtypes)
         with _attached_to_errors(found):
             _fill(found, design, path, executor, mesh, None if progress == "auto" else progress)
+    found._warn_of_void_cells()
     return found
 
 

@@ -79,15 +79,22 @@ class OutputError(TypeError):
     """A fault of the whole study, and not of one cell."""
 
 
-def _number(name: object, value: Any) -> Array:
+def _numbers(name: object, value: Any) -> dict[str, Array]:
+    """An output, or each entry of an array as one."""
     is_array = isinstance(value, int | float | np.generic | np.ndarray | Array)
     if not isinstance(name, str) or name == "replicate":
         raise OutputError(f'An output is named {name!r}; use any text but "replicate".')
-    if not is_array or np.ndim(value) or is_key(value) or np.iscomplexobj(value):
+    if not is_array or not np.size(value) or is_key(value) or np.iscomplexobj(value):
         kind = jax.typeof(value) if is_array else type(value).__name__
-        raise OutputError(f"The output {name!r} is {kind}; return a number, or a dict of numbers.")
-    number = jnp.asarray(value)
-    return number.astype("f4") if number.dtype == jnp.bfloat16 else number
+        raise OutputError(
+            f"The output {name!r} is {kind}; return a number or an array, or a dict of them."
+        )
+    array = jnp.asarray(value)
+    array = array.astype("f4") if array.dtype == jnp.bfloat16 else array
+    if not array.ndim:
+        return {name: array}
+    names = (f"{name}{list(index)}" for index in np.ndindex(array.shape))
+    return dict(zip(names, jnp.unstack(array.ravel()), strict=True))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,7 +115,11 @@ class Form:
         def outputs(key: Array, *floats: Array) -> dict[str, Array]:
             found = self.function(key, **cell.values | dict(zip(cell.traced, floats, strict=True)))
             named = found if isinstance(found, Mapping) and found else {"value": found}
-            numbers = {name: _number(name, value) for name, value in named.items()}
+            numbers: dict[str, Array] = {}
+            for entries in itertools.starmap(_numbers, named.items()):
+                if twice := entries.keys() & numbers.keys():
+                    raise OutputError(f"Two outputs are named {twice.pop()!r}; rename one.")
+                numbers |= entries
             dtypes.update({name: number.dtype for name, number in numbers.items()})
             return numbers
 

@@ -1,48 +1,34 @@
 """A study's values, and the tables made from them."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from jaxcp._base.checks import check_level, check_result_size
+from jaxcp._base.checks import check_choice, check_level, check_result_size
 from jaxcp._base.extras import require
 from jaxcp._base.types import Frame
+from jaxcp._base.warnings import warn
 from jaxcp._families.studies.design import Label
-from jaxcp._results.multiple_testing import rejection_rate
+from jaxcp._families.studies.measures import Kind, Rate, critical_value, kind_of, moments
+
+Levels = float | Sequence[float]
+Null = Mapping[str, Label] | None
 
 
-@np.errstate(all="ignore")
-def _moments(values: np.ndarray) -> tuple[float, ...]:
-    """`summary`'s columns, with Monte Carlo errors as in Morris, White and Crowther (2019)."""
-    x = values[~np.isnan(values)].astype(float)
-    mean, square, n = x.sum() / len(x), (x**2).sum() / len(x), len(x)
-    std, spread = (np.sqrt((d**2).sum() / max(n - 1, 0)) for d in (x - mean, x**2 - square))
-    errors = std / np.sqrt(2 * n - 2), spread and spread / np.sqrt(4 * n * square)
-    return mean, std / np.sqrt(n), std, np.sqrt(square), len(values) - n, *errors
+def _is_level(label: Label, wanted: object) -> bool:
+    """Floats may differ by rounding, as those of `linspace` do from the typed ones."""
+    if isinstance(label, str) or not isinstance(wanted, numbers.Real):
+        return label == wanted
+    return math.isclose(label, wanted, rel_tol=1e-7 * isinstance(label, float))
 
 
-def _adjusted_power(pvalues: np.ndarray, null: np.ndarray, alpha: float) -> tuple[float, float]:
-    """The power at the critical value that gives `null` the size alpha, and its standard error.
-
-    Ties at that value reject in part, so the size is exact. By the delta method, a replicate
-    adds to the error its rejection, less that of its twin under the null times d power / d size.
-    """
-    ordered, n = np.sort(null[~np.isnan(null)]), (~np.isnan(pvalues)).sum()
-    if n == 0 or (m := len(ordered)) * alpha < 1:
-        return np.nan, np.nan
-
-    def rejects(p: np.ndarray, size: float) -> np.ndarray:
-        critical = ordered[max(int(np.ceil(size * m)) - 1, 0)]
-        share = (size * m - (ordered < critical).sum()) / (ordered == critical).sum()
-        return np.where(np.isnan(p), np.nan, (p < critical) + share * (p == critical))
-
-    # The slope is taken over the sizes that the critical value may truly have.
-    sizes = np.clip(alpha + np.array([-2, 0, 2]) * np.sqrt(alpha * (1 - alpha) / m), 0, 1)
-    low, power, high = (np.nanmean(rejects(pvalues, size)) for size in sizes)
-    own, twin = np.nan_to_num([rejects(pvalues, alpha) - power, rejects(null, alpha) - alpha])
-    return power, np.sqrt(((own / n - twin / m * (high - low) / np.ptp(sizes)) ** 2).sum())
+def _levels(alpha: Levels) -> list[float]:
+    return [check_level("alpha", each) for each in np.ravel(alpha)]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +57,8 @@ class Study:
     cells: list[dict[str, Label]]
     outputs: dict[str, np.ndarray]
     done: np.ndarray
+    # Those in the whole study, of which this is a selection.
+    _inherited_kinds: dict[str, Kind] | None = None
 
     @classmethod
     def _empty(cls, cells: list[dict[str, Label]], count: int, dtypes: dict[str, np.dtype]) -> Self:
@@ -113,6 +101,41 @@ class Study:
         cells = np.flatnonzero(self.done.any(1)).tolist()
         return ((i, name, self.outputs[name][i, self.done[i]]) for i in cells for name in names)
 
+    def _warn_of_void_cells(self) -> None:
+        for name, values in self.outputs.items():
+            is_void = (np.isnan(values) | ~self.done).all(axis=1) & self.done.any(axis=1)
+            if is_void.any():
+                return warn(
+                    f"The output {name!r} is NaN throughout {is_void.sum()} of the "
+                    f"{len(self.cells)} cells, such as {self.cells[is_void.argmax()]}; check that "
+                    "their factors are in range, and what a test's status says there."
+                )
+
+    def _having(self, levels: Mapping[str, Any]) -> list[int]:
+        """The cells with one of the given levels of each of these factors."""
+        found = list(range(len(self.cells)))
+        for name, given in levels.items():
+            check_choice("factor", name, self.cells[0] if self.cells else ())
+            known = list(dict.fromkeys(cell[name] for cell in self.cells))
+            chosen = []
+            for wanted in given if np.ndim(given) else [given]:
+                matches = [x for x in known if x == wanted] or [
+                    x for x in known if _is_level(x, wanted)
+                ]
+                if not matches:
+                    raise ValueError(f"{name}={wanted!r} is in no cell; its levels are {known}.")
+                chosen += matches
+            found = [i for i in found if self.cells[i][name] in chosen]
+        if levels and not found:
+            raise ValueError(f"No cell has {dict(levels)} together; see the study's cells.")
+        return found
+
+    def sel(self, **levels: Label | Sequence[Label]) -> Self:
+        """The study of the cells that have these levels: one or a list for each named factor."""
+        rows = self._having(levels)
+        outputs = {name: values[rows] for name, values in self.outputs.items()}
+        return type(self)([self.cells[i] for i in rows], outputs, self.done[rows], self._kinds())
+
     def to_frame(self) -> Frame:
         """Every value: a row for each cell and replicate, and a column for each output."""
         cells, replicates = np.nonzero(self.done)
@@ -131,14 +154,51 @@ class Study:
         an interval's hits is its coverage. NaN is left out, and counted in `undefined`.
         """
         samples = list(self._samples(self.outputs))
-        rows = [(name, *_moments(values)) for _, name, values in samples]
+        rows = [(name, *moments(values)) for _, name, values in samples]
         columns = "output mean standard_error std rms undefined std_error rms_error"
         return self._table([i for i, *_ in samples], rows, columns.split())
 
+    def _kinds(self) -> dict[str, Kind]:
+        return self._inherited_kinds or {n: kind_of(v[self.done]) for n, v in self.outputs.items()}
+
+    def _named(self, statistics: str | Sequence[str]) -> list[str]:
+        names = [statistics] if isinstance(statistics, str) else list(statistics)
+        for name in names:
+            check_choice("output", name, self.outputs)
+        return names
+
+    def _row(self, name: str, cell: int) -> np.ndarray:
+        return np.where(self.done[cell], self.outputs[name][cell].astype(float), np.nan)
+
+    def _rater(self, null: Null, statistics: list[str]) -> Callable[[int, str, float], Rate]:
+        """A function of a cell, an output and a level."""
+        if statistics and not null:
+            raise ValueError(
+                f"{statistics[0]!r} needs critical values; pass null, the levels without an effect."
+            )
+        places, kinds = self._places(), self._kinds()
+
+        def rate(cell: int, name: str, alpha: float) -> Rate:
+            own, wanted = self._row(name, cell), self.cells[cell] | dict(null or {})
+            if (twin := places.get(frozenset(wanted.items()))) is None:
+                raise ValueError(f"null={null} needs the cell {wanted}; add it to grid.")
+            if name in statistics:
+                return Rate.adjusted(-own, -self._row(name, twin), alpha)
+            if kinds[name] == "decision":
+                return Rate.of_decisions(own)
+            if null:
+                return Rate.adjusted(own, self._row(name, twin), alpha)
+            return Rate.of_pvalues(own, alpha)
+
+        return rate
+
     def rejections(
-        self, alpha: float | Sequence[float] = 0.05, *, null: Mapping[str, Label] | None = None
+        self, alpha: Levels = 0.05, *, null: Null = None, statistics: Sequence[str] = ()
     ) -> Frame:
-        """The rejection rate in each cell, of each output that holds floats within [0, 1].
+        """The rejection rate in each cell, of each output that is a p-value or a decision.
+
+        A p-value is a float within [0, 1]. A decision is boolean, or takes both 0 and 1 and nothing
+        else in the whole study; its rate is its mean, whatever `alpha` and `null` are.
 
         Parameters
         ----------
@@ -147,27 +207,97 @@ class Study:
         null : dict, optional
             Such as ``{"height": 0}``, to adjust for size: each cell takes its critical value from
             the one that has these values instead, and its error counts that of the critical value.
+        statistics : list of str
+            Outputs whose large values reject. They need `null`.
 
         Returns
         -------
         DataFrame
             With `rate`, its `standard_error`, and the count of NaN left out, as `undefined`.
         """
-        levels = [check_level("alpha", each) for each in np.ravel(alpha)]
-        floats = {name: v for name, v in self.outputs.items() if v.dtype.kind == "f"}
-        names = [name for name, v in floats.items() if not ((v < 0) | (v > 1)).any()]
+        levels, raw, kinds = _levels(alpha), self._named(statistics), self._kinds()
+        names = [n for n, kind in kinds.items() if kind in ("decision", "pvalue") or n in raw]
+        if near := [n for n, kind in kinds.items() if kind == "near" and n not in raw]:
+            warn(
+                f"{near} are left out, since they exceed 1. Cap a p-value at 1, and name a "
+                "statistic in statistics."
+            )
         if not names and self.done.any():
-            raise ValueError(f"None of {list(self.outputs)} holds p-values; use summary().")
-        places, cells, rows = self._places(), [], []
+            raise ValueError(
+                f"None of {list(self.outputs)} holds p-values; use summary(), or pass statistics."
+            )
+        rate, cells, rows = self._rater(null, raw), [], []
         for i, name, values in self._samples(names):
-            wanted = self.cells[i] | dict(null or {})
-            if (j := places.get(frozenset(wanted.items()))) is None:
-                raise ValueError(f"null={null} needs the cell {wanted}; add it to grid.")
             for level in levels:
-                rate, error, undefined = rejection_rate(values, level)
-                if null:
-                    own, twin = np.where(self.done[[i, j]], floats[name][[i, j]], np.nan)
-                    rate, error = _adjusted_power(own, twin, level)
+                found = rate(i, name, level)
                 cells.append(i)
-                rows.append((name, level, rate, error, undefined))
+                rows.append(
+                    (name, level, found.value, found.standard_error, np.isnan(values).sum())
+                )
         return self._table(cells, rows, ["output", "alpha", "rate", "standard_error", "undefined"])
+
+    def critical_values(
+        self, alpha: Levels = 0.05, *, null: Null = None, statistics: Sequence[str] = ()
+    ) -> Frame:
+        """The values that `rejections` takes from the null cells, with their Monte Carlo errors.
+
+        Parameters
+        ----------
+        alpha : float or list of floats
+            The significance levels.
+        null : dict, optional
+            The levels of the cells without an effect; by default all cells are taken.
+        statistics : list of str
+            Outputs whose large values reject. By default the p-values, whose small ones do.
+
+        Returns
+        -------
+        DataFrame
+            With `value` and `standard_error`, for each null cell, output and level.
+        """
+        names, sign = self._named(statistics), -1 if statistics else 1
+        if not (names := names or [n for n, kind in self._kinds().items() if kind == "pvalue"]):
+            raise ValueError(f"None of {list(self.outputs)} holds p-values; pass statistics.")
+        cells, rows = [], []
+        for i, name, level in itertools.product(self._having(null or {}), names, _levels(alpha)):
+            value, error = critical_value(sign * self._row(name, i), level)
+            cells.append(i)
+            rows.append((name, level, sign * value, error))
+        return self._table(cells, rows, ["output", "alpha", "value", "standard_error"])
+
+    def compare(
+        self,
+        first: str,
+        second: str,
+        alpha: Levels = 0.05,
+        null: Null = None,
+        *,
+        statistics: Sequence[str] = (),
+    ) -> Frame:
+        """One output's rejection rate less another's. Its error allows for their shared data.
+
+        Parameters
+        ----------
+        first, second : str
+            The outputs.
+        alpha, null, statistics
+            As for `rejections`. An output that can be no p-value or decision is a statistic.
+
+        Returns
+        -------
+        DataFrame
+            With `difference` and `standard_error`, for each cell and level.
+        """
+        names, kinds = self._named([first, second]), self._kinds()
+        raw = self._named(statistics) + [name for name in names if kinds[name] == "other"]
+        if near := [name for name in names if kinds[name] == "near" and name not in raw]:
+            raise ValueError(
+                f"{near[0]!r} exceeds 1; cap it if it is a p-value, or else name it in statistics."
+            )
+        rate, cells, rows = self._rater(null, raw), [], []
+        for i, level in itertools.product(np.flatnonzero(self.done.any(1)), _levels(alpha)):
+            a, b = (rate(int(i), name, level) for name in names)
+            found = Rate(a.value - b.value, a.errors - b.errors)
+            cells.append(i)
+            rows.append((level, found.value, found.standard_error))
+        return self._table(cells, rows, ["alpha", "difference", "standard_error"])

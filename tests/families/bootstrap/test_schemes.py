@@ -76,3 +76,21 @@ def test_padding_changes_no_resample(scheme):
     x = ar(1, 1, 300)[0]
     found = resample([x[:60], x], scheme=scheme)[:, 0, :60]
     np.testing.assert_allclose(found, resample(x[:60], scheme=scheme), atol=1e-8)
+
+
+@pytest.mark.parametrize("scheme", ["auto", jaxcp.Blocks(30, "stationary"), jaxcp.Sieve()], ids=str)
+@pytest.mark.exhaustive_but(0)
+def test_noise_is_drawn_at_any_length_without_its_step(rng, scheme):
+    x = 50 + rng.normal(size=60) + 30 * (np.arange(60) >= 25)
+    noise = np.concatenate([part - part.mean() for part in np.split(x, [25])]) + x.mean()
+    options = {"draws": 40, "scheme": scheme}
+    found = jaxcp.resample(jax.random.key(0), x, length=900, remove="step", **options)
+    np.testing.assert_allclose(found[:, :60], jaxcp.resample(jax.random.key(0), noise, **options))
+    assert found[:, -300:].mean() == pytest.approx(x.mean(), abs=0.1)
+    assert found[:, -300:].mean(axis=1).std() < 0.15
+
+
+def test_a_length_that_cannot_be_drawn_is_refused():
+    for options in ({"scheme": jaxcp.Multipliers()}, {"period": 4}):
+        with pytest.raises(ValueError, match="length=61"):
+            jaxcp.resample(jax.random.key(0), np.arange(60.0), length=61, **options)

@@ -1,7 +1,9 @@
 """The measures, against literal formulas and against their spread over many studies."""
 
+import io
 import sys
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -20,7 +22,7 @@ def study_of(factor="height", **outputs):
 
 
 def test_rejections_take_pvalues_alone_and_count_nan():
-    found = study_of(p=[[0.01, 0.05, 0.5, np.nan]], hit=[[True] * 4], z=[[0.1, 2, 0, 0]])
+    found = study_of(p=[[0.01, 0.05, 0.5, np.nan]], z=[[0.1, 3, 0, 0]])
     table = found.rejections([0.02, 0.05])
     assert table[["output", "alpha", "undefined"]].values.tolist() == [
         ["p", 0.02, 1],
@@ -28,9 +30,9 @@ def test_rejections_take_pvalues_alone_and_count_nan():
     ]
     np.testing.assert_allclose(table.rate, [1 / 3, 2 / 3])
     np.testing.assert_allclose(table.standard_error, (2 / 27) ** 0.5)
-    assert "p (1 NaN), hit, z" in repr(found)
+    assert "p (1 NaN), z" in repr(found)
     with pytest.raises(ValueError, match="p-values"):
-        study_of(z=[[2.0]]).rejections()
+        study_of(z=[[3.0]]).rejections()
     for null in ({"height": 7}, {"width": 0}):
         with pytest.raises(ValueError, match="null="):
             found.rejections(null=null)
@@ -109,3 +111,72 @@ def test_only_the_tables_need_pandas(monkeypatch, tmp_path):
     run(path=tmp_path)
     with pytest.raises(ImportError, match=r"jaxcp\[labelled\]"):
         jaxcp.load_study(tmp_path).summary()
+
+
+def test_a_decision_has_its_mean_and_a_near_miss_is_named():
+    found = study_of(
+        hit=[[True] * 4, [True, False] * 2],
+        number=[[0.0, 0, 0, 0], [1, 1, 1, np.nan]],
+        doubled=[[0.1, 1.2, 0.3, 0.4]] * 2,
+    )
+    with pytest.warns(UserWarning, match="doubled"):
+        assert found.rejections(null={"height": 0}).rate.tolist() == [1, 0, 0.5, 1]
+    with pytest.warns(UserWarning, match="doubled"):
+        assert found.sel(height=0).rejections().rate.tolist() == [1, 0]
+
+
+def test_a_raw_statistic_gets_critical_values_and_paired_comparisons(rng):
+    z, blur = rng.normal(size=(2, 300, 1, 2000))
+    z = z + np.array([[0], [2.0]])
+    studies = [study_of(z=a, blurred=a + 0.4 * b) for a, b in zip(z, blur, strict=True)]
+    null = {"height": 0}
+    tables = [each.critical_values(null=null, statistics=["z"]).iloc[0] for each in studies]
+    assert tables[0].value == np.sort(z[0, 0])[-100]
+    values, errors = np.array([(row.value, row.standard_error) for row in tables]).T
+    assert errors.mean() == pytest.approx(values.std(), rel=0.15)
+    power = studies[0].rejections(null=null, statistics=["z"]).rate[1]
+    assert power == np.mean(z[0, 1] >= values[0])
+    tables = [each.compare("z", "blurred", null=null).iloc[1] for each in studies]
+    gaps, errors = np.array([(row.difference, row.standard_error) for row in tables]).T
+    truth = np.diff(stats.norm.cdf(np.array([2 / 1.16**0.5, 2]) - 1.645))[0]
+    assert gaps.mean() == pytest.approx(truth, abs=0.003)
+    assert errors.mean() == pytest.approx(gaps.std(), rel=0.2)
+    with pytest.raises(ValueError, match="pass null"):
+        studies[0].rejections(statistics=["z"])
+
+
+def test_a_selection_takes_typed_floats_and_lists_the_levels():
+    cells = [{"at": at, "n": n} for at in np.linspace(0, 0.4, 5).tolist() for n in ("auto", 5)]
+    found = jaxcp.Study(cells, {"p": np.arange(10.0)[:, None]}, np.ones((10, 1), bool))
+    assert found.sel(at=[0.3, 0], n="auto").outputs["p"].ravel().tolist() == [0, 6]
+    with pytest.raises(ValueError, match=r"n=6 is in no cell.*\['auto', 5\]"):
+        found.sel(n=6)
+
+
+def test_an_arrays_entries_are_outputs_and_a_void_cell_is_named(tmp_path):
+    def experiment(key, n, height):
+        return {"error": jax.numpy.sqrt(height) * jax.random.normal(key, (2, 2))}
+
+    with pytest.warns(UserWarning, match="NaN throughout 1 of the 2 cells.*-1"):
+        found = run(function=experiment, grid={"n": 3, "height": [1.0, -1.0]}, path=tmp_path)
+    opened = jaxcp.load_study(tmp_path)
+    assert list(opened.outputs) == [f"error[{i}, {j}]" for i in (0, 1) for j in (0, 1)]
+    np.testing.assert_array_equal(opened.outputs["error[1, 0]"], found.outputs["error[1, 0]"])
+
+
+def test_a_figure_has_one_legend_one_colour_a_method_and_levels_as_text(rng):
+    levels = ["auto", np.inf, "$5 to $10"]
+    cells = [{"a": a, "n": n, "m": m} for a in levels for n in (1, 2) for m in (1, 2)]
+    outputs = {name: rng.random((12, 9)) for name in ("_ours", "theirs $_$")}
+    axes = jaxcp.plot.study(
+        jaxcp.Study(cells, outputs, np.ones((12, 9), bool)), x="a", row="n", col="m"
+    )
+    axes[0, 0].figure.savefig(io.BytesIO())
+    (legend,) = axes[0, 0].figure.legends
+    assert [text.get_text() for text in legend.get_texts()] == list(outputs)
+    assert (
+        len({(line.get_label(), line.get_color()) for ax in axes.flat for line in ax.lines[:2]})
+        == 2
+    )
+    assert [each.get_text() for each in axes[1, 1].get_xticklabels()] == list(map(str, levels))
+    pyplot.close("all")

@@ -1,0 +1,1 @@
+"""What a record could have shown."""
