@@ -42,8 +42,8 @@ def study(report: Report) -> None:
                 cells.append(", ".join(percent(np.mean(each <= 0.05), 0) for each in found))
             rows.append([name, f"{own}, {planned}", *cells])
     report.say(
-        f"## What a record could have shown\n\n`detectable` is asked for a power of 80% of {count:,} "
-        "records, each with a step of its own. A change is then put into fresh noise, and tested. "
-        "The cells have the power in % at the median size, and at each record's own size."
+        f"## What a record could have shown\n\n`detectable` is asked for a power of 80% of "
+        f"{count:,} records, each with a step of its own. A change is then put into fresh noise, "
+        "and tested. The cells have the power in % at the median size, and at each record's own."
     )
     report.table(["Noise", "Values in hand, and planned", "Step", "Effect", "Trend"], rows)

@@ -34,7 +34,7 @@ def detectable(result: Detectable, *, ax: Any = None) -> Any:
     if result.size == 0:
         raise ValueError("There is nothing to draw, because the series has no noise.")
     ends = np.clip(int(result.length) * np.array([1 / 4, 16]), SHORTEST, LENGTHS[-1])
-    lengths = np.geomspace(*ends, 60)
+    lengths = np.geomspace(ends[0], ends[1], 60)
     sizes, degrees = (at_length(np.asarray(x), lengths) for x in (result._curve, result._degrees))
     ax, (panel,) = canvas.panels(ax, 1, (6, 3.8))
     panel.loglog(lengths, sizes, color=canvas.BEFORE)

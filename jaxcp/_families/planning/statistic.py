@@ -5,7 +5,7 @@ import math
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error, standardise, take
 from jaxcp._base.status import flags
@@ -30,7 +30,7 @@ _COSINES = 1024
 def powers(at: float | None) -> np.ndarray:
     """For each of `LENGTHS`, the power by frequency of a step at this share, or else of a line."""
     found = np.zeros((len(LENGTHS), len(_FREQUENCIES)))
-    for row, n in zip(found, LENGTHS, strict=True):
+    for row, n in zip(found, LENGTHS.tolist(), strict=True):
         k = np.arange(1, min(n, _COSINES))
         half = np.pi / 2 * k / n
         of_line = k % 2 * np.cos(half) / np.sin(half) ** 2
@@ -108,6 +108,8 @@ def find_detectable(
     curve = jnp.where(
         is_exact, 0, unit * jnp.sqrt(value) * _in_errors(change, at, critical, z, own)
     )
+    # The formula is rough for a handful of values, which cannot show more than many do.
+    curve = lax.cummax(curve, reverse=True)
     length = n if length is None else length
     size = at_length(curve, length)
     low, high = bounds(size, at_length(degrees, length))

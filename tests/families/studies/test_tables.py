@@ -6,7 +6,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from matplotlib import pyplot
 from scipy import stats
@@ -70,6 +70,7 @@ def test_adjusted_power_has_the_error_that_it_claims(rng, paired, draws):
 
 @given(st.lists(st.sampled_from([0, 0.01, 0.3, 1]), min_size=20), st.floats(0.05, 0.9))
 def test_the_adjusted_size_is_exact_whatever_the_ties(pvalues, alpha):
+    assume(set(pvalues) != {0, 1})  # That is a decision.
     row = study_of(p=[[*pvalues, np.nan]]).rejections(alpha, null={"height": 0}).iloc[0]
     np.testing.assert_allclose([row.rate, row.standard_error], [alpha, 0], atol=1e-12)
 
