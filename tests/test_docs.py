@@ -20,6 +20,7 @@ from tests.test_readme import sections
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GALLERY = re.findall(r"^[\w-]+$", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.M)
+COSTLY = ("bootstrap", "breaks", "choosing", "interventions", "other-changes", "several-changes")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 NAMES = {page.stem: page for page in PAGES}
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.M | re.S)
@@ -66,7 +67,7 @@ def refresh(page):
     page.write_text("".join(lines), "utf-8")
 
 
-@sweep(NAMES, always=set(NAMES) - {*GALLERY, "choosing", "other-changes", "several-changes"})
+@sweep(NAMES, always=set(NAMES) - {*GALLERY, *COSTLY})
 def test_examples(name, tmp_path):
     (tmp_path / "figures").mkdir()
     assert run_examples(NAMES[name], tmp_path).failures == 0

@@ -36,7 +36,7 @@ def test_resamples_that_cannot_be_held_are_refused_before_any_work(monkeypatch):
             raise MemoryError
         return empty(shape, dtype)
 
-    monkeypatch.delattr("jaxcp._families.bootstrap.api.run")
+    monkeypatch.delattr("jaxcp._families.bootstrap.calls.run")
     with pytest.raises(ValueError, match="89 GiB, and the limit"):
         jaxcp.resample(KEY, np.tile(X, (100, 1)), X, draws=10**6)
     monkeypatch.setattr(np, "empty", no_memory)

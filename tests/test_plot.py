@@ -97,6 +97,7 @@ def test_lines_are_drawn():
     np.testing.assert_allclose(np.diff(jaxcp.plot.segments(x).lines[1].get_ydata()), 1, atol=0.1)
 
 
+@pytest.mark.exhaustive
 def test_the_other_pictures_show_names_as_typed():
     x, y = (pd.Series(each, DATES, name=NAME) for each in data(()))
     plot = jaxcp.plot

@@ -184,7 +184,7 @@ def change(x: Data | Columns, result: ChangeResult, *, ax: Any = None) -> Any:
     >>> growth = jaxcp.datasets.us_gdp_growth()
     >>> result = jaxcp.change_test(jaxcp.statistics.std, growth)
     >>> jaxcp.plot.change(growth, result)[1].get_title()
-    'From 4.... to 2... (95%: by -... to -...)'
+    'From 4.31 to 2.398 (95%: by -... to -...)'
     """
     result = drawable(result, ChangeResult)
     if isinstance(x, Columns):

@@ -60,9 +60,8 @@ def route_of(
     quick = statistic.route if isinstance(statistic, Routed) else statistic
     if not isinstance(quick, Quick):
         name = getattr(statistic, "__name__", "<lambda>")
-        return as_plain(
-            statistic, inputs, **options
-        ), "the statistic" if name == "<lambda>" else name
+        name = "the statistic" if name == "<lambda>" else name
+        return as_plain(statistic, inputs, **options), name
     if any(each.features for each in inputs) and getattr(quick, "form", None) is not mean_terms:
         raise TypeError(
             f"Of the quick statistics only the mean takes Columns; for {quick.name} write a plain "

@@ -52,5 +52,7 @@ def with_exact_sides(found: ChangeResult, route: Plain, inputs: list[Input]) -> 
         except TypeError:  # The function cannot take so few values.
             return found
         before, after = np.where(counts > 0, exact, np.nan).astype(found.before.dtype)
-        place = jax.numpy.asarray if isinstance(found.before, jax.Array) else lambda x: x
-        return dataclasses.replace(found, before=place(before), after=place(after))
+        if isinstance(found.before, jax.Array):
+            place = found.before.sharding if found.before.committed else None
+            before, after = jax.device_put((before, after), place)
+        return dataclasses.replace(found, before=before, after=after)

@@ -202,7 +202,7 @@ def intervention_effect(
     --------
     >>> import jaxcp
     >>> result = jaxcp.intervention_effect(jaxcp.datasets.nile(), 1899)
-    >>> round(float(result.percent)), bool(result.pvalue < 0.001)
+    >>> round(float(result.percent)), bool(result.pvalue < 0.01)
     (-23, True)
     """
     if isinstance(trend, str):

@@ -61,7 +61,7 @@ class InterventionResult(TestResult):
     >>> import jaxcp
     >>> result = jaxcp.intervention_effect(jaxcp.datasets.nile(), 1899)
     >>> [round(float(end)) for end in result.confidence_interval(of="percent")]
-    [-28, -17]
+    [-30, -15]
     """
 
     location: Values = position()

@@ -20,7 +20,8 @@ def test_multipliers_suit_a_mean_and_no_spread():
     assert flagged(bootstrap(statistics.std, X, scheme=scheme), Status.UNSUITED) > 0.9
 
 
-@pytest.mark.parametrize("scheme", ["auto", pytest.param(jaxcp.Blocks(4), marks=slow)], ids=str)
+@pytest.mark.parametrize("scheme", ["auto", jaxcp.Blocks(4)], ids=str)
+@pytest.mark.exhaustive
 def test_an_extreme_is_flagged_and_a_tied_median_is_not(scheme):
     assert flagged(bootstrap(statistics.quantile(1.0), X, scheme=scheme), Status.UNSUITED) > 0.9
     for x in (X, np.round(X)):

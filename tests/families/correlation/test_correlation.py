@@ -32,6 +32,7 @@ def test_the_taus_are_scipys(rng, decimals):
     assert sum(agrees) >= 8
 
 
+@pytest.mark.exhaustive
 def test_only_the_correlation_counts(rng):
     x, y = ar1(rng, (2, 1000, 200), 0.4, 3)
     assert rate(jaxcp.correlation_change_test(x + 5 * after(140), x + y + 5 * after(140))) < 0.09

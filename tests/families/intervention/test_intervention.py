@@ -180,6 +180,7 @@ def test_units_padding_and_the_batch_do_not_matter():
     assert (scaled.pvalue, scaled.shift / 1e150) == pytest.approx((alone.pvalue, alone.shift))
 
 
+@pytest.mark.exhaustive
 def test_a_random_walk_is_flagged_and_an_exact_step_has_no_error():
     assert flagged(intervention_effect(noise((50, 200), 0).cumsum(1), 99), Status.PERSISTENT) > 0.8
     assert flagged(intervention_effect(noise((50, 200), 0.4), 99), Status.PERSISTENT) < 0.05

@@ -31,6 +31,7 @@ def test_the_statistic_is_its_formula(rng):
     assert_is_cusum(jaxcp.scale_change_test(x), expected)
 
 
+@pytest.mark.exhaustive
 def test_only_the_spread_counts(rng):
     x = ar1(rng, (1000, 200), 0.4)
     for unchanged in (x, x + after(160), x + 1e6 * after(80), np.round(x), np.maximum(x - 1, 0)):

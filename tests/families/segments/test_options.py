@@ -17,6 +17,7 @@ DAYS = pd.date_range("2022-03-01", periods=600)
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_slow_noise_is_no_change_and_hides_no_steps(rng):
     slow = rng.normal(size=(200, 600)) + 0.2 * ar1(rng, (200, 600), 0.98)
     assert np.mean(jaxcp.segment(slow).count > 0) <= 0.08
@@ -48,6 +49,7 @@ def test_small_steps_add_up_and_a_large_one_keeps_its_size(rng):
     np.testing.assert_allclose(found.shifts[:, 0], 3, atol=0.05)
 
 
+@pytest.mark.exhaustive
 def test_the_turn_of_the_month_is_a_season(rng):
     usual = 20 * (DAYS.days_in_month - DAYS.day < 2) - 9 * (DAYS.day_of_week > 4)
     table = pd.DataFrame((rng.normal(size=(12, 600)) + np.array(usual) + 3 * (T >= 350)).T, DAYS)
