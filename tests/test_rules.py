@@ -159,7 +159,7 @@ def test_wrong_calls_raise(test):
         test(x, y, nan_policy="raise")
 
 
-@pytest.mark.parametrize("name", [n for n in ON_ARRAYS if n != "dominance"])
+@sweep([name for name in ON_ARRAYS if name != "dominance"], always=PATHS)
 @pytest.mark.parametrize(("scale", "offset"), [(0.3, 7.7), (1, 1.7e9), (1e-140, 0), (1e140, 0)])
 @pytest.mark.parametrize("decimals", [1, 4])
 def test_units_do_not_matter(name, scale, offset, decimals):

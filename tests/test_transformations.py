@@ -35,7 +35,7 @@ def floats(output):
     return jnp.concatenate([jnp.ravel(leaf) for leaf in leaves] or [jnp.zeros(1)])
 
 
-@sweep(EVERYTHING, always=("hodges_lehmann", "cusum_process", "adjust"))
+@sweep(EVERYTHING, always=("hodges_lehmann", "cusum", "adjust"))
 def test_a_gradient_is_right_or_refused(name, rng):
     # The regression's draws carry float32's rounding, which would swamp the finer difference.
     size, tolerance = (1e-4, 2e-3) if name == "regression" else (1e-7, 1e-4)

@@ -51,17 +51,21 @@ def _basis(size: int, length: Scalar) -> Array:
     return (norms * (cos[a] * cos[b] - sin[a] * sin[b])).reshape(-1, size)[:size]
 
 
-def _by_convolution(rows: Array, length: Scalar) -> Array:
+def _by_convolution(rows: Array, length: Scalar, is_tangent: bool = False) -> Array:
     """The length is traced, so this is Bluestein's form, from 2jk = j² + k² - (k - j)²."""
     size, k = rows.shape[-1], jnp.arange(rows.shape[-1])
     # π k² / 2n, less whole turns.
     chirp = np.pi / 2 * _multiples(size, k, 4 * length).astype(float) / length
     waves = jnp.stack([jnp.cos(chirp), jnp.sin(chirp)])
     even = jnp.concatenate([waves, jnp.zeros((2, 1)), waves[:, :0:-1]], axis=1)
-    # One call serves the chirp and the rows, since a short transform costs less than its start.
     chirped = jnp.pad(waves[:, None] * rows, ((0, 0), (0, 0), (0, size)))
-    both = _hartley(jnp.concatenate([even[:, None], chirped], axis=1), 2 * size)
-    (c, s), (u, v) = both[:, 0], both[:, 1:]
+    if is_tangent:
+        # To be transposed, the transform must be seen to be linear in the rows.
+        (c, s), (u, v) = (_hartley(each, 2 * size) for each in (even, chirped))
+    else:
+        # One call serves the chirp and the rows, since a short transform costs less than its start.
+        both = _hartley(jnp.concatenate([even[:, None], chirped], axis=1), 2 * size)
+        (c, s), (u, v) = both[:, 0], both[:, 1:]
     real, imaginary = _hartley(jnp.stack([c * u + s * v, c * v - s * u]), 2 * size)[..., :size]
     angles = chirp + np.pi / 2 * k / length
     norms = jnp.where(k < length, 2 * size * jnp.sqrt(length / (1 + (k > 0))), jnp.inf)
@@ -70,7 +74,7 @@ def _by_convolution(rows: Array, length: Scalar) -> Array:
     return cos * real - sin * imaginary
 
 
-_transform = jax.custom_batching.custom_vmap(_by_convolution)
+_transform = jax.custom_batching.custom_vmap(lambda rows, length: _by_convolution(rows, length))
 
 
 @_transform.def_vmap
@@ -91,7 +95,9 @@ def cosine_transform(rows: Array, length: Scalar) -> Array:
 
 
 # A batching rule has no transpose, so derivatives go round it.
-cosine_transform.defjvps(lambda tangent, _, rows, length: _by_convolution(tangent, length), None)
+cosine_transform.defjvps(
+    lambda tangent, _, rows, length: _by_convolution(tangent, length, True), None
+)
 
 
 def step_transform(size: int, length: Scalar, split: Scalar) -> ByFrequency:

@@ -173,6 +173,9 @@ def find_effect(
     log_pvalue = Law("normal", model.sign != 0).log_sf(bounded, degrees[0])
     is_short = (n - count < FEWEST_BEFORE) | (count < len(design.event))
     is_short |= n - joint.rank - len(design.event) < _FEWEST_DEGREES
+    for places, _ in cycles:
+        # A series that is shorter than its period has no seasons.
+        is_short |= places[0] < 0
     status = found.status | flags(
         too_short=is_short, confounded=joint.is_confounded, persistent=effect.is_persistent
     )

@@ -125,6 +125,11 @@ def test_a_baseline_that_lacks_seasons_gets_a_step_and_says_so():
     assert_same(found, intervention_effect(y, 8, period=12, shape="step"))
     assert "one step" in str(found)
     assert not intervention_effect(y, 30, period=12).is_step
+    with (
+        pytest.warns(UserWarning, match="shorter than period"),
+        pytest.warns(jaxcp.UntestedWarning),
+    ):
+        assert list(intervention_effect([y, y[:10]], 8, period=12).status) == [0, Status.TOO_SHORT]
 
 
 @pytest.mark.exhaustive
