@@ -75,7 +75,8 @@ def _plan(
     # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
     capacity = max(1, _CHUNK_VALUES // row_size // (32 if quick else 16 if task.stages else 1))
     # A block that is mostly empty takes longer than its rows would alone.
-    block = lanes.cpu if 4 * total >= lanes.cpu and not quick else 1
+    is_filled = 4 * total >= lanes.cpu and (total > 1 or task.counts != "exact")
+    block = lanes.cpu if is_filled and not quick else 1
     forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"
     build: Build = "large" if task.is_large else "default" if block == 1 else "block"
     build = "quick" if quick else build

@@ -25,6 +25,8 @@ Counts = tuple[int, ...] | None
 # The `lanes` of a task that is written for blocks.
 BLOCK = 64
 _TABLE_VALUES = 2048
+# Two longer series would not fit in one chunk.
+_LONGEST_PAIR = 2**16
 
 
 class Row(NamedTuple):
@@ -119,6 +121,9 @@ class Task:
         # A row with a length of its own also builds its own tables.
         tables = _TABLE_VALUES * (self.lanes > 1 and not is_block)
         on_cpu = block_lanes(row_size, self.lanes) if is_block else 1
+        if self.counts == "exact" and row_size <= _LONGEST_PAIR:
+            # A user's function takes its series in turn, and two can share their indices.
+            on_cpu = max(on_cpu, min(self.lanes, 2))
         return Lanes(on_cpu, accelerator_lanes(row_size * self.width + tables))
 
     def steps(self, settings: Settings, arguments: list[str]) -> list[Step]:
