@@ -117,10 +117,11 @@ ON_ARRAYS = TESTS | {
 # These differ from "segment" in their scores alone, and each program takes long to compile.
 OTHER_SCORES = ("spread_segments", "distribution_segments")
 PATHS = {name: test for name, test in ON_ARRAYS.items() if name not in OTHER_SCORES}
+COSTLY = (*OTHER_SCORES, "own_change", "detectable")
 every_test_of_arrays = pytest.mark.parametrize(
     "test",
     [
-        pytest.param(test, id=name, marks=[pytest.mark.exhaustive] * (name in OTHER_SCORES))
+        pytest.param(test, id=name, marks=[pytest.mark.exhaustive] * (name in COSTLY))
         for name, test in ON_ARRAYS.items()
     ],
 )

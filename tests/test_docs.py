@@ -21,6 +21,7 @@ from tests.test_readme import sections
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 GALLERY = re.findall(r"^[\w-]+$", (ROOT / "docs" / "gallery.md").read_text("utf-8"), re.M)
 COSTLY = ("bootstrap", "breaks", "choosing", "interventions", "other-changes", "several-changes")
+COSTLY += ("trends", "two-samples")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 NAMES = {page.stem: page for page in PAGES}
 BLOCK = re.compile(r"^```(python|pycon)\n(.*?)^```", re.M | re.S)

@@ -37,6 +37,7 @@ def test_shift(index):
 
 
 @pytest.mark.parametrize("wrap", [pd.Series.to_frame, lambda series: [series]])
+@pytest.mark.exhaustive
 def test_a_batch_of_one_is_printed_and_drawn_as_that_series(wrap):
     y, x = (pd.Series(each, DATES, name=NAME) for each in data(()))
     for function in (jaxcp.hodges_lehmann_test, jaxcp.segment, jaxcp.location_interval):

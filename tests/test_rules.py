@@ -13,6 +13,7 @@ from jaxcp import Status
 from jaxcp._engine import chunks as runner
 from tests.cases import (
     FIT_LINES,
+    COSTLY,
     ON_ARRAYS,
     PATHS,
     assert_same,
@@ -159,7 +160,7 @@ def test_wrong_calls_raise(test):
         test(x, y, nan_policy="raise")
 
 
-@sweep([name for name in ON_ARRAYS if name != "dominance"], always=PATHS)
+@sweep([name for name in ON_ARRAYS if name != "dominance"], always=set(ON_ARRAYS) - set(COSTLY))
 @pytest.mark.parametrize(("scale", "offset"), [(0.3, 7.7), (1, 1.7e9), (1e-140, 0), (1e140, 0)])
 @pytest.mark.parametrize("decimals", [1, 4])
 def test_units_do_not_matter(name, scale, offset, decimals):

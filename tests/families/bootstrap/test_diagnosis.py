@@ -14,6 +14,7 @@ def slope(y, x):
     return ((x - x.mean()) * y).mean() / x.var()
 
 
+@pytest.mark.exhaustive
 def test_multipliers_suit_a_mean_and_no_spread():
     scheme = jaxcp.Multipliers("rademacher")
     assert flagged(bootstrap(statistics.mean, X, scheme=scheme), Status.UNSUITED) == 0

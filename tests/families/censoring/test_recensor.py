@@ -36,6 +36,7 @@ def test_a_report_that_cannot_be_read(report, message):
         jaxcp.recensor(["<1", "2", report])
 
 
+@pytest.mark.exhaustive
 def test_a_falling_limit_makes_no_trend(rng):
     values, limits = rng.lognormal(size=(500, 60)), np.repeat([1.0, 0.5, 0.1], 20)
     reports = np.where(values < limits, np.char.add("<", limits.astype(str)), values.astype(str))

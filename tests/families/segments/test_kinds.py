@@ -14,6 +14,7 @@ TIME = np.arange(300)
 MIDDLE = (TIME >= 100) & (TIME < 200)
 
 
+@pytest.mark.exhaustive
 def test_spells_of_spread_are_found_whatever_the_level_does(rng):
     noise = ar1(rng, (40, 300), 0.3) * np.where(MIDDLE, 4, 1)
     for level in (0, 9 * (TIME >= 50) - 40 * (TIME >= 240), TIME):

@@ -38,6 +38,7 @@ def test_learned_noise_is_used(rng):
 
 
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_small_steps_add_up_and_a_large_one_keeps_its_size(rng):
     noise = rng.normal(size=(20, 600)) / 10
     found = jaxcp.segment(noise + 10 + T // 120, min_shift=1.4, trend=False)
@@ -121,6 +122,7 @@ def test_wrong_options_are_named(options, word):
         jaxcp.segment(T, **options)
 
 
+@pytest.mark.exhaustive
 def test_logs_are_fitted_and_levels_keep_their_unit(rng):
     line = 50 * 1.2 ** (T / 365.2425) * np.where(T < 250, 1, 0.5)
     x = pd.Series(line * np.exp(rng.normal(size=600) / 300), DAYS)

@@ -86,7 +86,7 @@ def test_the_effect_counts_ties_as_half(rng):
 
 
 @pytest.mark.parametrize("test", ALL)
-@pytest.mark.exhaustive_but(0)
+@pytest.mark.exhaustive_but(2)
 def test_a_step_on_a_line(rng, test):
     x = ar1(rng, (500, 200), 0.4, 3) + LINE
     assert rate(test(x, trend=True)) < 0.08
