@@ -12,8 +12,8 @@ import jaxcp
 from jaxcp import Status
 from jaxcp._engine import chunks as runner
 from tests.cases import (
-    FIT_LINES,
     COSTLY,
+    FIT_LINES,
     ON_ARRAYS,
     PATHS,
     assert_same,
