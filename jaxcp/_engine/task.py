@@ -152,14 +152,14 @@ class Task:
             epsilon = jnp.maximum(epsilon, precision().eps)
             arguments, is_sound = dict(row.arguments), jnp.array(True)
             if (weights := arguments.pop(WEIGHTS, None)) is not None:
-                row = row._replace(values=[jnp.where(weights > 0, row.values[0], jnp.nan)])
+                row = row._replace(values=[jnp.where(abs(weights) > 0, row.values[0], jnp.nan)])
             series, missing = self._prepare(row, epsilon)
             if row.baseline is not None:
                 series[0] = series[0]._replace(baseline=row.baseline[0])
             if (times := arguments.pop(TIMES, None)) is not None:
                 series[0], is_sound = _on_clock(series[0], times, row.lengths[0])
             if weights is not None:
-                own = jnp.where(series[0].observed, take(weights, series[0].rows), 0)
+                own = jnp.where(series[0].observed, take(abs(weights), series[0].rows), 0)
                 series[0] = series[0]._replace(weights=own / own.max(initial=precision().tiny))
                 is_sound &= ~((weights < 0) | jnp.isinf(weights)).any()
             output = self.function(*series, *state, **arguments, **vars(settings))

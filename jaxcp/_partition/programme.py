@@ -14,8 +14,9 @@ from jaxcp._partition.partitions import Partition
 from jaxcp._partition.rules import Rules
 
 # The path ends once two more changes gain less than this times log n variances, as in white noise.
-# It takes two to fit an episode.
-_LEAST_GAIN = 3.0
+# It takes two to fit an episode. Noise that is known to be independent can show many changes, each
+# of which gains little until the others are fitted.
+_LEAST_GAIN, _OF_INDEPENDENT = 3.0, 1.0
 # So few counts have a loop of fixed length, and an accelerator need not ask whether to go on.
 _FEW_COUNTS = 12
 
@@ -81,6 +82,7 @@ def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
     own = _own_bits(len(positions))
     empty, n = no_path(positions, most), rules.length
     counts = len(empty.squares)
+    least_gain = jnp.where(rules.is_dependent, _LEAST_GAIN, _OF_INDEPENDENT) * jnp.log(n)
 
     def add_change(state: _Progress) -> _Progress:
         k, goes_on, ends, path = state
@@ -89,7 +91,7 @@ def best_path(cost: Cost, positions: Array, most: int, rules: Rules) -> Path:
         path = Path(*(each.at[k].set(end) for each, end in zip(path, last, strict=True)))
         least, before = least_rows(ends.squares[:, None] + table)
         gain = take(path.squares, k - 1) - least[-1]
-        is_gain = gain > _LEAST_GAIN * jnp.log(n) * cost.variance(least[-1], n)
+        is_gain = gain > least_gain * cost.variance(least[-1], n)
         goes_on &= jnp.where(rules.n_changes < 0, (k == 0) | is_gain, k < rules.n_changes)
         ends = Path(least, take(ends.members, before.astype(jnp.int32)) | own)
         return _Progress(k + 1, goes_on & jnp.isfinite(least[-1]) & (k + 1 < counts), ends, path)

@@ -102,7 +102,7 @@ def test_more_trials_are_no_change(rng):
 @pytest.mark.exhaustive
 def test_a_trace_flags_negative_weights(rng):
     status = jax.jit(lambda w: jaxcp.segment(np.sin(T**2), weights=w, period=None).status)
-    assert (status(T + 1.0), status(T - 1.0)) == (Status.OK, Status.BAD_VARIANCE)
+    assert (status(T + 1.0), status(T - 0.5)) == (Status.OK, Status.BAD_VARIANCE)
 
 
 @pytest.mark.parametrize(
