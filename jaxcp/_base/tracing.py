@@ -2,8 +2,11 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import jax
+import jax.numpy as jnp
+import numpy as np
 
 from jaxcp._base.processes import refuse_forked
 
@@ -62,3 +65,8 @@ def plain_settings() -> Iterator[None]:
         jax.numpy_rank_promotion("allow"),
     ):
         yield
+
+
+def namespace(*arrays: object) -> Any:
+    """JAX's functions if any array is JAX's, and else NumPy's, which keep data on the host."""
+    return jnp if any(isinstance(each, jax.Array) for each in arrays) else np

@@ -11,7 +11,7 @@ import numpy as np
 from jaxcp._base.checks import check_integer
 from jaxcp._base.extras import is_instance
 from jaxcp._base.labels import Labels, check_same
-from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.tracing import debugging_aside, namespace
 from jaxcp._base.types import Frame, Index, Values
 from jaxcp._inputs.blocks import DatedBlock, with_grid_dates
 from jaxcp._inputs.dimensions import has_dimensions, index_of, time_dimension, time_labels
@@ -140,7 +140,7 @@ def _from_list(name: str, items: Sequence[Values], axis: int | None, parse: Pars
     parts = pair(parts, share_time=False)[0] if all(p.batch_axes for p in parts) else parts
     plain = all(part.lengths is None and part.labels.time is None for part in parts)
     if plain and len({part.values.shape for part in parts}) == 1:
-        xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+        xp = namespace(*(part.values for part in parts))
         return _from_array(name, xp.stack([part.values for part in parts]), axis)
     if axis not in (None, 1, -1):
         raise ValueError(f"{name} is a list of unequal or labelled series; leave axis out.")

@@ -4,13 +4,11 @@ import dataclasses
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.extras import is_instance, is_table
 from jaxcp._base.labels import Labels
-from jaxcp._base.tracing import debugging_aside
+from jaxcp._base.tracing import debugging_aside, namespace
 from jaxcp._base.types import Data
 from jaxcp._inputs.containers import read_container, stack_unequal
 from jaxcp._inputs.dimensions import has_dimensions
@@ -36,7 +34,7 @@ def _from_mapping(name: str, data: Mapping[Hashable, Any], y: Input) -> Input:
     if y.lengths is not None:
         raise TypeError(f"{name} is a dict, and the series of {y.name} differ; pass a table each.")
     parts = [read_beside(f"{name}[{key!r}]", y, values) for key, values in data.items()]
-    xp = jnp if any(isinstance(part.values, jax.Array) for part in parts) else np
+    xp = namespace(*(part.values for part in parts))
     values = xp.stack(xp.broadcast_arrays(*(part.values for part in parts)), axis=-1)
     return Input(name, values, Labels(coordinates=tuple(data)), features=1)
 

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
+from jaxcp._base.tracing import namespace
 from jaxcp._base.types import Values
 from jaxcp._laws import kolmogorov, tabled
 
@@ -66,7 +66,7 @@ class Law(NamedTuple):
         z = self._limit_isf(alpha)
         if degrees is None or self.name not in LARGEST_VARIANCE:
             return z
-        xp = jnp if isinstance(degrees, jax.Array) else np
+        xp = namespace(degrees)
         z = z if continuity is None else xp.maximum(z - continuity, 0)
         x = z / xp.sqrt(self._shrinkage(degrees))
         y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterator
 from typing import Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxcp._base.checks import check_level
 from jaxcp._base.extras import require
 from jaxcp._base.status import EXPLANATIONS, Status
+from jaxcp._base.tracing import namespace
 from jaxcp._base.types import Frame, Values
 from jaxcp._families.bootstrap.layout import Layout
 from jaxcp._laws.limits import Law
@@ -199,7 +199,7 @@ class ChangeResult(LocatedResult):
         return Interval(self.after - self.before - half, self.after - self.before + half)
 
     def _floored(self) -> Self:
-        xp = jnp if isinstance(self._log_least, jax.Array) else np
+        xp = namespace(self._log_least)
         least = xp.exp(self._log_least)
         lasting = xp.maximum(self.long_memory_pvalue, least)
         return dataclasses.replace(

@@ -1,12 +1,10 @@
 """The result of `detectable`."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxcp._base.tracing import is_traced
+from jaxcp._base.tracing import is_traced, namespace
 from jaxcp._base.types import Values
 from jaxcp._noise.model import SHORTEST
 from jaxcp._results.result import Result, result_class, static
@@ -16,20 +14,16 @@ LENGTHS = 2 ** np.arange(3, 28)
 _Z = 1.959964
 
 
-def _namespace(*arrays: Values) -> Any:
-    return jnp if any(isinstance(each, jax.Array) for each in arrays) else np
-
-
 def at_length(curve: Values, length: Values) -> Values:
     """One series' positive or zero `curve` over `LENGTHS`."""
-    xp = _namespace(curve, length)
+    xp = namespace(curve, length)
     logs = xp.interp(xp.log2(1.0 * length), np.log2(LENGTHS), xp.log(xp.where(curve > 0, curve, 1)))
     return xp.exp(logs) * xp.sign(curve[0])
 
 
 def bounds(size: Values, degrees: Values) -> tuple[Values, Values]:
     """The 95% interval of a deviation with these degrees, by Wilson and Hilferty's cube root."""
-    xp, spread = _namespace(size), 2 / (9 * degrees)
+    xp, spread = namespace(size), 2 / (9 * degrees)
     low, high = (xp.maximum(1 - spread + side * _Z * spread**0.5, 0.1) for side in (1, -1))
     return size / low**1.5, size / high**1.5
 
@@ -71,7 +65,7 @@ class Detectable(Result):
 
     def length_for(self, size: Values) -> Values:
         """How many values would show a change of this size, up or down; one for each series."""
-        xp = _namespace(self._curve, size)
+        xp = namespace(self._curve, size)
         if not is_traced(size) and np.any(np.asarray(size) == 0):
             raise ValueError("size=0 is no change, so no record shows it; pass one that matters.")
         with np.errstate(all="ignore"):

@@ -2,11 +2,8 @@
 
 from typing import ClassVar, NamedTuple
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-
 from jaxcp._base.checks import check_level
+from jaxcp._base.tracing import namespace
 from jaxcp._base.types import Values
 from jaxcp._laws.limits import Law
 from jaxcp._results.result import Interval, TestResult, result_class, static
@@ -60,7 +57,7 @@ class MannWhitneyResult(TestResult):
 
     def confidence_interval(self, level: float = 0.95) -> Interval:
         """A two-sided interval for the effect: Wilson's, so that it stays inside [0, 1]."""
-        xp = jnp if isinstance(self.effect, jax.Array) else np
+        xp = namespace(self.effect)
         z = Law("normal").isf(1 - check_level("level", level), self.degrees_of_freedom)
         spread = self.effect * (1 - self.effect)
         # z² over the number of trials whose share of successes would be as precise.
