@@ -62,7 +62,7 @@ from jaxcp._results.multiple_testing import RejectionRate, false_discovery_contr
 from jaxcp._results.untested import UntestedWarning
 from jaxcp.simulation import simulate
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "Blocks",
