@@ -35,13 +35,26 @@ class Law(NamedTuple):
     def _shrinkage(self, degrees: Values) -> Values:
         return 1 - 0.5 * (self.name == "normal") / degrees
 
+    def to_limit(self, x: Array, degrees: Array) -> Array:
+        """The z whose tail in the limit is that of x with these degrees of freedom."""
+        y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
+        safe = jnp.where(y > 0, y, 1)
+        return x * jnp.sqrt(self._shrinkage(degrees) * jnp.where(y > 0, jnp.log1p(safe) / safe, 1))
+
+    def from_limit(self, z: Values, degrees: Values) -> Values:
+        """The inverse of `to_limit`, in the kind of array that `degrees` is."""
+        xp = namespace(degrees)
+        x = z / xp.sqrt(self._shrinkage(degrees))
+        y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
+        safe = xp.where(y > 0, y, 1)
+        with np.errstate(over="ignore"):
+            return x * xp.sqrt(xp.where(y > 0, xp.expm1(safe) / safe, 1))
+
     def log_sf(
         self, x: Array, degrees: Array | None = None, continuity: Array | float = 0.0
     ) -> Array:
         if degrees is not None:
-            y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
-            safe = jnp.where(y > 0, y, 1)
-            x *= jnp.sqrt(self._shrinkage(degrees) * jnp.where(y > 0, jnp.log1p(safe) / safe, 1))
+            x = self.to_limit(x, degrees)
             x += (x > 0) * continuity
         if self.name == "normal":
             if self.one_sided:
@@ -66,10 +79,5 @@ class Law(NamedTuple):
         z = self._limit_isf(alpha)
         if degrees is None or self.name not in LARGEST_VARIANCE:
             return z
-        xp = namespace(degrees)
-        z = z if continuity is None else xp.maximum(z - continuity, 0)
-        x = z / xp.sqrt(self._shrinkage(degrees))
-        y = x**2 / (LARGEST_VARIANCE[self.name] * degrees)
-        safe = xp.where(y > 0, y, 1)
-        with np.errstate(over="ignore"):
-            return x * xp.sqrt(xp.where(y > 0, xp.expm1(safe) / safe, 1))
+        z = z if continuity is None else namespace(degrees).maximum(z - continuity, 0)
+        return self.from_limit(z, degrees)

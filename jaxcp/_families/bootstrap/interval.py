@@ -27,16 +27,13 @@ from jaxcp._resampling.schemes import DefaultBlocks, Sieve
 _TAIL_DRAWS = 5
 # The default's p-value is interpolated between the ends of the 95% and the 99% interval.
 _KNOTS = np.array([1.959964, 2.575829])
+# Student's quantile with the tail of a normal score.
+_student = Law("normal").from_limit
 
 
 def student_table(level: float) -> np.ndarray:
     """The log of Student's quantile for 1 / ν from 0 to 1, in which it is nearly linear."""
     return np.log(-scipy.special.stdtrit(1 / np.linspace(1e-12, 1, 65), (1 - level) / 2))
-
-
-def _student(z: Array, degrees: Array) -> Array:
-    """About the quantile with the tail of this normal score. `Law` has its exact inverse."""
-    return jnp.sqrt(degrees * jnp.expm1(z**2 / (degrees - 0.5)))
 
 
 def _readable(z: Array, student: Array, draws: Drawn) -> Array:
@@ -127,8 +124,9 @@ class _Corrected(NamedTuple):
         least = _student(-ndtri(0.5 / (self.draws.defined + 1)), degrees)
         size = jnp.where(furthest > rounding_error(self.estimate), size, least)
         t = jnp.where(jnp.abs(gap) <= rounding_error(null), 0, jnp.sign(gap) * size)
-        pvalue = jnp.exp(Law("normal", sign != 0).log_sf((sign or 1) * t, degrees))
-        return pvalue, jnp.sign(t) * jnp.sqrt((degrees - 0.5) * jnp.log1p(t**2 / degrees))
+        law = Law("normal", sign != 0)
+        score = law.to_limit(t, degrees)
+        return jnp.exp(law.log_sf((sign or 1) * score)), score
 
 
 def _by_default(

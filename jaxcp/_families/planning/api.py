@@ -16,12 +16,11 @@ from jaxcp._base.types import Data
 from jaxcp._engine.run import run
 from jaxcp._engine.task import BLOCK, Task
 from jaxcp._families.planning.result import LENGTHS, Detectable
-from jaxcp._families.planning.statistic import find_detectable, powers
+from jaxcp._families.planning.statistic import find_detectable, law_of, powers
 from jaxcp._inference.seasonal import with_seasons
 from jaxcp._inputs.containers import read
 from jaxcp._inputs.seasons import Period
 from jaxcp._inputs.times import timed
-from jaxcp._laws.limits import Law
 from jaxcp._noise.learned import Noise
 from jaxcp._noise.model import SHORTEST
 from jaxcp._noise.options import check_assumed
@@ -95,7 +94,7 @@ def detectable(
         change=change,
         length=as_data(length),
         at=at,
-        critical=Law("bridge" if change == "step" else "normal").isf(alpha),
+        critical=law_of(change).isf(alpha),
         z=statistics.NormalDist().inv_cdf(power),
         # A CUSUM is judged by the variance at the middle, wherever its step is.
         power=powers({"step": 0.5, "effect": at, "trend": None}[change]),

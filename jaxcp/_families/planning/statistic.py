@@ -11,6 +11,7 @@ from jaxcp._base.series import Series, centre, is_constant, rounding_error, stan
 from jaxcp._base.status import flags
 from jaxcp._families.planning.result import LENGTHS, Detectable, at_length, bounds
 from jaxcp._laws.cusum import SIEGMUND
+from jaxcp._laws.limits import Law
 from jaxcp._noise.mixture import Likelihoods, ScaledChiSquare
 from jaxcp._noise.model import SHORTEST, likelihoods_around_any_change, prior_of
 from jaxcp._noise.options import Assumed
@@ -56,16 +57,18 @@ def _long_run_variances(found: Likelihoods, weights: Array, power: Array) -> Sca
     return found.matched(scale + mean, jnp.maximum(spread, 0))
 
 
+def law_of(change: str) -> Law:
+    return Law("bridge" if change == "step" else "normal")
+
+
 def _in_errors(change: str, at: Array, critical: Array, z: Array, degrees: Array) -> Array:
     """The change at each length, for a long-run deviation of 1.
 
     The test estimates that deviation, which makes its `critical` value random too.
     """
     n, share = jnp.asarray(LENGTHS, float), at * (1 - at)
-    variance = 1 / 4 if change == "step" else 1
     critical -= (change == "step") * SIEGMUND / jnp.sqrt(n)
-    shrunk = degrees - 0.5 * (change != "step")
-    critical = jnp.sqrt(variance * degrees * jnp.expm1(critical**2 / (variance * shrunk)))
+    critical = law_of(change).from_limit(critical, degrees)
     if change != "step":
         size = jnp.maximum(critical + z * jnp.sqrt(1 + critical**2 / (2 * degrees)), 0.1)
         return size * jnp.sqrt(12 / (n**3 - n) if change == "trend" else 1 / (n * share))
