@@ -26,7 +26,7 @@ from jaxcp._noise.mixture import (
     power_of_step,
 )
 from jaxcp._noise.options import Assumed
-from jaxcp._noise.spectra import LONG_MEMORY, SHORT_MEMORY, Learned, Prior, spectra_for
+from jaxcp._noise.spectra import LONG_MEMORY, OF_PRODUCTS, SHORT_MEMORY, Learned, Prior, spectra_for
 from jaxcp._ranks.splits import centred_times, remove_line, remove_shift, splits
 
 V = TypeVar("V", bound=Assumed)
@@ -38,11 +38,12 @@ _FILTER_BIAS = 6.5
 
 
 class Fitted(NamedTuple):
-    """The degrees of freedom that a fit uses up."""
+    """The degrees of freedom that a fit uses up, and the default prior of what it leaves."""
 
     degrees: int  # One for each level and slope, and two for choosing the best split.
     cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
     chosen: int = 0  # What choosing the split costs a restricted likelihood.
+    prior: Prior = SHORT_MEMORY
 
 
 MEAN, STEP, LINE, STEP_ON_LINE = (
@@ -52,7 +53,7 @@ MEAN, STEP, LINE, STEP_ON_LINE = (
     Fitted(5, 3.0, 1),
 )
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
-STEP_IN_PRODUCTS = Fitted(3, 1.6)
+STEP_IN_PRODUCTS = Fitted(3, 1.6, prior=OF_PRODUCTS)
 # The best of several kinds of scores is a further search.
 STEP_AMONG_SEVERAL = Fitted(5, 1.6, 2)
 
@@ -137,7 +138,7 @@ def _noise_left(
     """
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
-    mean_square, prior = (residuals**2).sum() / n, prior_of(variance)
+    mean_square, prior = (residuals**2).sum() / n, prior_of(variance, fitted.prior)
     # Scores that are all zero get any noise, so that the arithmetic stays finite.
     some = jnp.where(mean_square > 0, residuals, jnp.arange(len(scores)) == 0)
     spectra = spectra_for(prior, len(scores), length, seasons)

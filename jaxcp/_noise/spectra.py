@@ -144,6 +144,8 @@ SHORT_MEMORY = Prior(slow=0.22, fractional=0.0, doubt=7.0)
 LONG_MEMORY = Prior(slow=0.4, fractional=0.45, doubt=2.0)
 # A jump at a known time tells an effect from slow noise, which therefore needs less doubt.
 AT_KNOWN_TIME = Prior(slow=0.3, fractional=0.0, doubt=2.0)
+# Volatility clusters: the squares of a GARCH(1, 1) process are slow noise under fast.
+OF_PRODUCTS = Prior(slow=0.33, fractional=0.0, doubt=7.0)
 
 
 @functools.cache
