@@ -49,8 +49,9 @@ def adjust(y: Any, x: Any, *, axis: int | None = None) -> Any:
     """y less a robust linear fit on x: a station given its neighbours, or nitrate given the flow.
 
     Steps in y are fitted beside x, so that they do not bias the fit, and they stay in the result.
-    Its median is zero. Where some covariates are missing the others stand in for them, and a time
-    is NaN if they tell less than half as much. Take logarithms first for a power law.
+    So part of a step that x shares with y stays too: to remove that, subtract the reference.
+    The result's median is zero. Where some covariates are missing the others stand in for them,
+    and a time is NaN if they tell less than half as much. Take logarithms first for a power law.
 
     Parameters
     ----------

@@ -35,7 +35,8 @@ def monitor(
     The noise must be stationary with short memory. It may be heavy-tailed, skewed or counts. A
     history that holds a clear change is watched from its last part, and after a constant one any
     lasting departure is an alarm. A history with steady growth is flagged `TREND`. A huge shift
-    takes about five values, and a spike or two is no alarm.
+    takes about five values, and a spike or two is no alarm. A rise in spread can pass for a shift,
+    as when a rate has fewer trials than in the history.
 
     Parameters
     ----------
@@ -53,8 +54,8 @@ def monitor(
         and its time zone is kept. For "day", a warning says if the days of the week differ.
     min_shift : float or str
         Levels within this distance of the history's are no alarm. It is in the unit of the data,
-        or a percentage of that level, such as "2%". A larger shift is found as quickly as what it
-        has in excess.
+        or a percentage of that level, such as "2%". A larger shift takes as long to find as one of
+        its size less `min_shift` would without it.
     axis : int, optional
         The time axis. By default the last of an array, or the index of a DataFrame.
     nan_policy : "omit", "propagate" or "raise"

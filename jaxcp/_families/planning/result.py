@@ -35,7 +35,7 @@ class Detectable(Result):
     Attributes
     ----------
     size
-        The smallest change that would be found: in the unit of x, and for a trend a step.
+        The smallest change that would be found: in the unit of x, or for a trend per time step.
     low, high
         A 95% interval for it, which allows for not knowing the noise.
     length

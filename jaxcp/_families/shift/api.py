@@ -83,8 +83,8 @@ def hodges_lehmann_test(
         One series or a batch: a list, an array, a Series, a DataFrame, or a list of series.
     variance : "auto", "conservative", "long-memory", "independent", Noise, a recipe or float
         The long-run variance of F(x), where F is the distribution function. "auto" is
-        calibrated in finite samples and allows for ties. "conservative" also holds where slow
-        noise hides under fast noise, for less power. "long-memory" holds under persistence at all
+        calibrated in finite samples and allows for ties. "conservative" reads the nine lowest
+        frequencies alone, and usually has less power. "long-memory" holds under persistence at all
         time scales, for much less. "independent" assumes what the classic tests do, for more power
         on short records. A `Noise` from `fit_noise` knows the noise from similar series. The named
         recipes, `Subsampling` and `Kernel`, never change.

@@ -23,7 +23,7 @@ class ShiftResult(LocatedResult, SlopeInTime):
         The p-value if the noise may have long memory, as ``variance="long-memory"`` gives it.
         It is `pvalue` with "independent" or a `Noise`, a named recipe or a bootstrap.
     degrees_of_freedom
-        Satterthwaite's, of the estimated long-run variance; the p-value allows for them. Infinite
+        Those of the estimated long-run variance; the p-value allows for them. Infinite
         with a named recipe, a bootstrap, or no noise.
     location
         The estimated number of observations before the change, or -1 if not `valid`.

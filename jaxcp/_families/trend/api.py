@@ -45,7 +45,7 @@ def trend_test(
         time count as one, their median.
     variance : "auto", "conservative", "long-memory", "independent" or Noise
         A `Noise` from `fit_noise` knows the noise from similar series, and is best.
-        "conservative" also holds where slow noise hides under fast noise, for less power.
+        "conservative" reads the nine lowest frequencies alone, and usually has less power.
         "long-memory" holds under persistence at all time scales, for much less.
         "independent" is the classic Mann-Kendall test, as SciPy's ``kendalltau`` gives it with
         ``method="asymptotic"``; it never changes.

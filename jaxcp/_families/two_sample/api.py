@@ -81,8 +81,8 @@ def mann_whitney_test(
     x, y : array_like
         The samples. Their lengths may differ, and their batch axes broadcast.
     lags : "auto", int or (int, int)
-        How many autocovariances to sum for x and for y, as in the paper. "auto" fits
-        autoregressions instead, whose variance is always positive.
+        How many autocovariances to sum for x and for y, as in the paper. "auto" uses the
+        noise model instead, whose variance is always positive.
     alternative : "two-sided", "less" or "greater"
         As in SciPy: "less" means that x tends to be smaller than y.
     null_effect : float
@@ -176,7 +176,7 @@ def dominance_test(
         count half, so for a discrete reference pass P(Y < t) + P(Y = t) / 2. A frozen SciPy
         distribution's own ``cdf`` method is converted to that for you.
     lags : "auto" or int
-        How many autocovariances to sum, as in the paper. "auto" fits an autoregression instead.
+        How many autocovariances to sum, as in the paper. "auto" uses the noise model instead.
     alternative : "two-sided", "less" or "greater"
         "less" means that x tends to be smaller than a draw Y from the distribution.
     null_effect : float
