@@ -64,8 +64,8 @@ def test_each_comparison_has_two_sources_and_the_right_verdict():
             yield float(number) * {"ms": 1e-3, "µs": 1e-6}.get(unit, 1)
 
     ((_, rows),) = tables(dict(sections(ROOT / "README.md"))["beside-its-peers"])
-    for what, ours, theirs, better in rows:
-        best = 100 if what.startswith("Power") else 95 if what.startswith("Coverage") else 0
+    for _, what, ours, theirs, better in rows:
+        best = {"Power": 100, "Coverage": 95, "Million": 1e9}.get(re.match(r"\w+", what)[0], 0)
         miss, peers_miss = (
             min(abs(each - best) for each in sizes(text)) for text in (ours, theirs)
         )

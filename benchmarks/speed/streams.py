@@ -55,4 +55,4 @@ def study(report: Report) -> None:
         f"## Watching\n\n{count:,} unchanged AR(0.4) series, with {HISTORY} values of history and "
         f"{WATCHED} watched. The peer has its defaults."
     )
-    report.table(["Fed", "Million values a second", "Speed-up", "Series that alarm, %"], rows)
+    report.table(["Fed", "Million values a second", "Speed-up", "Series that alarm (%)"], rows)
