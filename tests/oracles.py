@@ -139,7 +139,9 @@ def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4):
     residuals = np.concatenate([part - part.mean() for part in (z[:k], z[k:])])
     if variance == "auto":
         chosen = fitted - 3 - of_products
-        squared, degrees = by_spectra(residuals, [np.arange(n) >= k], chosen=chosen)
+        squared, degrees = by_spectra(
+            residuals, [np.arange(n) >= k], chosen=chosen, slow=0.33 if of_products else 0.22
+        )
     else:
         squared, degrees = long_run_variance(residuals, fitted - of_products, variance)
     if not of_products:

@@ -60,7 +60,8 @@ class Calendar(NamedTuple):
         if self.year_days == 360:
             return np.full(len(self.months), 30)
         first = (self.months - 12 * 1970).astype("datetime64[M]")
-        days = ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
+        following = first + np.timedelta64(1, "M")
+        days = (following.astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
         is_leap = {365: False, 366: True, 365.25: self.months // 12 % 4 == 0}.get(self.year_days)
         return days if is_leap is None else np.where(self.months % 12 == 1, 28 + is_leap, days)
 
