@@ -160,8 +160,11 @@ def assert_same(first, second, tolerance=1e-9, skip=()):
     assert type(first) is type(second)
     for name, values in numbers(first).items():
         if name not in skip:
+            # The wild bootstrap draws in float32, whose sums depend on their order.
+            is_rough = name == "null_distribution" and isinstance(first, jaxcp.RegressionResult)
+            slack = max(tolerance, 1e-6 * is_rough)
             np.testing.assert_allclose(
-                values, getattr(second, name), rtol=tolerance, atol=tolerance, err_msg=name
+                values, getattr(second, name), rtol=slack, atol=slack, err_msg=name
             )
 
 

@@ -95,11 +95,7 @@ def test_a_series_is_the_same_alone_in_a_batch_and_padded(test):
     assert_same(row(test(x, y), 1), alone, 1e-12)
     longer_x, longer_y = data((), 200)
     padded = row(test([longer_x, x[1]], [longer_y, y[1]]), 1)
-    # The wild bootstrap draws in float32, whose sums depend on their order.
-    rounded = ["null_distribution"] * isinstance(alone, jaxcp.RegressionResult)
-    assert_same(padded, alone, skip=["counterfactual", "effects", "affected", *rounded])
-    if rounded and alone.null_distribution is not None:
-        np.testing.assert_allclose(padded.null_distribution, alone.null_distribution, rtol=1e-6)
+    assert_same(padded, alone, skip=["counterfactual", "effects", "affected"])
     if hasattr(alone, "counterfactual"):
         np.testing.assert_allclose(padded.counterfactual[:60], alone.counterfactual)
 
