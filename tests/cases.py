@@ -85,7 +85,7 @@ TESTS = {
 }
 PAIRED = ("mann_whitney", "regression", "correlation")
 # These keep the places of omitted values.
-FIT_LINES = ("on_a_line", "trend", "segment")
+FIT_LINES = ("on_a_line", "trend", "segment", "detectable")
 # Those that return arrays.
 FUNCTIONS = {
     "hodges_lehmann_process": on_x(jaxcp.hodges_lehmann_process),

@@ -58,12 +58,15 @@ def test_one_kernel_gives_the_answer_of_many(joined, monkeypatch):
 @needs_the_mark
 @pytest.mark.exhaustive
 def test_a_refusal_is_reported_once_and_changes_no_answer(joined, monkeypatch):
-    # The search of a series this long has a scatter.
-    x = data((8,), 1100)[0]
+    def with_a_transform(ranks, options, plain=search._branch_and_bound):
+        peak, height = plain(ranks, options)
+        return peak, height + 0 * jax.numpy.fft.rfft(ranks.scores)[1].real
+
+    x = data((40,), 200)[0]
     expected = jaxcp.hodges_lehmann_test(x)
     programs._kept.clear()
     jax.clear_caches()
-    monkeypatch.setattr(search, "_JOINED_UP_TO", 2000)
+    monkeypatch.setattr(search, "_branch_and_bound", with_a_transform)
     monkeypatch.setattr(joining, "_refusals", [])
     with pytest.warns(UserWarning, match="refused"):
         assert_same(jaxcp.hodges_lehmann_test(x), expected, 0)
