@@ -130,7 +130,7 @@ class Cusum(NamedTuple):
     pvalue: float
 
 
-def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4):
+def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4, **prior):
     """The automatic CUSUM test of scores."""
     z, n, splits = z - z.mean(), len(z), np.arange(5, len(z) - 4)
     sums = np.cumsum(z)[splits - 1]
@@ -139,9 +139,7 @@ def score_cusum(z, variance="auto", of_products=False, location=None, fitted=4):
     residuals = np.concatenate([part - part.mean() for part in (z[:k], z[k:])])
     if variance == "auto":
         chosen = fitted - 3 - of_products
-        squared, degrees = by_spectra(
-            residuals, [np.arange(n) >= k], chosen=chosen, slow=0.33 if of_products else 0.22
-        )
+        squared, degrees = by_spectra(residuals, [np.arange(n) >= k], chosen=chosen, **prior)
     else:
         squared, degrees = long_run_variance(residuals, fitted - of_products, variance)
     if not of_products:

@@ -35,6 +35,26 @@ def floats(output):
     return jnp.concatenate([jnp.ravel(leaf) for leaf in leaves] or [jnp.zeros(1)])
 
 
+JOINT = {"joint": lambda x, y: jaxcp.bootstrap(jaxcp.statistics.mean, x, draws=99, null=0)}
+
+
+@sweep(PATHS | JOINT, always=[])
+def test_a_trace_in_float32_leaves_no_rounded_constant_behind(name, cpu_forms):
+    def traced():
+        return jax.jit(lambda x, y: (PATHS | JOINT)[name](x, y)).trace(X, Y)
+
+    def wide_program():
+        with jax.enable_x64():
+            return hash(traced().lower().as_text())
+
+    jax.clear_caches()
+    expected = wide_program()
+    jax.clear_caches()
+    narrow = traced()  # JAX remembers a constant for as long as its trace lives.
+    assert wide_program() == expected
+    del narrow
+
+
 @sweep(EVERYTHING, always=("hodges_lehmann", "cusum", "adjust"))
 def test_a_gradient_is_right_or_refused(name, rng):
     # The regression's draws carry float32's rounding, which would swamp the finer difference.

@@ -26,7 +26,15 @@ from jaxcp._noise.mixture import (
     power_of_step,
 )
 from jaxcp._noise.options import Assumed
-from jaxcp._noise.spectra import LONG_MEMORY, OF_PRODUCTS, SHORT_MEMORY, Learned, Prior, spectra_for
+from jaxcp._noise.spectra import (
+    LONG_MEMORY,
+    LONG_MEMORY_OF_MEAN,
+    OF_SQUARES,
+    SHORT_MEMORY,
+    Learned,
+    Prior,
+    spectra_for,
+)
 from jaxcp._ranks.splits import centred_times, remove_line, remove_shift, splits
 
 V = TypeVar("V", bound=Assumed)
@@ -38,22 +46,24 @@ _FILTER_BIAS = 6.5
 
 
 class Fitted(NamedTuple):
-    """The degrees of freedom that a fit uses up, and the default prior of what it leaves."""
+    """The degrees of freedom that a fit uses up, and the priors for what it leaves."""
 
     degrees: int  # One for each level and slope, and two for choosing the best split.
     cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
     chosen: int = 0  # What choosing the split costs a restricted likelihood.
-    prior: Prior = SHORT_MEMORY
+    short_memory: Prior = SHORT_MEMORY
+    long_memory: Prior = LONG_MEMORY
 
 
 MEAN, STEP, LINE, STEP_ON_LINE = (
-    Fitted(1, 0.0),
+    Fitted(1, 0.0, long_memory=LONG_MEMORY_OF_MEAN),
     Fitted(4, 1.6, 1),
     Fitted(2, 1.2),
     Fitted(5, 3.0, 1),
 )
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
-STEP_IN_PRODUCTS = Fitted(3, 1.6, prior=OF_PRODUCTS)
+STEP_IN_PRODUCTS = Fitted(3, 1.6)
+STEP_IN_SQUARES = STEP_IN_PRODUCTS._replace(short_memory=OF_SQUARES)
 # The best of several kinds of scores is a further search.
 STEP_AMONG_SEVERAL = Fitted(5, 1.6, 2)
 
@@ -103,10 +113,12 @@ class NoiseModel(NamedTuple):
         return recurrence(jnp.full((len(innovations), 1), rho), innovations)
 
 
-def prior_of(variance: Assumed, default: Prior = SHORT_MEMORY) -> Prior | Learned:
+def prior_of(
+    variance: Assumed, default: Prior, long_memory: Prior = LONG_MEMORY
+) -> Prior | Learned:
     if isinstance(variance, Learned):
         return variance
-    return LONG_MEMORY if variance == "long-memory" else default
+    return long_memory if variance == "long-memory" else default
 
 
 def for_draws(variance: V) -> V | str:
@@ -138,7 +150,8 @@ def _noise_left(
     """
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
-    mean_square, prior = (residuals**2).sum() / n, prior_of(variance, fitted.prior)
+    mean_square = (residuals**2).sum() / n
+    prior = prior_of(variance, fitted.short_memory, fitted.long_memory)
     # Scores that are all zero get any noise, so that the arithmetic stays finite.
     some = jnp.where(mean_square > 0, residuals, jnp.arange(len(scores)) == 0)
     spectra = spectra_for(prior, len(scores), length, seasons)
@@ -173,7 +186,7 @@ def _noise_left(
     else:
         asked = unless_absent(*by_table)
     may_last = variance in ("auto", "conservative")
-    long_memory = unless_absent(*found.variance(LONG_MEMORY, power)) if may_last else asked
+    long_memory = unless_absent(*found.variance(fitted.long_memory, power)) if may_last else asked
     is_white = is_absent | (variance == "independent")
     return NoiseModel(residuals, length, dependence, is_absent, is_white, *asked, long_memory)
 

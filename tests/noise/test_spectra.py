@@ -6,7 +6,7 @@ from scipy import fft, stats
 import jaxcp
 from jaxcp._noise import cosines, spectra
 from tests import oracles
-from tests.cases import data, rate, row
+from tests.cases import assert_is_cusum, data, rate, row
 
 pytestmark = pytest.mark.gpu
 
@@ -90,8 +90,10 @@ def test_a_pvalue_that_rests_on_no_table_has_no_other(options):
 def test_the_long_memory_prior_is_its_formula(rng):
     x = fractional(rng, 1, 150, 0.8)[0]
     found = jaxcp.long_run_variance(x, variance="long-memory")
-    expected = oracles.by_spectra(x, slow=0.4, fractional=0.45, doubt=2)
+    expected = oracles.by_spectra(x, slow=0.1, fractional=0.8, doubt=0)
     assert (found.value, found.degrees_of_freedom) == pytest.approx(expected)
+    of_step = oracles.score_cusum(x, slow=0.4, fractional=0.45, doubt=2)
+    assert_is_cusum(jaxcp.cusum_test(x, variance="long-memory"), of_step)
 
 
 def test_long_memory_holds_the_level_that_the_default_loses():

@@ -26,7 +26,7 @@ from jaxcp._resampling.schemes import DefaultBlocks, Sieve
 # Draws are read where at least this many lie beyond, and stretched from there.
 _TAIL_DRAWS = 5
 # The default's p-value is interpolated between the ends of the 95% and the 99% interval.
-_KNOTS = np.array([1.959964, 2.575829])
+_KNOTS = (1.959964, 2.575829)
 # Student's quantile with the tail of a normal score.
 _student = Law("normal").from_limit
 
@@ -116,7 +116,7 @@ class _Corrected(NamedTuple):
         """Student's t is interpolated between the estimate and the ends of the `knots`."""
         gap, degrees, (lows, highs) = self.estimate - null, self._degrees, knots.T
         reaches = jnp.maximum(jnp.where(gap > 0, self.estimate - lows, highs - self.estimate), 0)
-        furthest, quantiles = reaches.max(), _student(jnp.append(0, _KNOTS), degrees)
+        furthest, quantiles = reaches.max(), _student(jnp.array((0, *_KNOTS)), degrees)
         share = jnp.abs(gap) / furthest
         size = jnp.interp(share, jnp.append(0, reaches / furthest), quantiles)
         size = jnp.clip(share, 1, 1 / precision().eps) * size
@@ -179,7 +179,7 @@ def interval(
         z = joint.critical_score(standardised, z)
     entries: _Corrected | _Percentiles
     if isinstance(plan.scheme, DefaultBlocks):
-        levels = z[None] if null is None else jnp.append(z, _KNOTS)
+        levels = z[None] if null is None else jnp.stack((z, *_KNOTS))
         entries, ends, is_persistent, is_tied = _by_default(
             statistic, samples, draws, estimate, levels, student
         )

@@ -49,7 +49,8 @@ def _densities(scales: int) -> np.ndarray:
 
 def _long_run_variances(found: Likelihoods, weights: Array, power: Array) -> ScaledChiSquare:
     """As `Likelihoods.student` at each length, by products with a table that a block shares."""
-    logs = jnp.log(power @ _densities(found.spectra.scales))
+    # A new array each time: JAX remembers the precision in which it first met one.
+    logs = jnp.log(power @ _densities(found.spectra.scales).copy())
     scale = weights @ found.log_scales
     own = found.log_scales - scale
     mean, mixed = (logs @ each for each in (weights, weights * own))
@@ -106,7 +107,7 @@ def find_detectable(
     weights = found.posterior(prior)
     value, degrees = _long_run_variances(found, weights, power)
     # A test knows its noise better in a longer record, but has slower noise to doubt there too.
-    seen = LENGTHS * (at if change == "effect" else 1) / jnp.maximum(n, 1)
+    seen = jnp.asarray(LENGTHS, float) * (at if change == "effect" else 1) / jnp.maximum(n, 1)
     own = jnp.maximum(at_length(degrees, n) * jnp.sqrt(seen), 2)
     curve = jnp.where(
         is_exact, 0, unit * jnp.sqrt(value) * _in_errors(change, at, critical, z, own)

@@ -77,4 +77,4 @@ def test_controls_that_fit_any_baseline_exactly_still_give_an_interval(rng):
     found = jaxcp.intervention_effect(x[..., 0], 5, controls=x[..., 1:], synthetic=True)
     assert np.median(abs(found.effects[:, :5])) < 1e-9
     assert rate(found) < 0.1
-    assert np.median(found.standard_error) < 1.5
+    assert 1 < np.median(found.standard_error) / found.mean_effect.std() < 4
