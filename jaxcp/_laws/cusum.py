@@ -14,7 +14,6 @@ from jaxcp._noise.model import (
     STEP,
     STEP_AMONG_SEVERAL,
     STEP_IN_PRODUCTS,
-    STEP_IN_SQUARES,
     Fitted,
     NoiseModel,
     noise_around_step,
@@ -85,7 +84,7 @@ def cusum_of_scores(
     noise = noise_around_step(scores, series, location, search.trend, variance, fitted)
     process = cusum_process_of(scores, series, search.trend)
     peak, height = highest(process, series, search)
-    is_pooled = fitted in (STEP_IN_PRODUCTS, STEP_IN_SQUARES)
+    is_pooled = fitted is STEP_IN_PRODUCTS
     squared = noise.long_run_variance if is_pooled else variance_at(peak, noise, series, search)
     # Scores that are all equal show no change.
     deviation = jnp.sqrt(jnp.where(squared > 0, squared, 1))
@@ -97,7 +96,6 @@ def cusum_of_scores(
 
 
 cusum_of_products = partial(cusum_of_scores, fitted=STEP_IN_PRODUCTS)
-cusum_of_squares = partial(cusum_of_scores, fitted=STEP_IN_SQUARES)
 
 
 def cusum_of_each(scores: Array, series: Series, search: Search, variance: str) -> ScoreTest:

@@ -29,7 +29,6 @@ from jaxcp._noise.options import Assumed
 from jaxcp._noise.spectra import (
     LONG_MEMORY,
     LONG_MEMORY_OF_MEAN,
-    OF_SQUARES,
     SHORT_MEMORY,
     Learned,
     Prior,
@@ -46,12 +45,11 @@ _FILTER_BIAS = 6.5
 
 
 class Fitted(NamedTuple):
-    """The degrees of freedom that a fit uses up, and the priors for what it leaves."""
+    """The degrees of freedom that a fit uses up, and the long-memory prior for what it leaves."""
 
     degrees: int  # One for each level and slope, and two for choosing the best split.
     cosines: float  # The same among the lowest cosine coefficients, from simulated white noise.
     chosen: int = 0  # What choosing the split costs a restricted likelihood.
-    short_memory: Prior = SHORT_MEMORY
     long_memory: Prior = LONG_MEMORY
 
 
@@ -63,7 +61,6 @@ MEAN, STEP, LINE, STEP_ON_LINE = (
 )
 # Squares and products are skewed, so a chance excursion of theirs raises its own variance.
 STEP_IN_PRODUCTS = Fitted(3, 1.6)
-STEP_IN_SQUARES = STEP_IN_PRODUCTS._replace(short_memory=OF_SQUARES)
 # The best of several kinds of scores is a further search.
 STEP_AMONG_SEVERAL = Fitted(5, 1.6, 2)
 
@@ -151,7 +148,7 @@ def _noise_left(
     is_absent = jnp.all(jnp.abs(residuals) <= rounding_error(jnp.abs(scores).max()))
     residuals, n = jnp.where(is_absent, scores, residuals), length.astype(float)
     mean_square = (residuals**2).sum() / n
-    prior = prior_of(variance, fitted.short_memory, fitted.long_memory)
+    prior = prior_of(variance, SHORT_MEMORY, fitted.long_memory)
     # Scores that are all zero get any noise, so that the arithmetic stays finite.
     some = jnp.where(mean_square > 0, residuals, jnp.arange(len(scores)) == 0)
     spectra = spectra_for(prior, len(scores), length, seasons)

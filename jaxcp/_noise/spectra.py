@@ -144,8 +144,6 @@ SHORT_MEMORY = Prior(slow=0.22, fractional=0.0, doubt=7.0)
 LONG_MEMORY = Prior(slow=0.4, fractional=0.45, doubt=2.0)
 # A jump at a known time tells an effect from slow noise, which therefore needs less doubt.
 AT_KNOWN_TIME = Prior(slow=0.3, fractional=0.0, doubt=2.0)
-# Volatility clusters: the squares of a GARCH(1, 1) process are slow noise under fast.
-OF_SQUARES = Prior(slow=0.33, fractional=0.0, doubt=7.0)
 # A mean's variance lies below every observed frequency, where only a fractional spectrum goes on
 # rising. And no change is sought that such noise could hide.
 LONG_MEMORY_OF_MEAN = Prior(slow=0.1, fractional=0.8, doubt=0.0)

@@ -9,7 +9,7 @@ from jax.scipy.special import ndtri
 from jaxcp._base.series import Series, centre, is_constant, take, unit_variance
 from jaxcp._families.scale.result import ScaleResult
 from jaxcp._inference.score_tests import Draws, conclude, without_level_shift
-from jaxcp._laws.cusum import cusum_of_squares
+from jaxcp._laws.cusum import cusum_of_products
 from jaxcp._ranks.ranks import Ranks, rank, share_below, sorted_parts
 from jaxcp._ranks.splits import Search, splits
 from jaxcp._ranks.ties import mended
@@ -70,7 +70,7 @@ def _spread_ratio(ranks: Ranks, split: Array) -> Array:
 
 def scale_test(series: Series, *, search: Search, variance: str) -> ScaleResult:
     ranks = without_level_shift(series, search.min_size)
-    test = cusum_of_squares(_outlyingness(ranks, series), series, search, variance)
+    test = cusum_of_products(_outlyingness(ranks, series), series, search, variance)
     fields = conclude(test, series, search, is_constant(series))
     return ScaleResult(**fields, ratio=_spread_ratio(ranks, test.location))
 
@@ -79,4 +79,4 @@ def _scores(series: Series, search: Search) -> Array:
     return _outlyingness(without_level_shift(series, search.min_size), series)
 
 
-scale_draws = Draws(_scores, cusum_of_squares)
+scale_draws = Draws(_scores, cusum_of_products)

@@ -26,7 +26,7 @@ def test_the_statistic_is_its_formula(rng):
     multiple = (half_normal(offsets + nudge) - half_normal(offsets - nudge)).sum()
     multiple /= (shares(x + nudge, x) - shares(x - nudge, x)).sum()
     expected = oracles.score_cusum(
-        half_normal(offsets) - multiple * oracles.midranks(x), of_products=True, slow=0.33
+        half_normal(offsets) - multiple * oracles.midranks(x), of_products=True
     )
     assert_is_cusum(jaxcp.scale_change_test(x), expected)
 
