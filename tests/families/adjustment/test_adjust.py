@@ -36,6 +36,7 @@ def test_steps_and_wild_values_do_not_bend_the_fit(rng, height, cuts):
     assert slopes_of(y, weather) == pytest.approx(1.5, abs=0.04)
 
 
+@pytest.mark.exhaustive
 def test_neighbours_reveal_a_small_step_and_no_false_one(rng):
     station, *others = ar1(rng, (400, 200), 0.5) + TIME / 80 + 0.3 * ar1(rng, (4, 400, 200), 0.3)
     found = [jaxcp.adjust(station + h * after(70), np.stack(others, -1)) for h in (0, 0.5)]

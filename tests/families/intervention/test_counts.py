@@ -39,6 +39,7 @@ def test_it_is_poisson_regression_on_the_baseline_or_on_all(rng):
 
 
 @pytest.mark.parametrize(("mean", "wobble"), [(0.5, 0), (20, 0.3)])
+@pytest.mark.exhaustive
 def test_a_change_of_rate_is_covered(rng, mean, wobble):
     risk = mean * PEOPLE * np.exp(wobble * ar1(rng, (300, 60), 0.4))
     assert rate(effect(rng.poisson(risk))) < 0.07

@@ -25,6 +25,7 @@ def test_spells_of_spread_are_found_whatever_the_level_does(rng):
     assert share_right(of_prices, (100, 200), 15) >= 0.8
 
 
+@pytest.mark.exhaustive
 def test_a_change_of_level_is_none_of_spread_on_a_lattice_either(rng):
     x = np.round(rng.normal(size=(100, 300))) + 7 * MIDDLE
     assert np.mean(jaxcp.segment(x, kind="spread").count > 0) <= 0.08

@@ -68,6 +68,7 @@ def test_a_deep_weekend_is_taken_out_whole(rng):
     assert jaxcp.segment(x).spreads[0] == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.exhaustive
 def test_seasons_are_shares_where_the_noise_is(rng):
     cycle = 2 + np.sin(2 * np.pi * T / 120)
     x = cycle * np.where(T < 80, 3, 1) * rng.uniform(0.4, 1, (20, 600))

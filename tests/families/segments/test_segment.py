@@ -241,6 +241,7 @@ def test_wrong_options_are_named(options, word):
         jaxcp.segment(TIME, **options)
 
 
+@pytest.mark.exhaustive
 def test_a_short_record_and_a_gap_in_a_line(rng):
     x = rng.normal(size=(2, 100, 64))
     x[0, :, 26:], x[1, :, 20:35], time = np.nan, np.nan, np.arange(64)
