@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxcp._base.scans import in_any_lane, running_count, select
 from jaxcp._base.series import take
+from jaxcp._laws.limits import Law
 from jaxcp._noise.octaves import LongRun
 from jaxcp._noise.whitening import noise_floor
 from jaxcp._partition.lines import LineCost
@@ -60,8 +61,8 @@ class Errors(NamedTuple):
 
 
 def _margins(variances: Array, degrees: Array) -> Array:
-    """Half the width of a 95% interval. Student's quantile is the inverse of Wallace's deviate."""
-    return jnp.sqrt(variances * degrees * jnp.expm1(1.96**2 / (degrees - 0.5)))
+    """Half the width of a 95% interval."""
+    return jnp.sqrt(variances) * Law("normal").from_limit(1.96, degrees)
 
 
 def errors_of(
