@@ -5,7 +5,6 @@ Hadamard's variance. Running sums give it, and its mean under each spectrum is a
 first difference would leak low frequencies into every octave, and so exaggerate a step's gain.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jax.scipy.special import logsumexp
 
 from jaxcp._base.scans import kept_on_cpu, running_sum
 from jaxcp._base.series import centre, take
+from jaxcp._base.tables import cached_table
 from jaxcp._base.types import ByBand, BySpectrum, ByTime, Scalar
 from jaxcp._noise.mixture import Likelihoods, ScaledChiSquare
 from jaxcp._noise.spectra import (
@@ -84,7 +84,7 @@ def energies(residuals: ByTime, length: Scalar) -> ByBand:
     return scales * jnp.hstack([*finest, others]) + counts * noise_floor()
 
 
-@functools.cache
+@cached_table
 def _densities(octaves: int, scales: int) -> np.ndarray:
     """Each spectrum's mean under each octave's gain, sin⁶(ωh / 2) / sin²(ω / 2)."""
     rows, frequencies = table(scales), np.geomspace(0.01 / 2**octaves, np.pi, 60 * octaves + 200)

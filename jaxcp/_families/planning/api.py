@@ -97,7 +97,7 @@ def detectable(
         critical=law_of(change).isf(alpha),
         z=statistics.NormalDist().inv_cdf(power),
         # A CUSUM is judged by the variance at the middle, wherever its step is.
-        power=powers({"step": 0.5, "effect": at, "trend": None}[change]).copy(),
+        power=powers({"step": 0.5, "effect": at, "trend": None}[change]),
         variance=check_assumed(variance, series, choices=("auto", "long-memory")),
     )
     return dataclasses.replace(found, _change=change, _power=power, _alpha=alpha)

@@ -1,6 +1,5 @@
 """The least change that a test would find in one series' noise, at each of many lengths."""
 
-import functools
 import math
 
 import jax.numpy as jnp
@@ -9,6 +8,7 @@ from jax import Array, lax
 
 from jaxcp._base.series import Series, centre, is_constant, rounding_error, standardise, take
 from jaxcp._base.status import flags
+from jaxcp._base.tables import cached_table
 from jaxcp._families.planning.result import LENGTHS, Detectable, at_length, bounds
 from jaxcp._laws.cusum import SIEGMUND
 from jaxcp._laws.limits import Law
@@ -27,7 +27,7 @@ _FREQUENCIES = np.pi * 2 ** (-np.arange(2 * math.log2(LENGTHS[-1]) + 1) / 2)
 _COSINES = 1024
 
 
-@functools.lru_cache(maxsize=64)
+@cached_table
 def powers(at: float | None) -> np.ndarray:
     """For each of `LENGTHS`, the power by frequency of a step at this share, or else of a line."""
     found = np.zeros((len(LENGTHS), len(_FREQUENCIES)))
@@ -40,7 +40,7 @@ def powers(at: float | None) -> np.ndarray:
     return found / found.sum(axis=1, keepdims=True)
 
 
-@functools.cache
+@cached_table
 def _densities(scales: int) -> np.ndarray:
     rows = table(scales)
     fast, gains = factors(rows, 4 * np.sin(_FREQUENCIES / 2) ** 2)
@@ -49,8 +49,7 @@ def _densities(scales: int) -> np.ndarray:
 
 def _long_run_variances(found: Likelihoods, weights: Array, power: Array) -> ScaledChiSquare:
     """As `Likelihoods.student` at each length, by products with a table that a block shares."""
-    # A new array each time: JAX remembers the precision in which it first met one.
-    logs = jnp.log(power @ _densities(found.spectra.scales).copy())
+    logs = jnp.log(power @ _densities(found.spectra.scales))
     scale = weights @ found.log_scales
     own = found.log_scales - scale
     mean, mixed = (logs @ each for each in (weights, weights * own))
