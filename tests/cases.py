@@ -100,7 +100,6 @@ FUNCTIONS = {
     "deseasonalize": on_x(jaxcp.deseasonalize, period=12),
     "adjust": lambda x, y: jaxcp.adjust(x, y[..., None]),
 }
-every_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
 ON_ARRAYS = TESTS | {
     "multivariate": on_both(jaxcp.multivariate_shift_test),
     "spread_segments": on_x(jaxcp.segment, kind="spread"),
@@ -117,14 +116,7 @@ ON_ARRAYS = TESTS | {
 # These differ from "segment" in their scores alone, and each program takes long to compile.
 OTHER_SCORES = ("spread_segments", "distribution_segments")
 PATHS = {name: test for name, test in ON_ARRAYS.items() if name not in OTHER_SCORES}
-COSTLY = (*OTHER_SCORES, "own_change", "detectable")
-every_test_of_arrays = pytest.mark.parametrize(
-    "test",
-    [
-        pytest.param(test, id=name, marks=[pytest.mark.exhaustive] * (name in COSTLY))
-        for name, test in ON_ARRAYS.items()
-    ],
-)
+COSTLY = (*OTHER_SCORES, "on_a_line", "own_statistic", "own_change", "detectable")
 # The costly sweeps run on these by default: one series with a search, two series, and draws.
 REPRESENTATIVES = ("hodges_lehmann", "mann_whitney", "bootstrap")
 
@@ -135,6 +127,17 @@ def sweep(names, always=REPRESENTATIVES):
     return pytest.mark.parametrize(
         "name", [pytest.param(n, marks=marks[n in always]) for n in names]
     )
+
+
+def each_of(tests):
+    """A test for each `test`. The costly ones are marked exhaustive."""
+    marks = {False: [], True: [pytest.mark.exhaustive]}
+    return pytest.mark.parametrize(
+        "test", [pytest.param(test, id=n, marks=marks[n in COSTLY]) for n, test in tests.items()]
+    )
+
+
+every_test, every_test_of_arrays = each_of(TESTS), each_of(ON_ARRAYS)
 
 
 def data(batch=(3,), n=60, seed=7):

@@ -155,6 +155,7 @@ def test_a_sharded_batch_stays_sharded(name):
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit])
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["eager", "jit"])
 @needs_devices
+@pytest.mark.exhaustive_but(1, 2)
 def test_either_kind_of_mesh_stays_sharded(kind, wrap):
     x = data((8,))[0]
     result = wrap(jaxcp.cusum_test)(shard(x, kind, ("cells",)))

@@ -48,6 +48,7 @@ def test_the_scale_of_t_is_accurate():
         (models.garch, (0.2, 0.1, 0.8), 2, 0),
     ],
 )
+@pytest.mark.exhaustive_but(0, 3)
 def test_models_start_stationary(model, args, variance, correlation):
     x = many(model, 2, *args)
     assert x[:, 0].var() == pytest.approx(variance, rel=0.05)

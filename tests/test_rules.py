@@ -56,7 +56,7 @@ def assert_same_but_for_repeated_sides(name, first, second, tolerance):
         np.testing.assert_allclose(getattr(first, side), getattr(second, side), rtol=0.02)
 
 
-@sweep(ON_ARRAYS)
+@sweep(ON_ARRAYS, always=("hodges_lehmann", "mann_whitney"))
 @pytest.mark.usefixtures("cpu_forms")
 def test_jit_and_vmap_give_the_hosts_answer_in_float32(name):
     test = ON_ARRAYS[name]

@@ -38,6 +38,7 @@ def test_a_replicate_depends_on_the_key_and_its_index_alone():
 
 
 @needs_devices
+@pytest.mark.exhaustive
 def test_a_mesh_changes_no_replicate():
     full = jaxcp.simulate(experiment, KEY, 101, args=(0.4,))
     mesh = jax.make_mesh((2, 2), ("a", "b"))
@@ -56,6 +57,7 @@ def test_new_arguments_keys_and_counts_do_not_compile(caplog):
 
 
 @pytest.mark.usefixtures("cpu_forms")
+@pytest.mark.exhaustive
 def test_an_experiment_may_hold_a_bootstrap_in_64_bits():
     def with_bootstrap(key):
         data, draws = jax.random.split(key)

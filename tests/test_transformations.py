@@ -55,7 +55,7 @@ def test_a_trace_in_float32_leaves_no_rounded_constant_behind(name, cpu_forms):
     del narrow
 
 
-@sweep(EVERYTHING, always=("hodges_lehmann", "cusum", "adjust"))
+@sweep(EVERYTHING, always=("cusum", "adjust"))
 def test_a_gradient_is_right_or_refused(name, rng):
     # The regression's draws carry float32's rounding, which would swamp the finer difference.
     size, tolerance = (1e-4, 2e-3) if name == "regression" else (1e-7, 1e-4)
@@ -115,7 +115,7 @@ def test_a_callable_may_close_over_a_mapped_value():
         np.testing.assert_allclose(jax.vmap(function)(jnp.array([1.0, 2.0])), expected, atol=1e-4)
 
 
-@sweep(["hodges_lehmann", "mann_whitney", "segment"])
+@sweep(["hodges_lehmann", "mann_whitney", "segment"], always=["mann_whitney"])
 @pytest.mark.usefixtures("cpu_forms")
 def test_host_rows_under_jit_keep_their_own_digits(name):
     x, y = np.array(data()) + np.array([[1.7e9], [0], [-3e7]])

@@ -34,6 +34,7 @@ def test_stopping_early_uses_the_same_draws_and_decides_alike(rng, call):
         )
 
 
+@pytest.mark.exhaustive
 def test_a_trace_stops_at_the_same_draw():
     x, y = data()
     np.testing.assert_array_equal(

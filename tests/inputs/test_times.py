@@ -105,6 +105,7 @@ def test_each_series_may_have_its_own_times(fit):
 
 
 @every_fit
+@pytest.mark.exhaustive_but(0, 4)
 def test_grids_use_their_dates_even_through_a_wrapper(fit):
     grid = xr.DataArray(X, {"cell": [1, 2, 3], "time": DATES}, attrs={"units": "K"})
     found = jaxcp.apply_along(lambda x: fit(x + 1), grid.chunk(cell=2), dim="time").compute()
@@ -233,6 +234,7 @@ def test_decimal_years_have_seasons():
 
 
 @pytest.mark.parametrize("name", ["trend", "shift"])
+@pytest.mark.exhaustive_but(0)
 def test_pictures_are_straight_in_time_and_skip_a_long_gap(name):
     times = np.concatenate([DAYS[:30], [1000], 2000 + DAYS[31:] / 5])
     x = 0.1 * times + X[0] + 30 * (np.arange(60) >= 15)

@@ -69,7 +69,7 @@ def test_a_larger_change_is_never_rejected_less(name, seed, phi, df):
 
 
 @pytest.mark.parametrize("name", ["hodges_lehmann", "wilcoxon", "scale"])
-@pytest.mark.exhaustive_but(1)
+@pytest.mark.exhaustive
 def test_assuming_independence_holds_on_white_noise_and_gains_power(rng, name):
     (test, change), (x, y) = CHANGES[name], rng.normal(size=(2, 4000, N))
     assert 0.03 < rate(test(x, y, variance="independent")) < 0.065

@@ -87,7 +87,8 @@ def test_each_input_keeps_its_own_rounding(rng):
     assert not jaxcp.adjust(2 * x + 1, x.astype("f4")).any()
 
 
-@pytest.mark.parametrize("gaps", [pytest.param("scattered", marks=pytest.mark.exhaustive), "eras"])
+@pytest.mark.parametrize("gaps", ["scattered", "eras"])
+@pytest.mark.exhaustive
 def test_the_neighbours_that_are_there_are_used(rng, gaps):
     weather = rng.normal(size=(400, 200, 1)) + TIME[:, None] / 50
     y, *x = np.moveaxis(weather * [1, 0.8, 1.2, -1] + 0.3 * rng.normal(size=(400, 200, 4)), -1, 0)

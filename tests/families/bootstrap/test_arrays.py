@@ -65,6 +65,7 @@ def test_a_regression_gets_the_rows_of_its_matrix():
     pyplot.close("all")
 
 
+@pytest.mark.exhaustive
 def test_joint_intervals_and_tests_hold_for_all_entries_at_once():
     x = ar(7, 1800, 60, 0.3).reshape(300, 6, 60).mT
     x[..., 0] += 1.5

@@ -14,6 +14,7 @@ X = ar(5, 1, 60)[0] + 2 * (np.arange(60) >= 25)
 
 
 @pytest.mark.parametrize("mean", [statistics.mean, jnp.mean])
+@pytest.mark.exhaustive_but(0)
 def test_a_change_in_the_mean_is_the_cusum_test(mean):
     found, expected = jaxcp.change_test(mean, X), jaxcp.cusum_test(X)
     assert found.pvalue == pytest.approx(expected.pvalue)

@@ -219,7 +219,7 @@ def test_a_trend_is_flagged_and_not_cut(rng, period):
 
 @pytest.mark.filterwarnings("ignore::jaxcp.UntestedWarning")
 @pytest.mark.parametrize(("period", "dip"), [(110, (160, 215)), (60, (170, 210)), (60, (20, 60))])
-@pytest.mark.exhaustive_but(0)
+@pytest.mark.exhaustive
 def test_a_dip_in_a_seasonal_history_does_not_blind_it(rng, period, dip):
     x = rng.normal(size=(40, 400)) + 8 * np.sin(2 * np.pi * np.arange(400) / period)
     x[:, slice(*dip)] -= 30

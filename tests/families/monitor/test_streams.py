@@ -418,6 +418,7 @@ def test_a_list_of_named_series_is_matched_by_name():
     assert_alike(watch.update(step.reset_index(drop=True)), watch.update(step))
 
 
+@pytest.mark.exhaustive
 def test_a_season_that_the_history_lacks_is_missed():
     table = fleet()
     is_open = (DATES.hour >= 8) & (DATES.hour < 18)

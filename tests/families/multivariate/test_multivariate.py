@@ -65,6 +65,7 @@ def test_a_constant_coordinate_is_left_out():
     assert (result.shift[2], result.coordinate_pvalues[2]) == (0, 1)
 
 
+@pytest.mark.exhaustive
 def test_more_coordinates_than_rows_and_repeats(rng):
     x = (ar1(rng, (300, 40, 60), 0.3) + ar1(rng, (300, 1, 60), 0.3)).mT
     x = np.concatenate([x, x], axis=2)

@@ -24,6 +24,7 @@ def inflation(noise):
 
 @pytest.mark.parametrize("phi", [-0.4, 0, 0.6])
 @pytest.mark.parametrize("change", [0, 4 * after(25, N), np.linspace(0, 6, N)])
+@pytest.mark.exhaustive_but(5, 6)
 def test_it_finds_the_dependence_under_steps_and_lines_in_any_units(rng, phi, change):
     x = (ar1(rng, (600, N), phi) + change) * 10 ** rng.uniform(-3, 3, (600, 1))
     assert inflation(jaxcp.fit_noise(x)) == pytest.approx((1 + phi) / (1 - phi), rel=0.3)
@@ -45,6 +46,7 @@ def test_a_batch_of_two_kinds_keeps_both_shapes(rng):
     assert frame.weight[frame.inflation > 4].sum() == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.exhaustive
 def test_a_few_series_do_not_make_a_test_bold(rng):
     x = ar1(rng, (600, N), 0.6)
     few = jaxcp.fit_noise(ar1(rng, (2, N), 0))

@@ -31,9 +31,8 @@ def sample(rng, kind="normal", d=1, n=N):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    ("d", "error"), [(1, 0.03), pytest.param(2, 0.12, marks=pytest.mark.exhaustive)]
-)
+@pytest.mark.parametrize(("d", "error"), [(1, 0.03), (2, 0.12)])
+@pytest.mark.exhaustive_but(0, 7)
 def test_the_routes_agree_on_the_statistic_and_its_draws(rng, kind, d, error):
     y, x = sample(rng, kind, d)
     binned = jaxcp.regression_change_test(y, x, method=FEW)

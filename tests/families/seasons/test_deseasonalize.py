@@ -36,6 +36,7 @@ SAMPLING = {
 
 @pytest.mark.parametrize("taken", SAMPLING.values(), ids=SAMPLING)
 @pytest.mark.parametrize("slope", [0.01, 1.0])
+@pytest.mark.exhaustive_but(0, 5)
 def test_the_trend_stays(rng, taken, slope):
     seasons = 3 * np.sin(MONTHS * np.pi / 6) + 2 * (MONTHS % 12 == 7)
     x = np.where(taken, seasons + slope * MONTHS + 0.1 * rng.normal(size=(300, 144)), np.nan)

@@ -98,7 +98,7 @@ def test_tables_groups_grids_and_pictures_of_coordinates(rng):
 
 
 @pytest.mark.parametrize("kind", ["spread", "distribution"])
-@pytest.mark.exhaustive_but(0)
+@pytest.mark.exhaustive
 def test_groups_grids_and_pictures_of_other_kinds(rng, kind):
     x = rng.normal(size=(2, 300)) * np.where(MIDDLE, 9, 1)
     found = jaxcp.segment(x, kind=kind)

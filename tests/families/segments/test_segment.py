@@ -27,6 +27,7 @@ def test_alpha_bounds_false_changes(rng, phi):
 
 @pytest.mark.parametrize("shape", [np.exp, np.square, lambda e: e**3, np.sign])
 @optimised
+@pytest.mark.exhaustive
 def test_alpha_holds_in_skewed_heavy_and_tied_noise(rng, shape):
     # Two standard errors above 5%.
     assert np.mean(jaxcp.segment(shape(ar1(rng, (1000, 600), 0.3))).count > 0) < 0.064
@@ -271,6 +272,7 @@ def test_exact_lines_and_their_table():
 
 
 @optimised
+@pytest.mark.exhaustive
 def test_a_volatile_spell_is_no_change(rng):
     x = rng.normal(size=(3000, 600)) * np.where(abs(TIME - 300) < 25, 4, 1)
     assert np.mean(jaxcp.segment(x).count > 0) <= 0.1

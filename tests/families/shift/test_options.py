@@ -18,6 +18,7 @@ LINE = np.linspace(0, 8, 200)
 
 
 @pytest.mark.parametrize("variance", ["auto", "conservative", "independent"])
+@pytest.mark.exhaustive_but(0)
 def test_the_automatic_test_is_its_formula(rng, variance):
     noises = [ar1(rng, n, phi) for n, phi in ((12, 0), (30, -0.5), (60, 0.4), (200, 0.95))]
     # Past 100 values, high frequencies count for less.
@@ -58,7 +59,7 @@ def test_slow_noise_under_fast(rng):
 
 
 @pytest.mark.parametrize("name", oracles.CONTRASTS)
-@pytest.mark.exhaustive_but(0)
+@pytest.mark.exhaustive_but(2)
 def test_one_side_takes_the_peak_of_its_own_sign(rng, name):
     x = rng.normal(size=(8, 60)) + np.repeat([0, -4, -2], 20)
     test = getattr(jaxcp, f"{name}_test")
@@ -71,6 +72,7 @@ def test_one_side_takes_the_peak_of_its_own_sign(rng, name):
     np.testing.assert_allclose(test(-x, alternative="less", variance=0.1).pvalue, result.pvalue)
 
 
+@pytest.mark.exhaustive
 def test_one_side_holds_its_level_and_gains_power(rng):
     x = ar1(rng, (1500, 200), 0.4)
     assert 0.025 < rate(jaxcp.wilcoxon_test(x, alternative="greater")) < 0.075
@@ -98,6 +100,7 @@ def test_a_step_on_a_line(rng, test):
     assert (line.pvalue, line.status) == (1, Status.OK)
 
 
+@pytest.mark.exhaustive
 def test_a_gap_in_a_line_is_no_step(rng):
     x = rng.normal(size=(500, 64)) + np.arange(64)
     x[:, 20:40] = np.nan

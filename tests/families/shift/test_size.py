@@ -32,6 +32,7 @@ def test_the_interval_covers_a_clear_shift(kind, height):
     assert np.median(high - low) < 2.5
 
 
+@pytest.mark.exhaustive
 def test_a_trend_allows_for_its_fitted_seasons():
     x = seasonal(600, 36)
     found = jaxcp.trend_test(x, period=12)

@@ -61,6 +61,7 @@ def test_dominance_is_literal_and_halves_ties(rng):
 
 @pytest.mark.parametrize("phi", [-0.4, 0.4, 0.8])
 @pytest.mark.usefixtures("optimised")
+@pytest.mark.exhaustive
 def test_false_alarms_and_coverage(rng, phi):
     x, y = oracles.ar1(rng, (3000, 300), phi), oracles.ar1(rng, (3000, 200), phi)
     assert 0.03 <= np.mean(jaxcp.mann_whitney_test(x, y).pvalue <= 0.05) <= 0.08
