@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxcp
-from jaxcp._engine import threads
+from jaxcp._engine import programs, threads
 
 X, KEY = np.arange(60.0) % 7, jax.random.key(0)
 PAST_A_LIMIT = {
@@ -70,3 +70,24 @@ def test_a_containers_quota_is_kept(tmp_path, monkeypatch, files, cores):
     assert threads._cpu_quota(tmp_path) == cores
     monkeypatch.setattr(threads, "_own_quota", lambda: 0.5)
     assert threads.cpu_count() == 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: jaxcp.resample(KEY, X, draws=5000, scheme=jaxcp.Blocks(8)),
+        lambda: jaxcp.bootstrap(jaxcp.statistics.mean, X, draws=50_000, keep_draws=True).draws,
+    ],
+    ids=["resamples", "draws"],
+)
+@pytest.mark.exhaustive_but(0)
+def test_many_draws_of_one_series_do_not_fill_a_chunk_for_thousands(call, monkeypatch):
+    sizes, run = [], programs.Program.__call__
+
+    def measured(*arguments):
+        output = run(*arguments)
+        sizes.append(output.nbytes)
+        return output
+
+    monkeypatch.setattr(programs.Program, "__call__", measured)
+    assert call().nbytes <= max(sizes) <= 2**25

@@ -29,6 +29,8 @@ from jaxcp._inputs.input import Input
 # One call on a CPU carries at most this many values, and all threads together this many.
 _CHUNK_VALUES = 2**17
 _VALUES_IN_FLIGHT = 2**23
+# It returns at most about this many, unless one block of rows has more.
+_RETURNED_VALUES = 2**21
 # A small job whose repeats add up to this many padded values is worth an optimised program.
 _REPEATED_VALUES = 2**17
 
@@ -77,6 +79,8 @@ def _plan(
     # A block that is mostly empty takes longer than its rows would alone.
     is_filled = 4 * total >= lanes.cpu and (total > 1 or task.counts != "exact")
     block = lanes.cpu if is_filled and not quick else 1
+    # A power of two, so that similar sizes share a program.
+    capacity = max(block, min(capacity, _RETURNED_VALUES >> task.returns.bit_length()))
     forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"
     build: Build = "large" if task.is_large else "default" if block == 1 else "block"
     build = "quick" if quick else build

@@ -82,6 +82,7 @@ class Task:
     paired: the inputs share their time points, so one that is missing in any is missing in all.
     relative: only differences between values matter.
     width: the memory that the function needs, in multiples of a simple one's.
+    returns: about how many values it returns, where that can be far more than it is given.
     quadratic: its time grows as the square of the length, or faster.
     is_large: its program takes seconds to compile.
     along_time: the arguments that have a number for each time, and are padded as the series is.
@@ -101,6 +102,7 @@ class Task:
     paired: bool = False
     relative: bool = True
     width: int = dataclasses.field(default=1, compare=False)
+    returns: int = dataclasses.field(default=0, compare=False)
     quadratic: bool = False
     is_large: bool = False
     along_time: tuple[str, ...] = ()
@@ -114,7 +116,7 @@ class Task:
 
     def __getstate__(self) -> dict[str, object]:
         """What a stored program depends on."""
-        return vars(self) | {"width": 1}
+        return vars(self) | {"width": 1, "returns": 0}
 
     def lanes_for(self, row_size: int) -> Lanes:
         is_block = self.has_one_length or self.counts

@@ -135,7 +135,7 @@ def bootstrap(
         null = None if null is None else layout.vector("null", null)
     width = (8 if isinstance(route, Means) and period is None else 32) * -(-draws // 1000)
     width += 4 * (layout.size - 1) * (draws + 6 * layout.size) // inputs[0].length
-    task = task_of(interval, route, nan_policy, width)
+    task = task_of(interval, route, nan_policy, width, returns=keep * 2 * draws * layout.size)
     settings = {"student": student_table(level), "null": null, "sign": sign, "is_joint": is_joint}
     found = run_draws(
         task,

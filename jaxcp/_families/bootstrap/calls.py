@@ -87,11 +87,15 @@ def layout_of(route: Plain | Quick, inputs: list[Input], nan_policy: str) -> Lay
 
 
 def task_of(
-    function: Callable[..., PyTree], route: Plain | Quick, nan_policy: str, width: int
+    function: Callable[..., PyTree],
+    route: Plain | Quick,
+    nan_policy: str,
+    width: int,
+    returns: int = 0,
 ) -> Task:
     task = Task(function, check_nan_policy(nan_policy), route.paired, relative=False, width=width)
     counts: Literal["exact"] | None = "exact" if isinstance(route, Plain) else None
-    return dataclasses.replace(task, differentiable=False, counts=counts)
+    return dataclasses.replace(task, differentiable=False, counts=counts, returns=returns)
 
 
 def run_draws(

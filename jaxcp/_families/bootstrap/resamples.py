@@ -66,14 +66,17 @@ def _can_lengthen(scheme: object, has_seasons: bool) -> bool:
     return not (isinstance(scheme, Multipliers) or has_seasons)
 
 
+def _columns(inputs: list[Input]) -> int:
+    return sum(each.values.shape[-1] if each.features else 1 for each in inputs)
+
+
 def _check_room(inputs: list[Input], draws: int, length: int) -> None:
     """Refuse resamples that cannot be held, before their program is compiled."""
     if under_trace([each.stored for each in inputs]):
         return
     with debugging_aside():
         shapes = [each.batch_shape for each in pair(inputs, share_time=True)[0]]
-    columns = sum(each.values.shape[-1] if each.features else 1 for each in inputs)
-    size = 8 * draws * columns * math.prod(np.broadcast_shapes(*shapes)) * length
+    size = 8 * draws * _columns(inputs) * math.prod(np.broadcast_shapes(*shapes)) * length
     fix = "lower draws and call again with other keys, or use bootstrap, which keeps no resamples"
     check_result_size(size, fix)
     try:
@@ -163,7 +166,8 @@ def resample(
         scheme = LongBlocks()
     _check_room(inputs, draws, size)
     route = Means("", None, mean_terms)
-    task = task_of(_resamples, route, nan_policy, draws * -(-size // first.length))
+    width = draws * -(-size // first.length)
+    task = task_of(_resamples, route, nan_policy, width, width * first.length * _columns(inputs))
     settings: dict[str, Any] = {"statistic": route, "length": length and size, "remove": remove}
 
     def draw(inputs: list[Input]) -> list[Values]:
