@@ -74,11 +74,11 @@ def _plan(
     if not is_sequential(device):
         capacity = min(lanes.accelerator, 16 ** math.ceil(math.log(max(total, 1), 16)))
         return _Plan(task, shapes, arguments, capacity, capacity, "accelerator")
-    # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
-    capacity = max(1, _CHUNK_VALUES // row_size // (32 if quick else 16 if task.stages else 1))
     # A block that is mostly empty takes longer than its rows would alone.
     is_filled = 4 * total >= lanes.cpu and (total > 1 or task.counts != "exact")
     block = lanes.cpu if is_filled and not quick else 1
+    # A chunk is cleared and fetched whole, which a small job would notice. So are stages' states.
+    capacity = max(1, _CHUNK_VALUES // row_size // (32 if quick else 16 if task.stages else 1))
     # A power of two, so that similar sizes share a program.
     capacity = max(block, min(capacity, _RETURNED_VALUES >> task.returns.bit_length()))
     forms: Forms = "cpu" if block == 1 else "joined block" if can_join() else "block"

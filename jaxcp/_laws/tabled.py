@@ -1,5 +1,6 @@
 """Limit laws that have no closed form, from the table that `benchmarks.tables` makes."""
 
+import functools
 from collections.abc import Callable
 from importlib import resources
 from typing import NamedTuple
@@ -8,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcp._base.tables import cached_table
 from jaxcp._base.types import Values
 
 
@@ -32,7 +32,7 @@ _TAILS = {
 }
 
 
-@cached_table
+@functools.cache
 def _read_table() -> np.ndarray:
     text = resources.files(__package__).joinpath("limit_laws.csv").read_text(encoding="utf-8")
     return np.genfromtxt(text.splitlines(), delimiter=",", names=True)
@@ -40,6 +40,7 @@ def _read_table() -> np.ndarray:
 
 def _table(law: str) -> tuple[np.ndarray, np.ndarray]:
     """Increasing values of y, from zero, and the log of the probability of exceeding each."""
+    # New arrays each time: JAX remembers the precision in which it first met an array.
     table = _read_table()
     return np.append(0, table[law] ** _TAILS[law].exponent), np.append(0, np.log(table["sf"]))
 
